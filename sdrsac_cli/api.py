@@ -1,0 +1,39 @@
+"""The Python call. Heavy imports wait until it runs, so importing the package costs nothing."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from sdrsac_cli.record import Record
+
+
+def register(
+    source: str | os.PathLike[str] | ArrayLike,
+    target: str | os.PathLike[str] | ArrayLike,
+    *,
+    config: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    matches: str | os.PathLike[str] | ArrayLike | None = None,
+    init: str | os.PathLike[str] | ArrayLike | None = None,
+    columns: str | None = None,
+    threads: int | None = None,
+    **settings: Any,
+) -> Record:
+    """Find the rigid motion that takes `source` onto `target`, and return its record as a dict.
+
+    The clouds are paths or N×3 arrays. `config` is a YAML file, a preset's name or a mapping, and
+    `settings` override it. `matches` holds putative matches (K×2 row numbers or K×6 coordinates),
+    and `init` a 4×4 pose to refine in place of a search; each may also be a file.
+
+    Raises InputError for an unusable input and ConfigError for a wrong setting. A pair that does
+    not align raises nothing: check the record's "status".
+    """
+    from sdrsac_cli.config import load_settings
+    from sdrsac_cli.pipeline import register_pair
+
+    chosen = load_settings(config, **settings)
+    return register_pair(source, target, chosen, matches=matches, init=init, columns=columns, threads=threads)

@@ -1,0 +1,64 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress, warnings or summary.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show each step on standard error.")]
+Columns = Annotated[
+    str | None,
+    typer.Option(metavar="X,Y,Z", help="Coordinate columns of text clouds: names, or numbers from 1."),
+]
+
+_SETTING_FLAGS: dict[str, tuple[type, str]] = {
+    "epsilon": (float, "Inlier distance, in the files' unit. Derived if left out."),
+    "gamma": (float, "Largest length difference of matching segments. Derived if left out."),
+    "voxel": (float, "Working resolution of the search. Derived if left out."),
+    "n_sample": (int, "Points in each sampled subset."),
+    "m": (int, "Pairs that the SDP keeps."),
+    "p_s": (float, "Wanted probability of success, for the stopping rule."),
+    "min_iter": (int, "Fewest samples to try."),
+    "max_iter": (int, "Most samples to try."),
+    "inner_iters": (int, "Target subsets tried for each source subset."),
+    "effort": (int, "1 to 10: work that the guided sampler may spend on an undecided pair."),
+    "sampler": (str, "guided, or uniform as published."),
+    "score": (str, "What picks the best pose: constraint, or consensus as published."),
+    "solver": (str, "cvxopt, another SDP solver that PICOS finds, or exact."),
+    "refine": (str, "ICP: auto, plane, point, trimmed, irls or none."),
+    "seed": (int, "Seed of the random draws."),
+}
+
+
+def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `-c` and a flag for each setting, and hand it the result as `settings`.
+
+    A command that also takes `config_file` gets the value of `-c`, to keep outputs off that file.
+    """
+
+    def flag(name: str, kind: Any, option: Any) -> inspect.Parameter:
+        annotation = Annotated[kind | None, option]
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+    own = inspect.signature(command).parameters
+    config_help = "A YAML file, or a preset: default, thorough, paper."
+    flags = [flag("config", str, typer.Option("--config", "-c", metavar="FILE|PRESET", help=config_help))]
+    for name, (kind, text) in _SETTING_FLAGS.items():
+        flags.append(flag(name, kind, typer.Option("--" + name.replace("_", "-"), help=text)))
+
+    @functools.wraps(command)
+    def run(config: str | None, **arguments: Any) -> None:
+        from sdrsac_cli.config import load_settings
+
+        settings = load_settings(config, **{name: arguments.pop(name) for name in _SETTING_FLAGS})
+        if "config_file" in own:
+            arguments["config_file"] = config
+        command(settings=settings, **arguments)
+
+    parameters = [p for name, p in own.items() if name not in ("settings", "config_file")] + flags
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

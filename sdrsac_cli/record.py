@@ -1,0 +1,76 @@
+"""The record: what one pair gives, the same from the command line, a batch and Python."""
+
+from collections.abc import Iterable
+from typing import Any, Literal, TypedDict
+
+SCHEMA = 1
+
+Status = Literal["aligned", "ambiguous", "failed", "error"]
+
+
+class Record(TypedDict):
+    """Plain JSON values only. docs/results.md defines each field."""
+
+    schema: int
+    id: str
+    source: str | None
+    target: str | None
+    status: Status
+    reason: str
+    transform: list[list[float]] | None
+    consensus: int | None
+    source_points: int | None
+    target_points: int | None
+    source_dropped: int | None
+    target_dropped: int | None
+    fitness: float | None
+    rmse: float | None
+    confidence: float
+    rotation_deg: float | None
+    centroid_shift: float | None
+    iterations: int
+    sdp_solves: int
+    sdp_failures: int
+    stopped_by: str | None
+    seconds: dict[str, float]
+    config: dict[str, Any]
+
+
+def error_record(
+    pair_id: str, source: str | None, target: str | None, reason: str, config: dict[str, Any]
+) -> Record:
+    """The record of a pair that could not be tried. It has every field that other records have."""
+    return Record(
+        schema=SCHEMA,
+        id=pair_id,
+        source=source,
+        target=target,
+        status="error",
+        reason=reason,
+        transform=None,
+        consensus=None,
+        source_points=None,
+        target_points=None,
+        source_dropped=None,
+        target_dropped=None,
+        fitness=None,
+        rmse=None,
+        confidence=0.0,
+        rotation_deg=None,
+        centroid_shift=None,
+        iterations=0,
+        sdp_solves=0,
+        sdp_failures=0,
+        stopped_by=None,
+        seconds=dict.fromkeys(STAGES, 0.0),
+        config=config,
+    )
+
+
+STAGES = ("read", "prepare", "sample", "match", "refine", "score", "total")
+
+
+def exit_status(statuses: Iterable[str]) -> int:
+    """0 if every pair is aligned, 1 if any gave an error, else 3."""
+    seen = set(statuses)
+    return 1 if "error" in seen else 3 if seen - {"aligned"} else 0
