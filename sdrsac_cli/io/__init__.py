@@ -1,0 +1,1 @@
+"""Files in and out. Each reader names the file and the cause when it refuses one."""
