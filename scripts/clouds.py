@@ -1,0 +1,51 @@
+"""Small operations on N×3 arrays that the benchmark scripts share."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from plyfile import PlyData, PlyElement
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from sdrsac_cli.io.clouds import read_points
+
+Array = NDArray[np.float64]
+
+
+def read_finite(path: Path) -> Array:
+    points = read_points(path)
+    return points[np.isfinite(points).all(axis=1)]
+
+
+def write_ply(path: Path, points: Array) -> None:
+    """Binary, in single precision as scanners write it, unless that would round the shape away."""
+    kind = "<f4" if np.abs(points.mean(axis=0)).max() < 100 * diagonal(points) else "<f8"
+    rows = np.ascontiguousarray(points, dtype=kind).view([(axis, kind) for axis in "xyz"]).ravel()
+    PlyData([PlyElement.describe(rows, "vertex")], byte_order="<").write(path)
+
+
+def moved(points: Array, pose: Array) -> Array:
+    return points @ pose[:3, :3].T + pose[:3, 3]
+
+
+def diagonal(points: Array) -> float:
+    return float(np.linalg.norm(np.ptp(points, axis=0)))
+
+
+def random_pose(rng: np.random.Generator, reach: float) -> Array:
+    """A uniformly drawn rotation, and a shift of up to `reach` along each axis."""
+    pose = np.eye(4)
+    pose[:3, :3] = Rotation.from_quat(rng.normal(size=4)).as_matrix()
+    pose[:3, 3] = rng.uniform(-reach, reach, 3)
+    return pose
+
+
+def subsample(points: Array, count: int, rng: np.random.Generator) -> Array:
+    return points[rng.choice(len(points), min(count, len(points)), replace=False)]
+
+
+def inliers(source: Array, target: Array, pose: Array, epsilon: float) -> NDArray[np.bool_]:
+    """Which source points `pose` brings within `epsilon` of a target point. Their count is the consensus."""
+    distances, _ = KDTree(target).query(moved(source, pose), distance_upper_bound=epsilon, workers=-1)
+    return np.isfinite(distances)
