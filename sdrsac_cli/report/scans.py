@@ -1,0 +1,42 @@
+"""Reads scans again for a report on many pairs, and thins them so that together they fit the page."""
+
+import logging
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from sdrsac_cli.errors import SdrsacError
+from sdrsac_cli.io.clouds import read_points
+from sdrsac_cli.report.page import points_that_fit
+from sdrsac_cli.report.sketch import Sketch, finite_rows, make_sketch
+from sdrsac_cli.report.wording import printable
+
+PAGE_BYTES = 12_000_000  # for all scans together
+FEWEST_POINTS, MOST_POINTS = 300, 15_000
+READERS = 2  # each holds a whole scan in memory
+
+log = logging.getLogger(__name__)
+
+
+def sketch_files(weights: Mapping[Path, float], columns: str | None = None) -> dict[Path, Sketch | str]:
+    """Each file's sketch, or the reason why it has none. A file's share of the page follows its weight."""
+    total = sum(weights.values())
+
+    def sketch(path: Path) -> Sketch | str:
+        count = min(max(points_that_fit(PAGE_BYTES * weights[path] / total), FEWEST_POINTS), MOST_POINTS)
+        if not os.path.isfile(path):  # a pipe in its place would block for ever
+            return printable(f"{path}: the file is no longer there")
+        try:
+            points = finite_rows(read_points(path, columns))
+        except SdrsacError as error:
+            return printable(str(error))
+        except MemoryError:
+            return printable(f"{path}: too large to read again")
+        return make_sketch(points, count) if len(points) else printable(f"{path}: no finite points")
+
+    with ThreadPoolExecutor(READERS) as pool:
+        sketches = dict(zip(weights, pool.map(sketch, weights), strict=True))
+    if faults := [fault for fault in sketches.values() if isinstance(fault, str)]:
+        log.warning("the report cannot draw %d of %d scans (%s)", len(faults), len(sketches), faults[0])
+    return sketches

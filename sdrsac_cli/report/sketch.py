@@ -1,0 +1,78 @@
+"""A cloud of any size, reduced to the points that are worth drawing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+POOL_FACTOR = 3  # evening out chooses among this many random points for each one kept
+PROBE_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """What is drawn of one scan, in the file's coordinates."""
+
+    points: np.ndarray
+    probe: np.ndarray  # a few points without the outskirts: enough to frame a view
+    total: int  # finite points in the whole scan
+    has_strays: bool
+
+
+def make_sketch(points: np.ndarray, count: int) -> Sketch:
+    """Up to `count` evenly spread points, without far strays. The scan must have a finite point."""
+    points = finite_rows(points)
+    pool = _distinct(random_rows(points, POOL_FACTOR * count))
+    distances = np.abs(pool - np.median(pool[:1000], axis=0)).max(axis=1)
+    near = distances <= _stray_limit(np.sort(distances))
+    kept = _spread_evenly(pool[near], count)
+    core = pool[distances <= np.quantile(distances[near], 0.97)]
+    return Sketch(kept, core[:PROBE_POINTS].copy(), len(points), not near.all())
+
+
+def finite_rows(points: np.ndarray) -> np.ndarray:
+    finite = np.isfinite(points)
+    return points if finite.all() else points[finite.all(axis=1)]
+
+
+def random_rows(points: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` rows in a random order, which is the same on every run."""
+    return points[np.random.default_rng(0).choice(len(points), min(count, len(points)), replace=False)]
+
+
+def bounds(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """The centre and half the diagonal of the bounding box."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (low + high) / 2, float(np.linalg.norm(high - low)) / 2
+
+
+def _distinct(points: np.ndarray) -> np.ndarray:
+    """Scanners write missed returns as one repeated point, which must not pass for the cloud's middle."""
+    x, y, z = points.T
+    return points[_first_of_each(x / np.pi + y / np.e**2 + z / np.sqrt(7))]
+
+
+def _first_of_each(keys: np.ndarray) -> np.ndarray:
+    return np.sort(np.unique(keys, return_index=True)[1])
+
+
+def _stray_limit(sorted_distances: np.ndarray) -> float:
+    """Strays lie beyond a wide empty shell around most of the cloud, or far outside nearly all of it."""
+    outer = sorted_distances[int(0.7 * len(sorted_distances)) :]
+    gaps = np.flatnonzero(outer[1:] / 4 > outer[:-1])
+    body = sorted_distances[sorted_distances <= outer[gaps[0]]] if len(gaps) else sorted_distances
+    return min(float(body[-1]), 4 * float(body[int(0.9 * len(body))]))
+
+
+def _spread_evenly(points: np.ndarray, count: int) -> np.ndarray:
+    """About one point a voxel, or the ground under a scanner would take them all."""
+    if len(points) <= count:
+        return points
+    offsets = points - points.min(axis=0)
+    voxel = offsets.max() / np.sqrt(count)
+    for _ in range(3):
+        x, y, z = (offsets / voxel).astype(np.int64).T
+        firsts = _first_of_each(x << 42 ^ y << 21 ^ z)
+        if 0.9 * count <= len(firsts) <= 1.2 * count:
+            break
+        voxel *= (len(firsts) / count) ** 0.6  # between the laws of a surface and of a sparse sample
+    return points[firsts[:count]]

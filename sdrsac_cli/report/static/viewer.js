@@ -1,0 +1,113 @@
+// A rotatable picture of scans, in templates/viewer.html. Its views come from report.page.Page.view_data.
+
+class Viewer {
+  constructor(root) {
+    this.root = root;
+    this.scene = root.querySelector(".scene");
+    this.switch = root.querySelector(".switch");
+    this.legend = root.querySelector(".legend");
+    this.subject = 0; // the camera stays put while this does
+    this.chosenTitle = null;
+  }
+
+  // Offers `views` of one subject, starting with the kind that the reader chose last, or else the last one.
+  show(views, note = "") {
+    this.subject += 1;
+    this.note = note;
+    this.hiddenNames = new Set();
+    this.root.classList.toggle("empty", views.length === 0);
+    this.root.querySelector(".note").textContent = note;
+    const buttons = views.map((view) => {
+      const button = element("button", {}, view.title);
+      button.onclick = () => {
+        this.chosenTitle = view.title;
+        this.open(view, button);
+      };
+      return button;
+    });
+    this.switch.replaceChildren(...buttons);
+    const chosen = views.findIndex((view) => view.title === this.chosenTitle);
+    if (views.length) this.open(views.at(chosen), buttons.at(chosen));
+  }
+
+  open(view, button) {
+    this.view = view;
+    press(this.switch, button);
+    this.legend.replaceChildren(...view.layers.map((layer) => this.legendEntry(layer)));
+    this.root.querySelector(".note").textContent = `${view.note} ${this.note}`.trim();
+    this.drawSoon();
+  }
+
+  legendEntry({ name, colour }) {
+    const box = element("input", { type: "checkbox", checked: !this.hiddenNames.has(name) });
+    box.style.accentColor = colour;
+    box.onchange = () => {
+      this.hiddenNames[box.checked ? "delete" : "add"](name);
+      this.drawSoon();
+    };
+    return element("label", {}, box, name);
+  }
+
+  // The text is painted first, and a key held down in a table draws only where it stops.
+  drawSoon() {
+    this.root.setAttribute("aria-busy", true);
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.draw().finally(() => this.root.removeAttribute("aria-busy")), 50);
+  }
+
+  draw() {
+    const traces = this.view.layers.map((layer) => ({
+      ...layerTrace(layer),
+      visible: !this.hiddenNames.has(layer.name),
+    }));
+    const count = traces.reduce((sum, trace) => sum + trace.x.length, 0);
+    for (const trace of traces) trace.marker.size = Math.min(3, Math.max(1.2, 200 / Math.sqrt(count)));
+    const layout = {
+      margin: { l: 0, r: 0, t: 0, b: 0 },
+      showlegend: false,
+      uirevision: this.subject,
+      scene: sceneLayout(traces, this.view.elevation),
+    };
+    const buttons = ["tableRotation", "orbitRotation", "pan3d", "resetCameraLastSave3d", "toImage"];
+    return Plotly.react(this.scene, traces, layout, plotConfig(buttons));
+  }
+}
+
+function layerTrace({ scan, matrix, colour }) {
+  const { width, grid } = readBlock(scan);
+  const bytes = Uint8Array.from(atob(grid), (character) => character.charCodeAt(0));
+  const cells = width === 1 ? bytes : new Uint16Array(bytes.buffer);
+  const [x, y, z] = [0, 4, 8].map((row) => {
+    const [a, b, c, shift] = matrix.slice(row, row + 4);
+    const place = (_, i) => a * cells[3 * i] + b * cells[3 * i + 1] + c * cells[3 * i + 2] + shift;
+    return Float32Array.from({ length: cells.length / 3 }, place);
+  });
+  // Lighter below and darker above: in flat colour a cloud is only a silhouette.
+  const colorscale = [[0, mix(colour, 255, 0.3)], [0.4, colour], [1, mix(colour, 0, 0.4)]];
+  const marker = { color: z, colorscale, line: { width: 0 } };
+  return { type: "scatter3d", mode: "markers", hoverinfo: "skip", x, y, z, marker };
+}
+
+function mix(hex, grey, share) {
+  const channels = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
+  return `rgb(${channels.map((value) => Math.round(value + share * (grey - value)))})`;
+}
+
+// Equal scales on all axes, in a box about the origin that holds every point.
+function sceneLayout(traces, elevation) {
+  const distance = 1.9;
+  const scene = {
+    aspectmode: "manual",
+    aspectratio: {},
+    dragmode: "turntable",
+    hovermode: false,
+    camera: { eye: { x: 0, y: -distance * Math.cos(elevation), z: distance * Math.sin(elevation) } },
+  };
+  for (const axis of ["x", "y", "z"]) {
+    const farthest = (trace) => trace[axis].reduce((most, value) => Math.max(most, Math.abs(value)), 1);
+    const reach = 1.01 * Math.max(...traces.map(farthest));
+    scene[`${axis}axis`] = { visible: false, range: [-reach, reach] };
+    scene.aspectratio[axis] = 2 * reach;
+  }
+  return scene;
+}

@@ -1,0 +1,78 @@
+"""Where scans go in a picture.
+
+A view's coordinates are x to the right, y away from the eye and z up, with the subject about the origin and
+of radius 1. All that needs float64 is settled here, so a float32 renderer can draw georeferenced scans.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdrsac_cli.record import Record
+from sdrsac_cli.report.sketch import Sketch, bounds
+from sdrsac_cli.report.stance import Stance, choose_stance
+
+SOURCE_COLOUR = "#e8790c"  # orange and blue stay apart for colour-blind readers
+TARGET_COLOUR = "#1f6fc4"
+FAR_APART = 2  # in sums of the two scans' radii
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    colour: str
+    sketch: Sketch
+    matrix: np.ndarray  # 4×4, from the file's coordinates
+
+
+@dataclass(frozen=True)
+class View:
+    title: str
+    layers: list[Layer]
+    elevation: float  # of the eye above the horizon, in radians
+    note: str = ""
+
+
+def pair_views(record: Record, source: Sketch, target: Sketch) -> list[View]:
+    """Before, and after if the record has a transform."""
+    stance = choose_stance(target)
+
+    def view(title: str, source_pose: np.ndarray, note: str) -> View:
+        layers = [
+            Layer("source", SOURCE_COLOUR, source, source_pose),
+            Layer("target", TARGET_COLOUR, target, np.eye(4)),
+        ]
+        return framed_view(title, layers, stance, note)
+
+    views = [view("Before", *_starting_pose(source, target, stance.axes[0]))]
+    if record["transform"] is not None:
+        note = "" if record["status"] == "aligned" else "This is the best pose found; it may be wrong."
+        views.append(view("After", np.array(record["transform"]), note))
+    return views
+
+
+def framed_view(title: str, layers: Sequence[Layer], stance: Stance, note: str = "") -> View:
+    """Take layers whose matrices lead to one common frame on into a view's coordinates."""
+    probes = np.vstack([apply(layer.matrix, layer.sketch.probe) for layer in layers])
+    centre, radius = bounds(probes @ stance.axes.T)
+    to_view = np.eye(4)
+    to_view[:3] = np.column_stack([stance.axes, -centre]) / (radius or 1.0)
+    framed = [replace(layer, matrix=to_view @ layer.matrix) for layer in layers]
+    return View(title, framed, stance.elevation, note)
+
+
+def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def _starting_pose(source: Sketch, target: Sketch, right: np.ndarray) -> tuple[np.ndarray, str]:
+    """The source where it lies, unless that would shrink both scans to dots."""
+    source_centre, source_radius = bounds(source.probe)
+    target_centre, target_radius = bounds(target.probe)
+    distance, reach = np.linalg.norm(source_centre - target_centre), source_radius + target_radius
+    pose = np.eye(4)
+    if distance <= FAR_APART * reach:
+        return pose, ""
+    pose[:3, 3] = target_centre - reach * right - source_centre
+    return pose, f"The source starts {distance:.3g} away, so it is drawn beside the target."

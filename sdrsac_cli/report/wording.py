@@ -1,0 +1,73 @@
+"""A record in words, the same in the image and on the pages."""
+
+import json
+import re
+from typing import Any
+
+from sdrsac_cli.record import Record
+from sdrsac_cli.report.sketch import Sketch
+
+MISSING = "–"
+
+# Control codes, overrides of the writing direction, surrogates, and the two that XML forbids.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    r"""Spell out what cannot be shown. An undecodable byte of a file name reads \xe9."""
+
+    def spell(match: re.Match[str]) -> str:
+        code = ord(match[0])
+        return f"\\x{code - 0xDC00:02x}" if 0xDC80 <= code <= 0xDCFF else ascii(match[0])[1:-1]
+
+    return _UNPRINTABLE.sub(spell, text)
+
+
+def describe(record: Record) -> dict[str, str]:
+    """The record's fields as text that is printable, but not yet escaped for any markup."""
+    stages = dict(record["seconds"])
+    total = stages.pop("total", None)
+    return {
+        "id": printable(record["id"]),
+        "source": printable(record["source"] or "(array)"),
+        "target": printable(record["target"] or "(array)"),
+        "status": record["status"],
+        "reason": printable(record["reason"]),
+        "confidence": _number(record["confidence"], "{:.2f}"),
+        "fitness": _number(record["fitness"], "{:.1%}"),
+        "consensus": _number(record["consensus"], "{:,}"),
+        "rmse": _number(record["rmse"], "{:.3g}"),
+        "epsilon": _number(record["config"].get("epsilon"), "{:.3g}"),
+        "rotation_deg": _number(record["rotation_deg"], "{:.1f}°"),
+        "centroid_shift": _number(record["centroid_shift"], "{:.4g}"),
+        "source_points": _number(record["source_points"], "{:,}"),
+        "target_points": _number(record["target_points"], "{:,}"),
+        "iterations": str(record["iterations"]),
+        "sdp_solves": str(record["sdp_solves"]),
+        "stopped_by": record["stopped_by"] or MISSING,
+        "seconds": _number(total, "{:.2f}"),
+        "stages": ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in stages.items()),
+        "transform": _matrix(record["transform"]),
+        "settings": "\n".join(f"{key}: {_yaml(value)}" for key, value in record["config"].items()),
+    }
+
+
+def stray_note(*sketches: Sketch) -> str:
+    return "Far stray points are not drawn." if any(sketch.has_strays for sketch in sketches) else ""
+
+
+def _number(value: float | None, pattern: str) -> str:
+    return MISSING if value is None else pattern.format(value)
+
+
+def _yaml(value: Any) -> str:
+    return printable(value) if isinstance(value, str) else json.dumps(value)
+
+
+def _matrix(transform: list[list[float]] | None) -> str:
+    """Every digit, since a rounded rotation moves georeferenced points by metres."""
+    if transform is None:
+        return "No pose was found."
+    cells = [[f"{value: }" for value in row] for row in transform]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(" ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
