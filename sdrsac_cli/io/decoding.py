@@ -1,13 +1,20 @@
 """Bytes to text, for every reader of text: byte-order marks, UTF-16, code pages and line ends."""
 
 import codecs
+import contextlib
 import io
-from collections.abc import Iterator
+import re
+import sys
+from collections.abc import Iterator, Sequence
 from typing import TextIO
 
 from sdrsac_cli.io.files import Malformed, PathLike
 
 MAX_LINE_CHARACTERS = 1 << 20
+MAX_HEADER_BYTES = 1 << 20
+# A comment, or a row with nothing but delimiters. #N/A is a spreadsheet's missing value.
+IGNORED_LINE = re.compile(r'\s*"?(?:#(?!N/A)|//|%)|[\s,;|"]*$')
+_NUMBER_STARTS = frozenset("0123456789+-.")
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -46,7 +53,35 @@ def encoding_of(start: bytes) -> str:
 def open_text(path: PathLike) -> TextIO:
     """Any line end reads as a newline. Bytes that are not UTF-8 read as Windows-1252."""
     stream = open(path, "rb")  # noqa: SIM115 (the wrapper closes it)
-    return io.TextIOWrapper(stream, encoding_of(stream.peek(1024)[:1024]), "sdrsac_western")
+    return io.TextIOWrapper(stream, encoding_of(stream.peek()[:1024]), "sdrsac_western")
+
+
+def read_header(path: PathLike, last_line: bytes) -> tuple[list[str], int | None]:
+    """The lines of a text header, up to the one that the pattern `last_line` matches, and its size in bytes.
+
+    Binary data may follow. The size is None for UTF-16, where only text can.
+    """
+    with open(path, "rb") as stream:
+        start = stream.read(MAX_HEADER_BYTES)
+    is_wide = (encoding := encoding_of(start[:64])) != "utf-8-sig"
+    if is_wide:
+        start = start.decode(encoding, "replace").encode()
+    # After a lone CR, a byte that looks like LF is data.
+    line_end = rb"\r" if re.match(rb"[^\r\n]*\r[^\r\n]", start) else rb"\r*\n|\r"
+    last = re.search(rb"(?<![^\r\n])[ \t]*(?:%b)[ \t]*(?:%b|\Z)" % (last_line, line_end), start, re.I)
+    if last is None:
+        return [], None
+    text = start[: last.end()].decode("utf-8-sig", "sdrsac_western").translate(_INVISIBLE)
+    return re.split(r"\r\n|\r|\n", text.rstrip()), None if is_wide else last.end()
+
+
+@contextlib.contextmanager
+def lines_after(path: PathLike, skipped: int) -> Iterator["Lines"]:
+    """The text below the first `skipped` lines."""
+    with open_text(path) as stream:
+        for _ in range(skipped):
+            stream.readline()
+        yield Lines(stream, skipped + 1)
 
 
 def read_text(path: PathLike, max_bytes: int) -> str:
@@ -70,9 +105,42 @@ def readings(path: PathLike, max_bytes: int) -> Iterator[str]:
         yield text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
 
 
-def line_blocks(stream: TextIO) -> Iterator[tuple[int, list[str]]]:
-    """The lines of a file of any size, a block at a time, each block with its first line's number."""
-    number, unfinished = 1, ""
+class Lines:
+    """The lines of a text of any size with their numbers, less blank lines and comments."""
+
+    def __init__(self, stream: TextIO, first: int = 1) -> None:
+        self._blocks = line_blocks(stream, first)
+        self._numbers: Sequence[int] = ()
+        self._lines: list[str] = []
+        self._position = 0
+
+    def take(self, count: int = sys.maxsize) -> Iterator[tuple[Sequence[int], list[str]]]:
+        """The next `count` lines, or as many as are left, a block at a time."""
+        while count and self._fill():
+            part = slice(self._position, min(self._position + count, len(self._lines)))
+            self._position = part.stop
+            count -= part.stop - part.start
+            yield self._numbers[part], self._lines[part]
+
+    def one(self) -> tuple[int, str] | None:
+        return next(((numbers[0], lines[0]) for numbers, lines in self.take(1)), None)
+
+    def _fill(self) -> bool:
+        while self._position == len(self._lines):
+            first, lines = next(self._blocks, (0, []))
+            if not lines:
+                return False
+            numbers: Sequence[int] = range(first, first + len(lines))
+            if not {line[:1] for line in lines} <= _NUMBER_STARTS:  # spares most blocks the pattern
+                numbers = [number for number in numbers if not IGNORED_LINE.match(lines[number - first])]
+                lines = [lines[number - first] for number in numbers]
+            self._numbers, self._lines, self._position = numbers, lines, 0
+        return True
+
+
+def line_blocks(stream: TextIO, number: int = 1) -> Iterator[tuple[int, list[str]]]:
+    """Every line, a block at a time, each block with its first line's number."""
+    unfinished = ""
     while text := stream.read(MAX_LINE_CHARACTERS // 4):
         if not text.isascii() or "\x1a" in text:
             text = text.translate(_INVISIBLE)
@@ -86,11 +154,6 @@ def line_blocks(stream: TextIO) -> Iterator[tuple[int, list[str]]]:
             number += len(lines)
     if unfinished:
         yield number, [unfinished]
-
-
-def numbered_lines(stream: TextIO) -> Iterator[tuple[int, str]]:
-    for first, lines in line_blocks(stream):
-        yield from enumerate(lines, first)
 
 
 def _refuse_binary(text: str) -> None:

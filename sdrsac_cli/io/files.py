@@ -9,6 +9,8 @@ from sdrsac_cli.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+MAX_POINTS = 2_000_000_000
+
 
 class Malformed(Exception):
     """What is wrong with a file's content. `reading` puts the file's name in front."""
@@ -36,3 +38,17 @@ def quoted(text: object) -> str:
     """A piece of a file, short enough for a message."""
     shown = str(text).strip()
     return repr(shown if len(shown) <= 60 else shown[:57] + "...")
+
+
+def check_count(count: int, least_bytes: int, room: int) -> None:
+    """Refuse a header's claim before memory is set aside for it."""
+    if least_bytes > room:
+        raise Malformed(f"is truncated: its header claims {count:,} rows, more than its {room:,} bytes hold")
+    if count > MAX_POINTS:
+        raise Malformed(f"its header claims {count:,} rows, and the limit is {MAX_POINTS:,}")
+
+
+def whole_number(text: str, what: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) <= 30):
+        raise Malformed(f"{what} should be a whole number, but is {quoted(text)}")
+    return int(text)

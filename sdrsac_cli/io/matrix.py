@@ -1,24 +1,150 @@
-"""Rigid 4×4 matrices, in text and in records."""
+"""Rigid 4×4 matrices: in text, in records and in NumPy files."""
 
 import json
+import logging
+import re
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdrsac_cli.io.decoding import read_text
-from sdrsac_cli.io.files import PathLike, reading
+from sdrsac_cli.errors import InputError
+from sdrsac_cli.io.decoding import IGNORED_LINE, read_text
+from sdrsac_cli.io.files import Malformed, PathLike, reading
+from sdrsac_cli.io.formats.npy import load_array
+from sdrsac_cli.io.layout import find_layout, split
+
+log = logging.getLogger(__name__)
+
+MAX_MATRIX_BYTES = 1 << 20
+_EXACT = 1e-12
+_DRIFT = 5e-4  # published poses stray up to 2e-4 from a rotation, however many digits they print
+_RECORD_COLUMNS = [f"t{row}{column}" for row in range(4) for column in range(4)]
 
 
 def read_matrix(path: PathLike) -> np.ndarray:
     with reading(path):
-        text = read_text(path, 1 << 20)
-    values = json.loads(text)["transform"] if text.startswith("{") else np.loadtxt(text.splitlines())
+        if Path(path).suffix.lower() == ".npy":
+            return as_rigid(load_array(path), str(path))
+        text = read_text(path, MAX_MATRIX_BYTES)
+        if not text.strip():
+            raise Malformed("the file is empty")
+        if re.match(r"\s*(\[\s*)?\{", text):
+            values = _transform_of(_json_records(text), path)
+        elif "t00" in text and "t33" in text:
+            values = _transform_of(_csv_records(text, path), path)
+        else:
+            values = _text_rows(text, path)
     return as_rigid(values, str(path))
 
 
 def as_rigid(array: ArrayLike, name: str) -> np.ndarray:
-    return np.array(array, dtype=np.float64).reshape(4, 4)
+    """The 4×4 motion that `array` stands for. One that was rounded becomes the nearest exact one."""
+    try:
+        values = np.asarray(array)
+        if values.size not in (12, 16) or values.shape not in (
+            (4, 4),
+            (3, 4),
+            (values.size,),
+            (1, values.size),
+        ):
+            raise InputError(
+                f"{name}: a matrix is four rows of four numbers, but this has shape {values.shape}"
+            )
+        matrix = np.eye(4)
+        matrix[: values.size // 4] = values.astype(np.float64, casting="same_kind").reshape(-1, 4)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: a matrix is four rows of four numbers") from None
+    if not (np.abs(matrix) < 1e100).all():
+        raise InputError(f"{name}: the matrix holds a value that is not a finite number")
+    if np.abs(matrix[3] - [0, 0, 0, 1]).max() > 1e-6:
+        hint = "" if matrix[:3, 3].any() else ". It may be transposed: the shift belongs in the last column"
+        raise InputError(f"{name}: the matrix is not rigid: its last row is not 0 0 0 1{hint}")
+    matrix[3] = 0, 0, 0, 1
+    rotation = _nearest_rotation(matrix[:3, :3], name)
+    if (error := np.abs(rotation - matrix[:3, :3]).max()) > _EXACT:
+        matrix[:3, :3] = rotation
+        if (shift := np.linalg.norm(matrix[:3, 3])) > 1e4 and error * shift > 0.01:
+            log.warning(
+                "%s: its rotation is rounded, which this far from the origin can move points by about %.2g. "
+                "Use a copy with all its digits.",
+                name,
+                error * shift,
+            )
+    return matrix
 
 
 def format_matrix(transform: ArrayLike) -> str:
+    """Four bare rows with every digit, as CloudCompare, PDAL and numpy.loadtxt take them."""
     return "".join(" ".join(f"{value:.17g}" for value in row) + "\n" for row in np.asarray(transform))
+
+
+def _nearest_rotation(block: np.ndarray, name: str) -> np.ndarray:
+    left, scales, right = np.linalg.svd(block)
+    rotation = left @ right
+    # Rounding to d decimals explains an error of up to 10^-d in an entry, and 1.5 times that in all.
+    step = next((10.0**-d for d in (2, 3) if np.abs(np.round(block, d) - block).max() < 1e-7), 0.0)
+    error = block - rotation
+    if np.abs(error).max() > max(0.9 * step, _DRIFT) or np.linalg.norm(error) > max(1.5 * step, 2 * _DRIFT):
+        is_uniform = np.ptp(scales) < 1e-3 * scales[0]
+        cause = f"it scales by {scales.mean():.6g}" if is_uniform else "it stretches or shears"
+        raise InputError(f"{name}: the matrix is not rigid: {cause}")
+    if np.linalg.det(rotation) < 0:
+        raise InputError(f"{name}: the matrix is not rigid: it mirrors")
+    return rotation
+
+
+def _text_rows(text: str, path: PathLike) -> list[list[float]]:
+    # Python, JSON, NumPy and MATLAB print a matrix in brackets, over any number of lines.
+    if bracketed := re.fullmatch(r"[\w.= ]*\(?(\[[-+\d.eE\s,;\[\]]*\])[);]*", text.strip()):
+        text = " ".join(re.findall(r"[^\s,;\[\]]+", bracketed[1]))
+    lines = text.replace("\xa0", " ").split("\n")
+    layout = find_layout(lines, path)
+    rows = []
+    for number, line in enumerate(lines[len(layout.titles) :], len(layout.titles) + 1):
+        if not IGNORED_LINE.match(line):
+            rows.append(layout.notation.parse_row(filter(None, split(line, layout.delimiter)), number))
+            if len(rows[-1]) not in (4, 12, 16) or len(rows[-1]) != len(rows[0]):
+                raise Malformed(
+                    f"line {number}: has {len(rows[-1])} numbers, but a matrix is four rows of four"
+                )
+    return rows
+
+
+def _json_records(text: str) -> list[Any]:
+    """One record, a list of them, or JSON Lines."""
+    records, decoder, position = [], json.JSONDecoder(), 0
+    try:
+        while position < len(text.rstrip()) and len(records) < 2:
+            value, position = decoder.raw_decode(text, len(text) - len(text[position:].lstrip()))
+            records += value if isinstance(value, list) else [value]
+    except (ValueError, RecursionError) as error:
+        raise Malformed(f"not valid JSON: {error!s:.200}") from None
+    return records
+
+
+def _csv_records(text: str, path: PathLike) -> list[Any]:
+    layout = find_layout(text.split("\n"), path)
+    header = next(
+        (names for title in layout.titles if "t00" in (names := split(title, layout.delimiter))), []
+    )
+    records: list[dict[str, Any]] = [dict(zip(header, cells, strict=False)) for cells in layout.sample]
+    for record in records:
+        cells = [record.get(name, "") for name in _RECORD_COLUMNS]
+        record["transform"] = layout.notation.parse_row(cells, len(layout.titles) + 1) if all(cells) else None
+    return records
+
+
+def _transform_of(records: list[Any], path: PathLike) -> Any:
+    if len(records) != 1:
+        raise Malformed("holds the records of several pairs. Save the one that you want in a file of its own")
+    record = {key.strip().lower(): value for key, value in records[0].items()}
+    if "transform" not in record:
+        raise Malformed("is not the record of one pair: it has no 'transform'")
+    status = record.get("status", "aligned")
+    if record["transform"] is None:
+        raise Malformed(f"the record has no transform (its status is {status!s:.40})")
+    if status != "aligned":
+        log.warning("%s: the record's status is %.40s, so its transform may be wrong", path, status)
+    return record["transform"]

@@ -1,0 +1,35 @@
+"""`sdrsac apply`: move a cloud by a saved matrix."""
+
+import logging
+from typing import Annotated
+
+import typer
+
+from sdrsac_cli.cli.options import Columns, Quiet, Verbose
+from sdrsac_cli.cli.terminal import start_logging
+
+log = logging.getLogger(__name__)
+
+
+def apply(
+    matrix: Annotated[str, typer.Argument(metavar="MATRIX", help="A .txt matrix or a .json record.")],
+    source: Annotated[str, typer.Argument(metavar="SRC", help="The cloud to move.")],
+    out: Annotated[str, typer.Argument(metavar="OUT", help="The moved cloud: PLY, PCD, LAS, LAZ or text.")],
+    inverse: Annotated[bool, typer.Option("--inverse", help="Undo the matrix: target onto source.")] = False,
+    columns: Columns = None,
+    quiet: Quiet = False,
+    verbose: Verbose = False,
+) -> None:
+    """Move a cloud by a saved matrix, keeping its colours, normals, other fields and faces."""
+    import numpy as np
+
+    from sdrsac_cli.io.clouds import check_cloud_output, write_moved
+    from sdrsac_cli.io.matrix import read_matrix
+    from sdrsac_cli.io.safe import check_output
+
+    start_logging(quiet, verbose)
+    check_cloud_output(out)
+    check_output(out, [matrix, source])
+    transform = read_matrix(matrix)
+    write_moved(source, np.linalg.inv(transform) if inverse else transform, out, columns)
+    log.debug("wrote %s", out)

@@ -1,0 +1,1 @@
+"""One module for each cloud format. `io.clouds` picks among them."""

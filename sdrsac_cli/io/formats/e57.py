@@ -1,0 +1,94 @@
+"""E57, through pye57's binding of libE57Format. All scans of a file are put in its common frame."""
+
+import os
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from sdrsac_cli.extras import require
+from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud, joined_scans
+from sdrsac_cli.io.fields import Fields, named
+from sdrsac_cli.io.files import Malformed, PathLike, check_count
+
+_CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
+_SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")
+
+
+def read(path: PathLike, with_fields: bool) -> Cloud:
+    libe57 = require("pye57.libe57", "e57", f"{path}: reading E57")
+    try:
+        image = libe57.ImageFile(os.fsencode(path), "r")
+        try:
+            scans = image.root()["data3D"]
+            size = os.path.getsize(path)
+            return joined_scans(
+                [
+                    part
+                    for at in range(len(scans))
+                    for part in _read_scan(libe57, image, scans[at], with_fields, size)
+                ]
+            )
+        finally:
+            image.close()
+    except (libe57.E57Exception, RuntimeError, TypeError, AttributeError, ValueError, LookupError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise Malformed(f"is truncated, damaged or not E57: {cause:.200}") from None
+
+
+def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, size: int) -> Iterator[Cloud]:
+    records = scan["points"]
+    count = records.childCount()
+    if not count:
+        return
+    check_count(count, count // 8, size)
+    prototype = libe57.StructureNode(records.prototype())
+    numeric = (libe57.NodeType.E57_FLOAT, libe57.NodeType.E57_INTEGER, libe57.NodeType.E57_SCALED_INTEGER)
+    nodes = [prototype.get(index) for index in range(prototype.childCount())]
+    present = [node.elementName() for node in nodes if node.type() in numeric]
+    axes = next((axes for axes in (_CARTESIAN, _SPHERICAL) if set(axes) <= set(present)), None)
+    if axes is None:
+        raise Malformed("has a scan with neither Cartesian nor spherical coordinates")
+    state = "cartesianInvalidState" if axes is _CARTESIAN else "sphericalInvalidState"
+    others = [name for name in present if with_fields and not name.startswith(("cartesian", "spherical"))]
+    # Doubles throughout: pye57's own reader keeps colours in bytes, and fails on 16-bit ones.
+    chunk = {name: np.empty(min(count, CHUNK_ROWS)) for name in present if name in (*axes, state, *others)}
+    buffers = libe57.VectorSourceDestBuffer()
+    for name, values in chunk.items():
+        buffers.append(libe57.SourceDestBuffer(image, name, values, len(values), True, True))
+    pose, reader, done = _pose(scan), records.reader(buffers), 0
+    try:
+        while done < count and (rows := reader.read()):
+            done += rows
+            columns = {name: values[:rows].copy() for name, values in chunk.items()}
+            points = _cartesian(columns)
+            if state in columns:
+                points[columns[state] != 0] = np.nan
+            yield Cloud(points, named((name, columns[name]) for name in others)).moved(pose)
+    finally:
+        reader.close()
+    if done < count:
+        raise Malformed(f"is truncated: a scan claims {count:,} points, but holds {done:,}")
+
+
+def _cartesian(columns: Fields) -> np.ndarray:
+    if _CARTESIAN[0] in columns:
+        return np.column_stack([columns[name] for name in _CARTESIAN])
+    distance, azimuth, elevation = (columns[name] for name in _SPHERICAL)
+    level = distance * np.cos(elevation)
+    return np.column_stack([level * np.cos(azimuth), level * np.sin(azimuth), distance * np.sin(elevation)])
+
+
+def _pose(scan: Any) -> np.ndarray:
+    """Parts are taken by name, because writers differ in their order."""
+    from scipy.spatial.transform import Rotation
+
+    pose = np.eye(4)
+    if scan.isDefined("pose/rotation"):
+        quaternion = [scan["pose"]["rotation"][part].value() for part in "xyzw"]
+        if any(quaternion):  # all zero is how some writers say "none"
+            pose[:3, :3] = Rotation.from_quat(quaternion).as_matrix()
+    if scan.isDefined("pose/translation"):
+        pose[:3, 3] = [scan["pose"]["translation"][part].value() for part in "xyz"]
+    return pose

@@ -1,0 +1,43 @@
+"""KITTI's Velodyne scans: float32 x, y, z and reflectance, with no header. nuScenes adds the ring."""
+
+import numpy as np
+
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.fields import holds
+from sdrsac_cli.io.files import Malformed, PathLike
+from sdrsac_cli.io.formats.packed import bytes_left, read_packed
+
+_SAMPLE_BYTES = 80 * 4096  # whole rows of either width
+
+
+def read(path: PathLike, with_fields: bool) -> Cloud:
+    with open(path, "rb") as stream:
+        size, start = bytes_left(stream), stream.read(_SAMPLE_BYTES)
+        if start.startswith(b"CCB"):
+            raise Malformed("is in CloudCompare's own format. Export it from there as PLY, LAS or E57")
+        width = _row_width(start, size)
+        stream.seek(0)
+        others = range(3, width if with_fields else 3)
+        points, columns = read_packed(
+            stream, size // (4 * width), [np.dtype("<f4")] * width, range(3), others
+        )
+    return Cloud(points, dict(zip(("intensity", "ring"), columns, strict=False)), is_single=True)
+
+
+def _row_width(start: bytes, size: int) -> int:
+    """Any bytes read as floats, so only plausible values show that this is such a file."""
+    for width in (4, 5):
+        if size % (4 * width):
+            continue
+        rows = np.frombuffer(start, "<f4").reshape(-1, width)
+        sizes = np.abs(rows[np.isfinite(rows) & (rows != 0)])
+        is_plausible = (
+            not (rows[:, 3] < 0).any()
+            and not (sizes > 1e10).any()
+            and (sizes < 1e-20).sum() <= len(rows) // 10
+        )
+        if is_plausible and holds(np.uint8, rows[:, 4:]):
+            return width
+    if size % 16:
+        raise Malformed(f"is truncated or is not a KITTI scan: {size:,} bytes are not whole rows of 16")
+    raise Malformed("is not a KITTI scan: its values are not rows of float32 x, y, z and reflectance")

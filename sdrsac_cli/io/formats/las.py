@@ -1,0 +1,118 @@
+"""LAS and LAZ, through laspy and lazrs. Both trust a file's sizes, so those are checked first."""
+
+import logging
+import struct
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from sdrsac_cli.errors import SdrsacError
+from sdrsac_cli.extras import require
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.fields import named
+from sdrsac_cli.io.files import Malformed, PathLike, check_count
+from sdrsac_cli.io.formats.packed import bytes_left
+
+logging.getLogger("laspy").addHandler(logging.NullHandler())  # it logs records that it keeps unparsed
+
+_CHUNK_BYTES = 1 << 24
+_LAYERED = 3  # LASzip's compressor for point formats 6 to 10
+_LAYERS_BY_ITEM = {
+    10: 9,
+    11: 1,
+    12: 2,
+    13: 1,
+}  # point, RGB, RGB and NIR, wave packet; extra bytes have one each
+
+
+def read(path: PathLike, with_fields: bool) -> Cloud:
+    laspy = require("laspy", "las", f"{path}: reading LAS and LAZ")
+    with open(path, "rb") as stream:
+        size = bytes_left(stream)
+        try:
+            _check_records(stream, size)
+            stream.seek(0)
+            # One thread: the parallel reader allocates whatever a chunk claims, and batches run in parallel.
+            reader = laspy.LasReader(stream, closefd=False, laz_backend=laspy.LazBackend.Lazrs)
+            header = reader.header
+            if header.are_points_compressed and header.point_count:
+                require("lazrs", "las", f"{path}: reading LAZ")
+                _check_chunks(stream, header, size)
+            else:
+                room = max(size - header.offset_to_point_data, 0)
+                check_count(header.point_count, header.point_count * header.point_format.size, room)
+            return _read_points(reader, with_fields)
+        except (Malformed, SdrsacError, MemoryError):
+            raise
+        except BaseException as error:  # laspy lets built-in errors through, and a Rust panic is no Exception
+            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+                raise
+            raise Malformed(f"is truncated or damaged: {error!s:.200}") from None
+
+
+def _read_points(reader: Any, with_fields: bool) -> Cloud:
+    header = reader.header
+    if not (np.isfinite([header.scales, header.offsets]).all() and header.scales.all()):
+        raise Malformed("is damaged: its scales and offsets are not usable numbers")
+    names = list(header.point_format.dimension_names)[3:] if with_fields else []
+    points, parts = [np.empty((0, 3))], []
+    for rows in reader.chunk_iterator(_CHUNK_BYTES // header.point_format.size):
+        points.append(np.column_stack([rows.X, rows.Y, rows.Z]) * header.scales + header.offsets)
+        parts.append([np.array(rows[name]) for name in names])
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    return Cloud(np.concatenate(points), named(zip(names, columns, strict=False)), las_header=header)
+
+
+def _unpack(stream: BinaryIO, offset: int, form: str) -> tuple[int, ...]:
+    stream.seek(offset)
+    return struct.unpack("<" + form, stream.read(struct.calcsize("<" + form)))
+
+
+def _check_records(stream: BinaryIO, size: int) -> None:
+    """The variable-length records before the points, and the extended ones after them."""
+    if stream.read(4) != b"LASF":
+        raise Malformed("is not LAS or LAZ: it does not start with 'LASF'")
+    start, records = _unpack(stream, 96, "II") if size >= 227 else (size + 1, 0)
+    if not 227 + records * 54 <= start <= size:
+        raise Malformed("is truncated or damaged: its header does not fit in the file")
+    position, extended = _unpack(stream, 235, "QI") if _unpack(stream, 25, "B")[0] >= 4 else (0, 0)
+    for _ in range(extended):
+        position += 60 + (_unpack(stream, position + 20, "Q")[0] if position + 60 <= size else 0)
+        if position > size:
+            raise Malformed("is truncated or damaged: its extended records do not fit in the file")
+
+
+def _check_chunks(stream: BinaryIO, header: Any, size: int) -> None:
+    """lazrs aborts the process if it cannot allocate what a chunk, or the table of them, claims."""
+    description = header.vlrs.get("LasZipVlr")[0].record_data
+    compressor, chunk_points, item_count = struct.unpack_from("<H10xI16xH", description)
+    items = [struct.unpack_from("<HH", description, 34 + 6 * index) for index in range(item_count)]
+    start, point_size = header.offset_to_point_data, header.point_format.size
+    if sum(item_size for _, item_size in items) != point_size:
+        raise Malformed("is damaged: its compressed points differ in size from its header's")
+    check_count(header.point_count, 0, size)
+    if compressor > 1:  # the oldest has no chunks
+        (table,) = _unpack(stream, start, "q")
+        if table == -1:  # written to a pipe, so the position comes last
+            (table,) = _unpack(stream, size - 8, "q")
+        if (
+            not start < table <= size - 8
+            or (chunks := _unpack(stream, table + 4, "I")[0]) * point_size > size
+        ):
+            raise Malformed(
+                "is truncated or damaged: its table of compressed chunks does not fit in the file"
+            )
+        if header.point_count > chunks * chunk_points:
+            raise Malformed(
+                f"is truncated: its header claims {header.point_count:,} points, more than it holds"
+            )
+    if compressor == _LAYERED:
+        layers = sum(_LAYERS_BY_ITEM.get(kind, item_size) for kind, item_size in items)
+        position, found = start + 8, 0
+        while found < header.point_count:
+            count, *layer_sizes = _unpack(stream, position + point_size, f"{layers + 1}I")
+            position += point_size + 4 * (layers + 1) + sum(layer_sizes)
+            found += count
+            if position > table:
+                raise Malformed("is damaged: its compressed chunks claim more than the file holds")
+    stream.seek(start)

@@ -1,0 +1,73 @@
+"""NumPy arrays. Pickles are never loaded."""
+
+import numpy as np
+
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.columns import chosen_columns, unnamed_columns
+from sdrsac_cli.io.fields import axis_columns, guess_names, named
+from sdrsac_cli.io.files import Malformed, PathLike
+
+_MAX_COLUMNS = 4096
+
+
+def load_array(path: PathLike) -> np.ndarray:
+    """Mapped, not read, so that a header's claim is checked against the file's size at no cost."""
+    try:
+        return np.asarray(np.lib.format.open_memmap(path, mode="r"))
+    except OSError:
+        raise
+    except Exception as error:  # the header is Python source, which can fail to parse in many ways
+        if "Python objects" in str(error):
+            raise Malformed(
+                "holds pickled objects, which are unsafe to load. Save an array of numbers"
+            ) from None
+        raise Malformed(f"is truncated or is not a NumPy array ({error!s:.100})") from None
+
+
+def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
+    array = load_array(path)
+    if array.dtype.names and array.itemsize:
+        names = list(array.dtype.names)
+        values = [array.reshape(-1)[name] for name in names]
+        axes = chosen_columns(columns, names) if columns else axis_columns(names)
+    else:
+        rows = _as_rows(array)
+        names, values = [""] * rows.shape[1], list(rows.T)
+        numeric = list(range(len(names)))
+        first = (
+            np.array(rows[start : start + 65536, :5], np.float64) for start in range(0, len(rows), 65536)
+        )
+        axes = chosen_columns(columns, names) if columns else unnamed_columns(numeric, first, path)
+    if any(values[axis].ndim != 1 or values[axis].dtype.kind not in "fiu" for axis in axes):
+        raise Malformed("its coordinates are not plain numbers")
+    points = np.stack([values[axis] for axis in axes], axis=1, dtype=np.float64, casting="unsafe")
+    others = [c for c in range(len(names)) if with_fields and c not in axes]
+    kept = {
+        c: _in_memory(values[c]) for c in others if values[c].dtype.kind in "fiubU" and values[c].ndim <= 2
+    }
+    unnamed = [column for column in kept if column > max(axes) and not names[column]]
+    for column, name in zip(unnamed, guess_names([kept[column] for column in unnamed]), strict=True):
+        names[column] = name
+    return Cloud(
+        points,
+        named((names[column] or f"column_{column + 1}", kept[column]) for column in kept),
+        is_single=values[axes[0]].dtype.str[1:] == "f4",
+        left_behind=tuple(names[column] for column in others if column not in kept),
+    )
+
+
+def _as_rows(array: np.ndarray) -> np.ndarray:
+    if array.dtype.kind not in "fiu":
+        raise Malformed(f"holds values of type {array.dtype!s:.40}, not numbers")
+    if not array.size:
+        raise Malformed("holds no points")
+    rows = array.reshape(-1, 3) if array.ndim == 3 and array.shape[2] == 3 else array  # an image of points
+    if rows.ndim == 2 and (len(rows) == 3 < rows.shape[1] or len(rows) == 4 < rows.shape[1] // 4):
+        rows = rows.T  # one point a column
+    if rows.ndim != 2 or rows.shape[1] > min(_MAX_COLUMNS, max(len(rows) // 4, 32)):
+        raise Malformed(f"holds an array of shape {array.shape}, not a row of x, y, z for each point")
+    return rows
+
+
+def _in_memory(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float64 if values.dtype.char == "g" else values.dtype.newbyteorder("="))

@@ -1,0 +1,177 @@
+"""PCL's PCD: ascii, binary and binary_compressed."""
+
+import logging
+import os
+import struct
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.decoding import lines_after, read_header
+from sdrsac_cli.io.fields import axis_columns, holds, named
+from sdrsac_cli.io.files import Malformed, PathLike, check_count, quoted, whole_number
+from sdrsac_cli.io.formats.packed import as_declared, bytes_left, read_packed
+from sdrsac_cli.io.numbers import is_number, read_rows, words
+
+log = logging.getLogger(__name__)
+
+_PADDING = "_"
+_TYPES = {"f4", "f8", *(kind + size for kind in "iu" for size in "1248")}
+_MAX_VALUES_A_POINT = 1 << 20
+_MAX_LZF_RATIO = 88  # the longest back-reference turns 3 bytes into 264
+
+Columns = tuple[np.ndarray, list[np.ndarray]]
+
+
+def read(path: PathLike, with_fields: bool) -> Cloud:
+    lines, size = read_header(path, rb"DATA[ \t]+\w+")
+    header = {cells[0].upper(): cells[1:] for cells in map(words, lines) if cells}
+    names = header.get("FIELDS") or header.get("COLUMNS")
+    if not names:
+        raise Malformed("is truncated or is not PCD: no header has a FIELDS and a DATA line")
+    kinds, (count, height) = _field_types(header, len(names)), _point_count(header)
+    axes = axis_columns(names)
+    if any(kinds[axis].shape for axis in axes):
+        raise Malformed("its coordinates have a COUNT other than 1")
+    others = [c for c, name in enumerate(names) if with_fields and c not in axes and name != _PADDING]
+    encoding = header["DATA"][0].lower()
+    if encoding == "ascii":
+        points, columns = _read_ascii(path, len(lines), count, names, kinds, axes, others)
+    elif encoding in ("binary", "binary_compressed") and size is not None:
+        with open(path, "rb") as stream:
+            stream.seek(size)
+            if encoding == "binary":
+                points, columns = read_packed(stream, count, kinds, axes, others)
+            else:
+                points, columns = _read_compressed(stream, count, names, kinds, axes, others)
+    else:
+        raise Malformed(f"cannot read DATA {quoted(encoding)}")
+    fields = named(
+        field for c, values in zip(others, columns, strict=True) for field in _unpacked(names[c], values)
+    )
+    viewpoint = header.get("VIEWPOINT", [])
+    has_viewpoint = len(viewpoint) == 7 and all(is_number(cell) and cell.isascii() for cell in viewpoint)
+    return Cloud(
+        points,
+        fields,
+        is_single=all(kinds[axis].itemsize <= 4 for axis in axes),
+        pcd_height=height,
+        pcd_viewpoint=" ".join(viewpoint) if has_viewpoint else Cloud.pcd_viewpoint,
+    )
+
+
+def _field_types(header: dict[str, list[str]], fields: int) -> list[np.dtype]:
+    columns = [
+        header.get(key, [default] * fields) for key, default in (("TYPE", "F"), ("SIZE", "4"), ("COUNT", "1"))
+    ]
+    if any(len(column) != fields for column in columns):
+        raise Malformed(f"its SIZE, TYPE and COUNT lines should each have {fields} entries, as FIELDS has")
+    repeats = [whole_number(text, "COUNT") for text in columns[2]]
+    if sum(repeats) > _MAX_VALUES_A_POINT:
+        raise Malformed(f"its COUNT line claims {sum(repeats):,} values for each point")
+    kinds = []
+    for letter, size, repeat in zip(columns[0], columns[1], repeats, strict=True):
+        if (code := letter.lower() + size) not in _TYPES:
+            raise Malformed(f"has a field of unknown TYPE {quoted(letter)} and SIZE {quoted(size)}")
+        kinds.append(np.dtype(("<" + code, (repeat,) if repeat > 1 else ())))  # old PCL wrote COUNT 0 for 1
+    return kinds
+
+
+def _point_count(header: dict[str, list[str]]) -> tuple[int, int]:
+    """The number of points, and of rows if they form an image."""
+    given = {
+        key: whole_number(" ".join(header[key]), key)
+        for key in ("WIDTH", "HEIGHT", "POINTS")
+        if key in header
+    }
+    if "POINTS" not in given and "WIDTH" not in given:
+        raise Malformed("its header has neither POINTS nor WIDTH")
+    height = given.get("HEIGHT", 1)
+    grid = given.get("WIDTH", 0) * height
+    count = given.get("POINTS", grid)
+    return count, height if count == grid and count else 1
+
+
+def _read_ascii(
+    path: PathLike,
+    header_lines: int,
+    count: int,
+    names: list[str],
+    kinds: list[np.dtype],
+    axes: Sequence[int],
+    others: Sequence[int],
+) -> Columns:
+    widths = [kind.itemsize // kind.base.itemsize for kind in kinds]
+    with lines_after(path, header_lines) as lines:
+        first = lines.one()
+    if first and len(words(first[1])) != sum(widths):  # PCL leaves padding out of the rows
+        widths = [0 if name == _PADDING else width for name, width in zip(names, widths, strict=True)]
+    starts = np.cumsum([0, *widths])
+    check_count(count, count * 2 * sum(widths), os.path.getsize(path))
+    wanted = [place for column in (*axes, *others) for place in range(starts[column], starts[column + 1])]
+    with lines_after(path, header_lines) as lines:
+        values = read_rows(lines, count, sum(widths), wanted)
+        if more := lines.one():
+            log.warning(
+                "%s: its header declares %d points, so line %d and the rest were not read",
+                path,
+                count,
+                more[0],
+            )
+    points, *parts = np.split(values, np.cumsum([3, *(widths[column] for column in others)])[:-1], axis=1)
+    columns = []
+    for column, part in zip(others, parts, strict=True):
+        kind = kinds[column]
+        if names[column].lower() in ("rgb", "rgba") and kind.itemsize == 4:
+            # Some writers print the packed integer, and some the float that has its bits.
+            columns.append(part[:, 0].astype(np.uint32 if holds(np.uint32, part) else kind.base))
+        else:
+            columns.append(as_declared(part.reshape(count, *kind.shape), kind.base))
+    return np.ascontiguousarray(points), columns
+
+
+def _read_compressed(
+    stream: BinaryIO,
+    count: int,
+    names: list[str],
+    kinds: list[np.dtype],
+    axes: Sequence[int],
+    others: Sequence[int],
+) -> Columns:
+    """One LZF block, which holds each field of all points in turn."""
+    import lzf
+
+    packed_size, size = struct.unpack("<II", stream.read(8).ljust(8, b"\xff"))
+    check_count(count, max(packed_size, 1), bytes_left(stream))
+    sizes = [count * kind.itemsize for kind in kinds]
+    if size != sum(sizes):  # PCL leaves padding out
+        sizes = [0 if name == _PADDING else each for name, each in zip(names, sizes, strict=True)]
+    if size != sum(sizes) or not 0 < size <= packed_size * _MAX_LZF_RATIO or size >= 1 << 31:
+        raise Malformed(
+            f"is damaged: its compressed block of {packed_size:,} bytes claims to hold {size:,}, "
+            f"and {count:,} points need {sum(sizes):,}"
+        )
+    try:
+        data = lzf.decompress(stream.read(packed_size), size)
+    except ValueError:
+        data = None
+    if data is None or len(data) != size:
+        raise Malformed("is damaged: its compressed block does not unpack")
+
+    def column(index: int) -> np.ndarray:
+        return np.frombuffer(data, kinds[index], count, sum(sizes[:index]))
+
+    return np.stack([column(axis) for axis in axes], axis=1, dtype=np.float64), [
+        column(c).copy() for c in others
+    ]
+
+
+def _unpacked(name: str, values: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    if name.lower() not in ("rgb", "rgba") or values.dtype.itemsize != 4 or values.ndim != 1:
+        yield name, values
+        return
+    bits = values.view(np.uint32)
+    for channel, shift in (("red", 16), ("green", 8), ("blue", 0), ("alpha", 24))[: len(name)]:
+        yield channel, (bits >> shift).astype(np.uint8)

@@ -1,0 +1,73 @@
+"""Binary PCD, with the field names and packed colours that PCL expects."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.fields import (
+    COLOURS,
+    NORMALS,
+    Fields,
+    ascii_names,
+    colours_8_bit,
+    has_colours,
+    holds,
+    narrowed,
+)
+from sdrsac_cli.io.formats.packed import write_packed
+
+log = logging.getLogger(__name__)
+
+
+def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
+    # PCL's point types take only float32, so doubles are the last resort whatever the source had.
+    is_single = cloud.fits_single(1e-5)
+    if not is_single:
+        log.warning("PCD coordinates are written as doubles to keep their precision; PCL loads only floats")
+    points = cloud.points.astype(np.float32 if is_single else np.float64, copy=False)
+    fields, lost = colours_8_bit(cloud.fields)
+    lost += [name for name, values in fields.items() if values.dtype.kind not in "fiub" or not values.size]
+    columns = dict(zip("xyz", points.T, strict=True))
+    columns |= ascii_names(_as_pcl_has_them({name: fields[name] for name in fields if name not in lost}))
+    height = cloud.pcd_height if len(points) % cloud.pcd_height == 0 else 1
+    header = {
+        "VERSION": [0.7],
+        "FIELDS": list(columns),
+        "SIZE": [values.itemsize for values in columns.values()],
+        "TYPE": [values.dtype.kind.upper() for values in columns.values()],
+        "COUNT": [values.shape[1] if values.ndim == 2 else 1 for values in columns.values()],
+        "WIDTH": [len(points) // height],
+        "HEIGHT": [height],
+        "VIEWPOINT": [cloud.pcd_viewpoint],
+        "POINTS": [len(points)],
+        "DATA": ["binary"],
+    }
+    with open(path, "wb") as stream:
+        stream.write(b"# .PCD v0.7 - Point Cloud Data file format\n")
+        stream.writelines(
+            f"{key} {' '.join(map(str, entries))}\n".encode() for key, entries in header.items()
+        )  # type: ignore[call-overload]
+        write_packed(stream, list(columns.values()))
+    return lost
+
+
+def _as_pcl_has_them(fields: Fields) -> Fields:
+    fields = {name: narrowed(v, [np.uint8]) if v.dtype == bool else v for name, v in fields.items()}
+    converted: Fields = {}
+    if has_colours(fields):
+        red, green, blue = (fields.pop(name).astype(np.uint32) for name in COLOURS)
+        bits = red << 16 | green << 8 | blue
+        if "alpha" in fields and fields["alpha"].ndim == 1 and holds(np.uint8, fields["alpha"]):
+            converted["rgba"] = bits | fields.pop("alpha").astype(np.uint32) << 24
+        else:
+            converted["rgb"] = bits.view(np.float32)
+    for name, values in fields.items():
+        if name in NORMALS or name == "intensity" or values.dtype == np.float16:
+            values = values.astype(np.float32) if values.dtype.kind == "f" else narrowed(values, [np.float32])
+        elif name == "label":
+            values = narrowed(values, [np.uint32])
+        name = f"normal_{name[1]}" if name in NORMALS else name
+        converted[name + "_" if name in converted else name] = values
+    return converted

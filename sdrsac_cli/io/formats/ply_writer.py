@@ -1,0 +1,83 @@
+"""Binary little-endian PLY."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.fields import Fields, ascii_names, colours_8_bit, is_text, narrowed
+from sdrsac_cli.io.formats.packed import write_packed
+from sdrsac_cli.io.formats.ply_header import TYPE_NAMES
+
+
+def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
+    is_single = cloud.is_single and cloud.fits_single(1e-6)
+    points = cloud.points.astype(np.float32 if is_single else np.float64, copy=False)
+    # Viewers expect bytes for colours, but a PLY that came with another type keeps it.
+    fields, lost = colours_8_bit(cloud.fields) if cloud.ply_comments is None else (cloud.fields, [])
+    elements = {"vertex": dict(zip("xyz", points.T, strict=True)) | _storable(fields, lost)}
+    for name, properties in ({"face": cloud.faces or {}} | cloud.ply_elements).items():
+        if kept := _storable(properties, lost):
+            elements.setdefault(_ascii(name), kept)
+    header = ["ply", "format binary_little_endian 1.0", *map(_ascii, cloud.ply_comments or ())]
+    for name, properties in elements.items():
+        header.append(f"element {name} {len(next(iter(properties.values())))}")
+        header += [f"property {_declaration(values)} {label}" for label, values in properties.items()]
+    with open(path, "wb") as stream:
+        stream.write("\n".join([*header, "end_header\n"]).encode())
+        for properties in elements.values():
+            _write_rows(stream, list(properties.values()))
+    return lost
+
+
+def _ascii(text: str) -> str:
+    """plyfile refuses a header with any other letters."""
+    return text.encode("ascii", "backslashreplace").decode()
+
+
+def _storable(fields: Fields, lost: list[str]) -> Fields:
+    kept = {}
+    for name, values in fields.items():
+        if values.dtype not in TYPE_NAMES:
+            values = narrowed(values, (np.int32, np.uint32, np.float64))
+        if not is_text(values) and _item_type(values) in TYPE_NAMES:
+            kept[name] = values
+        else:
+            lost.append(name)
+    return ascii_names(kept)
+
+
+def _item_type(values: np.ndarray) -> np.dtype:
+    return values[0].dtype if values.dtype == object else values.dtype
+
+
+def _length_type(values: np.ndarray) -> np.dtype | None:
+    if values.ndim == 1 and values.dtype != object:
+        return None
+    longest = values.shape[1] if values.ndim == 2 else max(map(len, values))
+    return np.dtype(np.uint8 if longest < 256 else np.int32)
+
+
+def _declaration(values: np.ndarray) -> str:
+    length_type = _length_type(values)
+    return ("" if length_type is None else f"list {TYPE_NAMES[length_type]} ") + TYPE_NAMES[
+        _item_type(values)
+    ]
+
+
+def _write_rows(stream: BinaryIO, properties: list[np.ndarray]) -> None:
+    columns = []
+    for values in properties:
+        if (length_type := _length_type(values)) is not None:
+            lengths = np.full(len(values), values.shape[1]) if values.ndim == 2 else list(map(len, values))
+            columns.append(np.array(lengths, length_type))
+        columns.append(values)
+    if all(values.dtype != object for values in columns):
+        write_packed(stream, columns)
+        return
+    kinds = [_item_type(values).newbyteorder("<") for values in columns]
+    for row in zip(*columns, strict=True):
+        stream.write(
+            b"".join(np.asarray(value, kind).tobytes() for value, kind in zip(row, kinds, strict=True))
+        )

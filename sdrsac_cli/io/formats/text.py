@@ -1,0 +1,78 @@
+"""Clouds in delimited text: XYZ, CSV, PTS and their kin."""
+
+import re
+
+import numpy as np
+
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.columns import (
+    OFFER,
+    chosen_columns,
+    column_names,
+    is_index_name,
+    named_columns,
+    unnamed_columns,
+)
+from sdrsac_cli.io.fields import guess_names, named, narrowed
+from sdrsac_cli.io.files import Malformed, PathLike
+from sdrsac_cli.io.layout import Layout
+from sdrsac_cli.io.table import Table
+
+
+def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
+    table = Table(path)
+    names = column_names(table.layout)
+    axes = chosen_columns(columns, names) if columns else _find_axes(table, names)
+    others = [column for column in range(len(names)) if with_fields and column not in axes]
+    points, parts = [], []
+    for block in table.blocks(axes, others, ragged=bool(columns)):
+        points.append(block.values)
+        parts.append([table.typed(cells) for cells in block.cells])
+    values = {column: _joined([part[place] for part in parts]) for place, column in enumerate(others)}
+    values = {column: each for column, each in values.items() if names[column] or not _is_blank(each)}
+    unnamed = [column for column in values if column > max(axes) and not names[column]]
+    for column, name in zip(unnamed, guess_names([values[column] for column in unnamed]), strict=True):
+        names[column] = name
+    return Cloud(np.concatenate(points), named((names[c] or f"column_{c + 1}", values[c]) for c in values))
+
+
+def _find_axes(table: Table, names: list[str]) -> list[int]:
+    layout = table.layout
+    if any(re.match(r"\s*(ncols|xllc\w+)\s+\S+\s*$", title, re.I) for title in layout.titles):
+        raise Malformed("is an Esri raster, not a list of points. Convert it with `gdal_translate -of XYZ`")
+    if _has_split_decimals(layout, names):
+        raise Malformed(
+            "is ambiguous: its commas seem to mark decimals as well as part the columns. Save it with "
+            f"semicolons. {OFFER}, if they are whole numbers"
+        )
+    if axes := named_columns(names):
+        return axes
+    numeric = list(layout.numeric)
+    if any(names) and len(numeric) > 3 and is_index_name(names[numeric[0]]):
+        numeric.pop(0)
+    return unnamed_columns(numeric, (block.values for block in table.blocks(numeric[:5])), table.path)
+
+
+def _has_split_decimals(layout: Layout, names: list[str]) -> bool:
+    """Whether 1,5,2,25,3,05 is likelier three decimal numbers than six whole ones."""
+    rows = [cells for cells in layout.sample if len(cells) == layout.width]
+    if layout.delimiter != "," or layout.width < 6 or all(names):
+        return False
+    if not all(re.fullmatch(r"-?\d+", cell) for cells in rows for cell in cells[0:6:2]):
+        return False
+    fractions = [cell for cells in rows for cell in cells[1:6:2]]
+    return all(map(str.isdigit, fractions)) and (
+        any(names) or any(re.match(r"0\d", cell) for cell in fractions)
+    )
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    if any(part.dtype == object for part in parts):
+        parts = [part if part.dtype == object else part.astype(str).astype(object) for part in parts]
+    values = np.concatenate(parts)
+    return narrowed(values) if values.dtype.kind == "i" else values
+
+
+def _is_blank(values: np.ndarray) -> bool:
+    """The column that a trailing delimiter makes."""
+    return values.dtype.kind == "f" and bool(np.isnan(values).all())
