@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 from sdrsac_cli import __version__
+from sdrsac_cli.cli.apply import apply
+from sdrsac_cli.cli.info import info
 from sdrsac_cli.cli.terminal import say
 from sdrsac_cli.errors import SdrsacError
 
@@ -36,6 +38,10 @@ def _root(
 
     Exit status: 0 aligned, 1 error, 2 wrong usage or config, 3 not aligned, 130 interrupted.
     """
+
+
+app.command()(apply)
+app.command()(info)
 
 
 def main() -> None:
