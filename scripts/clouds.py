@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from sdrsac_cli.io.clouds import read_points
 
-Array = NDArray[np.float64]
+Array = np.ndarray
 
 
 def read_finite(path: Path) -> Array:

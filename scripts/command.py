@@ -1,8 +1,9 @@
 """What the scripts' command lines share."""
 
 import argparse
+import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 from sdrsac_cli.errors import SdrsacError
 
@@ -17,6 +18,20 @@ def positive(text: str) -> int:
     if (number := int(text)) < 1:
         raise argparse.ArgumentTypeError(f"{text} is not at least 1")
     return number
+
+
+def length(text: str) -> float:
+    if not 0 < (number := float(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a positive length")
+    return number
+
+
+def markdown(rows: Sequence[Mapping[str, object]]) -> str:
+    """A table whose headings are the rows' keys. A missing cell shows as a dash."""
+    headings = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [headings, *([str(row.get(key, "–")) for key in headings] for row in rows)]
+    head, *body = ["| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines]
+    return "\n".join([head, "|---" * len(headings) + "|", *body])
 
 
 def progress(message: str) -> None:

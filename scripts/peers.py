@@ -10,12 +10,13 @@ prints the pose that Open3D's FPFH + RANSAC finds.
 """
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import open3d
 
-registration = open3d.pipelines.registration
+registration: Any = open3d.pipelines.registration
 open3d.utility.set_verbosity_level(open3d.utility.VerbosityLevel.Error)
 
 INLIER_VOXELS = 1.5
@@ -55,23 +56,28 @@ def open3d_icp(source: np.ndarray, target: np.ndarray, voxel: float) -> np.ndarr
     return pose
 
 
-def kiss_matcher(source: np.ndarray, target: np.ndarray, voxel: float) -> np.ndarray:
-    """KISS-Matcher with its defaults, on the scene scaled to the voxel that it expects."""
+def kiss_matcher(source: np.ndarray, target: np.ndarray, voxel: float, thin: bool = False) -> np.ndarray:
+    """KISS-Matcher with its defaults, on the scene scaled to the voxel that it expects.
+
+    It downsamples by itself, but is about twice as fast on clouds that Open3D did `thin` first.
+    """
     from kiss_matcher import KISSMatcher, KISSMatcherConfig
 
+    clouds = _cloud(source).voxel_down_sample(voxel), _thinned(target, voxel)
+    given = [np.asarray(cloud.points) for cloud in clouds] if thin else [source, target]
     scale = KISS_VOXEL / voxel
     matcher = KISSMatcher(KISSMatcherConfig(KISS_VOXEL))
-    found = matcher.estimate((source * scale).astype(np.float32), (target * scale).astype(np.float32))
+    found = matcher.estimate(*((points * scale).astype(np.float32) for points in given))
     pose = np.eye(4)
     pose[:3, :3] = found.rotation
     pose[:3, 3] = found.translation / scale
-    return _icp(_cloud(source).voxel_down_sample(voxel), _thinned(target, voxel), INLIER_VOXELS * voxel, pose)
+    return _icp(*clouds, INLIER_VOXELS * voxel, pose)
 
 
 def open3d_ransac_on_matches(
     source: np.ndarray, target: np.ndarray, matches: np.ndarray, voxel: float, iterations: int
 ) -> np.ndarray:
-    """RANSAC on K×2 row numbers. It scores a pose on every source point given, so it gets the matched ones."""
+    """RANSAC on K×2 row numbers. It scores poses on every source point given, so it gets only these."""
     rows = np.column_stack([np.arange(len(matches)), matches[:, 1]]).astype(np.int32)
     found = registration.registration_ransac_based_on_correspondence(
         _cloud(source[matches[:, 0]]),
@@ -123,5 +129,8 @@ def _icp(source: Any, target: Any, reach: float, start: np.ndarray) -> np.ndarra
 if __name__ == "__main__":
     if len(sys.argv) != 4:
         sys.exit(__doc__)
-    scans = [open3d.io.read_point_cloud(path, remove_nan_points=True) for path in sys.argv[1:3]]
-    np.savetxt(sys.stdout, open3d_ransac(*(np.asarray(scan.points) for scan in scans), float(sys.argv[3])))
+    source, target = (
+        open3d.io.read_point_cloud(Path(name), remove_nan_points=True) for name in sys.argv[1:3]
+    )
+    pose = open3d_ransac(np.asarray(source.points), np.asarray(target.points), float(sys.argv[3]))
+    np.savetxt(sys.stdout, pose)

@@ -1,0 +1,127 @@
+"""The methods that the benchmarks compare, each timed in a process of its own.
+
+Separate processes keep one library's thread pools, console output and crashes away from the others.
+"""
+
+import multiprocessing
+import os
+import signal
+import time
+from collections.abc import Mapping
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from clouds import Array
+
+import sdrsac_cli
+from sdrsac_cli.extras import require
+
+FROM_RECORD = ("transform", "status", "reason", "confidence", "iterations", "sdp_solves")
+
+
+@dataclass(frozen=True)
+class Problem:
+    source: Array
+    target: Array
+    voxel: float  # for the peers only
+    matches: np.ndarray | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)  # for sdrsac only
+
+
+@dataclass(frozen=True)
+class Sdrsac:
+    label: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def solve(self, problem: Problem) -> dict[str, Any]:
+        settings = {**self.settings, **problem.settings}
+        record = dict(
+            sdrsac_cli.register(problem.source, problem.target, matches=problem.matches, **settings)
+        )
+        return {key: record[key] for key in FROM_RECORD} | {"stages": record["seconds"]}
+
+
+@dataclass(frozen=True)
+class Peer:
+    label: str
+    function: str  # its name in peers.py, which only the peer's own process imports
+    options: Mapping[str, Any] = field(default_factory=dict)
+    module: str = "open3d"
+
+    def solve(self, problem: Problem) -> dict[str, Any]:
+        require(self.module, "benchmark", self.label)
+        peers = require("peers", "benchmark", self.label)
+        peers.seed(0)
+        matches = {} if problem.matches is None else {"matches": problem.matches}
+        register = getattr(peers, self.function)
+        try:
+            pose = register(problem.source, problem.target, voxel=problem.voxel, **matches, **self.options)
+        except (RuntimeError, ValueError) as error:
+            return {"transform": None, "error": str(error)}
+        return {"transform": pose.tolist() if np.isfinite(pose).all() else None}
+
+
+Method = Sdrsac | Peer
+
+SDRSAC = {
+    "default": Sdrsac("sdrsac"),
+    "exact": Sdrsac("sdrsac, exact solver", {"solver": "exact"}),
+    "thorough": Sdrsac("sdrsac, thorough preset", {"config": "thorough"}),
+    "paper": Sdrsac("sdrsac, paper preset", {"config": "paper"}),
+}
+PEERS = {
+    "ransac": Peer("Open3D FPFH + RANSAC", "open3d_ransac"),
+    "fgr": Peer("Open3D FGR", "open3d_fgr"),
+    "icp": Peer("Open3D ICP", "open3d_icp"),
+    "kiss": Peer("KISS-Matcher", "kiss_matcher", module="kiss_matcher"),
+    "kiss-thin": Peer("KISS-Matcher, thinned input", "kiss_matcher", {"thin": True}, "kiss_matcher"),
+}
+
+
+class Runner:
+    """Times one method. Its first problem is solved twice, so that imports and compiling are not timed."""
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+        self._pool: ProcessPoolExecutor | None = None
+
+    def run(self, problem: Problem) -> dict[str, Any]:
+        try:
+            if self._pool is None:
+                self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+                self._pool.submit(_timed, self.method, problem).result()
+            wait_until_idle()
+            return self._pool.submit(_timed, self.method, problem).result()
+        except BrokenProcessPool:
+            self.close()
+            return {"transform": None, "seconds": None, "error": "the process crashed"}
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
+            self._pool = None
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it even inside compiled code
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # the peers print from C++, where the tables go
+
+
+def _timed(method: Method, problem: Problem) -> dict[str, Any]:
+    start = time.perf_counter()
+    outcome = method.solve(problem)
+    outcome["seconds"] = time.perf_counter() - start
+    wait_until_idle()
+    return outcome
+
+
+def wait_until_idle(step: float = 0.01, limit: float = 1.0) -> None:
+    """OpenMP and BLAS threads spin on after their work, and would take a core from the next method."""
+    for _ in range(round(limit / step)):
+        before = time.process_time()
+        time.sleep(step)
+        if time.process_time() - before < step / 10:
+            return

@@ -1,0 +1,13 @@
+# The peers' voxel size for each data set, in its own unit, by group or else by the name of the pair list.
+# It is also the ε at which every method's consensus is counted. sdrsac is told neither.
+indoor: 0.05
+low_overlap: 0.05
+unrelated: 0.05
+stress: 0.006
+stanford_bunny: 0.004
+stanford_bunny_model: 0.004
+stanford_dragon: 0.004
+fgr: 0.05
+eth_tls_facade: 0.3
+nclt: 0.5
+kitti: 0.5
