@@ -50,6 +50,7 @@ def test_a_pair_page(tmp_path, visit, example, make_record, coloured):
     assert page.locator("img").count() == 0
     assert "epsilon: 0.15\n" in field(page, "settings")
     assert np.array_equal(np.loadtxt(io.StringIO(field(page, "transform"))), back)
+    settle(page)
     assert page.locator("#histogram .bars .point").count() == 40
     assert page.locator("#histogram .annotation").text_content() == "ε = 0.15"
 

@@ -1,6 +1,7 @@
 // The residuals against ε, from report.pair.residual_histogram.
 
-function drawHistogram(root, { epsilon, bin_width: width, shares }) {
+async function drawHistogram(root, { epsilon, bin_width: width, shares }) {
+  await plotlyReady;
   const x = shares.map((_, bin) => (bin + 0.5) * width);
   const style = getComputedStyle(root);
   const ink = style.getPropertyValue("--ink");

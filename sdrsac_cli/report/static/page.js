@@ -17,6 +17,11 @@ function press(group, chosen) {
   for (const button of group.children) button.setAttribute("aria-pressed", button === chosen);
 }
 
+// Starting plotly.js takes a second or so, during which nothing is painted: let the text show first.
+const plotlyReady = new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve, 100))).then(() => {
+  document.head.append(element("script", { text: document.getElementById("plotly").text }));
+});
+
 // Naming the buttons keeps out any that would send the chart to an online service.
 function plotConfig(buttons) {
   return { responsive: true, displaylogo: false, modeBarButtons: [buttons] };

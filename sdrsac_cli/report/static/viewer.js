@@ -52,7 +52,12 @@ class Viewer {
   drawSoon() {
     this.root.setAttribute("aria-busy", true);
     clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.draw().finally(() => this.root.removeAttribute("aria-busy")), 50);
+    const timer = setTimeout(async () => {
+      await plotlyReady;
+      await this.draw();
+      if (this.timer === timer) this.root.removeAttribute("aria-busy");
+    }, 50);
+    this.timer = timer;
   }
 
   draw() {
@@ -68,6 +73,9 @@ class Viewer {
       uirevision: this.subject,
       scene: sceneLayout(traces, this.view.elevation),
     };
+    // uirevision keeps the reader's turn, but misses the last step of a zoom.
+    const camera = this.scene._fullLayout?.scene?._scene?.getCamera?.();
+    if (camera && this.scene.layout.uirevision === this.subject) layout.scene.camera = camera;
     const buttons = ["tableRotation", "orbitRotation", "pan3d", "resetCameraLastSave3d", "toImage"];
     return Plotly.react(this.scene, traces, layout, plotConfig(buttons));
   }
@@ -95,13 +103,16 @@ function mix(hex, grey, share) {
 
 // Equal scales on all axes, in a box about the origin that holds every point.
 function sceneLayout(traces, elevation) {
-  const distance = 1.9;
+  const distance = 2;
   const scene = {
     aspectmode: "manual",
     aspectratio: {},
     dragmode: "turntable",
     hovermode: false,
-    camera: { eye: { x: 0, y: -distance * Math.cos(elevation), z: distance * Math.sin(elevation) } },
+    camera: {
+      eye: { x: 0, y: -distance * Math.cos(elevation), z: distance * Math.sin(elevation) },
+      center: { x: 0, y: 0, z: -0.1 }, // perspective enlarges the near, lower side
+    },
   };
   for (const axis of ["x", "y", "z"]) {
     const farthest = (trace) => trace[axis].reduce((most, value) => Math.max(most, Math.abs(value)), 1);
