@@ -1,1 +1,21 @@
-# The defaults.
+# The defaults, with every key explained. Copy this file, uncomment what you want to change,
+# and pass it with -c. Lengths are in the files' unit; null means derived from the data.
+
+# epsilon: null      # (or ε) a source point this close to a target point is an inlier
+# gamma: null        # (or γ) two segments may match if their lengths differ by at most this
+# voxel: null        # working resolution of the search
+
+# n_sample: 16       # (or N_sample) points in each sampled subset, at most 64
+# m: 4               # pairs that the SDP keeps, from 3 to n_sample
+
+# p_s: 0.99          # wanted probability of success; the search stops once it is reached
+# min_iter: 1        # fewest samples
+# max_iter: 40       # most samples
+# inner_iters: 2     # subsets tried in each iteration
+# effort: 1          # 1 to 10: how much voting an undecided pair may get
+
+# sampler: guided    # or uniform, as published
+# score: constraint  # what picks the best pose; or consensus, as published
+# solver: cvxopt     # any SDP solver that PICOS finds, or exact
+# refine: auto       # or plane, point, trimmed, irls, none
+# seed: 0

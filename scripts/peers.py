@@ -1,8 +1,8 @@
 """Other tools' registration, from N×3 arrays and a voxel size to a 4×4 pose.
 
 The settings are those of each tool's own examples, and every method ends with Open3D's point-to-plane
-ICP on the downsampled clouds. This module imports nothing of sdrsac or SciPy, so that it can be timed as
-a process of its own:
+ICP on the downsampled clouds, within one voxel. This module imports nothing of sdrsac or SciPy, so that it
+can be timed as a process of its own:
 
     python scripts/peers.py SOURCE TARGET VOXEL
 
@@ -33,7 +33,7 @@ def open3d_ransac(source: np.ndarray, target: np.ndarray, voxel: float) -> np.nd
         mutual_filter=True,
         **_ransac_options(voxel, RANSAC_ITERATIONS),
     )
-    return _icp(*clouds, INLIER_VOXELS * voxel, found.transformation)
+    return _icp(*clouds, voxel, found.transformation)
 
 
 def open3d_fgr(source: np.ndarray, target: np.ndarray, voxel: float) -> np.ndarray:
@@ -43,7 +43,7 @@ def open3d_fgr(source: np.ndarray, target: np.ndarray, voxel: float) -> np.ndarr
     found = registration.registration_fgr_based_on_feature_matching(
         *clouds, *(_fpfh(cloud, voxel) for cloud in clouds), options
     )
-    return _icp(*clouds, INLIER_VOXELS * voxel, found.transformation)
+    return _icp(*clouds, voxel, found.transformation)
 
 
 def open3d_icp(source: np.ndarray, target: np.ndarray, voxel: float) -> np.ndarray:
@@ -51,7 +51,7 @@ def open3d_icp(source: np.ndarray, target: np.ndarray, voxel: float) -> np.ndarr
     clouds = _thinned(source, voxel), _thinned(target, voxel)
     pose = np.eye(4)
     pose[:3, 3] = clouds[1].get_center() - clouds[0].get_center()
-    for voxels in (10, 4, INLIER_VOXELS):
+    for voxels in (10, 3, 1):
         pose = _icp(*clouds, voxels * voxel, pose)
     return pose
 
@@ -71,7 +71,7 @@ def kiss_matcher(source: np.ndarray, target: np.ndarray, voxel: float, thin: boo
     pose = np.eye(4)
     pose[:3, :3] = found.rotation
     pose[:3, 3] = found.translation / scale
-    return _icp(*clouds, INLIER_VOXELS * voxel, pose)
+    return _icp(*clouds, voxel, pose)
 
 
 def open3d_ransac_on_matches(
@@ -86,7 +86,7 @@ def open3d_ransac_on_matches(
         **_ransac_options(voxel, iterations),
     )
     clouds = _cloud(source).voxel_down_sample(voxel), _thinned(target, voxel)
-    return _icp(*clouds, INLIER_VOXELS * voxel, found.transformation)
+    return _icp(*clouds, voxel, found.transformation)
 
 
 def seed(number: int) -> None:

@@ -1,9 +1,11 @@
 """The record: what one pair gives, the same from the command line, a batch and Python."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, Literal, TypedDict
 
 SCHEMA = 1
+STAGES = ("read", "prepare", "sample", "match", "refine", "score", "total")
 
 Status = Literal["aligned", "ambiguous", "failed", "error"]
 
@@ -67,7 +69,9 @@ def error_record(
     )
 
 
-STAGES = ("read", "prepare", "sample", "match", "refine", "score", "total")
+def pair_name(source: str | None, target: str | None) -> str:
+    """The id of a pair that is registered on its own."""
+    return f"{Path(source or 'source').stem}_to_{Path(target or 'target').stem}"
 
 
 def exit_status(statuses: Iterable[str]) -> int:

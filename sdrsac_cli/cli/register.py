@@ -1,0 +1,118 @@
+"""`sdrsac register`: one pair."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.terminal import console, printable, shows_progress, start_logging
+from sdrsac_cli.errors import ConfigError, InputError
+from sdrsac_cli.record import Record, error_record, exit_status, pair_name
+
+if TYPE_CHECKING:
+    from sdrsac_cli.core.progress import Observer
+
+
+def _file(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+@with_settings
+def register(
+    source: Annotated[str, typer.Argument(metavar="SRC", help="The cloud to move.")],
+    target: Annotated[str, typer.Argument(metavar="DST", help="The cloud that stays.")],
+    settings: Any,
+    config_file: str | None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the record alone.")] = False,
+    output: Annotated[
+        Path | None, _file("FILE", "Save the record (.json, .csv) or the bare matrix (.txt).", "--output", "-o")
+    ] = None,
+    aligned: Annotated[Path | None, _file("CLOUD", "Save the moved source.", "--aligned")] = None,
+    matches: Annotated[str | None, _file("FILE", "Putative matches to guide the search.", "--matches")] = None,
+    init: Annotated[str | None, _file("MATRIX", "Refine this pose only (.txt or .json).", "--init")] = None,
+    report: Annotated[Path | None, _file("FILE.html", "Write an interactive report.", "--report")] = None,
+    plot: Annotated[Path | None, _file("FILE.png", "Draw before and after.", "--plot")] = None,
+    columns: Columns = None,
+    threads: Annotated[int | None, typer.Option(min=1, help="Threads to use. All cores if left out.")] = None,
+    quiet: Quiet = False,
+    verbose: Verbose = False,
+) -> None:
+    """Find the rigid motion that takes SRC onto DST."""
+    from sdrsac_cli.cli.register_outputs import Outputs
+    from sdrsac_cli.io.records import record_json
+
+    start_logging(quiet, verbose)
+    if matches is not None and init is not None:
+        raise ConfigError("give --matches or --init, not both: --init skips the search")
+    outputs = Outputs(output, aligned, report, plot)
+    outputs.check([path for path in (source, target, matches, init, config_file) if path])
+
+    from sdrsac_cli.pipeline import load_pair, register_scans
+
+    try:
+        with _progress(quiet) as progress:
+            scans, read, prepare = load_pair(source, target, columns, threads)
+            record = register_scans(
+                *scans,
+                settings,
+                matches=matches,
+                init=init,
+                threads=threads,
+                progress=progress,
+                read_seconds=read,
+                prepare_seconds=prepare,
+            )
+    except InputError as error:
+        if as_json:
+            failed = error_record(pair_name(source, target), source, target, str(error), settings.model_dump())
+            print(record_json(failed))
+        raise
+    try:
+        if as_json:
+            print(record_json(record), flush=True)
+        elif not quiet:
+            print(printable(summary(record)), flush=True)
+    finally:  # a closed pipe must not cost the files
+        outputs.write(record, *scans, columns)
+    raise typer.Exit(exit_status([record["status"]]))
+
+
+def summary(record: Record) -> str:
+    lines = [f"{record['status']} (confidence {record['confidence']:.3f}): {record['reason']}"]
+    if record["transform"] is not None:
+        rmse = "" if record["rmse"] is None else f", RMSE {record['rmse']:.3g}"
+        cells = [[repr(value) for value in row] for row in record["transform"]]
+        width = max(len(cell) for row in cells for cell in row)
+        lines += [
+            f"consensus  {record['consensus']} of {record['source_points']} source points "
+            f"({record['fitness']:.1%}) within {record['config']['epsilon']:g}{rmse}",
+            f"motion     turned {record['rotation_deg']:.2f} degrees, centroid moved {record['centroid_shift']:.4g}",
+            f"time       {record['seconds']['total']:.2f} s (samples: {record['iterations']}, "
+            f"solves: {record['sdp_solves']}, stopped by: {record['stopped_by']})",
+            "transform (target = transform @ source)",
+            *(" ".join(cell.rjust(width + 1) for cell in row) for row in cells),
+        ]
+    return "\n".join(lines)
+
+
+@contextmanager
+def _progress(quiet: bool) -> Iterator[Observer | None]:
+    if not shows_progress(quiet):
+        yield None
+        return
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    parts = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*parts, console=console(), transient=True) as display:
+        task = display.add_task("read")
+
+        def show(stage: str, consensus: int | None) -> None:
+            best = "" if consensus is None else f" best consensus so far: {consensus}"
+            display.update(task, description=f"{stage:8}{best}")
+
+        yield show

@@ -1,0 +1,67 @@
+"""The files that `sdrsac register` writes."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.errors import ConfigError
+from sdrsac_cli.io.clouds import check_cloud_output, write_moved
+from sdrsac_cli.io.records import RECORD_SUFFIXES, write_record
+from sdrsac_cli.io.safe import check_outputs
+from sdrsac_cli.record import Record
+
+if TYPE_CHECKING:
+    from sdrsac_cli.scans import Scan
+
+log = logging.getLogger(__name__)
+
+
+class Outputs(NamedTuple):
+    record: Path | None
+    aligned: Path | None
+    report: Path | None
+    plot: Path | None
+
+    def check(self, inputs: list[str]) -> None:
+        """Refuse now whatever could not be written after the work."""
+        check_outputs(self, inputs)
+        _check_suffix("-o", self.record, tuple(RECORD_SUFFIXES))
+        _check_suffix("--report", self.report, (".html", ".htm"))
+        _check_suffix("--plot", self.plot, (".png", ".jpg", ".jpeg", ".pdf", ".svg"))
+        if self.aligned:
+            check_cloud_output(self.aligned)
+        if self.report or self.plot:
+            from sdrsac_cli.report import check_available
+
+            check_available("report" if self.report else "plot")
+            check_available("plot" if self.plot else "report")
+
+    def write(self, record: Record, source: Scan, target: Scan, columns: str | None) -> None:
+        transform = record["transform"]
+        bare_matrix = self.record if self.record and self.record.suffix.lower() == ".txt" else None
+        for path in filter(None, (bare_matrix, self.aligned)):  # these files cannot carry the status
+            if transform is None:
+                log.warning("%s: not written, because no pose was found", path)
+            elif record["status"] != "aligned":
+                log.warning("%s: uses the best pose found, but the pair is %s", path, record["status"])
+        if self.record and not (bare_matrix and transform is None):
+            write_record(self.record, record)
+        if self.aligned and source.name and transform is not None:
+            write_moved(source.name, np.array(transform), self.aligned, columns)
+        if self.plot:
+            from sdrsac_cli.report.plot import write_plot
+
+            write_plot(self.plot, record, source.points, target.points)
+        if self.report:
+            from sdrsac_cli.report.pair import write_pair_report
+
+            write_pair_report(self.report, record, source.points, target.points)
+
+
+def _check_suffix(option: str, path: Path | None, suffixes: tuple[str, ...]) -> None:
+    if path and path.suffix.lower() not in suffixes:
+        raise ConfigError(f"{path}: {option} takes a name that ends in one of {', '.join(suffixes)}")

@@ -1,0 +1,96 @@
+"""One registration from start to finish, one call for each step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.config import Settings
+from sdrsac_cli.core.consensus import count_consensus, derive_epsilon
+from sdrsac_cli.core.leads import Leads
+from sdrsac_cli.core.matching import Matcher
+from sdrsac_cli.core.progress import Progress
+from sdrsac_cli.core.putative import PutativeMatches
+from sdrsac_cli.core.refine import Icp, choose_method
+from sdrsac_cli.core.samplers.guided import GuidedSampler
+from sdrsac_cli.core.samplers.uniform import UniformSampler
+from sdrsac_cli.core.scan import PreparedScan
+from sdrsac_cli.core.scout import Scout
+from sdrsac_cli.core.search import Search
+from sdrsac_cli.core.solver import Solver
+from sdrsac_cli.core.verdict import Verdict, decide
+from sdrsac_cli.core.workspace import Workspace, derive_voxel
+from sdrsac_cli.threads import Team
+
+
+class Alignment(NamedTuple):
+    transform: np.ndarray | None  # target from source, in the files' coordinates
+    verdict: Verdict
+    consensus: int
+    rmse: float | None
+    iterations: int
+    solves: int
+    solver_failures: int
+    stopped_by: str
+    settings: Settings  # with nothing left to derive
+
+
+def align(
+    source: PreparedScan,
+    target: PreparedScan,
+    settings: Settings,
+    solver: Solver,
+    team: Team,
+    progress: Progress,
+    matches: tuple[np.ndarray, np.ndarray] | None = None,
+    init: np.ndarray | None = None,
+) -> Alignment:
+    with progress.stage("prepare"):
+        voxel = settings.voxel or derive_voxel(source, target)
+        gamma, epsilon = settings.gamma or voxel, settings.epsilon or derive_epsilon(source, target)
+        work = Workspace(source, target, voxel, settings.seed, team)
+        method = choose_method(work) if settings.refine == "auto" else settings.refine
+        settings = settings.model_copy(
+            update={"voxel": voxel, "gamma": gamma, "epsilon": epsilon, "refine": method}
+        )
+    putative = PutativeMatches(work, *matches) if matches else None
+    leads = Leads(work, putative.bonus if putative else None)
+    scout, icp = Scout(work, leads, settings.effort), Icp(work, method)
+    matcher = Matcher(solver, settings.m, gamma / voxel)
+    search = Search(work, leads, icp, matcher, settings, progress)
+
+    if init is not None:
+        stopped_by = "init"
+    elif putative:
+        with progress.stage("sample"):
+            leads.add(*putative.rough_poses(matcher.gamma))
+        stopped_by = search.run(
+            GuidedSampler(work, leads, scout, settings, putative.pairs), as_published=False
+        )
+    elif settings.sampler == "uniform":
+        stopped_by = search.run(UniformSampler(work, settings), as_published=True)
+    else:
+        stopped_by = search.run(GuidedSampler(work, leads, scout, settings), as_published=False)
+
+    transform = pose = None
+    with progress.stage("refine"):
+        if init is not None:
+            pose = icp.finish(icp.run(work.from_files(init), points=1500, steps=40, reach=6.0))
+        elif search.best:
+            pose = icp.finish(search.best.pose)
+        if pose is not None:
+            transform = _unless_no_better(work, icp, pose, np.eye(4) if init is None else init)
+    with progress.stage("score"):
+        verdict = decide(work, leads, scout, pose)
+        consensus, rmse = (
+            (0, None) if transform is None else count_consensus(source, target, transform, epsilon, team)
+        )
+    counts = search.iterations, matcher.solves, matcher.failures
+    return Alignment(transform, verdict, consensus, rmse, *counts, stopped_by, settings)
+
+
+def _unless_no_better(work: Workspace, icp: Icp, pose: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The pose in the files' coordinates, or `start`, where the user had the scans, if that is as good."""
+    untouched = work.from_files(start)
+    if work.ruler.distance(pose, untouched) < 0.5 and icp.misfit(untouched) <= icp.misfit(pose) + 1e-9:
+        return start
+    return work.to_files(pose)

@@ -1,0 +1,23 @@
+"""Timing the stages of a registration, and telling an observer about them."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Observer = Callable[[str, int | None], None]  # the stage, and the best consensus so far
+
+
+class Progress:
+    def __init__(self, observer: Observer | None = None) -> None:
+        self.observer = observer
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.best_consensus: int | None = None
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        if self.observer:
+            self.observer(name, self.best_consensus)
+        start = time.perf_counter()
+        yield
+        self.seconds[name] += time.perf_counter() - start

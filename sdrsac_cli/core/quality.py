@@ -1,0 +1,69 @@
+"""Finding what spoils a scan: stray points, clutter and noise."""
+
+import numpy as np
+
+from sdrsac_cli.core.kdtree import KdTree
+from sdrsac_cli.core.planes import fit_planes
+
+PROBES = 400
+NEIGHBOURS = 16
+
+
+def spread_rows(total: int, count: int) -> np.ndarray:
+    """Up to `count` of range(total), ascending: evenly spread, but in no step with a scanner's lines."""
+    if total <= count:
+        return np.arange(total)
+    edges = np.arange(count + 1) * total // count
+    return edges[:-1] + (np.random.default_rng(0).random(count) * np.diff(edges)).astype(np.int64)
+
+
+def spread(points: np.ndarray, count: int) -> np.ndarray:
+    return points if len(points) <= count else points.take(spread_rows(len(points), count), axis=0)
+
+
+def is_stray(points: np.ndarray) -> np.ndarray:
+    """Points so far from the rest that they would drag the centre and the principal axes along."""
+    probes = spread(points, PROBES)
+    centre = np.median(probes, axis=0)
+    reach = np.quantile(np.abs(probes - centre).max(axis=1), 0.9)
+    far = np.abs(points - centre) > 12 * reach
+    return far[:, 0] | far[:, 1] | far[:, 2]
+
+
+def is_clutter(points: np.ndarray, tree: KdTree) -> np.ndarray:
+    """Points that fill a volume thinly around denser surfaces.
+
+    Far LiDAR returns are thin too, but they lie on lines and planes, so such a scan is left whole.
+    """
+    nothing = np.zeros(len(points), dtype=bool)
+    if len(tree.points) < 10 * NEIGHBOURS:
+        return nothing
+    found, distances = tree.neighbours(spread(points, PROBES), NEIGHBOURS)
+    radius, roundness = distances[:, NEIGHBOURS // 2], fit_planes(tree.points, found).roundness
+    thin = radius > 2 * np.quantile(radius, 0.15)
+    blob = roundness > 0.4
+    if (thin & blob).mean() < 0.015:
+        return nothing
+    limit = 0.62 * np.median(radius[thin & blob])
+    thin = radius > limit
+    if blob[thin].mean() < 0.6 or thin.all() or blob[~thin].mean() > 0.5:
+        return nothing
+    return tree.neighbours(points, NEIGHBOURS // 2 + 1, within=limit)[0][:, -1] < 0
+
+
+def spacing_and_noise(points: np.ndarray, tree: KdTree) -> tuple[float, float]:
+    """The median distance between neighbours, and the standard deviation across the surface.
+
+    Under heavy noise small neighbourhoods are blobs, so they are widened until they look flat.
+    """
+    probes = spread(points, PROBES // 2)
+    found, distances = tree.neighbours(probes, min(NEIGHBOURS + 8, len(tree.points)))
+    spacing = float(np.median(distances[:, 1]))
+    planes = fit_planes(tree.points, found)
+    count = len(tree.points)
+    while np.median(planes.roundness) > 0.36 and count > 500:
+        count = min(count // 3, len(points))
+        tree = KdTree(spread(points, count))
+        planes = fit_planes(tree.points, tree.neighbours(probes, NEIGHBOURS + 8)[0])
+    noise = float(np.median(planes.spreads[:, 0]))
+    return spacing, noise if noise > spacing else 0.0  # less than that may be mere curvature

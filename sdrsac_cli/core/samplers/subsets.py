@@ -1,0 +1,50 @@
+"""Turning a lead into a sample: the likely pairs that agree with it, well spread out."""
+
+import numpy as np
+
+from sdrsac_cli.core.lookup import place
+from sdrsac_cli.core.matching import Sample
+from sdrsac_cli.core.rigid import move
+from sdrsac_cli.core.workspace import Workspace
+
+AGREEING = 1.0  # voxels between a likely pair's points, once the lead has moved the first
+PLAUSIBLE = 4.0  # points that the lead puts farther apart are not proposed as a pair
+
+
+def sample_near(
+    work: Workspace, lead: np.ndarray, likely: np.ndarray, size: int, rng: np.random.Generator
+) -> Sample:
+    """`likely` has rows of a source and a target point. The sample is contaminated: that is the SDP's job."""
+    pairs = likely[residuals(likely, lead) < AGREEING]
+    if len(pairs) < 2 * size:
+        pairs = np.vstack([pairs, _neighbouring_pairs(work, lead, 4 * size)])
+    pairs = pairs[_spread_out(pairs[:, :3], size, rng)]
+    source, target = pairs[:, :3], pairs[:, 3:]
+    return Sample(source, target, np.linalg.norm(move(source, lead)[:, None] - target, axis=2) <= PLAUSIBLE)
+
+
+def residuals(pairs: np.ndarray, pose: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(move(pairs[:, :3], pose) - pairs[:, 3:], axis=1)
+
+
+def _neighbouring_pairs(work: Workspace, lead: np.ndarray, count: int) -> np.ndarray:
+    """Where few likely pairs fall in the overlap, points that the lead brings together fill the sample."""
+    rows = work.source.surface.fine
+    placed = np.empty((12, len(rows)), dtype=np.float32)
+    placed = placed[:, : place(rows, np.ascontiguousarray(lead), work.target.lookup, placed)].T.astype(
+        np.float64
+    )
+    apart = np.linalg.norm(placed[:, :3] - placed[:, 6:9], axis=1)
+    placed = placed[np.argsort(np.maximum(apart, 0.4), kind="stable")[:count]]
+    return np.hstack([move(placed[:, :3], np.linalg.inv(lead)), placed[:, 6:9]])
+
+
+def _spread_out(points: np.ndarray, count: int, rng: np.random.Generator) -> list[int]:
+    """Distinct points, drawn with a preference for those far from the ones already drawn."""
+    chosen: list[int] = []
+    room = np.full(len(points), 1e12)
+    luck = rng.uniform(0.3, 1, len(points))
+    while len(chosen) < count and room.any():
+        chosen.append(int((room * luck).argmax()))
+        room = np.minimum(room, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
+    return chosen

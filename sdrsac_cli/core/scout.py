@@ -1,0 +1,99 @@
+"""Rounds of voting, each wider than the last, so that only undecided pairs pay for them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.core.leads import Leads
+from sdrsac_cli.core.pair_table import PairTable, make_table
+from sdrsac_cli.core.rigid import invert, rescale
+from sdrsac_cli.core.voting import Votes, vote
+from sdrsac_cli.core.workspace import Workspace
+
+MIRROR = np.diag([1.0, 1.0, -1.0, 1.0])
+_AXIS_FLIPS = np.array([np.diag([x, y, x * y, 1.0]) for x in (1, -1) for y in (1, -1)])
+
+
+class Round(NamedTuple):
+    scale: float  # of the voxel
+    larger_votes: bool  # usually the smaller cloud votes, since more of its points have a partner
+    first_voter: int
+    voters: int
+
+
+ROUNDS = [
+    Round(1, False, 0, 80),
+    Round(1, False, 80, 240),
+    Round(1, True, 0, 320),
+    Round(0.7, False, 0, 400),
+    Round(1.5, True, 0, 400),
+]
+
+
+def plan(effort: int) -> Iterator[Round]:
+    """Each further unit of effort is about as much work again, on fresh grids at other scales."""
+    yield from ROUNDS
+    for step in range(1, effort):
+        scale = 0.55 * 2.6 ** (step * 0.618 % 1)
+        yield Round(scale, False, 0, 700)
+        yield Round(scale, True, 0, 700)
+
+
+class Scout:
+    def __init__(self, work: Workspace, leads: Leads, effort: int) -> None:
+        self._work, self._leads, self._rounds = work, leads, plan(effort)
+        self._rows = {1.0: (work.source.surface.coarse, work.target.surface.coarse)}
+        self._tables: dict[tuple[float, bool], PairTable] = {}
+        self.pairs = np.empty((0, 6))  # every likely pair so far
+        self.poses = np.empty((0, 4, 4))  # and its rough pose
+        self.voters = 0
+
+    def advance(self) -> bool:
+        """Hold the next round and add its leads. False if there is none left."""
+        if (round_ := next(self._rounds, None)) is None:
+            return False
+        votes = self._hold(round_)
+        rough, strength = votes.poses, votes.strength
+        if not self.voters:  # two guesses need no vote: the scans are already aligned, or are the same shape
+            rough = np.concatenate([[self._work.from_files(np.eye(4))], _AXIS_FLIPS, rough])
+            strength = np.concatenate([np.full(5, np.inf), strength])
+        self._leads.add(rough, strength)
+        self.pairs, self.poses = (
+            np.vstack([self.pairs, votes.pairs]),
+            np.concatenate([self.poses, votes.poses]),
+        )
+        self.voters += round_.voters
+        return True
+
+    def mirrored_merit(self) -> float:
+        """The best merit that the source's mirror image reaches."""
+        votes = self._hold(Round(1, False, 0, min(max(self.voters // 3, 32), 200)), mirrored=True)
+        leads = Leads(self._work)
+        leads.add(
+            np.concatenate([_AXIS_FLIPS @ MIRROR, votes.poses]),
+            np.concatenate([np.full(4, np.inf), votes.strength]),
+        )
+        return float(leads.merit[0])
+
+    def _hold(self, round_: Round, mirrored: bool = False) -> Votes:
+        work, scale = self._work, round_.scale
+        if scale not in self._rows:
+            source, target = work.team.map(
+                lambda side: work.surface_of(side.scan, scale), (work.source, work.target)
+            )
+            self._rows[scale] = (source.coarse, target.coarse)
+            self._tables = {key: table for key, table in self._tables.items() if key[0] == 1}
+        target_votes = work.target_is_smaller != round_.larger_votes
+        voting, filed = self._rows[scale][:: -1 if target_votes else 1]
+        if (scale, target_votes) not in self._tables:
+            self._tables[scale, target_votes] = make_table(filed)
+        if mirrored:
+            voting = voting * np.array([1, 1, -1, 1, 1, -1], dtype=np.float32)
+        voters = slice(round_.first_voter, round_.first_voter + round_.voters)
+        poses, strength, pairs = vote(voting, voters, self._tables[scale, target_votes], work.team)
+        if mirrored:
+            poses = poses @ MIRROR
+        if target_votes:
+            poses, pairs = invert(poses), np.roll(pairs, 3, axis=1)
+        return Votes(rescale(poses, scale), strength, pairs * scale)

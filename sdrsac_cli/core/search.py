@@ -1,0 +1,110 @@
+"""The search: sample, match, fit, refine, score, until the sampler has seen enough."""
+
+import logging
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from sdrsac_cli.config import Settings
+from sdrsac_cli.core.leads import Leads
+from sdrsac_cli.core.matching import Matcher, Sample
+from sdrsac_cli.core.progress import Progress
+from sdrsac_cli.core.quality import spread
+from sdrsac_cli.core.refine import Icp
+from sdrsac_cli.core.rigid import move
+from sdrsac_cli.core.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+CONSENSUS_POINTS = 10_000  # larger clouds are scored on this many; the record's count is always whole
+
+
+class Candidate(NamedTuple):
+    pose: np.ndarray
+    score: float
+    inlier_share: float | None  # of the source; counted only where something needs it
+
+
+class Sampler(Protocol):
+    exhausted: str  # what `stopped_by` says when `draw` has nothing left
+
+    def draw(self) -> Iterator[Sample] | None:
+        """The samples of one iteration, of which the search takes up to `inner_iters`."""
+
+    def saw(self, candidate: Candidate) -> bool:
+        """Note what the last sample led to. True ends the inner loop."""
+
+    def stop_reason(self, best: Candidate, tries: int) -> str | None: ...
+
+
+class Search:
+    def __init__(
+        self,
+        work: Workspace,
+        leads: Leads,
+        icp: Icp,
+        matcher: Matcher,
+        settings: Settings,
+        progress: Progress,
+    ) -> None:
+        self._work, self._leads, self._icp, self._matcher = work, leads, icp, matcher
+        self._settings, self._progress = settings, progress
+        self.best: Candidate | None = None
+        self.iterations = 0
+
+    def run(self, sampler: Sampler, as_published: bool) -> str:
+        """Returns why it stopped."""
+        settings, stage = self._settings, self._progress.stage
+        tries = 0
+        while self.iterations < settings.max_iter:
+            with stage("sample"):
+                samples = sampler.draw()
+            if samples is None:
+                return sampler.exhausted
+            self.iterations += 1
+            for _ in range(settings.inner_iters):
+                tries += 1
+                with stage("sample"):
+                    sample = next(samples)
+                with stage("match"):
+                    pose = self._matcher.fit(sample)
+                if pose is None:
+                    continue
+                with stage("refine"):
+                    pose = self._refine(pose, as_published)
+                with stage("score"):
+                    candidate = self._score(pose, as_published)
+                if sampler.saw(candidate):
+                    break
+            if self.best is not None and self.iterations >= settings.min_iter:
+                with stage("score"):
+                    reason = sampler.stop_reason(self.best, tries)
+                if reason:
+                    return reason
+        return "max_iter"
+
+    def _refine(self, pose: np.ndarray, as_published: bool) -> np.ndarray:
+        if self._settings.refine == "none":
+            return pose
+        if as_published:
+            return self._icp.run(pose, points=500, steps=30, reach=12.0)
+        return self._leads.settle(pose[None], (2.0, 1.5, 1.0, 0.8, 0.6, 0.6, 0.5, 0.5, 0.4, 0.4))[0][0]
+
+    def _score(self, pose: np.ndarray, as_published: bool) -> Candidate:
+        by_consensus = self._settings.score == "consensus"
+        share = self._inlier_share(pose) if by_consensus or as_published or self._progress.observer else None
+        score = share if by_consensus and share is not None else float(self._leads.merit_of(pose[None])[0])
+        candidate = Candidate(pose, score, share)
+        log.debug("iteration %d: score %.4g", self.iterations, score)
+        if self.best is None or score > self.best.score:
+            self.best = candidate
+            if share is not None:
+                self._progress.best_consensus = round(share * self._work.source.scan.count)
+        return candidate
+
+    def _inlier_share(self, pose: np.ndarray) -> float:
+        source, target = self._work.source.scan, self._work.target.scan
+        assert self._settings.epsilon is not None
+        points = move(spread(source.tree.points, CONSENSUS_POINTS), self._work.to_files(pose))
+        return float(np.mean(target.tree.nearest(points, self._settings.epsilon, self._work.team)[0] >= 0))

@@ -1,0 +1,83 @@
+"""The status of a pair, and the sentence that goes with it."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.core.freedom import free_motion
+from sdrsac_cli.core.judge import probability, standing
+from sdrsac_cli.core.leads import Leads
+from sdrsac_cli.core.rigid import invert, rotation_degrees
+from sdrsac_cli.core.scout import Scout
+from sdrsac_cli.core.workspace import Workspace
+
+ALIGNED = 0.8  # the confidence from which a pair is reported as aligned
+MIRROR_HANDICAP = 4.0  # a symmetric scene fits its mirror image too, and that is no fault
+UNIT_RATIO = 20
+
+
+class Verdict(NamedTuple):
+    status: Literal["aligned", "ambiguous", "failed"]
+    confidence: float
+    reason: str
+
+
+def decide(work: Workspace, leads: Leads, scout: Scout, pose: np.ndarray | None) -> Verdict:
+    if pose is None:
+        return _featureless(work) or _failure(work, 0.0, "No sample gave a pose")
+    if not scout.voters:  # a pose that came without a vote must face rivals all the same
+        scout.advance()
+    found = standing(work, leads, pose)
+    confidence = found.confidence
+    fits_well = found._replace(margin=np.inf).confidence >= ALIGNED
+    if fits_well and (motion := free_motion(work.source, work.target, pose, work.voxel)):
+        return _free("where the scans overlap, the source", motion)
+    if confidence >= ALIGNED:
+        upright = probability(2 * (found.merit + MIRROR_HANDICAP - scout.mirrored_merit()))
+        if upright >= ALIGNED:
+            return Verdict(
+                "aligned", min(confidence, upright), "The scans fit, and no other pose comes close."
+            )
+        reason = "The source's mirror image fits better. Check whether an export swapped or negated an axis."
+        return Verdict("failed", upright, reason)
+    if featureless := _featureless(work):
+        return featureless
+    if fits_well and found.rival is not None:
+        turn = rotation_degrees(found.rival @ invert(pose))
+        apart = float(work.ruler.distance(found.rival, pose)) * work.voxel
+        other = f"A different pose, turned {turn:.0f}° and {apart:.3g} away,"
+        if found.margin < -5:
+            return Verdict(
+                "failed", confidence, f"{other} fits better. Run the default search, without --init."
+            )
+        advice = "Check this one with --plot, or scan more of what makes the scene distinct."
+        return Verdict("ambiguous", confidence, f"{other} fits about as well. {advice}")
+    return _failure(work, confidence, "No pose fits convincingly")
+
+
+def _featureless(work: Workspace) -> Verdict | None:
+    """A scan that could move within itself cannot be pinned down by any other."""
+    for name, side in (("target", work.target), ("source", work.source)):
+        if _size_ratio(work) < UNIT_RATIO and (motion := free_motion(side, side, np.eye(4), work.voxel)):
+            return _free(f"the {name}", motion)
+    return None
+
+
+def _free(subject: str, motion: str) -> Verdict:
+    advice = "Include something that fixes this motion, such as a corner or an object."
+    return Verdict("ambiguous", 0.0, f"A motion is free: {subject} can {motion} and fit as well. {advice}")
+
+
+def _failure(work: Workspace, confidence: float, cause: str) -> Verdict:
+    if (ratio := _size_ratio(work)) >= UNIT_RATIO:
+        larger = "source" if work.source.scan.radius > work.target.scan.radius else "target"
+        guess = "millimetres against metres" if ratio > 250 else "centimetres or inches against metres"
+        advice = f"The {larger} is about {float(f'{ratio:.2g}'):g} times the other's size: check the units ({guess}?)."
+    else:
+        advice = "Check that the scans overlap and share a unit, or try -c thorough or --matches."
+    return Verdict("failed", confidence, f"{cause}. {advice}")
+
+
+def _size_ratio(work: Workspace) -> float:
+    smaller, larger = sorted((work.source.scan.radius, work.target.scan.radius))
+    return larger / smaller

@@ -1,0 +1,62 @@
+"""A pair of scans at one working resolution. Poses here are between their local frames, in voxels."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.core.lookup import Lookup, make_lookup
+from sdrsac_cli.core.poses import PoseRuler
+from sdrsac_cli.core.rigid import invert, rescale
+from sdrsac_cli.core.scan import PreparedScan
+from sdrsac_cli.core.surface import Surface, make_surface
+from sdrsac_cli.threads import Team
+
+HEAVY_NOISE = 0.3  # voxels; from here on normals mean nothing until the cloud is smoothed
+
+
+class Side(NamedTuple):
+    scan: PreparedScan
+    surface: Surface
+    lookup: Lookup
+
+
+def derive_voxel(source: PreparedScan, target: PreparedScan) -> float:
+    """Between the two scans' own voxels, but no finer than the larger, the sparser or the noisier allows."""
+    return max(
+        math.sqrt(source.voxel * target.voxel),
+        *(max(scan.voxel / 2, scan.finest_voxel, 1.2 * scan.noise) for scan in (source, target)),
+    )
+
+
+class Workspace:
+    def __init__(
+        self, source: PreparedScan, target: PreparedScan, voxel: float, seed: int, team: Team
+    ) -> None:
+        self.voxel, self.seed, self.team = voxel, seed, team
+        noise = max(source.noise, target.noise) / voxel
+        self.blur = min(noise, 1.0) if noise > HEAVY_NOISE else 0.0
+        self.source, self.target = team.map(self._make_side, (source, target))
+        self.target_is_smaller = target.voxel < source.voxel
+        smaller = self.target if self.target_is_smaller else self.source
+        self.ruler = PoseRuler(smaller.surface.coarse, backward=self.target_is_smaller)
+
+    def surface_of(self, scan: PreparedScan, scale: float = 1.0) -> Surface:
+        """The scan's surface at `scale` times the voxel, in units of that."""
+        rng = np.random.default_rng(self.seed)
+        return make_surface(scan.sample / (self.voxel * scale), self.blur / scale, rng)
+
+    def to_files(self, pose: np.ndarray) -> np.ndarray:
+        return (
+            invert(self.target.scan.local_from_file)
+            @ rescale(pose, self.voxel)
+            @ self.source.scan.local_from_file
+        )
+
+    def from_files(self, pose: np.ndarray) -> np.ndarray:
+        local = self.target.scan.local_from_file @ pose @ invert(self.source.scan.local_from_file)
+        return rescale(local, 1 / self.voxel)
+
+    def _make_side(self, scan: PreparedScan) -> Side:
+        surface = self.surface_of(scan)
+        return Side(scan, surface, make_lookup(surface))

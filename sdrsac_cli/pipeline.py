@@ -1,0 +1,115 @@
+"""From inputs to a record: the layer between files and the core."""
+
+import os
+import time
+from typing import Any
+
+import numpy as np
+
+from sdrsac_cli.config import Settings
+from sdrsac_cli.core.align import align
+from sdrsac_cli.core.progress import Observer, Progress
+from sdrsac_cli.core.rigid import move, rotation_degrees
+from sdrsac_cli.errors import ConfigError
+from sdrsac_cli.io.matches import read_matches
+from sdrsac_cli.io.matrix import as_rigid, read_matrix
+from sdrsac_cli.record import SCHEMA, STAGES, Record, pair_name
+from sdrsac_cli.scans import Scan, load_scan
+from sdrsac_cli.solvers import make_solver
+from sdrsac_cli.threads import Team
+
+
+def register_pair(
+    source: Any,
+    target: Any,
+    settings: Settings,
+    *,
+    columns: str | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Record:
+    """Load two clouds, each a path or an array, and register them. `options` are those of `register_scans`."""
+    scans, read, prepare = load_pair(source, target, columns, threads)
+    return register_scans(
+        *scans, settings, threads=threads, read_seconds=read, prepare_seconds=prepare, **options
+    )
+
+
+def load_pair(
+    source: Any, target: Any, columns: str | None, threads: int | None
+) -> tuple[tuple[Scan, Scan], float, float]:
+    """Both scans, loaded side by side, and the elapsed time split into reading and preparing."""
+    start = time.perf_counter()
+    with Team(threads) as team:
+        first, second = team.map(
+            lambda job: load_scan(job[0], columns, job[1]), [(source, "source"), (target, "target")]
+        )
+    elapsed = time.perf_counter() - start
+    reading = first.read_seconds + second.read_seconds
+    read = elapsed * reading / (reading + first.prepare_seconds + second.prepare_seconds)
+    return (first, second), read, elapsed - read
+
+
+def register_scans(
+    source: Scan,
+    target: Scan,
+    settings: Settings,
+    *,
+    pair_id: str | None = None,
+    matches: Any = None,
+    init: Any = None,
+    threads: int | None = None,
+    progress: Observer | None = None,
+    read_seconds: float = 0.0,
+    prepare_seconds: float = 0.0,
+) -> Record:
+    """The two `_seconds` are what the caller spent on loading the scans for this pair."""
+    if matches is not None and init is not None:
+        raise ConfigError("give matches or init, not both: init skips the search that matches would guide")
+    solver = make_solver(settings.solver)
+    start, timer = time.perf_counter(), Progress(progress)
+    with timer.stage("read"):
+        if matches is not None:
+            matches = read_matches(matches, source.rows, target.rows)
+        if init is not None:
+            init = read_matrix(init) if isinstance(init, str | os.PathLike) else as_rigid(init, "init")
+    with Team(threads) as team:
+        result = align(source.prepared, target.prepared, settings, solver, team, timer, matches, init)
+    timer.seconds["read"] += read_seconds
+    timer.seconds["prepare"] += prepare_seconds
+    timer.seconds["total"] = time.perf_counter() - start + read_seconds + prepare_seconds
+    transform, centroid = result.transform, source.prepared.centroid[None]
+    return Record(
+        schema=SCHEMA,
+        id=pair_id or pair_name(source.name, target.name),
+        source=source.name,
+        target=target.name,
+        status=result.verdict.status,
+        reason=result.verdict.reason,
+        transform=None if transform is None else transform.tolist(),
+        consensus=result.consensus,
+        source_points=len(source.points),
+        target_points=len(target.points),
+        source_dropped=len(source.rows) - len(source.points),
+        target_dropped=len(target.rows) - len(target.points),
+        fitness=result.consensus / len(source.points),
+        rmse=result.rmse,
+        confidence=result.verdict.confidence,
+        rotation_deg=None if transform is None else rotation_degrees(transform),
+        centroid_shift=None
+        if transform is None
+        else float(np.linalg.norm(move(centroid, transform) - centroid)),
+        iterations=result.iterations,
+        sdp_solves=result.solves,
+        sdp_failures=result.solver_failures,
+        stopped_by=result.stopped_by,
+        seconds={stage: round(timer.seconds[stage], 6) for stage in STAGES},
+        config=result.settings.model_dump(),
+    )
+
+
+def warm_up() -> None:
+    """Compile or load every kernel, by registering a small made-up pair."""
+    x, y = np.random.default_rng(0).uniform(-1, 1, (2, 400))
+    points = np.stack([x, y, np.sin(3 * x + 1) * np.cos(2 * y * y + x) / 2], axis=1)
+    register_pair(points, points + 0.5, Settings(), threads=1, matches=np.hstack([points, points + 0.5]))

@@ -1,0 +1,63 @@
+"""Loading a cloud, from a file or an array, ready for registration."""
+
+import logging
+import os
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdrsac_cli.core.scan import PreparedScan, prepare
+from sdrsac_cli.errors import InputError
+from sdrsac_cli.io.clouds import read_points
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Depends on no setting and no partner, so a batch may reuse it."""
+
+    name: str | None  # the path as given; None for an array
+    rows: np.ndarray  # as stored, which is what a match's row number refers to
+    points: np.ndarray  # the finite rows
+    prepared: PreparedScan
+    read_seconds: float
+    prepare_seconds: float
+
+    @property
+    def nbytes(self) -> int:
+        return (
+            self.prepared.nbytes + self.rows.nbytes + (0 if self.points is self.rows else self.points.nbytes)
+        )
+
+
+def load_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Scan:
+    """`cloud` is a path or an N×3 array, which messages call by its `role`."""
+    start = time.perf_counter()
+    name = os.fspath(cloud) if isinstance(cloud, str | os.PathLike) else None
+    label = f"the {role} array" if name is None else name
+    rows = _as_rows(cloud, label) if name is None else read_points(name, columns)
+    finite = np.isfinite(rows)
+    points = rows if finite.all() else rows[finite.all(axis=1)]
+    if len(points) < len(rows):
+        log.warning(
+            "%s: dropped %d of %d rows that are NaN or infinite", label, len(rows) - len(points), len(rows)
+        )
+    read = time.perf_counter()
+    try:
+        prepared = prepare(points)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    return Scan(name, rows, points, prepared, read - start, time.perf_counter() - read)
+
+
+def _as_rows(cloud: Any, label: str) -> np.ndarray:
+    try:
+        rows = np.asarray(cloud, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{label}: is not an array of numbers ({error})") from None
+    if rows.ndim != 2 or rows.shape[1] != 3:
+        raise InputError(f"{label}: must have the shape N×3, but has {rows.shape}")
+    return rows

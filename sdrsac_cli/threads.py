@@ -1,0 +1,71 @@
+"""How many cores there are to use, and a team of threads to use them."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    """The cores that this process may really use: its affinity, cut to a container's CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min([cores, *map(math.ceil, cpu_quotas())]))
+
+
+def cpu_quotas(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> list[float]:
+    """The quotas, in cores, of the process's control groups and of those above them (v1 and v2)."""
+    quotas = []
+    for line in _read(own).splitlines() or ["0::/"]:
+        _, controllers, group = line.split(":", 2)
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        relative = Path(group.lstrip("/"))
+        for folder in (root / controllers / part for part in (relative, *relative.parents)):
+            v1 = f"{_read(folder / 'cpu.cfs_quota_us')} {_read(folder / 'cpu.cfs_period_us')}"
+            words = (_read(folder / "cpu.max") or v1).split()
+            if len(words) == 2 and all(word.isdigit() for word in words):  # no limit is "max" or -1
+                quotas.append(int(words[0]) / int(words[1]))
+    return quotas
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
+
+
+class Team:
+    """Runs independent pieces of work on threads. Results keep their order, whatever the size."""
+
+    def __init__(self, size: int | None = None) -> None:
+        self.size = size or usable_cores()
+        self._pool = ThreadPoolExecutor(self.size - 1) if self.size > 1 else None
+
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        items = list(items)
+        if self._pool is None or len(items) < 2:
+            return [work(item) for item in items]
+        others = [self._pool.submit(work, item) for item in items[1:]]
+        first = work(items[0])
+        return [first] + [other.result() for other in others]
+
+    def split(self, work: Callable[[slice], Result], count: int, smallest: int = 1) -> list[Result]:
+        """Call `work` on slices that cover range(count). Each element's result must stand alone."""
+        parts = max(1, min(self.size, count // smallest))
+        return self.map(work, (slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)))
+
+    def __enter__(self) -> "Team":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+
+ALONE = Team(1)
