@@ -9,6 +9,7 @@ import typer
 from sdrsac_cli import __version__
 from sdrsac_cli.cli.apply import apply
 from sdrsac_cli.cli.info import info
+from sdrsac_cli.cli.register import register
 from sdrsac_cli.cli.terminal import say
 from sdrsac_cli.errors import SdrsacError
 
@@ -40,6 +41,7 @@ def _root(
     """
 
 
+app.command()(register)
 app.command()(apply)
 app.command()(info)
 
