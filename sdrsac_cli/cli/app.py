@@ -8,6 +8,7 @@ import typer
 
 from sdrsac_cli import __version__
 from sdrsac_cli.cli.apply import apply
+from sdrsac_cli.cli.batch import batch
 from sdrsac_cli.cli.info import info
 from sdrsac_cli.cli.register import register
 from sdrsac_cli.cli.terminal import say
@@ -42,6 +43,7 @@ def _root(
 
 
 app.command()(register)
+app.command()(batch)
 app.command()(apply)
 app.command()(info)
 

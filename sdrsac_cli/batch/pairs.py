@@ -1,0 +1,136 @@
+"""The pairs of a batch, from a list or a folder, each with an id of its own."""
+
+import itertools
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath
+
+from sdrsac_cli.batch.folder import list_scans
+from sdrsac_cli.errors import InputError
+from sdrsac_cli.io.files import reading
+
+MAX_FOLDER_PAIRS = 2_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Pair:
+    """`source` and `target` are the names that the record shows. The paths are what is read."""
+
+    id: str
+    source: str
+    target: str
+    source_path: Path
+    target_path: Path
+    matches_path: Path | None = None
+    aligned_path: Path | None = None  # where the moved source goes, if the pair aligns
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [path for path in (self.source_path, self.target_path, self.matches_path) if path]
+
+    def absolute(self) -> "Pair":
+        """For a worker, whose current folder may be another."""
+        matches, aligned = (path and path.absolute() for path in (self.matches_path, self.aligned_path))
+        scans = self.source_path.absolute(), self.target_path.absolute()
+        return Pair(self.id, self.source, self.target, *scans, matches, aligned)
+
+
+def listed_pairs(path: str) -> list[Pair]:
+    from sdrsac_cli.io.pairs import read_pairs
+
+    rows = read_pairs(path)
+    lines: dict[str, int] = {}
+    for row in rows:
+        if row.id and lines.setdefault(row.id, row.line) != row.line:
+            raise InputError(f"{path}: lines {lines[row.id]} and {row.line} have the same id, {row.id!r}")
+    labels = _labels(name for row in rows for name in (row.source, row.target))
+    derived = _unique((f"{labels[r.source]}_to_{labels[r.target]}" for r in rows if not r.id), taken=lines)
+    ids = iter(derived)
+    return [
+        Pair(row.id or next(ids), row.source, row.target, row.source_path, row.target_path, row.matches_path)
+        for row in rows
+    ]
+
+
+def folder_pairs(folder: str, all_pairs: bool, target: str | None) -> list[Pair]:
+    """Each scan onto `target`, onto every scan before it, or onto the one before it."""
+    scans = [str(path) for path in list_scans(folder, exclude=[Path(target)] if target else [])]
+    if len(scans) < (1 if target else 2):
+        found = "only one scan" if scans else "no scans beside the target" if target else "no scans"
+        raise InputError(f"{folder}: holds {found}, so there is no pair. Subfolders are not searched.")
+    if target:
+        with reading(target):
+            return named_pairs([target, *scans], ((index + 1, 0) for index in range(len(scans))))
+    if not all_pairs:
+        return named_pairs(scans, ((index + 1, index) for index in range(len(scans) - 1)))
+    if (count := len(scans) * (len(scans) - 1) // 2) > MAX_FOLDER_PAIRS:
+        raise InputError(
+            f"{folder}: its scans make {count:,} pairs, and the limit is {MAX_FOLDER_PAIRS:,}. "
+            "Give a pair list, or use `sdrsac merge`, which chooses pairs."
+        )
+    return named_pairs(scans, ((j, i) for i, j in itertools.combinations(range(len(scans)), 2)))
+
+
+def named_pairs(scans: Sequence[str | Path], links: Iterable[tuple[int, int]]) -> list[Pair]:
+    """A pair for each (source, target) index into `scans`. Give all the scans, so that ids are stable."""
+    names, paths, links = [str(scan) for scan in scans], [Path(scan) for scan in scans], list(links)
+    labels = _labels(names)
+    ids = _unique(f"{labels[names[source]]}_to_{labels[names[target]]}" for source, target in links)
+    return [
+        Pair(pair_id, names[source], names[target], paths[source], paths[target])
+        for pair_id, (source, target) in zip(ids, links, strict=True)
+    ]
+
+
+def with_aligned_paths(pairs: Sequence[Pair], folder: Path) -> list[Pair]:
+    """Name each moved source after its pair's id, in a way that any file system takes."""
+    from sdrsac_cli.io.clouds import WRITE_SUFFIXES
+
+    def stem(pair: Pair) -> str:
+        kept = "".join(c if c.isalnum() or c in "-_.+ " else "_" for c in pair.id)
+        return kept.encode()[:200].decode(errors="ignore").lstrip(".- ") or "pair"
+
+    def suffix(pair: Pair) -> str:
+        own = pair.source_path.suffix.lower()
+        return own if own in WRITE_SUFFIXES else ".ply"
+
+    return [
+        replace(pair, aligned_path=folder / (name + suffix(pair)))
+        for pair, name in zip(pairs, _unique(map(stem, pairs)), strict=True)
+    ]
+
+
+def _labels(names: Iterable[str]) -> dict[str, str]:
+    """A scan's stem, with as many folders as it takes to tell it from the others, and then its suffix."""
+    paths = {name: PurePath(os.path.normpath(name.replace("\\", "/"))) for name in set(names)}
+    waiting = set(paths.values())
+    bare = Counter((path.parent, path.stem) for path in waiting)
+    labels: dict[PurePath, str] = {}
+    depth = 0
+    while waiting:
+        tried = {}
+        for path in waiting:
+            folders = [part for part in path.parts[-1 - depth : -1] if part != path.anchor]
+            tried[path] = "_".join([*folders, path.stem if bare[path.parent, path.stem] == 1 else path.name])
+        uses = Counter(tried.values())
+        labels |= {path: text for path, text in tried.items() if uses[text] == 1 or depth > len(path.parts)}
+        waiting -= labels.keys()
+        depth += 1
+    return {name: labels[path] for name, path in paths.items()}
+
+
+def _unique(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Number the repeats. Case does not tell names apart, since some file systems ignore it."""
+    used = {name.casefold() for name in taken}
+    repeats: Counter[str] = Counter()
+    unique = []
+    for name in names:
+        candidate = name
+        while candidate.casefold() in used:
+            repeats[name] += 1
+            candidate = f"{name}_{repeats[name] + 1}"
+        used.add(candidate.casefold())
+        unique.append(candidate)
+    return unique

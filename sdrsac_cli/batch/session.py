@@ -1,0 +1,201 @@
+"""A session: lists of pairs through one set of workers and one journal."""
+
+import logging
+import queue
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from sdrsac_cli.batch.claim import claim
+from sdrsac_cli.batch.fingerprints import fingerprint, is_unchanged
+from sdrsac_cli.batch.journal import Journal
+from sdrsac_cli.batch.pairs import Pair
+from sdrsac_cli.batch.plan import Plan
+from sdrsac_cli.batch.pool import Pool
+from sdrsac_cli.batch.tasks import Backend, Job, Notice, Outcome, Task
+from sdrsac_cli.config import Settings
+from sdrsac_cli.errors import ConfigError
+from sdrsac_cli.io.files import PathLike
+from sdrsac_cli.record import Record
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """How pairs are run. None of this changes a transform."""
+
+    jobs: int | None = None
+    resume: bool = False
+    overwrite: bool = False
+    timeout: float | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.resume and self.overwrite:
+            raise ConfigError("give --resume or --overwrite, not both")
+        if self.timeout is not None and not self.timeout > 0:
+            raise ConfigError(f"--timeout must be a positive number of seconds, but is {self.timeout:g}")
+
+
+class Observer(Protocol):
+    def began(self, total: int, reused: Sequence[Record]) -> None:
+        """A list of `total` pairs starts, and the journal has these of them already."""
+
+    def finished(self, record: Record) -> None:
+        """One more pair is in the journal."""
+
+
+class Records(Sequence[Record]):
+    """Read from the journal on demand, so use them while the session is open."""
+
+    def __init__(self, journal: Journal, places: list[int]) -> None:
+        self._journal, self._places = journal, places
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Records(self._journal, self._places[index])
+        return self._journal.record_at(self._places[index])
+
+
+class Session:
+    """The package's docstring shows its use. `is_live` says that an observer keeps `output` up to date."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        options: RunOptions,
+        *,
+        columns: str | None = None,
+        output: Path | None = None,
+        inputs: Iterable[PathLike | None] = (),
+        observers: Iterable[Observer] = (),
+        is_live: bool = False,
+    ) -> None:
+        if options.resume and output is None:
+            raise ConfigError("--resume needs -o FILE, the output of the run to go on from")
+        self._job = Job(
+            settings.model_dump(), columns, options.timeout, log.getEffectiveLevel(), bool(output)
+        )
+        self._digest = self._job.digest()
+        self._output, self._observers = output, list(observers)
+        self._cached: dict[Hashable, Sequence[Path]] = {}
+        self._said: set[Notice] = set()
+        with ExitStack() as stack:
+            self._backend = self._open_backend(options)  # first, so that a wrong address costs no results
+            stack.callback(self._backend.close)
+            self.journal = (
+                claim(output, inputs, options.resume, options.overwrite, is_live) if output else Journal(None)
+            )
+            stack.pop_all()
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, fault: type[BaseException] | None, *_: object) -> None:
+        try:
+            self._backend.close()
+            if fault is None and self._output:
+                self.journal.finish(fingerprint(self._output))
+        finally:
+            self.journal.close()
+
+    def run(self, pairs: Sequence[Pair]) -> list[Record]:
+        """One record for each pair, in their order. Workers keep scans for the lists that may follow."""
+        return list(self._run(pairs, keep_scans=True))
+
+    def run_last(self, pairs: Sequence[Pair]) -> Records:
+        """`run` in flat memory: a scan is dropped after its last pair, and records stay on disk."""
+        return self._run(pairs, keep_scans=False)
+
+    def _run(self, pairs: Sequence[Pair], keep_scans: bool) -> Records:
+        places: dict[int, int] = {}
+        lack_clouds: dict[int, Outcome] = {}
+        for index, pair in enumerate(pairs):
+            if found := self._reusable(pair):
+                place, outcome = found
+                is_due = pair.aligned_path if outcome.record["status"] == "aligned" else None
+                if is_due and not is_unchanged(is_due, outcome.aligned):
+                    lack_clouds[index] = outcome
+                else:
+                    places[index] = place
+        waiting = [index for index in range(len(pairs)) if index not in places]
+        if stale := sum(pairs[i].id in self.journal.ids and i not in lack_clouds for i in waiting):
+            log.warning(
+                "the files or settings of %d of the pairs have changed, so they run again. "
+                "Their old records stay in %s",
+                stale,
+                self.journal.path,
+            )
+        for observer in self._observers:
+            observer.began(len(pairs), Records(self.journal, list(places.values())))
+        for index, outcome in self._dispatch(pairs, waiting, lack_clouds, keep_scans):
+            places[index] = self.journal.add(self._digest, outcome)
+            for observer in self._observers:
+                observer.finished(outcome.record)
+        return Records(self.journal, [places[index] for index in range(len(pairs))])
+
+    def _reusable(self, pair: Pair) -> tuple[int, Outcome] | None:
+        if not (found := self.journal.find(self._digest, pair.id)):
+            return None
+        place, outcome = found
+        if len(outcome.inputs) != len(pair.inputs) or not all(map(is_unchanged, pair.inputs, outcome.inputs)):
+            return None
+        record = outcome.record
+        if (record["source"], record["target"]) != (pair.source, pair.target):  # the same files, renamed
+            record["source"], record["target"] = pair.source, pair.target
+            place = self.journal.add(self._digest, outcome)
+        return place, outcome
+
+    def _dispatch(
+        self, pairs: Sequence[Pair], waiting: list[int], known: dict[int, Outcome], keep_scans: bool
+    ) -> Iterator[tuple[int, Outcome]]:
+        """Keep every lane busy with one task, and yield outcomes as they come."""
+        plan = Plan([(pairs[i].source_path.absolute(), pairs[i].target_path.absolute()) for i in waiting])
+        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        running: dict[Any, tuple[Hashable, int, Task]] = {}
+        unfinished = len(waiting)
+        while unfinished:
+            busy = {lane for lane, _, _ in running.values()}
+            for lane in self._backend.lanes():
+                if len(running) == unfinished:
+                    break
+                if lane in busy:
+                    continue
+                forget = () if keep_scans else plan.spent(self._cached.get(lane, ()))
+                index = waiting[plan.take(lane)]
+                threads = self._backend.threads_for(unfinished)
+                task = Task(self._job, pairs[index].absolute(), threads, forget, known.get(index))
+                pending = self._backend.submit(lane, task)
+                running[pending] = lane, index, task
+                pending.add_done_callback(done.put)
+            try:
+                pending = done.get(timeout=1)  # a cluster's lanes come and go meanwhile
+            except queue.Empty:
+                continue
+            lane, index, task = running.pop(pending)
+            outcome = self._backend.outcome(pending, task)
+            self._cached[lane] = outcome.cached
+            for notice in outcome.notices:
+                self._notify(notice)
+            unfinished -= 1
+            yield index, outcome
+
+    def _open_backend(self, options: RunOptions) -> Backend:
+        if options.scheduler is None:
+            return Pool(options.jobs, self._notify)
+        from sdrsac_cli.batch.cluster import Cluster
+
+        return Cluster(options.scheduler, options.jobs)
+
+    def _notify(self, notice: Notice) -> None:
+        """Every worker that reads a scan warns about it, and once is enough."""
+        if notice not in self._said:
+            log.log(notice.level, "%s", notice.text)
+        if notice.level > logging.DEBUG:
+            self._said.add(notice)

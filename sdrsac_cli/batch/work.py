@@ -1,0 +1,98 @@
+"""One pair, inside a worker: cached scans in, a record and perhaps a moved cloud out."""
+
+import logging
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from sdrsac_cli.batch.fingerprints import fingerprint, stamp_of
+from sdrsac_cli.batch.tasks import Outcome, Task
+from sdrsac_cli.config import Settings
+from sdrsac_cli.errors import InputError, SdrsacError
+from sdrsac_cli.io.clouds import write_moved
+from sdrsac_cli.pipeline import register_scans
+from sdrsac_cli.scans import Scan, load_scan
+
+log = logging.getLogger(__name__)
+
+CACHE_BYTES = 512 << 20
+
+
+class ScanCache:
+    """The scans used last, up to a size. Those of the pair in hand stay, however large they are."""
+
+    def __init__(self, limit: int = CACHE_BYTES) -> None:
+        self._limit = limit
+        self._scans: dict[Path, tuple[str | None, Scan]] = {}  # the least recently used first
+
+    def paths(self) -> list[Path]:
+        return list(self._scans)
+
+    def forget(self, paths: Iterable[Path]) -> None:
+        for path in paths:
+            self._scans.pop(path, None)
+
+    def get(self, path: Path, columns: str | None, in_hand: Collection[Path]) -> tuple[Scan, bool]:
+        """The scan, and whether it had to be read."""
+        stamp = stamp_of(path)
+        if path in self._scans and self._scans[path][0] == stamp:
+            self._scans[path] = self._scans.pop(path)
+            return self._scans[path][1], False
+        self.forget([path])
+        size = sum(scan.nbytes for _, scan in self._scans.values())
+        for other in [other for other in self._scans if other not in in_hand]:
+            if size > self._limit:
+                size -= self._scans.pop(other)[1].nbytes
+        log.debug("reading %s", path)
+        self._scans[path] = stamp, load_scan(path, columns)
+        return self._scans[path][1], True
+
+
+def perform(task: Task, cache: ScanCache) -> Outcome:
+    """Whatever goes wrong costs this pair alone."""
+    cache.forget(task.forget)
+    try:
+        outcome = _perform(task, cache)
+    except SdrsacError as error:
+        outcome = task.failed(str(error))
+    except MemoryError:
+        cache.forget(cache.paths())
+        outcome = task.failed("Out of memory. Use fewer --jobs, or thin the clouds.")
+    except Exception as error:
+        log.debug("%s: an internal error", task.pair.id, exc_info=True)
+        outcome = task.failed(f"Internal error ({error!r:.300}). Please report it, with --verbose output.")
+    outcome.cached = cache.paths()
+    return outcome
+
+
+def _perform(task: Task, cache: ScanCache) -> Outcome:
+    pair, job = task.pair, task.job
+    stamps = [stamp_of(path) for path in pair.inputs]
+    outcome = task.known or _register(task, cache)
+    outcome.aligned = None
+    if pair.aligned_path and outcome.record["status"] == "aligned":
+        write_moved(pair.source_path, np.array(outcome.record["transform"]), pair.aligned_path, job.columns)
+        outcome.aligned = fingerprint(pair.aligned_path) if job.is_resumable else None
+    for path, stamp in zip(pair.inputs, stamps, strict=True):
+        if stamp_of(path) != stamp:
+            raise InputError(f"{path}: changed while it was in use. Run the pair again with --resume.")
+    return outcome
+
+
+def _register(task: Task, cache: ScanCache) -> Outcome:
+    pair, job = task.pair, task.job
+    paths = pair.source_path, pair.target_path
+    source, target = loaded = [cache.get(path, job.columns, in_hand=paths) for path in paths]
+    record = register_scans(
+        source[0],
+        target[0],
+        Settings(**job.settings),
+        pair_id=pair.id,
+        matches=pair.matches_path,
+        threads=task.threads,
+        read_seconds=sum(scan.read_seconds for scan, was_read in loaded if was_read),
+        prepare_seconds=sum(scan.prepare_seconds for scan, was_read in loaded if was_read),
+    )
+    record["source"], record["target"] = pair.source, pair.target
+    return Outcome(record, [fingerprint(path) for path in pair.inputs] if job.is_resumable else [])

@@ -1,0 +1,127 @@
+"""`sdrsac batch`: many pairs."""
+
+from __future__ import annotations
+
+import enum
+import os
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Timeout
+from sdrsac_cli.cli.batch_progress import Display, clock, watch
+from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.terminal import say, start_logging
+from sdrsac_cli.errors import ConfigError, InputError
+from sdrsac_cli.record import Record, exit_status
+
+if TYPE_CHECKING:
+    from sdrsac_cli.batch import Pair
+
+MOST_LISTED = 20
+
+
+class Pairing(str, enum.Enum):
+    sequential = "sequential"
+    all = "all"
+
+
+@with_settings
+def batch(
+    given: Annotated[
+        str,
+        typer.Argument(metavar="PAIRS.csv|DIR", help="A list with source and target columns, or a folder."),
+    ],
+    settings: Any,
+    config_file: str | None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Save the records: .jsonl, .json, .csv or .log."),
+    ] = None,
+    pairing: Annotated[
+        Pairing | None,
+        typer.Option(
+            "--pairs", help="In a folder: each scan onto the one before (the default), or all pairs."
+        ),
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="FILE", help="In a folder: every scan onto this one.")
+    ] = None,
+    jobs: Jobs = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    timeout: Timeout = None,
+    scheduler: Scheduler = None,
+    aligned_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the moved source of each aligned pair.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page with a view of each pair.")
+    ] = None,
+    columns: Columns = None,
+    quiet: Quiet = False,
+    verbose: Verbose = False,
+) -> None:
+    """Register many pairs, from a list or a folder.
+
+    Without -o, the records go to standard output as JSON Lines.
+    """
+    from sdrsac_cli.batch import RunOptions, Session
+    from sdrsac_cli.cli.batch_outputs import Outputs
+
+    start_logging(quiet, verbose)
+    options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
+    outputs = Outputs(output, aligned_dir, report, _read_pairs(given, pairing, target))
+    outputs.check(given, config_file, may_replace=resume or overwrite)
+    with (
+        watch(quiet) as display,
+        Session(
+            settings,
+            options,
+            columns=columns,
+            output=output,
+            observers=[*outputs.observers, display],
+            is_live=True,
+        ) as session,
+    ):
+        records = session.run_last(outputs.pairs)
+        outputs.complete(records, session.journal, columns)
+        lines = summary(display, records)
+    if not quiet:
+        say("\n".join(lines))
+    elif errors := display.tally["error"]:
+        say(f"error: {errors:,} of {display.total:,} pairs gave an error. Their records say why.")
+    raise typer.Exit(exit_status(+display.tally))
+
+
+def _read_pairs(given: str, pairing: Pairing | None, target: str | None) -> list[Pair]:
+    from sdrsac_cli.batch.pairs import folder_pairs, listed_pairs
+
+    if pairing and target:
+        raise ConfigError("give --pairs or --target, not both")
+    if os.path.isdir(given):
+        return folder_pairs(given, pairing is Pairing.all, target)
+    if not os.path.exists(given):
+        raise InputError(f"{given}: no such file or folder")
+    if pairing or target:
+        raise ConfigError(f"{given}: is a pair list, and --pairs and --target are for a folder")
+    return listed_pairs(given)
+
+
+def summary(display: Display, records: Iterable[Record]) -> list[str]:
+    """The pairs that need a look, errors first, and then the tally."""
+    listed: dict[str, list[str]] = {"error": [], "failed": [], "ambiguous": []}
+    for record in records:
+        if (status := record["status"]) in listed and len(listed[status]) < MOST_LISTED:
+            listed[status].append(f"  {status:9}  {record['id']}: {record['reason']}".replace("\n", "\\n"))
+    lines = [line for group in listed.values() for line in group][:MOST_LISTED]
+    if more := display.total - display.tally["aligned"] - len(lines):
+        lines.append(f"  and {more:,} more")
+    tally = ", ".join(f"{count:,} {status}" for status, count in display.tally.items() if count)
+    reused = f" ({display.reused:,} from an earlier run)" if display.reused else ""
+    pairs = f"{display.total:,} pair{'s' * (display.total != 1)}"
+    closing = f"{pairs} in {clock(time.monotonic() - display.start)}{reused}: {tally}"
+    return ["These pairs need a look:", *lines, closing] if lines else [closing]

@@ -1,0 +1,107 @@
+"""What `sdrsac batch` writes."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from sdrsac_cli.batch import Observer, Pair, journal_path
+from sdrsac_cli.batch.claim import results_exist
+from sdrsac_cli.batch.journal import Journal
+from sdrsac_cli.batch.pairs import with_aligned_paths
+from sdrsac_cli.batch.results import RESULT_SUFFIXES, ResultFile
+from sdrsac_cli.cli.terminal import console
+from sdrsac_cli.errors import ConfigError, OutputError
+from sdrsac_cli.io.records import record_json
+from sdrsac_cli.io.safe import check_outputs
+from sdrsac_cli.record import Record
+
+log = logging.getLogger(__name__)
+
+
+class Printer:
+    """An observer that prints each record as its pair finishes."""
+
+    def began(self, total: int, reused: Sequence[Record]) -> None:
+        pass
+
+    def finished(self, record: Record) -> None:
+        if sys.stdout.isatty() and sys.stderr.isatty():
+            console().print(record_json(record), soft_wrap=True)  # above the bar
+            return
+        try:
+            print(record_json(record), flush=True)
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would flush again
+            raise OutputError(f"standard output: cannot be written: {error.strerror}") from None
+
+
+class Outputs:
+    def __init__(
+        self, results: Path | None, aligned_dir: Path | None, report: Path | None, pairs: list[Pair]
+    ) -> None:
+        self._results, self._aligned_dir, self._report = results, aligned_dir, report
+        self.pairs = with_aligned_paths(pairs, aligned_dir) if aligned_dir else pairs
+        self._file = ResultFile(results, pairs) if results else None
+        self.observers: list[Observer] = [self._file or Printer()]
+
+    def check(self, given: str, config_file: str | None, may_replace: bool) -> None:
+        """Refuse now whatever could not be written after the work."""
+        for option, path, suffixes in (
+            ("-o", self._results, RESULT_SUFFIXES),
+            ("--report", self._report, (".html", ".htm")),
+        ):
+            if path and path.suffix.lower() not in suffixes:
+                raise ConfigError(f"{path}: {option} takes a name that ends in one of {', '.join(suffixes)}")
+        if self._report:
+            from sdrsac_cli.report import check_available
+
+            check_available("report")
+        if self._aligned_dir:
+            _make_folder(self._aligned_dir, given)
+        clouds = [pair.aligned_path for pair in self.pairs if pair.aligned_path]
+        inputs = {given, config_file, *(path for pair in self.pairs for path in pair.inputs)}
+        check_outputs(
+            [self._results, self._results and journal_path(self._results), self._report, *clouds], inputs
+        )
+        if not may_replace and (taken := next(filter(os.path.exists, clouds), None)):
+            raise results_exist(taken)
+
+    def complete(self, records: Sequence[Record], journal: Journal, columns: str | None) -> None:
+        if self._file:
+            self._file.complete(records)
+        if dropped := len(journal.ids - {pair.id for pair in self.pairs}):
+            log.warning(
+                "%s: leaves out %d earlier records, whose pairs are not in this batch. They stay in %s",
+                self._results,
+                dropped,
+                journal.path,
+            )
+        if self._aligned_dir:
+            self._remove_stale_clouds(records)
+        if self._report:
+            from sdrsac_cli.report.batch import write_batch_report
+
+            files = {pair.id: (pair.source_path, pair.target_path) for pair in self.pairs}
+            write_batch_report(self._report, records, lambda record: files[record["id"]], columns)
+
+    def _remove_stale_clouds(self, records: Sequence[Record]) -> None:
+        """A cloud from an earlier run would pass for this run's. After an error it may still be good."""
+        for pair, record in zip(self.pairs, records, strict=True):
+            path = pair.aligned_path
+            if path and record["status"] in ("ambiguous", "failed") and path.exists():
+                try:
+                    path.unlink()
+                except OSError as error:
+                    raise OutputError(f"{path}: is stale, and cannot be removed: {error.strerror}") from None
+                log.warning("%s: removed, because its pair is now %s", path, record["status"])
+
+
+def _make_folder(folder: Path, given: str) -> None:
+    if os.path.exists(folder) and os.path.samefile(folder, given) and os.path.isdir(given):
+        raise ConfigError(f"{folder}: holds the scans, and a later run would take its new clouds for more")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
