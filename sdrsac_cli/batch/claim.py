@@ -38,17 +38,18 @@ def claim(
         if not journal.lock():
             raise OutputError(f"{output}: another run is writing to it. Wait for it, or choose another name.")
         if resume:
-            is_new = not _has_content(path)
+            if _has_content(output) and not _has_content(path):
+                _set_aside(output, "has no journal to resume from")
             journal.load()
-            if _has_content(output) and (is_new or _was_edited(output, journal)):
-                _set_aside(output, "has no journal to resume from" if is_new else "was changed since its run")
+            if _has_content(output) and _was_edited(output, journal):
+                _set_aside(output, "was changed after its run")
             journal.begin()
             return journal
         if not overwrite:
             if _has_content(output):
                 raise results_exist(output)
             journal.load()
-            was_deleted = not output.exists() and (is_live or journal.closing)
+            was_deleted = not output.exists() and (is_live or journal.closing.get("finished"))
             if journal.ids and not was_deleted:
                 raise results_exist(path)
         journal.clear()
@@ -63,7 +64,7 @@ def _has_content(path: Path) -> bool:
 
 
 def _was_edited(output: Path, journal: Journal) -> bool:
-    known = journal.closing and journal.closing.get("output")
+    known = journal.closing.get("output")
     return isinstance(known, list) and not is_unchanged(output, Fingerprint(*known))
 
 

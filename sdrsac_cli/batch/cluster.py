@@ -4,6 +4,7 @@ import contextlib
 import logging
 import time
 import uuid
+from collections.abc import Iterator
 from typing import Any
 
 from sdrsac_cli import __version__
@@ -30,17 +31,17 @@ class Cluster:
         self._token = uuid.uuid4().hex
         self._lanes: list[Lane] = []
         self._counted = -CENSUS_SECONDS
-        self._in_flight: set[Any] = set()
+        self._in_flight = 0
         try:
             self._client = self._dask.Client(address, set_as_default=False, name="sdrsac")
         except Exception as error:  # the address, the network and TLS each fail in their own way
             raise SdrsacError(f"{address}: cannot reach a Dask scheduler there: {error}") from None
 
-    def lanes(self) -> list[Lane]:
+    def lanes(self) -> Iterator[Lane]:
         """One for each thread of each worker, and a spare to hide the round trip."""
         if time.monotonic() - self._counted > CENSUS_SECONDS:
             self._count_lanes()
-        return self._lanes if self._jobs is None or len(self._in_flight) < self._jobs else []
+        return (lane for lane in self._lanes if self._jobs is None or self._in_flight < self._jobs)
 
     def threads_for(self, unfinished: int) -> int:
         return 1
@@ -58,11 +59,11 @@ class Cluster:
             )
         except Exception as error:
             raise self._lost(error) from None
-        self._in_flight.add(future)
+        self._in_flight += 1
         return future
 
     def outcome(self, done: Any, task: Task) -> Outcome:
-        self._in_flight.discard(done)
+        self._in_flight -= 1
         try:
             return cluster_node.unpacked(done.result())
         except self._dask.KilledWorker:
@@ -79,7 +80,6 @@ class Cluster:
     def close(self) -> None:
         if self._client.status == "running":
             with contextlib.suppress(Exception):  # what is not released now ends by itself
-                self._client.cancel(list(self._in_flight))
                 self._client.run(cluster_node.release, self._token, on_error="ignore", callback_timeout=10)
         with contextlib.suppress(Exception):
             self._client.close(timeout=5)

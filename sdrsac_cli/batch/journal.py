@@ -1,7 +1,7 @@
 """The journal: every record as its pair finishes, with what it was made from.
 
 It is JSON Lines, and only ever appended to: a header, an entry for each record, and a closing line after
-each finished run. Fingerprints live here so that records are the same wherever they come from.
+each run. Fingerprints live here so that records are the same wherever they come from.
 """
 
 import io
@@ -55,7 +55,7 @@ class Journal:
     def __init__(self, path: Path | None) -> None:
         self.path = path
         self.ids: set[str] = set()  # of the pairs that earlier runs gave a result for
-        self.closing: dict[str, Any] | None = None  # the last line, if the last run finished
+        self.closing: dict[str, Any] = {}  # the last line, unless the last run was killed
         self._places: dict[tuple[str, str], int] = {}
         self._synced = 0.0
         with saving(path):
@@ -83,14 +83,14 @@ class Journal:
             self._file.truncate(place)
 
     def clear(self) -> None:
-        self.ids, self.closing, self._places = set(), None, {}
+        self.ids, self.closing, self._places = set(), {}, {}
         with saving(self.path):
             self._file.truncate(0)
         self._append(HEADER)
 
     def begin(self) -> None:
-        """Mark a finished journal as in use again, since its output is about to change."""
-        if self.closing is not None:
+        """Mark a closed journal as in use again, since its output is about to change."""
+        if self.closing:
             self._append(b'{"resumed": true}\n')
 
     def add(self, job: str, outcome: Outcome) -> int:
@@ -107,9 +107,10 @@ class Journal:
     def record_at(self, place: int) -> Record:
         return json.loads(self._line_at(place))["record"]
 
-    def finish(self, output: Fingerprint | None) -> None:
+    def end(self, is_finished: bool, output: Fingerprint | None) -> None:
+        """Note how the output was left, so that a later run can tell if someone has edited it."""
         self._synced = 0.0
-        self._append(record_json({"finished": True, "output": output}).encode() + b"\n")
+        self._append(record_json({"finished": is_finished, "output": output}).encode() + b"\n")
 
     def close(self) -> None:
         self._file.close()
@@ -117,7 +118,7 @@ class Journal:
     def _index(self, line: bytes, place: int) -> None:
         try:
             entry = json.loads(line)
-            self.closing = entry if "finished" in entry else None
+            self.closing = entry if "finished" in entry else {}
             if "record" in entry and (record := _outcome(entry).record)["status"] != "error":
                 self._places[entry["job"], record["id"]] = place
                 self.ids.add(record["id"])
@@ -135,7 +136,11 @@ class Journal:
     def _append(self, line: bytes) -> int:
         with saving(self.path):
             place = self._file.seek(0, os.SEEK_END)
-            write_all(self._file, line)
+            try:
+                write_all(self._file, line)
+            except BaseException:
+                self._file.truncate(place)
+                raise
             if self.path and time.monotonic() - self._synced > SYNC_SECONDS:
                 os.fsync(self._file.fileno())
                 self._synced = time.monotonic()

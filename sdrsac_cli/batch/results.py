@@ -1,6 +1,5 @@
 """The output of a batch. It grows as pairs finish, and is put in the pairs' order at the end."""
 
-import contextlib
 import logging
 import os
 from collections.abc import Iterable, Sequence
@@ -24,7 +23,7 @@ class ResultFile:
     def __init__(self, path: Path, pairs: Sequence[Pair]) -> None:
         self._path, self._suffix = path, path.suffix.lower()
         self._head, self._tail = (b"[", b"\n]\n") if self._suffix == ".json" else (b"", b"")
-        self._count = 0
+        self._count, self._is_growing = 0, True
         self._numbers = _scan_numbers(pairs) if self._suffix == ".log" else {}
         self._scan_count = len(set(self._numbers.values()))
 
@@ -32,15 +31,13 @@ class ResultFile:
         self._rewrite(reused)
 
     def finished(self, record: Record) -> None:
-        with saving(self._path), open(self._path, "r+b", buffering=0) as file:
-            end = file.seek(-len(self._tail), os.SEEK_END)
-            try:
-                write_all(file, self._encoded(record) + self._tail)
-            except OSError:
-                with contextlib.suppress(OSError):
-                    file.truncate(file.seek(end))
-                    file.write(self._tail)
-                raise
+        """The record is in the journal, so a file that was moved or locked need not end the run."""
+        try:
+            if self._is_growing:
+                self._append(self._encoded(record))
+        except OSError as error:
+            self._is_growing = False
+            log.warning("%s: cannot be added to (%s). It is written at the end.", self._path, error.strerror)
 
     def complete(self, records: Sequence[Record]) -> None:
         self._rewrite(records)
@@ -51,6 +48,16 @@ class ResultFile:
                 left_out,
                 len(records),
             )
+
+    def _append(self, data: bytes) -> None:
+        with open(self._path, "r+b", buffering=0) as file:
+            end = file.seek(-len(self._tail), os.SEEK_END)
+            try:
+                write_all(file, data + self._tail)
+            except OSError:
+                file.truncate(file.seek(end))
+                file.write(self._tail)
+                raise
 
     def _rewrite(self, records: Iterable[Record]) -> None:
         self._count = 0

@@ -3,7 +3,7 @@
 import logging
 import queue
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -16,7 +16,7 @@ from sdrsac_cli.batch.plan import Plan
 from sdrsac_cli.batch.pool import Pool
 from sdrsac_cli.batch.tasks import Backend, Job, Notice, Outcome, Task
 from sdrsac_cli.config import Settings
-from sdrsac_cli.errors import ConfigError
+from sdrsac_cli.errors import ConfigError, OutputError
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.record import Record
 
@@ -100,8 +100,9 @@ class Session:
     def __exit__(self, fault: type[BaseException] | None, *_: object) -> None:
         try:
             self._backend.close()
-            if fault is None and self._output:
-                self.journal.finish(fingerprint(self._output))
+            if self._output:
+                with suppress(OutputError):  # every record is in already, or a fault is on its way
+                    self.journal.end(fault is None, fingerprint(self._output))
         finally:
             self.journal.close()
 

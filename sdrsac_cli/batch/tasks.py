@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -68,7 +68,7 @@ class Pending(Protocol):
 class Backend(Protocol):
     """Somewhere to run tasks. A lane takes one at a time, and tends to keep the scans of its last."""
 
-    def lanes(self) -> Sequence[Hashable]: ...
+    def lanes(self) -> Iterable[Hashable]: ...
 
     def threads_for(self, unfinished: int) -> int: ...
 

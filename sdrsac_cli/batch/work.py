@@ -11,7 +11,7 @@ from sdrsac_cli.batch.tasks import Outcome, Task
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import InputError, SdrsacError
 from sdrsac_cli.io.clouds import write_moved
-from sdrsac_cli.pipeline import register_scans
+from sdrsac_cli.pipeline import load_pair, register_scans
 from sdrsac_cli.scans import Scan, load_scan
 
 log = logging.getLogger(__name__)
@@ -33,20 +33,34 @@ class ScanCache:
         for path in paths:
             self._scans.pop(path, None)
 
-    def get(self, path: Path, columns: str | None, in_hand: Collection[Path]) -> tuple[Scan, bool]:
-        """The scan, and whether it had to be read."""
-        stamp = stamp_of(path)
-        if path in self._scans and self._scans[path][0] == stamp:
-            self._scans[path] = self._scans.pop(path)
-            return self._scans[path][1], False
-        self.forget([path])
+    def pair(
+        self, source: Path, target: Path, columns: str | None, threads: int
+    ) -> tuple[tuple[Scan, Scan], float, float]:
+        """Both scans, and the seconds spent now on reading and on preparing them."""
+        stamps = {path: stamp_of(path) for path in (source, target)}
+        for path, stamp in stamps.items():
+            if (held := self._scans.pop(path, None)) and held[0] == stamp:
+                self._scans[path] = held
+        missing = [path for path in stamps if path not in self._scans]
+        self._make_room(keep=stamps)
+        read = prepare = 0.0
+        if missing:
+            log.debug("reading %s", " and ".join(map(str, missing)))
+        if len(missing) == 2 and threads > 1:
+            scans, read, prepare = load_pair(source, target, columns, threads)
+            self._scans |= {path: (stamps[path], scan) for path, scan in zip(missing, scans, strict=True)}
+        else:
+            for path in missing:
+                scan = load_scan(path, columns)
+                self._scans[path] = stamps[path], scan
+                read, prepare = read + scan.read_seconds, prepare + scan.prepare_seconds
+        return (self._scans[source][1], self._scans[target][1]), read, prepare
+
+    def _make_room(self, keep: Collection[Path]) -> None:
         size = sum(scan.nbytes for _, scan in self._scans.values())
-        for other in [other for other in self._scans if other not in in_hand]:
+        for path in [path for path in self._scans if path not in keep]:
             if size > self._limit:
-                size -= self._scans.pop(other)[1].nbytes
-        log.debug("reading %s", path)
-        self._scans[path] = stamp, load_scan(path, columns)
-        return self._scans[path][1], True
+                size -= self._scans.pop(path)[1].nbytes
 
 
 def perform(task: Task, cache: ScanCache) -> Outcome:
@@ -82,17 +96,15 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
 
 def _register(task: Task, cache: ScanCache) -> Outcome:
     pair, job = task.pair, task.job
-    paths = pair.source_path, pair.target_path
-    source, target = loaded = [cache.get(path, job.columns, in_hand=paths) for path in paths]
+    scans, read, prepare = cache.pair(pair.source_path, pair.target_path, job.columns, task.threads)
     record = register_scans(
-        source[0],
-        target[0],
+        *scans,
         Settings(**job.settings),
         pair_id=pair.id,
         matches=pair.matches_path,
         threads=task.threads,
-        read_seconds=sum(scan.read_seconds for scan, was_read in loaded if was_read),
-        prepare_seconds=sum(scan.prepare_seconds for scan, was_read in loaded if was_read),
+        read_seconds=read,
+        prepare_seconds=prepare,
     )
     record["source"], record["target"] = pair.source, pair.target
     return Outcome(record, [fingerprint(path) for path in pair.inputs] if job.is_resumable else [])

@@ -11,12 +11,11 @@ import queue
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable
-from typing import Any
 
-from sdrsac_cli.batch.locks import try_lock
-from sdrsac_cli.batch.tasks import Notice, Task
+from sdrsac_cli.batch.tasks import Job, Notice, Task
+
+log = logging.getLogger("sdrsac_cli")
 
 _PR_SET_PDEATHSIG = 1
 
@@ -34,14 +33,12 @@ def main() -> None:
     threading.Thread(target=_receive, args=(tasks,), daemon=True).start()
     signal.signal(signal.SIGTERM, _unwind)
     send = _sender()
-    log = logging.getLogger("sdrsac_cli")
     log.handlers, log.propagate = [_Forwarder(send)], False
     try:
         task = tasks.get()
-        _prepare(task, send)
+        _prepare(task.job, send)
         from sdrsac_cli.batch.work import ScanCache, perform
 
-        log.setLevel(task.job.log_level)
         cache = ScanCache()
         while True:
             send(Signal.WORKING)
@@ -93,49 +90,21 @@ class _Forwarder(logging.Handler):
         self._send(Notice(record.levelno, self.format(record)))
 
 
-def _prepare(task: Task, send: Callable[[object], None]) -> None:
-    """Import everything and load the kernels. If they need compiling, one worker does it for all."""
+def _prepare(job: Job, send: Callable[[object], None]) -> None:
+    """Import everything and load the kernels, before any pair's clock runs."""
     gc.disable()  # these imports make many objects and no garbage
-    from numba.core import event
-
+    from sdrsac_cli.batch.compiling import around_compiles, one_compiler
     from sdrsac_cli.core.jit import CACHE_FOLDER
     from sdrsac_cli.pipeline import warm_up
     from sdrsac_cli.solvers import make_solver
 
-    class Compiles(event.Listener):
-        def __init__(self, started: Callable[[], None], ended: Callable[[], None]) -> None:
-            self.started, self.ended, self.depth = started, ended, 0
-
-        def on_start(self, _: Any) -> None:
-            self.depth += 1
-            if self.depth == 1:
-                self.started()
-
-        def on_end(self, _: Any) -> None:
-            self.depth -= 1
-            if self.depth == 0:
-                self.ended()
-
-    def take_turn() -> None:
-        """Hold the lock until the warm-up ends, or wait for the worker that does."""
-        if CACHE_FOLDER is None or turn:
-            return
-        with contextlib.suppress(OSError):
-            turn.append(lock := held.enter_context(open(CACHE_FOLDER / "compiling.lock", "ab")))  # noqa: SIM115
-            if not try_lock(lock):
-                while not try_lock(lock):
-                    time.sleep(0.2)
-                lock.close()
-
-    turn: list[object] = []
-    logging.getLogger("sdrsac_cli").setLevel(max(task.job.log_level, logging.INFO))
-    with (
-        contextlib.ExitStack() as held,
-        event.install_listener("numba:compile", Compiles(take_turn, lambda: None)),
-    ):
-        warm_up()
-    make_solver(task.job.settings["solver"])
-    # Other settings can need kernels that the warm-up did not.
-    event.register("numba:compile", Compiles(lambda: send(Signal.COMPILING), lambda: send(Signal.WORKING)))
+    make_solver(job.settings["solver"])
     gc.freeze()
     gc.enable()
+    log.setLevel(max(job.log_level, logging.INFO))  # the steps of the made-up pair interest nobody
+    with one_compiler(CACHE_FOLDER):
+        warm_up()
+    log.setLevel(job.log_level)
+    gc.freeze()
+    # Other settings can need kernels that the warm-up did not.
+    around_compiles(lambda: send(Signal.COMPILING), lambda: send(Signal.WORKING))
