@@ -26,7 +26,8 @@ class Cluster:
     def __init__(self, address: str, jobs: int | None) -> None:
         self._dask = require("distributed", "cluster", "--scheduler")
         if not log.isEnabledFor(logging.DEBUG):  # it logs tracebacks for faults that we put into words
-            logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+            theirs = logging.getLogger("distributed")
+            theirs.handlers, theirs.propagate = [logging.NullHandler()], False
         self._address, self._jobs = address, jobs
         self._token = uuid.uuid4().hex
         self._lanes: list[Lane] = []

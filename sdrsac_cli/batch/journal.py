@@ -117,12 +117,12 @@ class Journal:
 
     def _index(self, line: bytes, place: int) -> None:
         try:
-            entry = json.loads(line)
+            entry = dict(json.loads(line))
             self.closing = entry if "finished" in entry else {}
             if "record" in entry and (record := _outcome(entry).record)["status"] != "error":
                 self._places[entry["job"], record["id"]] = place
                 self.ids.add(record["id"])
-        except (ValueError, KeyError, TypeError, RecursionError):
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             log.warning("%s: skipped a damaged line, whose pair is run again", self.path)
 
     def _line_at(self, place: int) -> bytes:

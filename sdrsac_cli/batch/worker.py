@@ -90,7 +90,7 @@ class Worker:
         """The outcome, or None if the process is lost; and whether it had begun the pair."""
         is_timed, was_begun = self._is_ready, False
         left = {True: task.job.timeout or math.inf, False: COMPILE_SECONDS}
-        while left[is_timed] > 0 and is_wanted():
+        while left[is_timed] > 0 and not self._is_closed and is_wanted():
             start = time.monotonic()
             try:
                 message = self._messages.get(timeout=min(left[is_timed], _TICK_SECONDS))

@@ -120,8 +120,7 @@ def summary(display: Display, records: Iterable[Record]) -> list[str]:
     lines = [line for group in listed.values() for line in group][:MOST_LISTED]
     if more := display.total - display.tally["aligned"] - len(lines):
         lines.append(f"  and {more:,} more")
-    tally = ", ".join(f"{count:,} {status}" for status, count in display.tally.items() if count)
     reused = f" ({display.reused:,} from an earlier run)" if display.reused else ""
     pairs = f"{display.total:,} pair{'s' * (display.total != 1)}"
-    closing = f"{pairs} in {clock(time.monotonic() - display.start)}{reused}: {tally}"
+    closing = f"{pairs} in {clock(time.monotonic() - display.start)}{reused}: {display.tally_text()}"
     return ["These pairs need a look:", *lines, closing] if lines else [closing]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import signal
 import threading
 import time
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 COLOURS = {"aligned": "green", "ambiguous": "yellow", "failed": "red", "error": "magenta"}
 RATE_PAIRS = 200  # the rate is that of the latest ones
+LINE_SECONDS = 60  # without a bar, a plain line this often shows a log that the run is alive
 
 
 def clock(seconds: float) -> str:
@@ -28,11 +30,12 @@ def clock(seconds: float) -> str:
 class Display:
     """An observer of a session, which Rich can draw. Each further list of pairs adds to the total."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_drawn: bool = False) -> None:
         self.total = self.reused = 0
         self.tally = Counter(dict.fromkeys(COLOURS, 0))
         self.start = time.monotonic()
         self._finishes = deque([self.start], maxlen=RATE_PAIRS)
+        self._next_line = math.inf if is_drawn else self.start + LINE_SECONDS
 
     def began(self, total: int, reused: Sequence[Record]) -> None:
         self.total += total
@@ -45,6 +48,12 @@ class Display:
         if self.tally.total() - self.reused == 10:  # from here on, start-up would only skew the rate
             self._finishes.popleft()
         log.debug("[%d/%d] %s: %s", self.tally.total(), self.total, record["id"], record["status"])
+        if time.monotonic() > self._next_line:
+            self._next_line = time.monotonic() + LINE_SECONDS
+            log.info("%s  (%s)", self._figures(), self.tally_text())
+
+    def tally_text(self) -> str:
+        return ", ".join(f"{count:,} {status}" for status, count in self.tally.items() if count)
 
     def __rich__(self) -> Any:
         from rich.console import Group
@@ -52,25 +61,26 @@ class Display:
         from rich.table import Table
         from rich.text import Text
 
+        width = max(5, min(40, console().width - 55))
+        line = Table.grid(padding=(0, 2))
+        line.add_row(ProgressBar(self.total or None, self.tally.total(), width), Text(self._figures()))
+        tally = (Text(f"{n:,} {status}", COLOURS[status] if n else "dim") for status, n in self.tally.items())
+        return Group(line, Text("  ").join(tally))
+
+    def _figures(self) -> str:
         done, count, now = self.tally.total(), len(self._finishes) - 1, time.monotonic()
         pace = "starting"
         if count:
             rate = count / max(now - self._finishes[0], 1e-3)
             speed = f"{rate:.1f} pairs/s" if rate >= 1 else f"{1 / rate:.1f} s/pair"
             pace = f"{speed}  {clock((self.total - done) / rate)} left"
-        line = Table.grid(padding=(0, 2))
-        bar = ProgressBar(
-            total=self.total or None, completed=done, width=max(5, min(40, console().width - 55))
-        )
-        line.add_row(bar, Text(f"{done:,}/{self.total:,}  {clock(now - self.start)}  {pace}", no_wrap=True))
-        tally = (Text(f"{n:,} {status}", COLOURS[status] if n else "dim") for status, n in self.tally.items())
-        return Group(line, Text("  ").join(tally))
+        return f"{done:,}/{self.total:,}  {clock(now - self.start)}  {pace}"
 
 
 @contextmanager
 def watch(quiet: bool) -> Iterator[Display]:
     """Draw the bar if there is a terminal, and treat a request to end like Ctrl-C."""
-    display = Display()
+    display = Display(is_drawn=shows_progress(quiet))
     try:
         with ExitStack() as stack:
             stack.enter_context(_interruptible())

@@ -16,7 +16,7 @@ import sdrsac_cli
 from sdrsac_cli.io.clouds import read_points
 from sdrsac_cli.pipeline import warm_up
 
-PATIENCE = 200  # seconds; only a fault ever waits this long
+PATIENCE = 120  # seconds; only a fault ever waits this long
 
 
 def wait_for(condition):
