@@ -69,7 +69,7 @@ def turned(fields: Fields, rotation: np.ndarray) -> Fields:
     fields = dict(fields)
     for names in _DIRECTIONS:
         if all(
-            name in fields and fields[name].ndim == 1 and fields[name].dtype.kind in "fi" for name in names
+            name in fields and fields[name].ndim == 1 and fields[name].dtype.kind in "fiu" for name in names
         ):
             with np.errstate(all="ignore"):
                 vectors = rotation @ np.array([fields[name] for name in names], dtype=np.float64)

@@ -8,41 +8,17 @@ import numpy as np
 
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.io.files import Malformed, quoted
-from sdrsac_cli.io.layout import Layout, split
-from sdrsac_cli.io.numbers import is_number
+from sdrsac_cli.io.headers import axis_candidates, without_unit
 
 log = logging.getLogger(__name__)
 
 OFFER = "Say which columns are x, y and z with --columns, by name or by number from 1"
 
-# Each axis's names, the surest first.
-_AXIS_NAMES = (
-    ("x", "easting", "eastings", "east", "rechtswert", "ostwert", "ost", "este", "est", "e"),
-    ("y", "northing", "northings", "north", "hochwert", "nordwert", "nord", "norte", "n"),
-    (
-        "z",
-        "elevation",
-        "elev",
-        "height",
-        "altitude",
-        "alt",
-        "höhe",
-        "hoehe",
-        "cota",
-        "level",
-        "rl",
-        "up",
-        "h",
-    ),
+_NOT_COORDINATE = re.compile(
+    r"(?:gps.?)?time.*|intensity|reflect\w+|range|dist\w*|azimuth|theta|phi|red|green|blue|label|class\w*"
+    r"|ring|row|col|column|n[xyz]|normal.*",
+    re.I,
 )
-_INDEX = re.compile(
-    r"|unnamed\W*0|#|p|pt|(?:point|pt|row|vertex)?[\W_]*(?:id|index|idx|no|nr|num|number|name)?\.?"
-)
-_UNIT = re.compile(r"\s*[(\[][^()\[\]]{0,20}[)\]]")
-_LEAD_IN = re.compile(
-    r"""^\s*(?:#(?![,;\t])|//|%)*[ ]*(?:(?:columns?|fields|format|header)\b[ :=]+)?""", re.I
-)
-_NOT_POSITIONS = {"n", "normal", "normals", "norm", "nor", "v", "vel", "velocity", "d", "sigma", "std", "sd"}
 
 
 def parse_option(columns: str) -> list[str]:
@@ -59,7 +35,7 @@ def chosen_columns(columns: str, names: list[str]) -> list[int]:
     known = [name.casefold() for name in names]
     chosen = []
     for part in parse_option(columns):
-        name = _UNIT.sub("", part).casefold()
+        name = without_unit(part).casefold()
         if part.isdecimal() and len(part) < 10 and 1 <= int(part) <= len(names):
             chosen.append(int(part) - 1)
         elif known.count(name) == 1:
@@ -72,55 +48,9 @@ def chosen_columns(columns: str, names: list[str]) -> list[int]:
     return chosen
 
 
-def column_names(layout: Layout) -> list[str]:
-    """A name for each column, from the header among the titles; empty where there is none."""
-    headers = []
-    for title in reversed(layout.titles[-50:]):
-        text = _UNIT.sub("", _LEAD_IN.sub("", title[:10_000]))
-        names = [name.strip("'").lstrip("/") for name in split(text, layout.delimiter)]
-        if len(names) < 3:  # numpy.savetxt writes a header as it is given, whatever the delimiter
-            names = max(names, re.findall(r"[^\s,;|]+", text), key=len)
-        headers.append(names)
-    for names in headers:
-        if all(_axis_candidates(names)[:2]) and (fitted := _fit(names, layout)):
-            return fitted
-    whole = (names for names in headers if len(names) == layout.width and not any(map(is_number, names)))
-    return next(whole, [""] * layout.width)
-
-
-def _fit(names: list[str], layout: Layout) -> list[str] | None:
-    """Line up a header that names coordinates with rows of perhaps another length."""
-    width, first = layout.width, layout.sample[0]
-    if len(names) == width:
-        return names
-    if len(names) == width - 1 and first[0] in ("", "0", "1") and first[-1] and _is_counter(layout):
-        return ["", *names]  # R leaves its row names unnamed
-    axes = sorted(min(columns.values()) for columns in _axis_candidates(names) if columns)
-    if len(axes) < 3:
-        return None
-    if axes[-1] < width and (layout.delimiter or len(names) < width):
-        return (names + [""] * width)[:width]
-    if axes == [0, 1, 2] and width >= 3:  # a later name has a space in it
-        return names[:3] + [""] * (width - 3)
-    if (
-        list(layout.numeric[-3:]) == [width - 3, width - 2, width - 1]
-        and width <= 4
-        and not _is_counter(layout)
-    ):
-        return [names[axis] for axis in axes] + [""] * (width - 3) if layout.numeric[0] == 0 else None
-    if axes == list(range(len(names) - 3, len(names))) and width == 4:
-        return ["", *names[-3:]]
-    return None
-
-
-def _is_counter(layout: Layout) -> bool:
-    cells = [row[0] for row in layout.sample]
-    return not any(cells) or (all(cell.isdigit() for cell in cells) and len(set(cells)) == len(cells))
-
-
 def named_columns(names: list[str]) -> list[int] | None:
     """The coordinate columns, or None if the names say nothing about them."""
-    xs, ys, zs = _axis_candidates(names)
+    xs, ys, zs = axis_candidates(names)
     stems = [stem for stem in xs if stem in ys and (stem in zs or len(zs) == 1)]
     stems = [""] if "" in stems else stems
     if len(stems) > 1:
@@ -137,23 +67,15 @@ def named_columns(names: list[str]) -> list[int] | None:
     return None
 
 
-def _axis_candidates(names: list[str]) -> list[dict[str, int]]:
-    """For each axis, the columns that name it, by the rest of their name: 'pos' for pos_x, '' for x."""
-    ranked: list[list[tuple[int, str, int]]] = [[], [], []]
-    for column, name in enumerate(names):
-        name = re.sub(r"^(Points?)[:_]([012])$", lambda found: "xyz"[int(found[2])], name)  # ParaView
-        name = re.sub(r"(?<=[a-z])(?=[XYZ]$)|(?<=^[XYZxyz])(?=[Cc]oord|[Pp]os)", " ", name)
-        parts = re.findall(r"[^\W\d_]+|\d+", name.casefold())
-        for axis, known in enumerate(_AXIS_NAMES):
-            for part in set(parts).intersection(known):
-                rest = " ".join(other for other in parts if other != part)
-                if not rest or (part not in "enh" and _NOT_POSITIONS.isdisjoint(rest.split())):
-                    ranked[axis].append((known.index(part), rest, column))
-    return [{rest: column for _, rest, column in sorted(found, reverse=True)} for found in ranked]
-
-
-def is_index_name(name: str) -> bool:
-    return bool(_INDEX.fullmatch(name.casefold()))
+def check_names_allow(names: list[str], chosen: list[int]) -> None:
+    """Refuse columns that were chosen by position if the header says that they hold something else."""
+    for axis, column in zip("xyz", chosen, strict=True):
+        name = names[column]
+        if _NOT_COORDINATE.fullmatch(name) or name.lower() in {"x", "y", "z"} - {axis}:
+            raise Malformed(
+                f"is ambiguous: its header does not name x, y and z, and column {column + 1} is "
+                f"{quoted(name)}. {OFFER}"
+            )
 
 
 def unnamed_columns(numeric: list[int], blocks: Iterable[np.ndarray], name: object) -> list[int]:
@@ -172,15 +94,16 @@ def unnamed_columns(numeric: list[int], blocks: Iterable[np.ndarray], name: obje
             return numeric[:3]
     values = np.concatenate(seen)
     fractions, steps = _has_fractions(values), np.diff(values[:, 0])
-    likely = ",".join(str(column + 1) for column in numeric[1:4])
+    has_two_ids = fractions[2:5].sum() == 3 and not fractions[1]  # a scanner's row and column
+    likely = ",".join(str(column + 1) for column in (numeric[2:5] if has_two_ids else numeric[1:4]))
     if len(values) < 2:
         return numeric[:3]
-    if _looks_like_time(values):
+    if _looks_like_time(values) and (fractions[0] or values[0, 0] > 1e8):
         reason = f"column {numeric[0] + 1} rises like a time"
-    elif (steps == 1).all() and values[0, 0] in (0, 1) and fractions[1:4].any():
+    elif (steps == 1).all() and values[0, 0] in (0, 1) and fractions[1:4].any() and not has_two_ids:
         log.warning("%s: column %d counts the rows, so took %s for x, y, z", name, numeric[0] + 1, likely)
         return numeric[1:4]
-    elif fractions[1:4].all() or (fractions[2:5].sum() == 3 and not fractions[1]) or (steps > 0).all():
+    elif fractions[1:4].all() or has_two_ids or (steps > 0).all() or _looks_like_time(values):
         reason = f"column {numeric[0] + 1} holds only whole numbers, like ids"
     else:
         return numeric[:3]
@@ -192,10 +115,9 @@ def _has_fractions(values: np.ndarray) -> np.ndarray:
 
 
 def _looks_like_time(values: np.ndarray) -> bool:
-    """Rising, and far larger than any of the three columns that follow."""
-    first = values[:, 0]
-    return (
-        len(first) > 1
-        and (np.diff(first) >= 0).all()
-        and first[0] / 1e3 > max(np.abs(values[:, 1:4]).max(), 100)
-    )
+    """Rising in even steps, or rising and far larger than any of the three columns that follow."""
+    steps = np.diff(values[:, 0])
+    if not len(steps) or (steps < 0).any():
+        return False
+    is_even = len(steps) > 2 and np.ptp(steps) < 0.01 * steps.min()
+    return bool(is_even or values[0, 0] / 1e3 > max(np.abs(values[:, 1:4]).max(), 100))

@@ -3,17 +3,21 @@
 import codecs
 import contextlib
 import io
+import itertools
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
 from sdrsac_cli.io.files import Malformed, PathLike
 
 MAX_LINE_CHARACTERS = 1 << 20
 MAX_HEADER_BYTES = 1 << 20
-# A comment, or a row with nothing but delimiters. #N/A is a spreadsheet's missing value.
-IGNORED_LINE = re.compile(r'\s*"?(?:#(?!N/A)|//|%)|[\s,;|"]*$')
+# A spreadsheet's missing value and its errors start like a comment, but are cells.
+COMMENT_MARK = r"(?:#(?!N/A|DIV/0!|NAME\?|[A-Z]{3,7}!)|//)"
+# A comment, a code fence, or a row with nothing but delimiters.
+IGNORED_LINE = re.compile(rf'\s*"?(?:{COMMENT_MARK}|%|```)|[\s,;|"]*$')
+_BLOCK_CHARACTERS = 1 << 16
 _NUMBER_STARTS = frozenset("0123456789+-.")
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
@@ -50,10 +54,22 @@ def encoding_of(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def open_text(path: PathLike) -> TextIO:
+def open_text(path: PathLike) -> io.TextIOWrapper:
     """Any line end reads as a newline. Bytes that are not UTF-8 read as Windows-1252."""
     stream = open(path, "rb")  # noqa: SIM115 (the wrapper closes it)
     return io.TextIOWrapper(stream, encoding_of(stream.peek()[:1024]), "sdrsac_western")
+
+
+def is_legacy(path: PathLike) -> bool:
+    """Whether a text is in a code page, which it does not name."""
+    with open_text(path) as stream:
+        stream.reconfigure(errors="strict")
+        try:
+            while stream.read(_BLOCK_CHARACTERS):
+                pass
+        except UnicodeError:
+            return True
+    return False
 
 
 def read_header(path: PathLike, last_line: bytes) -> tuple[list[str], int | None]:
@@ -97,9 +113,10 @@ def readings(path: PathLike, max_bytes: int) -> Iterator[str]:
         raise Malformed(f"is larger than {max_bytes >> 20} MiB, the limit for this kind of file")
     encoding = encoding_of(data[:1024])
     try:
-        texts = iter([data.decode(encoding, "strict" if encoding == "utf-8-sig" else "replace")])
+        texts: Iterable[str] = [data.decode(encoding, "strict" if encoding == "utf-8-sig" else "replace")]
     except UnicodeDecodeError:
-        texts = (data.removeprefix(codecs.BOM_UTF8).decode(page, "replace") for page in _CODE_PAGES)
+        pages = (data.removeprefix(codecs.BOM_UTF8).decode(page, "replace") for page in _CODE_PAGES)
+        texts = itertools.chain([data.decode(encoding, "sdrsac_western")], pages)
     for text in texts:
         _refuse_binary(text)
         yield text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
@@ -141,7 +158,7 @@ class Lines:
 def line_blocks(stream: TextIO, number: int = 1) -> Iterator[tuple[int, list[str]]]:
     """Every line, a block at a time, each block with its first line's number."""
     unfinished = ""
-    while text := stream.read(MAX_LINE_CHARACTERS // 4):
+    while text := stream.read(_BLOCK_CHARACTERS):
         if not text.isascii() or "\x1a" in text:
             text = text.translate(_INVISIBLE)
         _refuse_binary(text)

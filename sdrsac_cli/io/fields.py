@@ -75,7 +75,7 @@ def guess_names(columns: list[np.ndarray]) -> list[str]:
 
 
 def _are_normals(columns: list[np.ndarray]) -> bool:
-    if not all(column.dtype.kind in "fi" for column in columns):
+    if not all(column.dtype.kind in "fiu" for column in columns):
         return False
     with np.errstate(all="ignore"):
         lengths = np.sqrt(sum(np.square(column, dtype=np.float64) for column in columns))
@@ -157,7 +157,7 @@ def ascii_names(fields: Fields, longest: int = 200) -> Fields:
 def lists(rows: Sequence[Sequence[float]], kind: np.dtype) -> np.ndarray:
     """Lists as an N×k array if all have one length, else as an array of arrays."""
     if len({len(row) for row in rows}) == 1:
-        return np.array(rows, dtype=kind)
+        return np.array(list(rows), dtype=kind)
     column = np.empty(len(rows), dtype=object)
     for index, row in enumerate(rows):
         column[index] = np.array(row, dtype=kind)

@@ -28,6 +28,8 @@ def reading(path: PathLike) -> Iterator[None]:
         yield
     except Malformed as error:
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: is too large for the memory that is free") from None
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: no such file") from None
     except OSError as error:

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from sdrsac_cli.io.decoding import IGNORED_LINE
-from sdrsac_cli.io.files import Malformed
+from sdrsac_cli.io.files import Malformed, quoted
 from sdrsac_cli.io.numbers import Notation, is_number, without_comment
 
 log = logging.getLogger(__name__)
@@ -58,18 +58,36 @@ def find_layout(head: list[str], name: object) -> Layout:
     body = ((index, split(line, delimiter)) for index, line in content)
     body_rows = itertools.dropwhile(lambda row: not _is_row(row[1], width, numeric), body)
     first_rows = list(itertools.islice(body_rows, _SAMPLE_ROWS))
+    if not first_rows:
+        raise Malformed("holds no rows of numbers below its titles")
+    for index, line in [row for row in content if row[0] < first_rows[0][0]][-1:]:
+        if _may_be_row(split(line, delimiter), width, numeric):
+            log.warning("%s: took line %d for a title: %s", name, index + 1, quoted(line))
     if len(first_rows) > 1 and _is_numbered_header(first_rows[0][1], first_rows[1][1]):
         index, cells = first_rows.pop(0)
         if cells[0]:
             log.warning("%s: took line %d for a header that numbers the columns", name, index + 1)
-    if not first_rows:
-        raise Malformed("holds no rows of numbers below its titles")
     start = first_rows[0][0]
     counts = [lone_count(split(line, delimiter)) for index, line in content if index < start]
     count = next((count for count in reversed(counts) if count is not None), None)
     sample = [cells for _, cells in first_rows]
     numbers = [cells[column] for cells in sample + rows[-20:] for column in numeric if column < len(cells)]
-    return Layout(delimiter, Notation.of(numbers), head[:start], sample, width, numeric, count)
+    notation = Notation.of(numbers)
+    if notation.decimal is None and delimiter == ",":
+        _refuse_unclear_commas(first_rows, numeric)
+    return Layout(delimiter, notation, head[:start], sample, width, numeric, count)
+
+
+def _refuse_unclear_commas(rows: list[tuple[int, list[str]]], numeric: tuple[int, ...]) -> None:
+    """Beside a bare 987, "1,234" is likelier a thousand than one, but nothing in the file tells."""
+    for column in numeric:
+        cells = [(index, cells[column]) for index, cells in rows if column < len(cells)]
+        unclear = next(((index, cell) for index, cell in cells if "," in cell and is_number(cell)), None)
+        if unclear and any(cell.lstrip("-").isdigit() for _, cell in cells):
+            raise Malformed(
+                f"line {unclear[0] + 1}: {quoted(unclear[1])} is ambiguous, because its comma may mark "
+                "decimals or thousands. Save the file with decimal points and no thousands separators"
+            )
 
 
 def _find_delimiter(lines: list[str]) -> str | None:
@@ -113,8 +131,14 @@ def _is_row(cells: list[str], width: int, numeric: tuple[int, ...]) -> bool:
         return len(found) > 1 or (len(cells) == width and "." in cells[0])
     hits = len(found.intersection(numeric))
     if len(cells) == width:
-        return 2 * hits > len(numeric) or (0 in found and "." in cells[0])
+        return 2 * hits > len(numeric) or hits >= 3 or (0 in found and "." in cells[0])
     return numeric[0] in found and 2 * hits > len(numeric)
+
+
+def _may_be_row(cells: list[str], width: int, numeric: tuple[int, ...]) -> bool:
+    """A title that is as wide as a row, and has a number where rows have one."""
+    is_alike = len(cells) == width and any(is_number(cells[column]) for column in numeric)
+    return is_alike and lone_count(cells) is None and not cells[0].endswith((":", "="))
 
 
 def _is_numbered_header(cells: list[str], below: list[str]) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.columns import column_names, is_index_name
 from sdrsac_cli.io.files import Malformed, PathLike, reading
 from sdrsac_cli.io.formats.npy import load_array
+from sdrsac_cli.io.headers import column_names, is_index_name
 from sdrsac_cli.io.table import Table
 
 log = logging.getLogger(__name__)

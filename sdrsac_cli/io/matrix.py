@@ -1,5 +1,7 @@
 """Rigid 4×4 matrices: in text, in records and in NumPy files."""
 
+import csv
+import io
 import json
 import logging
 import re
@@ -14,12 +16,15 @@ from sdrsac_cli.io.decoding import IGNORED_LINE, read_text
 from sdrsac_cli.io.files import Malformed, PathLike, reading
 from sdrsac_cli.io.formats.npy import load_array
 from sdrsac_cli.io.layout import find_layout, split
+from sdrsac_cli.io.numbers import Notation
 
 log = logging.getLogger(__name__)
 
 MAX_MATRIX_BYTES = 1 << 20
 _EXACT = 1e-12
 _DRIFT = 5e-4  # published poses stray up to 2e-4 from a rotation, however many digits they print
+_UNNOTICED_DRIFT = 1e-5  # what products of float32 matrices gather
+_RECORD_HEADER = re.compile(r'\bt[0-3]{2}[" ]*([,;\t|])[" ]*t[0-3]{2}\b', re.I)
 _RECORD_COLUMNS = [f"t{row}{column}" for row in range(4) for column in range(4)]
 
 
@@ -30,10 +35,11 @@ def read_matrix(path: PathLike) -> np.ndarray:
         text = read_text(path, MAX_MATRIX_BYTES)
         if not text.strip():
             raise Malformed("the file is empty")
+        text = re.sub(r"(?m)^[ \t]*(?://|```).*", "", text)
         if re.match(r"\s*(\[\s*)?\{", text):
             values = _transform_of(_json_records(text), path)
-        elif "t00" in text and "t33" in text:
-            values = _transform_of(_csv_records(text, path), path)
+        elif header := _RECORD_HEADER.search(text):
+            values = _transform_of(_csv_records(text, header), path)
         else:
             values = _text_rows(text, path)
     return as_rigid(values, str(path))
@@ -84,7 +90,7 @@ def _nearest_rotation(block: np.ndarray, name: str) -> np.ndarray:
     left, scales, right = np.linalg.svd(block)
     rotation = left @ right
     # Rounding to d decimals explains an error of up to 10^-d in an entry, and 1.5 times that in all.
-    step = next((10.0**-d for d in (2, 3) if np.abs(np.round(block, d) - block).max() < 1e-7), 0.0)
+    step = next((10.0**-d for d in range(2, 6) if np.abs(np.round(block, d) - block).max() < 1e-7), 0.0)
     error = block - rotation
     if np.abs(error).max() > max(0.9 * step, _DRIFT) or np.linalg.norm(error) > max(1.5 * step, 2 * _DRIFT):
         is_uniform = np.ptp(scales) < 1e-3 * scales[0]
@@ -92,6 +98,10 @@ def _nearest_rotation(block: np.ndarray, name: str) -> np.ndarray:
         raise InputError(f"{name}: the matrix is not rigid: {cause}")
     if np.linalg.det(rotation) < 0:
         raise InputError(f"{name}: the matrix is not rigid: it mirrors")
+    if (drift := np.abs(error).max()) > max(step, _UNNOTICED_DRIFT):
+        log.warning(
+            "%s: strays by %.1g from a rotation, more than rounding explains; used the nearest", name, drift
+        )
     return rotation
 
 
@@ -124,20 +134,26 @@ def _json_records(text: str) -> list[Any]:
     return records
 
 
-def _csv_records(text: str, path: PathLike) -> list[Any]:
-    layout = find_layout(text.split("\n"), path)
-    header = next(
-        (names for title in layout.titles if "t00" in (names := split(title, layout.delimiter))), []
-    )
-    records: list[dict[str, Any]] = [dict(zip(header, cells, strict=False)) for cells in layout.sample]
+def _csv_records(text: str, header: re.Match[str]) -> list[Any]:
+    start = text.rfind("\n", 0, header.start()) + 1
+    reader = csv.reader(io.StringIO(text[start:]), delimiter=header[1], skipinitialspace=True)
+    try:
+        names = [name.strip().lower() for name in next(reader)]
+        rows = [[cell.strip() for cell in cells] for cells in reader if "".join(cells).strip()]
+    except csv.Error as error:
+        raise Malformed(f"not valid CSV: {error}") from None
+    records: list[dict[str, Any]] = [dict(zip(names, cells, strict=False)) for cells in rows[:2]]
     for record in records:
         cells = [record.get(name, "") for name in _RECORD_COLUMNS]
-        record["transform"] = layout.notation.parse_row(cells, len(layout.titles) + 1) if all(cells) else None
+        line = text.count("\n", 0, start) + 2
+        record["transform"] = Notation.of(cells).parse_row(cells, line) if any(cells) else None
     return records
 
 
 def _transform_of(records: list[Any], path: PathLike) -> Any:
-    if len(records) != 1:
+    if not records:
+        raise Malformed("has a header but no record")
+    if len(records) > 1:
         raise Malformed("holds the records of several pairs. Save the one that you want in a file of its own")
     record = {key.strip().lower(): value for key, value in records[0].items()}
     if "transform" not in record:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrsac_cli.io.decoding import Lines
+from sdrsac_cli.io.decoding import COMMENT_MARK, Lines
 from sdrsac_cli.io.files import Malformed, quoted
 
 _MISSING = re.compile(
@@ -16,7 +16,7 @@ _MISSING = re.compile(
 _NON_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.I)
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-_TYPESET = str.maketrans("−–", "--")
+_TYPESET = str.maketrans("−–－．\xa0\u202f", "---.  ")
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 
 
@@ -109,4 +109,4 @@ def words(line: str) -> list[str]:
 
 
 def without_comment(line: str) -> str:
-    return re.split(r"\s(?:#(?!N/A)|//)", line, maxsplit=1)[0] if "#" in line or "//" in line else line
+    return re.split(rf"\s{COMMENT_MARK}", line, maxsplit=1)[0] if "#" in line or "//" in line else line

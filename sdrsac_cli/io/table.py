@@ -16,6 +16,9 @@ from sdrsac_cli.io.numbers import check_complete, is_number
 
 log = logging.getLogger(__name__)
 
+_HEAD_BLOCKS = 8  # the rows must start within these
+_SUMMARY_ROW = re.compile(r'[\s"]*(?:(?:grand )?totals?|sum|summe|gesamt|average|mean)[":]*[\s,;|]', re.I)
+
 
 class Block(NamedTuple):
     lines: Sequence[int]  # of each row
@@ -27,7 +30,9 @@ class Table:
     def __init__(self, path: PathLike) -> None:
         self.path = path
         with open_text(path) as stream:
-            head = [line for _, lines in itertools.islice(line_blocks(stream), 2) for line in lines]
+            head = [
+                line for _, lines in itertools.islice(line_blocks(stream), _HEAD_BLOCKS) for line in lines
+            ]
         if not any(map(str.strip, head)):
             raise Malformed("the file is empty")
         self.layout = find_layout(head, path)
@@ -41,6 +46,9 @@ class Table:
         self._claimed, self._found = self.layout.count, 0
         with lines_after(self.path, len(self.layout.titles)) as lines:
             for numbers, block in lines.take():
+                while len(block) > 1 and _SUMMARY_ROW.match(block[-1]):
+                    self._warn("summary", f"line {numbers[-1]}: skipped a spreadsheet's row of totals")
+                    numbers, block = numbers[:-1], block[:-1]
                 rows = self._at_once(numbers, block, numeric, text)
                 yield rows or self._one_by_one(numbers, block, numeric, text, ragged)
         if self._claimed is not None:
@@ -123,7 +131,8 @@ class Table:
     def _check_length(self, cells: list[str], line: int, needed: int, ragged: bool) -> None:
         """A value too few or too many shifts the others into the wrong columns."""
         layout = self.layout
-        fault = f"line {line}: has {len(cells)} value{'s' * (len(cells) != 1)}, but other rows have {layout.width}"
+        values = "1 value" if len(cells) == 1 else f"{len(cells)} values"
+        fault = f"line {line}: has {values}, but other rows have {layout.width}"
         if len(cells) < needed:
             raise Malformed(fault)
         is_short = len(cells) <= layout.numeric[-1]

@@ -63,6 +63,8 @@ def _statements(path: PathLike) -> Iterator[tuple[int, str, str]]:
                 keyword, *rest = (carried + line).split(None, 1)
                 carried = ""
                 yield number, keyword.lower(), rest[0] if rest else "?"
+    if carried.strip():
+        raise Malformed("is truncated: its last line ends in a backslash")
 
 
 def _vertices(numbers: list[int], lines: list[str]) -> np.ndarray:

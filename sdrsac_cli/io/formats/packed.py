@@ -9,6 +9,8 @@ import numpy as np
 from sdrsac_cli.io.cloud import CHUNK_ROWS
 from sdrsac_cli.io.files import Malformed, check_count
 
+Columns = tuple[np.ndarray, list[np.ndarray]]  # the coordinates, and the other columns asked for
+
 
 def bytes_left(stream: BinaryIO) -> int:
     return os.fstat(stream.fileno()).st_size - stream.tell()
@@ -20,7 +22,7 @@ def row_type(kinds: Sequence[np.dtype]) -> np.dtype:
 
 def read_packed(
     stream: BinaryIO, count: int, kinds: Sequence[np.dtype], axes: Sequence[int], others: Sequence[int]
-) -> tuple[np.ndarray, list[np.ndarray]]:
+) -> Columns:
     """The columns `axes` as one float64 array, and each of the columns `others` in its own type."""
     row = row_type(kinds)
     check_count(count, count * row.itemsize, bytes_left(stream))
@@ -51,6 +53,11 @@ def write_packed(stream: BinaryIO, columns: Sequence[np.ndarray]) -> None:
         for column, values in enumerate(columns):
             rows[f"f{column}"] = values[start : start + CHUNK_ROWS]
         stream.write(rows.tobytes())
+
+
+def run_indices(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The ranges from each start, of each length, one after another."""
+    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
 
 def as_declared(values: np.ndarray, kind: np.dtype) -> np.ndarray:

@@ -12,7 +12,7 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.decoding import lines_after, read_header
 from sdrsac_cli.io.fields import axis_columns, holds, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count, quoted, whole_number
-from sdrsac_cli.io.formats.packed import as_declared, bytes_left, read_packed
+from sdrsac_cli.io.formats.packed import Columns, as_declared, bytes_left, read_packed
 from sdrsac_cli.io.numbers import is_number, read_rows, words
 
 log = logging.getLogger(__name__)
@@ -21,8 +21,6 @@ _PADDING = "_"
 _TYPES = {"f4", "f8", *(kind + size for kind in "iu" for size in "1248")}
 _MAX_VALUES_A_POINT = 1 << 20
 _MAX_LZF_RATIO = 88  # the longest back-reference turns 3 bytes into 264
-
-Columns = tuple[np.ndarray, list[np.ndarray]]
 
 
 def read(path: PathLike, with_fields: bool) -> Cloud:

@@ -1,22 +1,21 @@
 """Clouds in delimited text: XYZ, CSV, PTS and their kin."""
 
+import logging
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.columns import (
-    OFFER,
-    chosen_columns,
-    column_names,
-    is_index_name,
-    named_columns,
-    unnamed_columns,
-)
+from sdrsac_cli.io.columns import OFFER, check_names_allow, chosen_columns, named_columns, unnamed_columns
+from sdrsac_cli.io.decoding import is_legacy
 from sdrsac_cli.io.fields import guess_names, named, narrowed
-from sdrsac_cli.io.files import Malformed, PathLike
+from sdrsac_cli.io.files import Malformed, PathLike, quoted
+from sdrsac_cli.io.headers import column_names, is_index_name, reordering_header
 from sdrsac_cli.io.layout import Layout
 from sdrsac_cli.io.table import Table
+
+log = logging.getLogger(__name__)
 
 
 def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
@@ -33,6 +32,9 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     unnamed = [column for column in values if column > max(axes) and not names[column]]
     for column, name in zip(unnamed, guess_names([values[column] for column in unnamed]), strict=True):
         names[column] = name
+    texts = [names, *(each for each in values.values() if each.dtype == object)]
+    if values and not all("".join(each).isascii() for each in texts) and is_legacy(path):
+        log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
     return Cloud(np.concatenate(points), named((names[c] or f"column_{c + 1}", values[c]) for c in values))
 
 
@@ -47,10 +49,26 @@ def _find_axes(table: Table, names: list[str]) -> list[int]:
         )
     if axes := named_columns(names):
         return axes
+    if header := reordering_header(layout):
+        raise Malformed(
+            f"is ambiguous: its header {quoted(' '.join(header))} does not line up with its "
+            f"{layout.width} columns. {OFFER}"
+        )
     numeric = list(layout.numeric)
     if any(names) and len(numeric) > 3 and is_index_name(names[numeric[0]]):
         numeric.pop(0)
-    return unnamed_columns(numeric, (block.values for block in table.blocks(numeric[:5])), table.path)
+    axes = unnamed_columns(numeric, _values(table, numeric[:5]), table.path)
+    check_names_allow(names, axes)
+    return axes
+
+
+def _values(table: Table, columns: list[int]) -> Iterator[np.ndarray]:
+    try:
+        yield from (block.values for block in table.blocks(columns))
+    except Malformed as error:
+        if "is not a number" not in str(error):
+            raise
+        raise Malformed(f"{error}. If it is no coordinate, name those with --columns") from None
 
 
 def _has_split_decimals(layout: Layout, names: list[str]) -> bool:

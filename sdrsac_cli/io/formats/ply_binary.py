@@ -1,0 +1,86 @@
+"""The body of a binary PLY file. NumPy reads regular rows; plyfile reads lists of varying length."""
+
+import contextlib
+import io
+from collections.abc import Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from sdrsac_cli.io.fields import lists
+from sdrsac_cli.io.files import Malformed, check_count
+from sdrsac_cli.io.formats.packed import Columns, bytes_left, read_packed
+from sdrsac_cli.io.formats.ply_header import TYPE_NAMES, Element, Header
+
+
+class BinaryBody:
+    def __init__(self, stream: BinaryIO, header: Header) -> None:
+        self.stream, self.header = stream, header
+
+    def read(self, element: Element, axes: Sequence[int], others: Sequence[int]) -> Columns:
+        least = sum(
+            (each.kind if each.length_kind is None else each.length_kind).itemsize
+            for each in element.properties
+        )
+        check_count(element.count, element.count * least, bytes_left(self.stream))
+        if not element.has_lists or not element.count:
+            kinds = [self._ordered(each.kind) for each in element.properties]
+            return read_packed(self.stream, element.count, kinds, axes, others)
+        start = self.stream.tell()
+        with contextlib.suppress(Malformed):
+            return self._like_first_row(element, axes, others)
+        self.stream.seek(start)
+        every = self._with_plyfile(element)
+        return np.array([every[axis] for axis in axes], np.float64).T.copy(), [every[c] for c in others]
+
+    def has_more(self) -> bool:
+        return bool(self.stream.read(4096).strip(b"\0\r\n \x1a"))
+
+    def _ordered(self, kind: np.dtype) -> np.dtype:
+        return kind.newbyteorder("<" if self.header.byte_order == "<" else ">")
+
+    def _like_first_row(self, element: Element, axes: Sequence[int], others: Sequence[int]) -> Columns:
+        """Read as if each list had the length that it has in the first row; Malformed if not."""
+        start = self.stream.tell()
+        kinds: list[np.dtype] = []
+        places, length_places = [], []
+        for each in element.properties:
+            shape = []
+            if each.length_kind is not None:
+                self.stream.seek(start + sum(kind.itemsize for kind in kinds))
+                length_places.append(len(kinds))
+                kinds.append(self._ordered(each.length_kind))
+                shape.append(int(read_packed(self.stream, 1, kinds[-1:], [], [0])[1][0][0]))
+                if not 0 < shape[0] <= 1024:
+                    raise Malformed
+            places.append(len(kinds))
+            kinds.append(np.dtype((self._ordered(each.kind), tuple(shape))))
+        self.stream.seek(start)
+        wanted = [places[column] for column in others] + length_places
+        points, columns = read_packed(self.stream, element.count, kinds, [places[a] for a in axes], wanted)
+        if any((lengths != lengths[0]).any() for lengths in columns[len(others) :]):
+            raise Malformed
+        return points, columns[: len(others)]
+
+    def _with_plyfile(self, element: Element) -> list[np.ndarray]:
+        """plyfile gets this one element, under a header free of the quirks that it refuses."""
+        import plyfile
+
+        lines = ["ply", f"format {self.header.format} 1.0", f"element rows {element.count}"]
+        for column, each in enumerate(element.properties):
+            kinds = [each.kind] if each.length_kind is None else [each.length_kind, each.kind]
+            if not all(kind in TYPE_NAMES for kind in kinds):
+                raise Malformed("has lists of varying length beside a type that is not in the PLY standard")
+            names = " ".join(TYPE_NAMES[kind] for kind in kinds)
+            lines.append(f"property {'list ' * (len(kinds) - 1)}{names} f{column}")
+        start, header = self.stream.tell(), "\n".join([*lines, "end_header\n"]).encode()
+        copy = io.BytesIO(header + self.stream.read())
+        try:
+            rows = plyfile.PlyData.read(copy, mmap=False)["rows"].data
+        except (plyfile.PlyParseError, ValueError, OverflowError):
+            raise Malformed("is truncated or damaged: its lists run past the end of the file") from None
+        self.stream.seek(start + copy.tell() - len(header))
+        return [
+            rows[f"f{c}"].astype(each.kind) if each.length_kind is None else lists(rows[f"f{c}"], each.kind)
+            for c, each in enumerate(element.properties)
+        ]

@@ -1,0 +1,93 @@
+"""Any bytes give a result or our own error. FUZZ_ROUNDS=5000 searches for longer."""
+
+import contextlib
+import itertools
+import json
+import os
+import random
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sdrsac_cli.errors import InputError, OutputError
+from sdrsac_cli.io.clouds import READ_SUFFIXES, WRITE_SUFFIXES, read_cloud, read_points, write_cloud
+from sdrsac_cli.io.matches import read_matches
+from sdrsac_cli.io.matrix import read_matrix
+from sdrsac_cli.io.pairs import read_pairs
+from sdrsac_cli.io.summary import summarise
+from sdrsac_cli.io.yaml_file import read_mapping
+
+pytestmark = pytest.mark.filterwarnings("error")  # a library's warning would reach the user's terminal
+
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 60))
+TOKENS = [
+    *b"0 1 -1 255 4294967296 1e308 1e999 nan -inf 1,5 1.234 x z red rgb list float double _ v f # //".split(),
+    *(bytes([byte]) for byte in b" \t\n\r\0\x0c\x1c\xff,;\"'\\/[]{}:&*!"),
+    *(text.encode() for text in ("", "\x85", "\u2028", "\xa0", "²", "٣", "9" * 5000)),
+]
+IDENTITY = np.eye(4).tolist()
+RECORD_HEADER = ",".join(f"t{row}{column}" for row, column in np.ndindex(4, 4))
+OTHER_FILES = [
+    (read_pairs, 'id,source,target,matches\n1,"a b.ply",~/é.ply,m.txt\n2,c.ply,d\\e.ply,\n'),
+    (read_mapping, "epsilon: 1e-3\nm: &m 4\nseed: *m\nsolver: !!str exact\nmore: {<<: {a: [1, 2.5]}}\n"),
+    (read_matrix, "0 -1 0 1.5\n1 0 0 2\n0 0 1 3\n0 0 0 1\n"),
+    (read_matrix, json.dumps([{"status": "aligned", "transform": IDENTITY}])),
+    (read_matrix, f"status,{RECORD_HEADER}\naligned,{','.join(map(str, np.ravel(IDENTITY)))}\n"),
+    (lambda path: read_matches(path, np.eye(3), np.eye(3)), "source,target,score\n0,1,0.5\n1,2,1\n2,0,1\n"),
+]
+
+
+def mutated(content, rng):
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        start = rng.randrange(len(content) + 1)
+        stop, new = start + rng.choice([0, 1, 1, 4, 30]), rng.choice(TOKENS)
+        kind = rng.randrange(10)
+        if kind < 4 and (words := list(re.finditer(rb"[\w.]+", content))):
+            start, stop = rng.choice(words).span()
+            new = rng.choice([new, new, rng.choice(words)[0]])
+        elif kind < 6:
+            new = rng.randbytes(stop - start)
+        elif kind == 6 and (lines := content.splitlines(keepends=True)):
+            start = stop = content.rfind(b"\n", 0, start) + 1
+            new = rng.choice(lines)
+        elif kind == 7 and rng.random() < 0.3:
+            stop = len(content)
+        content = content[:start] + new + content[stop:]
+    return content
+
+
+def use_cloud(path, out):
+    """All that `register`, `info` and `apply` do with a file."""
+    with contextlib.suppress(InputError, OutputError):
+        points = read_points(path)
+        assert points.shape[1:] == (3,) and len(points) and points.dtype == np.float64
+        cloud = read_cloud(path)
+        np.testing.assert_array_equal(cloud.points, points)
+        assert all(len(values) == len(points) for values in cloud.fields.values())
+        json.dumps(summarise(cloud), allow_nan=False)
+        write_cloud(cloud.moved(np.eye(4)), out)
+
+
+def test_mutated_clouds(samples, save, tmp_path):
+    outputs = itertools.cycle(tmp_path / f"out{suffix}" for suffix in WRITE_SUFFIXES)
+    for (name, content), seed in itertools.product(samples.items(), range(ROUNDS)):
+        use_cloud(save(name, mutated(content, random.Random(f"{name}{seed}"))), next(outputs))
+
+
+@pytest.mark.parametrize(("read", "text"), OTHER_FILES, ids=range(len(OTHER_FILES)))
+def test_mutated_lists_matrices_and_settings(read, text, save):
+    assert len(read(save("file.txt", text)))
+    for seed in range(3 * ROUNDS):
+        with contextlib.suppress(InputError):
+            assert read(save("file.txt", mutated(text.encode(), random.Random(seed)))) is not None
+
+
+@given(st.binary() | st.lists(st.sampled_from(TOKENS)).map(b" ".join))
+def test_any_bytes(tmp_path_factory, content):
+    folder = tmp_path_factory.getbasetemp()
+    for suffix in READ_SUFFIXES:
+        (path := folder / f"any{suffix}").write_bytes(content)
+        use_cloud(path, folder / "any_out.ply")
