@@ -71,7 +71,7 @@ def check_cloud_output(path: PathLike) -> None:
 def write_cloud(cloud: Cloud, path: PathLike) -> None:
     check_cloud_output(path)
     suffix = Path(path).suffix.lower()
-    with atomic_path(path) as temporary:
+    with atomic_path(path) as temporary, np.errstate(all="ignore"):
         lost = _module(_WRITERS[suffix]).write(cloud, temporary, suffix)
     if suffix != ".ply":
         lost += ["faces"] * bool(cloud.faces) + [f"the {name} element" for name in cloud.ply_elements]

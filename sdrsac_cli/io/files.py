@@ -10,6 +10,7 @@ from sdrsac_cli.errors import InputError
 PathLike = str | os.PathLike[str]
 
 MAX_POINTS = 2_000_000_000
+MAX_COLUMNS = 4096
 
 
 class Malformed(Exception):
@@ -48,6 +49,11 @@ def check_count(count: int, least_bytes: int, room: int) -> None:
         raise Malformed(f"is truncated: its header claims {count:,} rows, more than its {room:,} bytes hold")
     if count > MAX_POINTS:
         raise Malformed(f"its header claims {count:,} rows, and the limit is {MAX_POINTS:,}")
+
+
+def check_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise Malformed(f"has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Each row is one point")
 
 
 def whole_number(text: str, what: str) -> int:

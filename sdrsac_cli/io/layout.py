@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from sdrsac_cli.io.decoding import IGNORED_LINE
-from sdrsac_cli.io.files import Malformed, quoted
+from sdrsac_cli.io.files import Malformed, check_width, quoted
 from sdrsac_cli.io.numbers import Notation, is_number, without_comment
 
 log = logging.getLogger(__name__)
@@ -55,6 +55,7 @@ def find_layout(head: list[str], name: object) -> Layout:
     if not shapes:
         raise Malformed("holds no rows of numbers between spaces, tabs, commas or semicolons")
     width, numeric = max(shapes, key=lambda shape: (shapes[shape], len(shape[1])))
+    check_width(width)
     body = ((index, split(line, delimiter)) for index, line in content)
     body_rows = itertools.dropwhile(lambda row: not _is_row(row[1], width, numeric), body)
     first_rows = list(itertools.islice(body_rows, _SAMPLE_ROWS))

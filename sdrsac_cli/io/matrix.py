@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.decoding import IGNORED_LINE, read_text
-from sdrsac_cli.io.files import Malformed, PathLike, reading
+from sdrsac_cli.io.files import Malformed, PathLike, quoted, reading
 from sdrsac_cli.io.formats.npy import load_array
 from sdrsac_cli.io.layout import find_layout, split
 from sdrsac_cli.io.numbers import Notation
@@ -124,14 +124,13 @@ def _text_rows(text: str, path: PathLike) -> list[list[float]]:
 
 def _json_records(text: str) -> list[Any]:
     """One record, a list of them, or JSON Lines."""
-    records, decoder, position = [], json.JSONDecoder(), 0
     try:
-        while position < len(text.rstrip()) and len(records) < 2:
-            value, position = decoder.raw_decode(text, len(text) - len(text[position:].lstrip()))
-            records += value if isinstance(value, list) else [value]
+        value, end = json.JSONDecoder().raw_decode(text, len(text) - len(text.lstrip()))
     except (ValueError, RecursionError) as error:
         raise Malformed(f"not valid JSON: {error!s:.200}") from None
-    return records
+    if (rest := text[end:].strip()) and not rest.startswith("{"):
+        raise Malformed(f"not valid JSON: {quoted(rest)} follows the record")
+    return (value if isinstance(value, list) else [value]) + [rest] * bool(rest)
 
 
 def _csv_records(text: str, header: re.Match[str]) -> list[Any]:

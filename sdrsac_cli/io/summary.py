@@ -3,7 +3,6 @@
 from typing import TypedDict
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from sdrsac_cli.io.cloud import Cloud, bounds, finite_rows
 
@@ -49,6 +48,8 @@ def summarise(cloud: Cloud) -> Summary:
 
 def _spacing(points: np.ndarray) -> float:
     """The median distance from a sample of the points to their nearest distinct neighbour among all."""
+    from scipy.spatial import KDTree  # slow to import, and a refused file never gets here
+
     chosen = np.random.default_rng(0).choice(len(points), min(len(points), _SPACING_SAMPLE), replace=False)
     sample, nearest = points[chosen], np.full(len(chosen), np.inf)
     for start in range(0, len(points), _TREE_POINTS):

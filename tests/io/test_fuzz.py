@@ -71,6 +71,28 @@ def use_cloud(path, out):
         write_cloud(cloud.moved(np.eye(4)), out)
 
 
+def test_values_beyond_float32_are_written_quietly(save, tmp_path):
+    write_cloud(read_cloud(save("a.xyz", "1.5 2 3 1e308\n")), tmp_path / "a.pcd")
+    assert read_points(tmp_path / "a.pcd").tolist() == [[1.5, 2, 3]]
+
+
+@pytest.mark.parametrize("code", [0x0A, 0xD800, 0xFFFFFFFF])
+def test_a_label_that_is_no_text_is_left_behind(code, tmp_path):
+    labels = np.array([code], np.uint32).view("U1")
+    np.save(tmp_path / "a.npy", np.rec.fromarrays([[1.0], [2.0], [3.0], labels], names="x,y,z,label"))
+    assert read_cloud(tmp_path / "a.npy").left_behind == ("label",)
+
+
+def test_very_wide_files_are_refused(samples, save):
+    for name, content in {
+        "a.xyz": "1.5 " * 5000,
+        "a.ply": samples["ascii.ply"].replace(b"property uchar label\n", b"property uchar label\n" * 5000),
+        "a.pcd": samples["ascii.pcd"].replace(b" rgb", b" rgb" * 5000),
+    }.items():
+        with pytest.raises(InputError, match="columns, and the limit is 4,096"):
+            read_cloud(save(name, content))
+
+
 def test_mutated_clouds(samples, save, tmp_path):
     outputs = itertools.cycle(tmp_path / f"out{suffix}" for suffix in WRITE_SUFFIXES)
     for (name, content), seed in itertools.product(samples.items(), range(ROUNDS)):

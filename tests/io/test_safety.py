@@ -57,7 +57,8 @@ def boasts(samples):
     [
         *((name, "claims 1,000,000,000") for name in ("ascii.ply", "binary.ply", "ascii.pcd", "binary.pcd")),
         *((name, "claims 1,000,000,000") for name in ("a.ptx", "a.las", "a.laz")),
-        *((name, "is damaged") for name in ("block.pcd", "both.pcd", "padded.pcd")),
+        *((name, "is damaged") for name in ("block.pcd", "both.pcd")),
+        ("padded.pcd", "too large for the memory"),
         ("list.ply", "truncated"),
         ("a.npy", "truncated"),
         ("line.xyz", "line 1 is longer than the limit"),

@@ -1,13 +1,13 @@
 """NumPy arrays. Pickles are never loaded."""
 
+import sys
+
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.columns import chosen_columns, unnamed_columns
 from sdrsac_cli.io.fields import axis_columns, guess_names, named
-from sdrsac_cli.io.files import Malformed, PathLike
-
-_MAX_COLUMNS = 4096
+from sdrsac_cli.io.files import MAX_COLUMNS, Malformed, PathLike
 
 
 def load_array(path: PathLike) -> np.ndarray:
@@ -42,9 +42,7 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
         raise Malformed("its coordinates are not plain numbers")
     points = np.stack([values[axis] for axis in axes], axis=1, dtype=np.float64, casting="unsafe")
     others = [c for c in range(len(names)) if with_fields and c not in axes]
-    kept = {
-        c: _in_memory(values[c]) for c in others if values[c].dtype.kind in "fiubU" and values[c].ndim <= 2
-    }
+    kept = {column: _in_memory(values[column]) for column in others if _is_usable(values[column])}
     unnamed = [column for column in kept if column > max(axes) and not names[column]]
     for column, name in zip(unnamed, guess_names([kept[column] for column in unnamed]), strict=True):
         names[column] = name
@@ -64,9 +62,16 @@ def _as_rows(array: np.ndarray) -> np.ndarray:
     rows = array.reshape(-1, 3) if array.ndim == 3 and array.shape[2] == 3 else array  # an image of points
     if rows.ndim == 2 and (len(rows) == 3 < rows.shape[1] or len(rows) == 4 < rows.shape[1] // 4):
         rows = rows.T  # one point a column
-    if rows.ndim != 2 or rows.shape[1] > min(_MAX_COLUMNS, max(len(rows) // 4, 32)):
+    if rows.ndim != 2 or rows.shape[1] > min(MAX_COLUMNS, max(len(rows) // 4, 32)):
         raise Malformed(f"holds an array of shape {array.shape}, not a row of x, y, z for each point")
     return rows
+
+
+def _is_usable(values: np.ndarray) -> bool:
+    if values.dtype.kind == "U" and values.itemsize:  # NumPy does not check that these are characters
+        codes = _in_memory(values).ravel().view(np.uint32)
+        return values.ndim == 1 and not (codes > sys.maxunicode).any() and "".join(values).isprintable()
+    return values.dtype.kind in "fiub" and values.ndim <= 2
 
 
 def _in_memory(values: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.decoding import lines_after, read_header
 from sdrsac_cli.io.fields import axis_columns, holds, named
-from sdrsac_cli.io.files import Malformed, PathLike, check_count, quoted, whole_number
+from sdrsac_cli.io.files import Malformed, PathLike, check_count, check_width, quoted, whole_number
 from sdrsac_cli.io.formats.packed import Columns, as_declared, bytes_left, read_packed
 from sdrsac_cli.io.numbers import is_number, read_rows, words
 
@@ -29,6 +29,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     names = header.get("FIELDS") or header.get("COLUMNS")
     if not names:
         raise Malformed("is truncated or is not PCD: no header has a FIELDS and a DATA line")
+    check_width(len(names))
     kinds, (count, height) = _field_types(header, len(names)), _point_count(header)
     axes = axis_columns(names)
     if any(kinds[axis].shape for axis in axes):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.io.decoding import read_header
-from sdrsac_cli.io.files import Malformed, PathLike, quoted, whole_number
+from sdrsac_cli.io.files import Malformed, PathLike, check_width, quoted, whole_number
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +68,7 @@ def read_ply_header(path: PathLike) -> Header:
                 stray.append(f"line {number} ({quoted(line)})")
         except Malformed as error:
             raise Malformed(f"line {number}: {error}") from None
+    check_width(sum(len(element.properties) for element in header.elements))
     if stray:
         log.warning("%s: skipped what is not PLY in the header: %s", path, ", ".join(stray[:3]))
     if not header.format:
