@@ -10,6 +10,7 @@ from sdrsac_cli import __version__
 from sdrsac_cli.cli.apply import apply
 from sdrsac_cli.cli.batch import batch
 from sdrsac_cli.cli.info import info
+from sdrsac_cli.cli.merge import merge
 from sdrsac_cli.cli.register import register
 from sdrsac_cli.cli.terminal import say
 from sdrsac_cli.errors import SdrsacError
@@ -44,6 +45,7 @@ def _root(
 
 app.command()(register)
 app.command()(batch)
+app.command()(merge)
 app.command()(apply)
 app.command()(info)
 

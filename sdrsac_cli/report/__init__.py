@@ -1,4 +1,4 @@
-"""Pictures of results: a still image (plot.py) and self-contained pages (pair.py, batch.py)."""
+"""Pictures of results: a still image (plot.py) and self-contained pages (pair.py, batch.py, merge.py)."""
 
 import os
 from pathlib import Path

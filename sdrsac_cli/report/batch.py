@@ -2,9 +2,11 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
@@ -43,7 +45,7 @@ def write_batch_report(
         key, text = f"pair-{number}", describe(record)
         page.blocks[key] = {
             "text": text,
-            **_pictures(page, record, sketches.get(source), sketches.get(target)),
+            **pair_pictures(page, record, sketches.get(source), sketches.get(target)),
         }
         rows.append(Row(key, record["status"], _cells(record, text)))
     tally = Counter(record["status"] for record in ordered)
@@ -61,7 +63,14 @@ def _cells(record: Record, text: dict[str, str]) -> list[Cell]:
     ]
 
 
-def _pictures(page: Page, record: Record, source: Sketch | str | None, target: Sketch | str | None) -> dict:
+def pair_pictures(
+    page: Page,
+    record: Record,
+    source: Sketch | str | None,
+    target: Sketch | str | None,
+    others: Mapping[str, np.ndarray] | None = None,
+) -> dict:
+    """What static/pairs.js shows of a pair. A scan without a sketch has the reason in its place."""
     if not (isinstance(source, Sketch) and isinstance(target, Sketch)):
         faults = [fault for fault in (source, target) if isinstance(fault, str)]
         return {"views": [], "note": f"No view: {'; '.join(faults) or 'this pair gave an error'}."}
@@ -74,5 +83,5 @@ def _pictures(page: Page, record: Record, source: Sketch | str | None, target: S
             notes.append(
                 f"The {role} has changed since it was registered: it has {sketch.total:,} points now."
             )
-    views = [page.view_data(view) for view in pair_views(record, source, target)]
+    views = [page.view_data(view) for view in pair_views(record, source, target, others)]
     return {"views": views, "note": " ".join(notes).strip()}

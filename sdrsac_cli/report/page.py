@@ -26,6 +26,7 @@ class Cell:
     paths: tuple[str, ...] = ()  # one small line each, below the text; a long one loses its start
     remark: str = ""  # in small print, below those
     badge: str = ""  # the status whose colour the text takes
+    swatch: str = ""  # a colour to show before the text
 
 
 @dataclass(frozen=True)

@@ -19,12 +19,14 @@ READERS = 2  # each holds a whole scan in memory
 log = logging.getLogger(__name__)
 
 
-def sketch_files(weights: Mapping[Path, float], columns: str | None = None) -> dict[Path, Sketch | str]:
+def sketch_files(
+    weights: Mapping[Path, float], columns: str | None = None, most: int = MOST_POINTS
+) -> dict[Path, Sketch | str]:
     """Each file's sketch, or the reason why it has none. A file's share of the page follows its weight."""
     total = sum(weights.values())
 
     def sketch(path: Path) -> Sketch | str:
-        count = min(max(points_that_fit(PAGE_BYTES * weights[path] / total), FEWEST_POINTS), MOST_POINTS)
+        count = max(min(points_that_fit(PAGE_BYTES * weights[path] / total), most), FEWEST_POINTS)
         if not os.path.isfile(path):  # a pipe in its place would block for ever
             return printable(f"{path}: the file is no longer there")
         try:

@@ -4,7 +4,7 @@ A view's coordinates are x to the right, y away from the eye and z up, with the 
 of radius 1. All that needs float64 is settled here, so a float32 renderer can draw georeferenced scans.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,8 +34,10 @@ class View:
     note: str = ""
 
 
-def pair_views(record: Record, source: Sketch, target: Sketch) -> list[View]:
-    """Before, and after if the record has a transform."""
+def pair_views(
+    record: Record, source: Sketch, target: Sketch, others: Mapping[str, np.ndarray] | None = None
+) -> list[View]:
+    """Before, and after if the record has a transform. Between them come `others`: poses of the source, by title."""
     stance = choose_stance(target)
 
     def view(title: str, source_pose: np.ndarray, note: str) -> View:
@@ -46,6 +48,7 @@ def pair_views(record: Record, source: Sketch, target: Sketch) -> list[View]:
         return framed_view(title, layers, stance, note)
 
     views = [view("Before", *_starting_pose(source, target, stance.axes[0]))]
+    views += [view(title, pose, "") for title, pose in (others or {}).items()]
     if record["transform"] is not None:
         note = "" if record["status"] == "aligned" else "This is the best pose found; it may be wrong."
         views.append(view("After", np.array(record["transform"]), note))

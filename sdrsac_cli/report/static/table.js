@@ -25,7 +25,6 @@ class Table {
     this.body.onclick = (event) => this.select(event.target.closest("tr"));
     root.onkeydown = (event) => this.step(event);
     this.refresh();
-    this.select(this.shown[0]);
   }
 
   sortBy(heading) {

@@ -1,5 +1,7 @@
 // A rotatable picture of scans, in templates/viewer.html. Its views come from report.page.Page.view_data.
 
+const GREY = "#c9ced6";
+
 class Viewer {
   constructor(root) {
     this.root = root;
@@ -13,6 +15,7 @@ class Viewer {
   // Offers `views` of one subject, starting with the kind that the reader chose last, or else the last one.
   show(views, note = "") {
     this.subject += 1;
+    this.views = views;
     this.note = note;
     this.hiddenNames = new Set();
     this.root.classList.toggle("empty", views.length === 0);
@@ -30,12 +33,20 @@ class Viewer {
     if (views.length) this.open(views.at(chosen), buttons.at(chosen));
   }
 
-  open(view, button) {
+  open(view, button, highlighted = null) {
     this.view = view;
+    this.highlighted = highlighted;
     press(this.switch, button);
-    this.legend.replaceChildren(...view.layers.map((layer) => this.legendEntry(layer)));
+    this.legend.replaceChildren(...[...(view.lines ?? []), ...view.layers].map((part) => this.legendEntry(part)));
     this.root.querySelector(".note").textContent = `${view.note} ${this.note}`.trim();
     this.drawSoon();
+  }
+
+  // Greys every layer but the named one, in whichever view holds it. Choosing a view ends that.
+  highlight(name) {
+    const at = this.views.findIndex((view) => view.layers.some((layer) => layer.name === name));
+    if (at >= 0) this.open(this.views[at], this.switch.children[at], name);
+    else if (this.view) this.open(this.view, this.switch.children[this.views.indexOf(this.view)]);
   }
 
   legendEntry({ name, colour }) {
@@ -61,17 +72,23 @@ class Viewer {
   }
 
   draw() {
-    const traces = this.view.layers.map((layer) => ({
-      ...layerTrace(layer),
-      visible: !this.hiddenNames.has(layer.name),
-    }));
-    const count = traces.reduce((sum, trace) => sum + trace.x.length, 0);
-    for (const trace of traces) trace.marker.size = Math.min(3, Math.max(1.2, 200 / Math.sqrt(count)));
+    const isShown = ({ name }) => !this.hiddenNames.has(name);
+    const clouds = this.view.layers.map(layerPoints);
+    const count = clouds.reduce((sum, cloud) => sum + cloud.x.length, 0);
+    const size = Math.min(3, Math.max(1.2, 200 / Math.sqrt(count)));
+    const byColour = new Map(); // a trace for each of a thousand scans would take minutes
+    for (const [at, layer] of this.view.layers.entries()) {
+      const colour = [null, layer.name].includes(this.highlighted) ? layer.colour : GREY;
+      if (isShown(layer)) byColour.set(colour, [...(byColour.get(colour) ?? []), clouds[at]]);
+    }
+    const traces = [...byColour].map(([colour, parts]) => pointsTrace(parts, colour, size));
+    traces.push(...(this.view.lines ?? []).filter(isShown).map(linesTrace));
+    if (!traces.length) traces.push(pointsTrace([], GREY, size)); // or Plotly would draw flat axes
     const layout = {
       margin: { l: 0, r: 0, t: 0, b: 0 },
       showlegend: false,
       uirevision: this.subject,
-      scene: sceneLayout(traces, this.view.elevation),
+      scene: sceneLayout(clouds, this.view.elevation),
     };
     // uirevision keeps the reader's turn, but misses the last step of a zoom.
     const camera = this.scene._fullLayout?.scene?._scene?.getCamera?.();
@@ -81,7 +98,7 @@ class Viewer {
   }
 }
 
-function layerTrace({ scan, matrix, colour }) {
+function layerPoints({ scan, matrix }) {
   const { width, grid } = readBlock(scan);
   const bytes = Uint8Array.from(atob(grid), (character) => character.charCodeAt(0));
   const cells = width === 1 ? bytes : new Uint16Array(bytes.buffer);
@@ -90,10 +107,20 @@ function layerTrace({ scan, matrix, colour }) {
     const place = (_, i) => a * cells[3 * i] + b * cells[3 * i + 1] + c * cells[3 * i + 2] + shift;
     return Float32Array.from({ length: cells.length / 3 }, place);
   });
+  return { x, y, z };
+}
+
+function pointsTrace(clouds, colour, size) {
+  const [x, y, z] = ["x", "y", "z"].map((axis) => Float32Array.from(clouds.flatMap((cloud) => [...cloud[axis]])));
   // Lighter below and darker above: in flat colour a cloud is only a silhouette.
   const colorscale = [[0, mix(colour, 255, 0.3)], [0.4, colour], [1, mix(colour, 0, 0.4)]];
-  const marker = { color: z, colorscale, line: { width: 0 } };
+  const marker = { color: z, colorscale, size, line: { width: 0 } };
   return { type: "scatter3d", mode: "markers", hoverinfo: "skip", x, y, z, marker };
+}
+
+function linesTrace({ ends, colour }) {
+  const [x, y, z] = [0, 1, 2].map((axis) => ends.flatMap(([from, to]) => [from[axis], to[axis], null]));
+  return { type: "scatter3d", mode: "lines", hoverinfo: "skip", x, y, z, line: { color: colour, width: 3 } };
 }
 
 function mix(hex, grey, share) {
@@ -102,7 +129,7 @@ function mix(hex, grey, share) {
 }
 
 // Equal scales on all axes, in a box about the origin that holds every point.
-function sceneLayout(traces, elevation) {
+function sceneLayout(clouds, elevation) {
   const distance = 2;
   const scene = {
     aspectmode: "manual",
@@ -115,8 +142,8 @@ function sceneLayout(traces, elevation) {
     },
   };
   for (const axis of ["x", "y", "z"]) {
-    const farthest = (trace) => trace[axis].reduce((most, value) => Math.max(most, Math.abs(value)), 1);
-    const reach = 1.01 * Math.max(...traces.map(farthest));
+    const farthest = (cloud) => cloud[axis].reduce((most, value) => Math.max(most, Math.abs(value)), 1);
+    const reach = 1.01 * Math.max(...clouds.map(farthest));
     scene[`${axis}axis`] = { visible: false, range: [-reach, reach] };
     scene.aspectratio[axis] = 2 * reach;
   }

@@ -1,0 +1,112 @@
+"""`sdrsac merge`: unordered scans into one frame."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Timeout
+from sdrsac_cli.cli.batch_progress import Display, clock, watch
+from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.terminal import say, start_logging
+
+if TYPE_CHECKING:
+    from sdrsac_cli.multiway.model import Model
+
+MOST_LISTED = 20
+
+log = logging.getLogger(__name__)
+
+
+@with_settings
+def merge(
+    given: Annotated[list[str], typer.Argument(metavar="DIR|FILE...", help="The scans, in any order.")],
+    settings: Any,
+    config_file: str | None,
+    output: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Save the poses: .json or .aln. May be repeated."
+        ),
+    ] = None,
+    merged: Annotated[
+        Path | None, typer.Option(metavar="CLOUD", help="Save the scans as one cloud, each point numbered.")
+    ] = None,
+    component: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The component for .aln and --merged; 0 is the largest.")
+    ] = 0,
+    jobs: Jobs = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    timeout: Timeout = None,
+    scheduler: Scheduler = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page with the model and its links.")
+    ] = None,
+    columns: Columns = None,
+    quiet: Quiet = False,
+    verbose: Verbose = False,
+) -> None:
+    """Bring unordered scans into one frame, that of the first.
+
+    Without -o, the poses go to standard output as JSON.
+    """
+    from sdrsac_cli.batch import RunOptions, Session, named_pairs
+    from sdrsac_cli.cli.merge_outputs import Outputs
+    from sdrsac_cli.multiway.model import merge_scans
+    from sdrsac_cli.multiway.reading import find_scans, read_outlines
+
+    start_logging(quiet, verbose)
+    options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
+    outputs = Outputs(output or [], merged, report, component)
+    paths = find_scans(given, merged)
+    outputs.check(paths, config_file, may_replace=resume or overwrite)
+    with (
+        watch(quiet) as display,
+        Session(
+            settings, options, columns=columns, output=outputs.journalled, observers=[display]
+        ) as session,
+    ):
+        log.info("reading %d scans", len(paths))
+        outlines = read_outlines(paths, columns, jobs)
+        model = merge_scans(paths, outlines, lambda pairs: session.run(named_pairs(paths, pairs)))
+        outputs.write(model, columns)
+    if not quiet:
+        say("\n".join(summary(model, display)))
+    elif model.exit_status == 1:
+        say(f"error: {next(e['reason'] for e in (*model.scans, *model.pairs) if e['status'] == 'error')}")
+    raise typer.Exit(model.exit_status)
+
+
+def summary(model: Model, display: Display) -> list[str]:
+    """What needs a look, and then the tally."""
+    notes = [f"error     {scan['reason']}" for scan in model.scans if scan["status"] == "error"]
+    notes += [
+        f"error     {pair['id']}: {pair['reason']}" for pair in model.pairs if pair["status"] == "error"
+    ]
+    notes += [f"unplaced  {s['path']}: {s['reason']}" for s in model.scans if s["status"] == "unplaced"]
+    sizes = [len(members) for members in model.components]
+    notes += [
+        f"apart     component {number} has {len(members)} scans, from {model.scans[members[0]]['path']}"
+        for number, members in enumerate(model.components)
+        if number
+    ]
+    lines = ["  " + note.replace("\n", "\\n") for note in notes[:MOST_LISTED]]
+    if len(notes) > MOST_LISTED:
+        lines.append(f"  and {len(notes) - MOST_LISTED:,} more")
+    tally = Counter("used" if pair["used"] else pair["status"] for pair in model.pairs)
+    reused = f" ({display.reused:,} from an earlier run)" if display.reused else ""
+    where = (
+        "" if not sizes else " in one frame" if len(sizes) == 1 else f" in {len(sizes)} separate components"
+    )
+    closing = [
+        f"{len(model.pairs):,} pair{'s' * (len(model.pairs) != 1)} in {clock(time.monotonic() - display.start)}"
+        f"{reused}: {tally['used']:,} used, {tally['aligned']:,} aligned but rejected",
+        f"{sum(sizes):,} of {len(model.scans):,} scans placed{where}",
+    ]
+    return ["These need a look:", *lines, *closing] if lines else closing

@@ -1,0 +1,96 @@
+"""What `sdrsac merge` writes."""
+
+import logging
+import os
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.batch import journal_path
+from sdrsac_cli.batch.claim import results_exist
+from sdrsac_cli.errors import ConfigError, OutputError
+from sdrsac_cli.io.clouds import check_cloud_output
+from sdrsac_cli.io.safe import check_outputs, write_text
+from sdrsac_cli.multiway.merged import write_merged
+from sdrsac_cli.multiway.model import Model
+from sdrsac_cli.multiway.poses_file import POSE_SUFFIXES, aln_name, model_json, write_aln
+
+log = logging.getLogger(__name__)
+
+
+class Outputs(NamedTuple):
+    poses: list[Path]
+    merged: Path | None
+    report: Path | None
+    component: int
+
+    @property
+    def journalled(self) -> Path | None:
+        """The output that the session guards, and keeps its journal beside."""
+        return self.poses[0] if self.poses else None
+
+    @property
+    def projects(self) -> list[Path]:
+        return [path for path in self.poses if path.suffix.lower() == ".aln"]
+
+    def check(self, scans: list[str], config_file: str | None, may_replace: bool) -> None:
+        """Refuse now whatever could not be written after the work."""
+        for path in self.poses:
+            _check_suffix("-o", path, POSE_SUFFIXES)
+        if self.merged:
+            check_cloud_output(self.merged)
+        if self.report:
+            from sdrsac_cli.report import check_available
+
+            _check_suffix("--report", self.report, (".html", ".htm"))
+            check_available("report")
+        journal = self.journalled and journal_path(self.journalled)
+        check_outputs([*self.poses, journal, self.merged, self.report], [*scans, config_file])
+        for project in self.projects:
+            for scan in scans:
+                aln_name(scan, project)
+        for path in filter(None, [*self.poses[1:], self.merged]):
+            if not may_replace and os.path.isfile(path) and os.path.getsize(path):
+                raise results_exist(path)
+
+    def write(self, model: Model, columns: str | None) -> None:
+        """The poses come first, so that a fault in a larger output does not cost them."""
+        components = model.components
+        numbers = components[self.component] if self.component < len(components) else []
+        for path in self.poses:
+            if path in self.projects:
+                write_aln(path, model, numbers)
+            else:
+                write_text(path, model_json(model))
+        if not self.poses:
+            _print(model_json(model))
+        if len(numbers) < len(model.scans):
+            for path in filter(None, [*self.projects, self.merged if numbers else None]):
+                counts = len(numbers), len(model.scans)
+                log.warning("%s: holds only component %d, with %d of %d scans", path, self.component, *counts)
+        if self.report:
+            from sdrsac_cli.report.merge import write_merge_report
+
+            write_merge_report(self.report, model, columns)
+        if self.merged and numbers:
+            scans = {n: (model.scans[n]["path"], np.array(model.scans[n]["transform"])) for n in numbers}
+            write_merged(self.merged, scans, columns)
+        elif self.merged:
+            log.warning("%s: not written, because there is no component %d", self.merged, self.component)
+        if self.component and not numbers:
+            raise ConfigError(f"--component {self.component}: there is no such component")
+
+
+def _check_suffix(option: str, path: Path, suffixes: tuple[str, ...]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise ConfigError(f"{path}: {option} takes a name that ends in {' or '.join(suffixes)}")
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, end="", flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would flush again
+        raise OutputError(f"standard output: cannot be written: {error.strerror}") from None

@@ -1,0 +1,152 @@
+"""From scans to a model: register pairs in rounds, assemble them, and state the result in the files' terms."""
+
+import functools
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypedDict
+
+import numpy as np
+
+from sdrsac_cli.core.rigid import invert
+from sdrsac_cli.multiway.assemble import Assembly, Rejection, assemble
+from sdrsac_cli.multiway.candidates import Candidates
+from sdrsac_cli.multiway.clash import clashes
+from sdrsac_cli.multiway.links import Link, Links, make_link
+from sdrsac_cli.multiway.outline import Outline
+from sdrsac_cli.record import Record
+
+log = logging.getLogger(__name__)
+
+# Gives a record for each (source, target) pair of scan numbers.
+Register = Callable[[list[tuple[int, int]]], Sequence[Record]]
+
+_WHY_UNPLACED: dict[Rejection, str] = {
+    "contested": "It fits in more than one place. Add a scan that shows what tells those places apart.",
+    "clashes": "Where it fits one scan, it cuts through others. Check that it belongs to this scene.",
+    "unconfirmed": "No pair places it convincingly. Check that it overlaps another scan and shares its unit, "
+    "or try -c thorough.",
+}
+
+
+class ScanEntry(TypedDict):
+    path: str
+    status: Literal["placed", "unplaced", "error"]
+    reason: str
+    component: int | None
+    transform: list[list[float]] | None
+    links: int
+
+
+class PairEntry(Record):
+    source_scan: int
+    target_scan: int
+    used: bool
+    residual: float | None
+    rejection: Rejection | None
+
+
+@dataclass(frozen=True)
+class Model:
+    """Plain JSON values only. docs/merge.md defines each field."""
+
+    scans: list[ScanEntry]
+    pairs: list[PairEntry]
+
+    @property
+    def components(self) -> list[list[int]]:
+        """The scan numbers of each."""
+        members: dict[int, list[int]] = {}
+        for number, scan in enumerate(self.scans):
+            if scan["component"] is not None:
+                members.setdefault(scan["component"], []).append(number)
+        return [members[component] for component in sorted(members)]
+
+    @property
+    def exit_status(self) -> int:
+        if any(entry["status"] == "error" for entries in (self.scans, self.pairs) for entry in entries):
+            return 1
+        return 0 if all(scan["component"] == 0 for scan in self.scans) else 3
+
+
+def merge_scans(paths: Sequence[str], read: Sequence[Outline | str], register: Register) -> Model:
+    """`read` has each scan's outline, or the reason why it has none."""
+    # The work goes by the order of the scans' content. Only the choice of frames goes by the user's.
+    usable = {number: outline for number, outline in enumerate(read) if isinstance(outline, Outline)}
+    numbers = sorted(usable, key=lambda number: usable[number].rank)
+    outlines = [usable[number] for number in numbers]
+    scans = [
+        ScanEntry(path=path, status="error", reason=reason, component=None, transform=None, links=0)
+        for path, reason in zip(paths, (each if isinstance(each, str) else "" for each in read), strict=True)
+    ]
+    pairs: list[PairEntry] = []
+    found: list[Link] = []
+    linked: list[PairEntry] = []  # the pair that gave each link
+    candidates = Candidates(outlines)
+    wanted = candidates.first()
+    while True:
+        numbered = [(numbers[source], numbers[target]) for source, target in wanted]
+        for ends, (source, target), record in zip(wanted, numbered, register(numbered), strict=True):
+            verdict = {"used": False, "residual": None, "rejection": "no_pose"}
+            pairs.append({**record, "source_scan": source, "target_scan": target, **verdict})  # type: ignore
+            if link := make_link(record, *ends, outlines):
+                found.append(link)
+                linked.append(pairs[-1])
+        links = Links(found)
+        assembly = assemble(links, len(outlines), functools.partial(clashes, outlines, links))
+        log.debug("%d pairs leave %d groups of scans", len(pairs), len(set(assembly.groups)))
+        if not (wanted := candidates.more(links, assembly)):
+            break
+    _judge_pairs(linked, links, assembly)
+    _place_scans(scans, numbers, outlines, assembly)
+    _explain_scans(scans, pairs)
+    return Model(scans, sorted(pairs, key=lambda pair: (pair["target_scan"], pair["source_scan"])))
+
+
+def _judge_pairs(pairs: list[PairEntry], links: Links, assembly: Assembly) -> None:
+    for pair, residual, rejection in zip(
+        pairs, assembly.gaps * links.voxel, assembly.rejections, strict=True
+    ):
+        pair["used"], pair["rejection"] = rejection is None, rejection
+        pair["residual"] = None if np.isnan(residual) else float(residual)
+
+
+def _place_scans(
+    scans: list[ScanEntry], numbers: list[int], outlines: list[Outline], assembly: Assembly
+) -> None:
+    groups: dict[int, dict[int, np.ndarray]] = {}
+    for index in np.argsort(numbers):
+        scans[numbers[index]]["status"] = "unplaced"
+        group = groups.setdefault(assembly.groups[index], {})
+        group[numbers[index]] = assembly.poses[index] @ outlines[index].local_from_file
+    components = sorted((poses for poses in groups.values() if len(poses) > 1), key=len, reverse=True)
+    for component, poses in enumerate(components):
+        first = min(poses)
+        for number, pose in poses.items():
+            transform = np.eye(4) if number == first else invert(poses[first]) @ pose
+            scans[number].update(
+                {"status": "placed", "component": component, "transform": transform.tolist()}
+            )
+
+
+def _explain_scans(scans: list[ScanEntry], pairs: list[PairEntry]) -> None:
+    own_pairs: list[list[PairEntry]] = [[] for _ in scans]
+    for pair in pairs:
+        own_pairs[pair["source_scan"]].append(pair)
+        own_pairs[pair["target_scan"]].append(pair)
+    for scan, own in zip(scans, own_pairs, strict=True):
+        scan["links"] = sum(pair["used"] for pair in own)
+        if scan["status"] == "placed":
+            alone = "One link holds it, and no cycle checks that link."
+            scan["reason"] = alone if scan["links"] == 1 else f"{scan['links']} links hold it."
+        elif scan["status"] == "unplaced":
+            scan["reason"] = _why_unplaced(own)
+
+
+def _why_unplaced(pairs: list[PairEntry]) -> str:
+    if not pairs:
+        return "No other scan could be read."
+    if all(pair["status"] == "error" for pair in pairs):
+        return f"Each of its pairs gave an error. One said: {pairs[0]['reason']}"
+    rejections = {pair["rejection"] for pair in pairs} | {"unconfirmed"}
+    return next(reason for rejection, reason in _WHY_UNPLACED.items() if rejection in rejections)

@@ -1,0 +1,73 @@
+"""What merging keeps of each scan: a few thousand points with normals, about the scan's own centre."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.core.kdtree import KdTree
+from sdrsac_cli.core.rigid import move
+from sdrsac_cli.core.scan import PreparedScan
+from sdrsac_cli.core.surface import make_surface
+from sdrsac_cli.core.workspace import HEAVY_NOISE, derive_voxel
+
+PROBES = 800
+REACH = 2.5  # voxels; a surface says nothing about a point that is farther from it
+TOUCH = 0.6  # voxels
+PARALLEL = 0.75  # the cosine between two normals
+
+
+class Touch(NamedTuple):
+    """Flags for some points against a surface. Those past its edge, or far from it, have none."""
+
+    near: np.ndarray
+    on: np.ndarray
+    off: np.ndarray  # hovering over the surface, unless back to back with it as the two sides of a wall are
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Lengths are in the files' unit. Poses between outlines are between their local frames."""
+
+    local_from_file: np.ndarray
+    voxel: float
+    tree: KdTree  # points half a voxel apart
+    normals: np.ndarray  # of the tree's points
+    probes: np.ndarray  # rows of a point and its normal, a voxel or more apart, in a random order
+    area: float
+    radius: float  # about the local origin, holding every probe
+    rank: tuple[float, bytes]  # orders scans by their content, so that names and order cannot matter
+
+    def touch(self, probes: np.ndarray, pose: np.ndarray, voxel: float) -> Touch:
+        """How another scan's `probes` lie against this surface once `pose` has brought them here."""
+        points = move(probes[:, :3], pose)
+        found, distances = self.tree.nearest(points, REACH * voxel)
+        normals = self.normals[found]
+        height = np.abs(np.einsum("ij,ij->i", points - self.tree.points[found], normals))
+        facing = np.einsum("ij,kj,ik->i", probes[:, 3:], pose[:3, :3], normals)
+        over = distances**2 < height**2 + (TOUCH * max(voxel, self.voxel)) ** 2
+        close = height <= TOUCH * voxel
+        on = over & close & (np.abs(facing) > PARALLEL)
+        return Touch(found >= 0, on, over & ~close & (facing > -PARALLEL))
+
+
+def make_outline(scan: PreparedScan) -> Outline:
+    voxel = derive_voxel(scan, scan)
+    noise = scan.noise / voxel
+    blur = min(noise, 1.0) if noise > HEAVY_NOISE else 0.0
+    surface = make_surface(scan.sample / voxel, blur, np.random.default_rng(0))
+    for rows in surface:  # towards the centre, so that two scans of one side of a surface mostly agree
+        rows[np.einsum("ij,ij->i", rows[:, :3], rows[:, 3:]) > 0, 3:] *= -1
+    tree = KdTree(surface.fine[:, :3].astype(np.float64) * voxel)
+    probes = surface.coarse[:PROBES] * np.repeat([voxel, 1.0], 3)
+    return Outline(
+        local_from_file=scan.local_from_file,
+        voxel=voxel,
+        tree=tree,
+        normals=surface.fine[tree.rows, 3:],
+        probes=probes,
+        area=len(surface.coarse) * voxel**2,
+        radius=float(np.linalg.norm(probes[:, :3], axis=1).max()),
+        rank=(scan.radius, hashlib.sha256(np.ascontiguousarray(scan.tree.points).data).digest()),
+    )

@@ -1,0 +1,69 @@
+"""The scans of a merge: which files they are, and an outline of each."""
+
+import logging
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from sdrsac_cli.batch import list_scans
+from sdrsac_cli.errors import ConfigError, InputError, SdrsacError
+from sdrsac_cli.multiway.merged import is_merged_cloud
+from sdrsac_cli.multiway.outline import Outline, make_outline
+from sdrsac_cli.scans import load_scan
+from sdrsac_cli.threads import usable_cores
+
+MAX_SCANS = 5000  # choosing pairs takes a few tables with a cell for each
+MOST_READERS = 4  # each holds a whole scan in memory
+
+log = logging.getLogger(__name__)
+
+
+def find_scans(given: Sequence[str], merged: Path | None) -> list[str]:
+    """Files as given and folders in natural order, without what an earlier run saved as `merged`."""
+    exclude = [merged] if merged and any(map(os.path.isdir, given)) and is_merged_cloud(merged) else []
+    paths: dict[str, str] = {}
+    for name in given:
+        for path in map(str, list_scans(name, exclude) if os.path.isdir(name) else [name]):
+            if (real := os.path.realpath(path)) in paths:
+                log.warning("%s: is left out, because it is the same file as %s", path, paths[real])
+            paths.setdefault(real, path)
+    if len(paths) > MAX_SCANS:
+        raise InputError(f"{given[0]}: {len(paths):,} scans are too many: the limit is {MAX_SCANS:,}")
+    if len(paths) > 1:
+        return list(paths.values())
+    if not os.path.exists(given[0]):
+        raise InputError(f"{given[0]}: no such file or folder")
+    if os.path.isdir(given[0]):
+        found = "only one scan" if paths else "no scans"
+        raise InputError(
+            f"{given[0]}: holds {found}, so there is nothing to merge. Subfolders are not searched."
+        )
+    raise ConfigError(f"{given[0]}: is one scan. Give a folder, or at least two scans.")
+
+
+def read_outlines(paths: Sequence[str], columns: str | None, jobs: int | None) -> list[Outline | str]:
+    """Each scan's outline, or the reason why it has none."""
+
+    def read(path: str) -> Outline | str:
+        log.debug("outlining %s", path)
+        try:
+            return make_outline(load_scan(path, columns).prepared)
+        except ConfigError:
+            raise
+        except SdrsacError as error:
+            return str(error)
+        except MemoryError:
+            return f"{path}: does not fit in memory"
+
+    # The workers read each scan again, and warn of what they find.
+    readers_logs = [logging.getLogger(f"sdrsac_cli.{name}") for name in ("io", "scans")]
+    for each in readers_logs:
+        each.setLevel(logging.ERROR)
+    pool = ThreadPoolExecutor(min(jobs or usable_cores(), MOST_READERS))
+    try:
+        return list(pool.map(read, paths))
+    finally:
+        pool.shutdown(cancel_futures=True)
+        for each in readers_logs:
+            each.setLevel(logging.NOTSET)

@@ -1,0 +1,131 @@
+"""`merge --report`: each component coloured by scan, with its links, and a table of the scans and the pairs."""
+
+import colorsys
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdrsac_cli.multiway.model import Model, PairEntry, ScanEntry
+from sdrsac_cli.report import check_available
+from sdrsac_cli.report.batch import pair_pictures
+from sdrsac_cli.report.page import Cell, Page, Row
+from sdrsac_cli.report.scans import sketch_files
+from sdrsac_cli.report.sketch import Sketch, bounds
+from sdrsac_cli.report.stance import choose_stance
+from sdrsac_cli.report.views import Layer, apply, framed_view
+from sdrsac_cli.report.wording import MISSING, describe, printable
+
+MODEL_POINTS = 200_000  # more would make the model slow to turn
+SCAN_HEADINGS = ("Status", "Scan", "Number", "Component", "Links")
+PAIR_HEADINGS = ("Link", "Pair", "Verdict", "Confidence", "Residual")
+# In the order of the tables, each with the status whose colour it takes.
+SCAN_GROUPS = {"error": "error", "unplaced": "failed", "placed": "aligned"}
+PAIR_GROUPS = {"error": "error", "rejected": "failed", "used": "aligned", "unused": "plain"}
+LINE_COLOURS = {"used": "#17693a", "rejected": "#e0201b"}
+REJECTIONS = {
+    None: "The model uses this link.",
+    "no_pose": "Not used: the pair gave no pose that holds its scans together.",
+    "unconfirmed": "Not used: it is doubtful, and too few independent links confirm it.",
+    "breaks_cycles": "Not used: the other links put these two scans elsewhere.",
+    "contested": "Not used: other links contradict it, and neither side is clearly stronger.",
+    "clashes": "Not used: it would make scans cut through each other.",
+}
+HUES = 24
+
+Sketches = list[Sketch | str | None]
+
+
+def write_merge_report(path: str | os.PathLike[str], model: Model, columns: str | None = None) -> None:
+    check_available("report")
+    weights = {Path(scan["path"]): 1 for scan in model.scans if scan["status"] != "error"}
+    by_path = sketch_files(weights, columns, most=MODEL_POINTS // len(model.scans))
+    sketches: Sketches = [by_path.get(Path(scan["path"])) for scan in model.scans]
+    page = Page()
+    views = [_component_view(page, model, sketches, number) for number in range(len(model.components))]
+    page.blocks["model"] = {"views": [view for view in views if view]}
+    scan_rows = [_scan_row(number, scan) for number, scan in enumerate(model.scans)]
+    scan_rows.sort(key=lambda row: list(SCAN_GROUPS).index(row.group))
+    pairs = sorted(model.pairs, key=lambda p: (list(PAIR_GROUPS).index(_group(p)), -(p["residual"] or 0)))
+    pair_rows = [_pair_row(page, f"pair-{n}", pair, model, sketches) for n, pair in enumerate(pairs)]
+    page.write(
+        path,
+        "merge.html",
+        components=len(views),
+        scans=(SCAN_HEADINGS, scan_rows, Counter(row.group for row in scan_rows)),
+        pairs=(PAIR_HEADINGS, pair_rows, Counter(row.group for row in pair_rows)),
+    )
+
+
+def scan_colour(number: int) -> str:
+    """Scans with near numbers get distant hues."""
+    hue = number % HUES * 7 % HUES
+    channels = colorsys.hls_to_rgb((0.58 + hue / HUES) % 1, 0.42 + 0.1 * (hue % 2), 0.7)
+    return "#" + "".join(f"{round(255 * channel):02x}" for channel in channels)
+
+
+def _label(number: int, scan: ScanEntry) -> str:
+    return printable(f"{number}: {Path(scan['path']).name}")
+
+
+def _group(pair: PairEntry) -> str:
+    """A doubtful pair that goes unused is routine, since most pairs do not overlap."""
+    return "used" if pair["used"] else {"error": "error", "aligned": "rejected"}.get(pair["status"], "unused")
+
+
+def _component_view(page: Page, model: Model, sketches: Sketches, component: int) -> dict[str, Any] | None:
+    layers = {
+        n: Layer(_label(n, scan), scan_colour(n), sketch, np.array(scan["transform"]))
+        for n, (scan, sketch) in enumerate(zip(model.scans, sketches, strict=True))
+        if scan["component"] == component and isinstance(sketch, Sketch)
+    }
+    if not layers:
+        return None
+    stance = choose_stance(next(iter(layers.values())).sketch)
+    view = framed_view(f"Component {component}", list(layers.values()), stance)
+    centres = {
+        number: apply(layer.matrix, bounds(layer.sketch.probe)[0]).round(4).tolist()
+        for number, layer in zip(layers, view.layers, strict=True)
+    }
+    ends: dict[str, list[Any]] = {group: [] for group in LINE_COLOURS}
+    for pair in model.pairs:
+        if _group(pair) in ends and pair["source_scan"] in centres and pair["target_scan"] in centres:
+            ends[_group(pair)].append([centres[pair["source_scan"]], centres[pair["target_scan"]]])
+    lines = [{"name": f"{group} links", "colour": LINE_COLOURS[group], "ends": ends[group]} for group in ends]
+    return page.view_data(view) | {"lines": [each for each in lines if each["ends"]]}
+
+
+def _scan_row(number: int, scan: ScanEntry) -> Row:
+    status, component = scan["status"], scan["component"]
+    remark = printable(scan["reason"]) if scan["links"] < 2 else ""
+    cells = [
+        Cell(status, list(SCAN_GROUPS).index(status), badge=SCAN_GROUPS[status]),
+        Cell(printable(scan["path"]), remark=remark),
+        Cell(str(number), number, swatch=scan_colour(number) if status == "placed" else ""),
+        Cell(MISSING if component is None else str(component), component),
+        Cell(str(scan["links"]), scan["links"]),
+    ]
+    return Row(_label(number, scan), status, cells)
+
+
+def _pair_row(page: Page, key: str, pair: PairEntry, model: Model, sketches: Sketches) -> Row:
+    group, residual, ends = _group(pair), pair["residual"], (pair["source_scan"], pair["target_scan"])
+    text = describe(pair) | {"use": REJECTIONS[pair["rejection"]]}
+    source, target = (model.scans[number] for number in ends)
+    others = {}
+    if source["transform"] and target["transform"] and source["component"] == target["component"]:
+        others["In the model"] = np.linalg.solve(target["transform"], source["transform"])
+    page.blocks[key] = {
+        "text": text,
+        **pair_pictures(page, pair, *(sketches[n] for n in ends), others=others),
+    }
+    cells = [
+        Cell(group, list(PAIR_GROUPS).index(group), badge=PAIR_GROUPS[group]),
+        Cell(text["id"], remark={"rejected": text["use"], "error": text["reason"]}.get(group, "")),
+        Cell(pair["status"]),
+        Cell(text["confidence"], pair["confidence"]),
+        Cell(MISSING if residual is None else f"{residual:.3g}", residual),
+    ]
+    return Row(key, group, cells)
