@@ -26,16 +26,21 @@ class Cluster:
     def __init__(self, address: str, jobs: int | None) -> None:
         self._dask = require("distributed", "cluster", "--scheduler")
         if not log.isEnabledFor(logging.DEBUG):  # it logs tracebacks for faults that we put into words
-            theirs = logging.getLogger("distributed")
-            theirs.handlers, theirs.propagate = [logging.NullHandler()], False
+            for theirs in map(logging.getLogger, ("distributed", "distributed.client")):
+                theirs.handlers, theirs.propagate = [logging.NullHandler()], False
         self._address, self._jobs = address, jobs
         self._token = uuid.uuid4().hex
         self._lanes: list[Lane] = []
         self._counted = -CENSUS_SECONDS
         self._in_flight = 0
+        # In two steps, because a client that fails to connect must still be closed, or it complains at exit.
+        self._client = self._dask.Client.__new__(self._dask.Client)
         try:
-            self._client = self._dask.Client(address, set_as_default=False, name="sdrsac")
-        except Exception as error:  # the address, the network and TLS each fail in their own way
+            self._client.__init__(address, set_as_default=False, name="sdrsac")
+        except BaseException as error:  # the address, the network and TLS each fail in their own way
+            self._disconnect()
+            if not isinstance(error, Exception):
+                raise
             raise SdrsacError(f"{address}: cannot reach a Dask scheduler there: {error}") from None
 
     def lanes(self) -> Iterator[Lane]:
@@ -82,6 +87,9 @@ class Cluster:
         if self._client.status == "running":
             with contextlib.suppress(Exception):  # what is not released now ends by itself
                 self._client.run(cluster_node.release, self._token, on_error="ignore", callback_timeout=10)
+        self._disconnect()
+
+    def _disconnect(self) -> None:
         with contextlib.suppress(Exception):
             self._client.close(timeout=5)
 

@@ -36,6 +36,8 @@ class RunOptions:
     def __post_init__(self) -> None:
         if self.resume and self.overwrite:
             raise ConfigError("give --resume or --overwrite, not both")
+        if self.scheduler is not None and not self.scheduler.strip():  # as from an unset shell variable
+            raise ConfigError("--scheduler needs an address, such as tcp://head:8786")
         if self.timeout is not None and not self.timeout > 0:
             raise ConfigError(f"--timeout must be a positive number of seconds, but is {self.timeout:g}")
 

@@ -14,6 +14,10 @@ pytest.importorskip("distributed")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
+def connecting_for(duration):
+    return os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": duration}
+
+
 @pytest.fixture
 def dask(site, tmp_path):
     def start(*arguments):
@@ -65,19 +69,20 @@ def test_a_cluster_gives_the_same_records_through_every_fault(site, dask, alone,
     site.wait_for(lambda: site.is_gone(worker))
 
     # The scheduler dies.
-    process = site.start("pairs.csv", "-o", "lost.jsonl", "--scheduler", address)
-    site.wait_for(nodes[0].children)
+    process = site.start("pairs.csv", "-o", "lost.jsonl", "--scheduler", address, env=connecting_for("5s"))
+    site.traps[-1].caught(everything)
     scheduler.kill()
     result = site.finish(process)
     assert result.returncode == 1 and "--resume" in result.stderr
 
 
-def test_a_scheduler_out_of_reach_costs_no_results(finished):
+@pytest.mark.parametrize("scheme", ["tcp", "tls"])  # without certificates, the second fails earlier
+def test_a_scheduler_out_of_reach_costs_no_results(finished, scheme):
     before = finished.records()
     with socket.socket() as unused:  # bound, but not listening
         unused.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
-        hasty = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "0.2s"}
+        address = f"{scheme}://127.0.0.1:{unused.getsockname()[1]}"
+        hasty = connecting_for("0.2s")
         result = finished.run("scans", "-o", "out.jsonl", "--overwrite", "--scheduler", address, env=hasty)
     assert result.returncode == 1 and f"{address}: cannot reach" in result.stderr
     assert finished.records() == before
