@@ -5,7 +5,7 @@ import itertools
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,16 +74,16 @@ class Table:
         if max([*numeric, *text]) >= layout.width:
             return None
         kinds = ["f8" if c in numeric else "O" if c in text else "U1" for c in range(layout.width)]
-        converters = None
+        converters: dict[int | str, Any] | None = None
         if layout.notation.decimal == "," or "," in "".join(layout.sample[0]):
             converters = dict.fromkeys(numeric, self._with_comma)
         try:  # a structured type makes NumPy check each row's length
             rows = np.loadtxt(
                 lines,
-                ",".join(kinds),
-                None,
-                layout.delimiter,
-                converters,
+                dtype=",".join(kinds),
+                comments=None,
+                delimiter=layout.delimiter,
+                converters=converters,
                 ndmin=1,
                 quotechar='"',
                 encoding=None,

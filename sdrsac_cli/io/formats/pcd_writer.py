@@ -25,14 +25,17 @@ def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
     # PCL's point types take only float32, so doubles are the last resort whatever the source had.
     is_single = cloud.fits_single(1e-5)
     if not is_single:
-        log.warning("PCD coordinates are written as doubles to keep their precision; PCL loads only floats")
+        log.warning(
+            "the PCD coordinates are doubles, to keep their precision. PCL and Open3D expect floats: "
+            "write PLY or LAS for them"
+        )
     points = cloud.points.astype(np.float32 if is_single else np.float64, copy=False)
     fields, lost = colours_8_bit(cloud.fields)
     lost += [name for name, values in fields.items() if values.dtype.kind not in "fiub" or not values.size]
     columns = dict(zip("xyz", points.T, strict=True))
     columns |= ascii_names(_as_pcl_has_them({name: fields[name] for name in fields if name not in lost}))
     height = cloud.pcd_height if len(points) % cloud.pcd_height == 0 else 1
-    header = {
+    header: dict[str, list] = {
         "VERSION": [0.7],
         "FIELDS": list(columns),
         "SIZE": [values.itemsize for values in columns.values()],
@@ -48,7 +51,7 @@ def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
         stream.write(b"# .PCD v0.7 - Point Cloud Data file format\n")
         stream.writelines(
             f"{key} {' '.join(map(str, entries))}\n".encode() for key, entries in header.items()
-        )  # type: ignore[call-overload]
+        )
         write_packed(stream, list(columns.values()))
     return lost
 

@@ -56,7 +56,7 @@ def _split_by_property(
 
     def check(fits: np.ndarray) -> None:
         if not fits.all():
-            row = fits.argmin()
+            row = int(fits.argmin())
             raise Malformed(f"line {numbers[row]}: its {widths[row]} values do not fit the header")
 
     for each in element.properties:

@@ -32,8 +32,8 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     unnamed = [column for column in values if column > max(axes) and not names[column]]
     for column, name in zip(unnamed, guess_names([values[column] for column in unnamed]), strict=True):
         names[column] = name
-    texts = [names, *(each for each in values.values() if each.dtype == object)]
-    if values and not all("".join(each).isascii() for each in texts) and is_legacy(path):
+    labels = ("".join(each) for each in values.values() if each.dtype == object)
+    if values and not "".join([*names, *labels]).isascii() and is_legacy(path):
         log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
     return Cloud(np.concatenate(points), named((names[c] or f"column_{c + 1}", values[c]) for c in values))
 
