@@ -9,7 +9,7 @@ import json
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -145,6 +145,21 @@ class Journal:
                 os.fsync(self._file.fileno())
                 self._synced = time.monotonic()
         return place
+
+
+class Records(Sequence[Record]):
+    """Read from the journal on demand, so use them while the session is open."""
+
+    def __init__(self, journal: Journal, places: list[int]) -> None:
+        self._journal, self._places = journal, places
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Records(self._journal, self._places[index])
+        return self._journal.record_at(self._places[index])
 
 
 def _outcome(entry: dict[str, Any]) -> Outcome:

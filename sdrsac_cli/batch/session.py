@@ -1,5 +1,6 @@
 """A session: lists of pairs through one set of workers and one journal."""
 
+import functools
 import logging
 import queue
 from collections.abc import Hashable, Iterable, Iterator, Sequence
@@ -10,7 +11,7 @@ from typing import Any, Protocol
 
 from sdrsac_cli.batch.claim import claim
 from sdrsac_cli.batch.fingerprints import fingerprint, is_unchanged
-from sdrsac_cli.batch.journal import Journal
+from sdrsac_cli.batch.journal import Journal, Records
 from sdrsac_cli.batch.pairs import Pair
 from sdrsac_cli.batch.plan import Plan
 from sdrsac_cli.batch.pool import Pool
@@ -48,21 +49,6 @@ class Observer(Protocol):
 
     def finished(self, record: Record) -> None:
         """One more pair is in the journal."""
-
-
-class Records(Sequence[Record]):
-    """Read from the journal on demand, so use them while the session is open."""
-
-    def __init__(self, journal: Journal, places: list[int]) -> None:
-        self._journal, self._places = journal, places
-
-    def __len__(self) -> int:
-        return len(self._places)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return Records(self._journal, self._places[index])
-        return self._journal.record_at(self._places[index])
 
 
 class Session:
@@ -159,7 +145,8 @@ class Session:
         self, pairs: Sequence[Pair], waiting: list[int], known: dict[int, Outcome], keep_scans: bool
     ) -> Iterator[tuple[int, Outcome]]:
         """Keep every lane busy with one task, and yield outcomes as they come."""
-        plan = Plan([(pairs[i].source_path.absolute(), pairs[i].target_path.absolute()) for i in waiting])
+        absolute = functools.cache(Path.absolute)  # there are far fewer scans than pairs
+        plan = Plan([(absolute(pairs[i].source_path), absolute(pairs[i].target_path)) for i in waiting])
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         running: dict[Any, tuple[Hashable, int, Task]] = {}
         unfinished = len(waiting)

@@ -10,7 +10,6 @@ import psutil
 import pytest
 
 READERS = {
-    "out.jsonl": lambda text: [json.loads(line)["transform"][0][3] for line in text.splitlines()],
     "out.json": lambda text: [record["transform"][0][3] for record in json.loads(text)],
     "out.csv": lambda text: [float(row["t03"]) for row in csv.DictReader(text.splitlines())],
     "out.log": lambda text: [float(line.split()[3]) for line in text.splitlines()[1::5]],
@@ -54,14 +53,14 @@ def test_a_bad_file_a_killed_worker_and_a_hang_cost_one_pair_each(site, alone):
 
 
 @pytest.mark.parametrize(
-    "number, name",
+    "number, name, second_flags",
     [
-        (signal.SIGINT, "out.csv"),
-        (signal.SIGTERM, "out.log"),
-        (signal.SIGKILL, "out.json"),
+        (signal.SIGINT, "out.csv", []),
+        (signal.SIGTERM, "out.log", ["--resume"]),
+        (signal.SIGKILL, "out.json", ["--overwrite"]),
     ],
 )
-def test_resume_after_a_signal(site, alone, number, name):
+def test_a_run_holds_its_output_until_a_signal_and_then_resumes(site, alone, number, name, second_flags):
     trap = site.trap()
     first, second, third = site.chain
     site.write_list([first, (*second, "trap.txt"), third])
@@ -69,6 +68,10 @@ def test_resume_after_a_signal(site, alone, number, name):
     worker = trap.caught(process)
     shifts = [record["transform"][0][3] for record in alone]
     assert READERS[name]((site / name).read_text()) == shifts[:1]
+
+    (site / f"link.{name}").symlink_to(name)
+    second_run = site.run("scans", "-o", f"link.{name}", *second_flags)
+    assert second_run.returncode == 1 and "another run is writing" in second_run.stderr
 
     if number == signal.SIGKILL:
         worker.suspend()  # so that it cannot leave by itself
@@ -91,6 +94,7 @@ def test_resume_after_a_full_disk(finished, alone):
     result = finished.run(
         *("scans", "-o", "full.jsonl", "--jobs", 1),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},  # the limit would leave torn .pyc files
     )
     assert result.returncode == 1
     assert "full.jsonl.journal: cannot be written" in result.stderr and "--resume" in result.stderr
@@ -98,18 +102,6 @@ def test_resume_after_a_full_disk(finished, alone):
     assert finished.run("scans", "-o", "full.jsonl", "--jobs", 1, "--resume").returncode == 0
     assert finished.records("full.jsonl")[0] == saved
     assert transforms(finished.records("full.jsonl")) == transforms(alone)
-
-
-def test_a_second_run_is_refused_while_the_first_lives(site):
-    trap = site.trap()
-    site.write_list([(*site.chain[0], "trap.txt")])
-    process = site.start("pairs.csv", "-o", "out.jsonl")
-    trap.caught(process)
-    (site / "link.jsonl").symlink_to("out.jsonl")
-    for arguments in (["out.jsonl"], ["out.jsonl", "--overwrite"], ["link.jsonl", "--resume"]):
-        result = site.run("scans", "-o", *arguments)
-        assert result.returncode == 1 and "another run is writing" in result.stderr
-    assert process.poll() is None
 
 
 def test_a_worker_killed_before_its_pair_costs_nothing(site, alone):

@@ -3,7 +3,6 @@
 import csv
 import json
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,7 +57,7 @@ def test_a_log_holds_aligned_pairs_only(tmp_path, caplog):
 
 
 def test_an_output_that_is_moved_away_is_written_again_at_the_end(tmp_path):
-    path = Path(tmp_path, "out.json")
+    path = tmp_path / "out.json"
     file = ResultFile(path, [])
     file.began(2, [])
     assert json.loads(path.read_text()) == []
