@@ -104,9 +104,9 @@ def summary(model: Model, display: Display) -> list[str]:
     where = (
         "" if not sizes else " in one frame" if len(sizes) == 1 else f" in {len(sizes)} separate components"
     )
+    pairs = f"{display.total:,} pair{'s' * (display.total != 1)} in {clock(time.monotonic() - display.start)}"
     closing = [
-        f"{len(model.pairs):,} pair{'s' * (len(model.pairs) != 1)} in {clock(time.monotonic() - display.start)}"
-        f"{reused}: {tally['used']:,} used, {tally['aligned']:,} aligned but rejected",
+        f"{pairs}{reused}: {tally['used']:,} used, {tally['aligned']:,} aligned but rejected",
         f"{sum(sizes):,} of {len(model.scans):,} scans placed{where}",
     ]
     return ["These need a look:", *lines, *closing] if lines else closing

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from sdrsac_cli.multiway.graph import groups_of, tree_cuts, triangle_votes
+from sdrsac_cli.multiway.graph import adjacency, groups_of, tree_cuts, triangle_votes
 from sdrsac_cli.multiway.grow import grow
 from sdrsac_cli.multiway.links import TOLERANCE, Links
 from sdrsac_cli.multiway.optimise import optimise, strain_to_close
@@ -31,17 +32,17 @@ class Assembly(NamedTuple):
     weak_sides: list[np.ndarray]  # masks of scans that hang on the rest by little
 
 
+@threadpool_limits.wrap(limits=1)  # small blocks gain nothing from threads, and sums must not depend on them
 def assemble(links: Links, count: int, clashes: ClashTest = lambda *_: False) -> Assembly:
     scales, votes = Scales(links), triangle_votes(links, count)
     barred: dict[int, Rejection] = {}
     while True:  # each pass but the last bars another link
-        allowed = np.ones(len(links), dtype=bool)
-        allowed[list(barred)] = False
-        poses, tree = grow(scales, np.flatnonzero(allowed), votes, count)
+        poses, tree = grow(scales, np.delete(np.arange(len(links)), list(barred)), votes, count)
         groups = groups_of(links, tree, count)
         inside = groups[links.source] == groups[links.target]
         poses, used = _settle(links, inside, poses)
-        faults, weak_sides = _review(scales, poses, tree, groups, used, allowed & inside & ~used, clashes)
+        # Barred links still object, or a third answer would win a draw between two better ones.
+        faults, weak_sides = _review(scales, poses, tree, groups, used, inside & ~used, clashes)
         if not faults:
             break
         barred |= faults
@@ -79,6 +80,10 @@ def _closable(
     by_target = poses[links.target[rows], :3, :3] @ links.pose[rows, :3, :3]
     cosines = (np.einsum("kij,kij->k", by_target, poses[links.source[rows], :3, :3]) - 1) / 2
     rows = rows[links.is_aligned[rows] & (cosines > MAX_DRIFT)]
+    graph = adjacency(links, np.flatnonzero(used), len(poses))
+    rows = rows[
+        graph[links.source[rows]].multiply(graph[links.target[rows]]).getnnz(axis=1) == 0
+    ]  # no triangles
     if not len(rows) or not used.any():
         return rows[:0]
     # Links that lie on no cycle are met exactly, and so tell nothing of how exact links are.

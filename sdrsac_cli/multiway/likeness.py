@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
+from threadpoolctl import threadpool_limits
 
 from sdrsac_cli.multiway.outline import Outline
 
@@ -17,6 +18,7 @@ DIMENSIONS = 16
 NEIGHBOURS = 6
 
 
+@threadpool_limits.wrap(limits=1)  # the last bit of a sum could change a choice
 def likeness(outlines: Sequence[Outline]) -> np.ndarray:
     """A symmetric matrix, in which a larger entry marks a likelier pair."""
     radius = PATCH_RADIUS * float(np.median([outline.voxel for outline in outlines]))

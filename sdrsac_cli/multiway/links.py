@@ -91,8 +91,8 @@ def make_link(record: Record, source: int, target: int, outlines: Sequence[Outli
 def stiffness_of(rows: np.ndarray, voxel: float) -> np.ndarray:
     """Of points with normals. Surfaces resist a motion across them, and hardly one along them."""
     points, normals = rows[:, :3], rows[:, 3:]
-    directions = [normals, *(np.broadcast_to(axis * GRIP**0.5, points.shape) for axis in np.eye(3))]
-    levers = np.vstack([np.hstack([np.cross(points, each), each]) for each in directions])
+    directions = np.concatenate([normals[:, None], np.tile(np.eye(3) * GRIP**0.5, (len(rows), 1, 1))], axis=1)
+    levers = np.dstack([np.cross(points[:, None], directions), directions]).reshape(-1, 6)
     return np.einsum("ki,kj->ij", levers, levers) / (len(rows) * voxel**2)
 
 

@@ -1,4 +1,4 @@
-"""From scans to a model: register pairs in rounds, assemble them, and state the result in the files' terms."""
+"""From scans to a model: register pairs in rounds, assemble them, and place each scan."""
 
 import functools
 import logging

@@ -35,7 +35,7 @@ def write_aln(path: Path, model: Model, numbers: list[int]) -> None:
 
 
 def aln_name(scan: str, project: Path) -> str:
-    """Relative to the project's folder. `..` leaves a linked folder by its real parent, so links are resolved."""
+    """Relative to the project's folder. Links are resolved, since `..` leads to a real parent."""
     real = Path(os.path.realpath(Path(scan).parent), Path(scan).name)
     try:
         name = Path(os.path.relpath(real, os.path.realpath(project.parent))).as_posix()

@@ -1,4 +1,4 @@
-"""`merge --report`: each component coloured by scan, with its links, and a table of the scans and the pairs."""
+"""`merge --report`: the model coloured by scan, its graph of links, and tables of scans and pairs."""
 
 import colorsys
 import os
@@ -13,7 +13,7 @@ from sdrsac_cli.report import check_available
 from sdrsac_cli.report.batch import pair_pictures
 from sdrsac_cli.report.page import Cell, Page, Row
 from sdrsac_cli.report.scans import sketch_files
-from sdrsac_cli.report.sketch import Sketch, bounds
+from sdrsac_cli.report.sketch import Sketch
 from sdrsac_cli.report.stance import choose_stance
 from sdrsac_cli.report.views import Layer, apply, framed_view
 from sdrsac_cli.report.wording import MISSING, describe, printable
@@ -33,7 +33,7 @@ REJECTIONS = {
     "contested": "Not used: other links contradict it, and neither side is clearly stronger.",
     "clashes": "Not used: it would make scans cut through each other.",
 }
-HUES = 24
+HUES = 23
 
 Sketches = list[Sketch | str | None]
 
@@ -44,8 +44,8 @@ def write_merge_report(path: str | os.PathLike[str], model: Model, columns: str 
     by_path = sketch_files(weights, columns, most=MODEL_POINTS // len(model.scans))
     sketches: Sketches = [by_path.get(Path(scan["path"])) for scan in model.scans]
     page = Page()
-    views = [_component_view(page, model, sketches, number) for number in range(len(model.components))]
-    page.blocks["model"] = {"views": [view for view in views if view]}
+    views = [_component_views(page, model, sketches, number) for number in range(len(model.components))]
+    page.blocks["model"] = {"views": [view for pair in views for view in pair]}
     scan_rows = [_scan_row(number, scan) for number, scan in enumerate(model.scans)]
     scan_rows.sort(key=lambda row: list(SCAN_GROUPS).index(row.group))
     pairs = sorted(model.pairs, key=lambda p: (list(PAIR_GROUPS).index(_group(p)), -(p["residual"] or 0)))
@@ -61,7 +61,7 @@ def write_merge_report(path: str | os.PathLike[str], model: Model, columns: str 
 
 def scan_colour(number: int) -> str:
     """Scans with near numbers get distant hues."""
-    hue = number % HUES * 7 % HUES
+    hue = number * 9 % HUES
     channels = colorsys.hls_to_rgb((0.58 + hue / HUES) % 1, 0.42 + 0.1 * (hue % 2), 0.7)
     return "#" + "".join(f"{round(255 * channel):02x}" for channel in channels)
 
@@ -75,26 +75,32 @@ def _group(pair: PairEntry) -> str:
     return "used" if pair["used"] else {"error": "error", "aligned": "rejected"}.get(pair["status"], "unused")
 
 
-def _component_view(page: Page, model: Model, sketches: Sketches, component: int) -> dict[str, Any] | None:
+def _component_views(page: Page, model: Model, sketches: Sketches, component: int) -> list[dict[str, Any]]:
+    """The scans; and, since they would hide it, the graph on its own, with a node at each one's centre."""
     layers = {
-        n: Layer(_label(n, scan), scan_colour(n), sketch, np.array(scan["transform"]))
-        for n, (scan, sketch) in enumerate(zip(model.scans, sketches, strict=True))
+        number: Layer(_label(number, scan), scan_colour(number), sketch, np.array(scan["transform"]))
+        for number, (scan, sketch) in enumerate(zip(model.scans, sketches, strict=True))
         if scan["component"] == component and isinstance(sketch, Sketch)
     }
     if not layers:
-        return None
+        return []
     stance = choose_stance(next(iter(layers.values())).sketch)
-    view = framed_view(f"Component {component}", list(layers.values()), stance)
+    is_alone = len(model.components) == 1
+    view = framed_view("Model" if is_alone else f"Component {component}", list(layers.values()), stance)
     centres = {
-        number: apply(layer.matrix, bounds(layer.sketch.probe)[0]).round(4).tolist()
+        number: apply(layer.matrix, layer.sketch.probe.mean(axis=0)).round(4).tolist()
         for number, layer in zip(layers, view.layers, strict=True)
     }
     ends: dict[str, list[Any]] = {group: [] for group in LINE_COLOURS}
     for pair in model.pairs:
         if _group(pair) in ends and pair["source_scan"] in centres and pair["target_scan"] in centres:
             ends[_group(pair)].append([centres[pair["source_scan"]], centres[pair["target_scan"]]])
-    lines = [{"name": f"{group} links", "colour": LINE_COLOURS[group], "ends": ends[group]} for group in ends]
-    return page.view_data(view) | {"lines": [each for each in lines if each["ends"]]}
+    graph = {
+        "title": "Links" if is_alone else f"Links of {component}",
+        "nodes": list(centres.values()),
+        "lines": [{"name": group, "colour": LINE_COLOURS[group], "ends": ends[group]} for group in ends],
+    }
+    return [page.view_data(view), page.view_data(view) | graph]
 
 
 def _scan_row(number: int, scan: ScanEntry) -> Row:

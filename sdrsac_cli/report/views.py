@@ -37,7 +37,7 @@ class View:
 def pair_views(
     record: Record, source: Sketch, target: Sketch, others: Mapping[str, np.ndarray] | None = None
 ) -> list[View]:
-    """Before, and after if the record has a transform. Between them come `others`: poses of the source, by title."""
+    """Before, then `others` (more poses of the source, by title), and after if there is a transform."""
     stance = choose_stance(target)
 
     def view(title: str, source_pose: np.ndarray, note: str) -> View:

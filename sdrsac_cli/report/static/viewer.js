@@ -1,6 +1,7 @@
 // A rotatable picture of scans, in templates/viewer.html. Its views come from report.page.Page.view_data.
 
 const GREY = "#c9ced6";
+const BACKDROP_POINTS = 6000; // of the scans behind a graph
 
 class Viewer {
   constructor(root) {
@@ -44,9 +45,9 @@ class Viewer {
 
   // Greys every layer but the named one, in whichever view holds it. Choosing a view ends that.
   highlight(name) {
-    const at = this.views.findIndex((view) => view.layers.some((layer) => layer.name === name));
-    if (at >= 0) this.open(this.views[at], this.switch.children[at], name);
-    else if (this.view) this.open(this.view, this.switch.children[this.views.indexOf(this.view)]);
+    const holds = (view) => view?.layers.some((layer) => layer.name === name);
+    const view = [this.view, ...this.views].find(holds) ?? this.view;
+    if (view) this.open(view, this.switch.children[this.views.indexOf(view)], holds(view) ? name : null);
   }
 
   legendEntry({ name, colour }) {
@@ -76,13 +77,17 @@ class Viewer {
     const clouds = this.view.layers.map(layerPoints);
     const count = clouds.reduce((sum, cloud) => sum + cloud.x.length, 0);
     const size = Math.min(3, Math.max(1.2, 200 / Math.sqrt(count)));
+    const { layers, nodes, lines = [] } = this.view;
+    const colourOf = ({ name, colour }) => ([null, name].includes(this.highlighted) ? colour : GREY);
     const byColour = new Map(); // a trace for each of a thousand scans would take minutes
-    for (const [at, layer] of this.view.layers.entries()) {
-      const colour = [null, layer.name].includes(this.highlighted) ? layer.colour : GREY;
-      if (isShown(layer)) byColour.set(colour, [...(byColour.get(colour) ?? []), clouds[at]]);
+    for (const [at, layer] of layers.entries()) {
+      const colour = nodes ? GREY : colourOf(layer);
+      const cloud = nodes ? thinned(clouds[at], Math.ceil(count / BACKDROP_POINTS)) : clouds[at];
+      if (isShown(layer)) byColour.set(colour, [...(byColour.get(colour) ?? []), cloud]);
     }
     const traces = [...byColour].map(([colour, parts]) => pointsTrace(parts, colour, size));
-    traces.push(...(this.view.lines ?? []).filter(isShown).map(linesTrace));
+    traces.push(...lines.filter(isShown).map(linesTrace));
+    if (nodes) traces.push(nodesTrace(nodes, layers.map(colourOf)));
     if (!traces.length) traces.push(pointsTrace([], GREY, size)); // or Plotly would draw flat axes
     const layout = {
       margin: { l: 0, r: 0, t: 0, b: 0 },
@@ -116,6 +121,16 @@ function pointsTrace(clouds, colour, size) {
   const colorscale = [[0, mix(colour, 255, 0.3)], [0.4, colour], [1, mix(colour, 0, 0.4)]];
   const marker = { color: z, colorscale, size, line: { width: 0 } };
   return { type: "scatter3d", mode: "markers", hoverinfo: "skip", x, y, z, marker };
+}
+
+function thinned(cloud, step) {
+  const [x, y, z] = ["x", "y", "z"].map((axis) => cloud[axis].filter((_, i) => i % step === 0));
+  return { x, y, z };
+}
+
+function nodesTrace(nodes, colours) {
+  const [x, y, z] = [0, 1, 2].map((axis) => nodes.map((node) => node[axis]));
+  return { type: "scatter3d", mode: "markers", hoverinfo: "skip", x, y, z, marker: { color: colours, size: 6 } };
 }
 
 function linesTrace({ ends, colour }) {

@@ -1,0 +1,143 @@
+"""Real outlines with made-up records, so that each case says exactly what the pairs gave."""
+
+import numpy as np
+import pytest
+from support import degrees_between, moved, random_pose
+
+from sdrsac_cli.core.rigid import invert, make_pose, rescale
+from sdrsac_cli.core.scan import prepare
+from sdrsac_cli.multiway.candidates import PAIRS_PER_SCAN
+from sdrsac_cli.multiway.model import merge_scans
+from sdrsac_cli.multiway.outline import make_outline
+from sdrsac_cli.record import error_record
+
+
+def outlines_of(clouds):
+    return [make_outline(prepare(points)) for points in clouds]
+
+
+def merge(outlines, poses, answer):
+    """`answer(source, target)` gives a confidence, and a motion of the scene by which the pose is off."""
+
+    def record(source, target):
+        made = error_record(f"{source}_to_{target}", None, None, "", {"voxel": outlines[target].voxel})
+        confidence, error = answer(source, target)
+        transform = (invert(poses[target]) @ error @ poses[source]).tolist()
+        status = "aligned" if confidence >= 0.8 else "failed"
+        return made | {"status": status, "confidence": confidence, "transform": transform}
+
+    names = [str(number) for number in range(len(outlines))]
+    return merge_scans(names, outlines, lambda pairs: [record(*pair) for pair in pairs])
+
+
+def right(*_):
+    return 0.99, np.eye(4)
+
+
+@pytest.fixture(scope="module")
+def scans(house):
+    return outlines_of(points for points, _ in house), [pose for _, pose in house]
+
+
+@pytest.fixture(scope="module")
+def strip():
+    """48 small scans along a strip of hills, each overlapping two on either side."""
+    rng = np.random.default_rng(0)
+    waves, phases = rng.normal(0, 0.8, (2, 40)), rng.uniform(0, 7, 40)
+    poses, clouds = [random_pose(seed) for seed in range(48)], []
+    for number, pose in enumerate(poses):
+        ground = rng.uniform(0, 10, (1200, 2)) + [3 * number, 0]
+        pose[0, 3] += 3 * number
+        clouds.append(
+            moved(np.column_stack([ground, np.sin(ground @ waves + phases).sum(axis=1) / 5]), invert(pose))
+        )
+    return outlines_of(clouds), poses
+
+
+@pytest.mark.parametrize("unit, origin", [(1, (0, 0, 0)), (1000, (0, 0, 0)), (1, (5e5, 5e6, 300))])
+def test_poses_and_residuals_follow_the_unit_and_ignore_the_origin(house, unit, origin):
+    clouds = [points * unit + origin for points, _ in house]
+    poses = [rescale(pose, unit) @ make_pose(np.eye(3), np.negative(origin)) for _, pose in house]
+    off = make_pose(np.eye(3), [0, 0, 0.1 * unit])
+    model = merge(
+        outlines_of(clouds),
+        poses,
+        lambda *pair: (0.99, off if 0 not in pair and 3 not in pair else np.eye(4)),
+    )
+    assert model.exit_status == 0
+    assert model.scans[0]["transform"] == np.eye(4).tolist()
+    for scan, points, pose in zip(model.scans, clouds, poses, strict=True):
+        errors = moved(points, scan["transform"]) - moved(points, invert(poses[0]) @ pose)
+        assert np.abs(errors).max() < 0.02 * unit
+    assert max(pair["residual"] for pair in model.pairs) == pytest.approx(0.1 * unit, rel=0.2)
+
+
+@pytest.mark.parametrize("shift, status", [(0, "placed"), (0.8, "unplaced")])
+def test_a_lone_link_stands_unless_its_scan_cuts_through_the_others(scans, shift, status):
+    def answer(*pair):
+        if 3 not in pair:
+            return right()
+        error = make_pose(np.eye(3), np.array([shift, shift, 0]) * (1 if pair[0] == 3 else -1))
+        return (0.85 if 0 in pair else 0.0), error
+
+    model = merge(*scans, answer)
+    assert [scan["status"] for scan in model.scans] == ["placed"] * 3 + [status]
+    assert ("cuts through" in model.scans[3]["reason"]) == (status == "unplaced")
+
+
+def test_copies_of_one_scan_do_not_confirm_a_doubtful_pose(scans):
+    outlines, poses = ([each[0]] * 4 + [each[1]] for each in scans)
+    model = merge(outlines, poses, lambda *pair: (0.7 if 4 in pair else 0.99, np.eye(4)))
+    assert model.components == [[0, 1, 2, 3]]
+    assert {pair["rejection"] for pair in model.pairs} == {None, "unconfirmed"}
+
+
+def test_a_pose_that_leaves_no_contact_is_no_link(scans):
+    model = merge(*(each[:2] for each in scans), lambda *_: (1.0, make_pose(np.eye(3), [0, 0, 50])))
+    assert (model.components, model.exit_status) == ([], 3)
+    assert model.pairs[0]["rejection"] == "no_pose"
+
+
+def test_components_go_by_size_and_each_has_its_first_scan_as_its_frame(scans):
+    order = [3, 0, 1, 2, 2]
+    outlines, poses = ([each[number] for number in order] for each in scans)
+    model = merge(outlines, poses, lambda a, b: (0.99 if (a in (0, 3)) == (b in (0, 3)) else 0.0, np.eye(4)))
+    assert (model.components, model.exit_status) == ([[1, 2, 4], [0, 3]], 3)
+    assert model.scans[0]["transform"] == model.scans[1]["transform"] == np.eye(4).tolist()
+    assert degrees_between(model.scans[3]["transform"], invert(poses[0]) @ poses[3]) < 1e-6
+
+
+def test_a_large_set_takes_few_pairs_and_the_same_ones_in_any_order(strip):
+    def tried(order):
+        outlines, poses = ([each[number] for number in order] for each in strip)
+        model = merge(
+            outlines, poses, lambda a, b: (0.99 if abs(order[a] - order[b]) <= 2 else 0.0, np.eye(4))
+        )
+        assert model.exit_status == 0
+        return {(order[pair["source_scan"]], order[pair["target_scan"]]) for pair in model.pairs}
+
+    pairs = tried(np.arange(48))
+    assert len(pairs) < 6 * 48
+    assert tried(np.random.default_rng(0).permutation(48)) == pairs
+
+
+def test_a_pair_that_nothing_suggests_is_found_while_groups_stay_apart(strip):
+    def answer(*pair):
+        low, high = sorted(pair)
+        return (0.99 if high - low <= 2 and 47 not in pair or (low, high) == (44, 47) else 0.0), np.eye(4)
+
+    assert merge(*strip, answer).exit_status == 0
+
+
+def test_the_work_is_bounded_when_nothing_fits(strip):
+    model = merge(*strip, lambda *_: (0.0, np.eye(4)))
+    assert len(model.pairs) == len({pair["id"] for pair in model.pairs}) == PAIRS_PER_SCAN * 48
+    assert {scan["status"] for scan in model.scans} == {"unplaced"}
+
+
+def test_unreadable_scans_are_errors_and_the_rest_go_on(scans):
+    model = merge(["a: is empty", *scans[0][:2]], [None, *scans[1][:2]], right)
+    assert [scan["status"] for scan in model.scans] == ["error", "placed", "placed"]
+    assert (model.scans[0]["reason"], model.exit_status) == ("a: is empty", 1)
+    assert merge(["a: is empty", scans[0][0]], [], right).scans[1]["reason"] == "No other scan could be read."
+    assert merge(["a: is empty", "b: is empty"], [], right).pairs == []
