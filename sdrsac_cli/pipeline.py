@@ -28,7 +28,7 @@ def register_pair(
     threads: int | None = None,
     **options: Any,
 ) -> Record:
-    """Load two clouds, each a path or an array, and register them. `options` are those of `register_scans`."""
+    """Load and register two clouds, each a path or an array. `options` are those of `register_scans`."""
     scans, read, prepare = load_pair(source, target, columns, threads)
     return register_scans(
         *scans, settings, threads=threads, read_seconds=read, prepare_seconds=prepare, **options

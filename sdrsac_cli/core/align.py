@@ -6,10 +6,10 @@ import numpy as np
 
 from sdrsac_cli.config import Settings
 from sdrsac_cli.core.consensus import count_consensus, derive_epsilon
-from sdrsac_cli.core.leads import Leads
 from sdrsac_cli.core.matching import Matcher
 from sdrsac_cli.core.progress import Progress
 from sdrsac_cli.core.putative import PutativeMatches
+from sdrsac_cli.core.ranking import Ranking
 from sdrsac_cli.core.refine import Icp, choose_method
 from sdrsac_cli.core.samplers.guided import GuidedSampler
 from sdrsac_cli.core.samplers.uniform import UniformSampler
@@ -18,7 +18,7 @@ from sdrsac_cli.core.scout import Scout
 from sdrsac_cli.core.search import Search
 from sdrsac_cli.core.solver import Solver
 from sdrsac_cli.core.verdict import Verdict, decide
-from sdrsac_cli.core.workspace import Workspace, derive_voxel
+from sdrsac_cli.core.workspace import Workspace, check_voxel, derive_voxel
 from sdrsac_cli.threads import Team
 
 
@@ -45,7 +45,9 @@ def align(
     init: np.ndarray | None = None,
 ) -> Alignment:
     with progress.stage("prepare"):
-        voxel = settings.voxel or derive_voxel(source, target)
+        voxel = (
+            check_voxel(settings.voxel, source, target) if settings.voxel else derive_voxel(source, target)
+        )
         gamma, epsilon = settings.gamma or voxel, settings.epsilon or derive_epsilon(source, target)
         work = Workspace(source, target, voxel, settings.seed, team)
         method = choose_method(work) if settings.refine == "auto" else settings.refine
@@ -53,23 +55,23 @@ def align(
             update={"voxel": voxel, "gamma": gamma, "epsilon": epsilon, "refine": method}
         )
     putative = PutativeMatches(work, *matches) if matches else None
-    leads = Leads(work, putative.bonus if putative else None)
-    scout, icp = Scout(work, leads, settings.effort), Icp(work, method)
+    ranking = Ranking(work, putative.bonus if putative else None)
+    scout, icp = Scout(work, ranking, settings.effort), Icp(work, method)
     matcher = Matcher(solver, settings.m, gamma / voxel)
-    search = Search(work, leads, icp, matcher, settings, progress)
+    search = Search(work, ranking, icp, matcher, settings, progress)
 
     if init is not None:
         stopped_by = "init"
     elif putative:
         with progress.stage("sample"):
-            leads.add(*putative.rough_poses(matcher.gamma))
+            ranking.add(*putative.rough_poses(matcher.gamma))
         stopped_by = search.run(
-            GuidedSampler(work, leads, scout, settings, putative.pairs), as_published=False
+            GuidedSampler(work, ranking, scout, settings, putative.pairs), as_published=False
         )
     elif settings.sampler == "uniform":
         stopped_by = search.run(UniformSampler(work, settings), as_published=True)
     else:
-        stopped_by = search.run(GuidedSampler(work, leads, scout, settings), as_published=False)
+        stopped_by = search.run(GuidedSampler(work, ranking, scout, settings), as_published=False)
 
     transform = pose = None
     with progress.stage("refine"):
@@ -80,7 +82,7 @@ def align(
         if pose is not None:
             transform = _unless_no_better(work, icp, pose, np.eye(4) if init is None else init)
     with progress.stage("score"):
-        verdict = decide(work, leads, scout, pose)
+        verdict = decide(work, ranking, scout, pose)
         consensus, rmse = (
             (0, None) if transform is None else count_consensus(source, target, transform, epsilon, team)
         )
@@ -91,6 +93,6 @@ def align(
 def _unless_no_better(work: Workspace, icp: Icp, pose: np.ndarray, start: np.ndarray) -> np.ndarray:
     """The pose in the files' coordinates, or `start`, where the user had the scans, if that is as good."""
     untouched = work.from_files(start)
-    if work.ruler.distance(pose, untouched) < 0.5 and icp.misfit(untouched) <= icp.misfit(pose) + 1e-9:
+    if work.ruler.distance(pose, untouched) < 0.5 and not icp.improves_on(untouched, pose):
         return start
     return work.to_files(pose)

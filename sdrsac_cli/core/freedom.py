@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrsac_cli.core.lookup import place
+from sdrsac_cli.core.lookup import pair_up
 from sdrsac_cli.core.rigid import invert
 from sdrsac_cli.core.workspace import Side
 
@@ -13,11 +13,7 @@ LINE_WIDTH = 0.02  # of the length
 
 def free_motion(moving: Side, fixed: Side, pose: np.ndarray, voxel: float) -> str | None:
     """Name what is free where the two touch, in the fixed scan's file coordinates. None if nothing is."""
-    placed = np.empty((12, len(moving.surface.fine)), dtype=np.float32)
-    count = place(moving.surface.fine, np.ascontiguousarray(pose), fixed.lookup, placed)
-    points, own_normals, partners, normals = (
-        placed[:, :count].T.astype(np.float64).reshape(-1, 4, 3).swapaxes(0, 1)
-    )
+    points, own_normals, partners, normals = np.hsplit(pair_up(moving.surface.fine, pose, fixed.lookup), 4)
     touching = np.linalg.norm(points - partners, axis=1) < 0.8
     if touching.sum() < 6:
         return None
@@ -44,7 +40,7 @@ def free_motion(moving: Side, fixed: Side, pose: np.ndarray, voxel: float) -> st
 def _free_twists(
     points: np.ndarray, own_normals: np.ndarray, normals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Free motions as rows of (turn, shift), scaled to move the points by 1 RMS; and the matrix that unscales a turn."""
+    """Free motions as rows of (turn, shift) that move the points by 1 RMS; and what unscales a turn."""
     scatter = np.einsum("ki,kj->ij", points, points) / len(points)
     values, axes = np.linalg.eigh(np.trace(scatter) * np.eye(3) - scatter)
     unscale = axes / np.sqrt(values)

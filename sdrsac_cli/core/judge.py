@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.core.evidence import gather
-from sdrsac_cli.core.leads import Leads
+from sdrsac_cli.core.ranking import Ranking
 from sdrsac_cli.core.workspace import Workspace
 
 OTHER_POSE = 3.0  # voxels RMS; a nearer lead is the same answer, less well settled
+CHANCE = 2.0  # a merit that some pose reaches by luck, whether or not the search came across it
+CLEAR_MERIT = 22.0  # a higher one adds nothing: a perfect fit with a perfect rival is a coin toss
+CLEAR_MARGIN = 10.0  # a wider one adds nothing: the doubt left is whether the scans overlap at all
 
 
 class Standing(NamedTuple):
@@ -19,15 +21,18 @@ class Standing(NamedTuple):
 
     @property
     def confidence(self) -> float:
-        return probability(0.3 * self.merit + 0.4 * min(self.margin, 15) - 5)
+        """A logistic fit of whether the pose is right. docs/method.md says to what."""
+        return probability(0.3 * min(self.merit, CLEAR_MERIT) + 0.7 * min(self.margin, CLEAR_MARGIN) - 6.5)
 
 
-def standing(work: Workspace, leads: Leads, pose: np.ndarray) -> Standing:
-    merit = float(leads.merit_of(pose[None])[0])
-    others = np.flatnonzero(work.ruler.distance(leads.poses, pose) > OTHER_POSE)
+def standing(work: Workspace, ranking: Ranking, pose: np.ndarray) -> Standing:
+    merit = float(ranking.merit_of(pose[None])[0])
+    others = np.flatnonzero(
+        (work.ruler.distance(ranking.poses, pose) > OTHER_POSE) & (ranking.merit > CHANCE)
+    )
     if not len(others):
-        return Standing(merit, math.inf, None)
-    return Standing(merit, merit - float(leads.merit[others[0]]), leads.poses[others[0]])
+        return Standing(merit, merit - CHANCE, None)
+    return Standing(merit, merit - float(ranking.merit[others[0]]), ranking.poses[others[0]])
 
 
 def probability(log_odds: float) -> float:

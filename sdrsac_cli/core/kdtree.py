@@ -36,7 +36,7 @@ class KdTree:
         """Indices into `points` and distances of the k nearest, nearest first; -1 and inf for none."""
         queries = np.ascontiguousarray(queries, dtype=np.float64)
         found = np.full((len(queries), k), -1, dtype=np.int32)
-        squares = np.full((len(queries), k), (within * (1 + 1e-12)) ** 2)
+        squares = np.full((len(queries), k), min(max(within * (1 + 1e-12), 1e-150), 1e150) ** 2)
 
         def search(part: slice) -> None:
             _search(self.points, self._boxes, self._links, queries[part], found[part], squares[part])

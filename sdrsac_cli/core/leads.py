@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from sdrsac_cli.core.evidence import gather
+from sdrsac_cli.core.lookup import BLOCK
 from sdrsac_cli.core.rigid import invert
 from sdrsac_cli.core.settle import settle
 from sdrsac_cli.core.workspace import Workspace
 
 SAME_POSE = 1.5  # voxels RMS; closer poses settle to the same place
-QUICK_POSES, QUICK_POINTS = 500, 300
-CAREFUL_POSES = 60
-KEPT_POSES = 16
+MOST_POSES = 500
+FEWEST_KEPT = 6
 
 
 class Leads:
@@ -21,21 +21,25 @@ class Leads:
         self._work, self._bonus = work, bonus
         self.poses, self.merit = np.empty((0, 4, 4)), np.empty(0)  # best first
 
-    def merit_of(self, poses: np.ndarray) -> np.ndarray:
-        merit = gather(self._work, poses).merit
+    def merit_of(self, poses: np.ndarray, glance: bool = False) -> np.ndarray:
+        merit = gather(self._work, poses, glance).merit
         return merit if self._bonus is None else merit + self._bonus(poses)
 
-    def add(self, rough: np.ndarray, strength: np.ndarray) -> None:
-        """Settle and score rough poses, spending more on each as fewer remain."""
+    def add(self, rough: np.ndarray, strength: np.ndarray, most: int = MOST_POSES) -> None:
+        """Settle and score the `most` strongest rough poses, spending more on each as fewer remain."""
         if not len(rough):
             return
         ruler = self._work.ruler
-        poses = rough[ruler.distinct(rough, strength, 2.0, QUICK_POSES)]
-        poses, firmness = self.settle(poses, (2.5, 1.8, 1.2, 0.8), QUICK_POINTS)
-        poses = poses[ruler.distinct(poses, firmness, SAME_POSE, max(KEPT_POSES, len(poses) // 3))]
-        poses = poses[ruler.distinct(poses, self.merit_of(poses), SAME_POSE, CAREFUL_POSES)]
+        poses = rough[ruler.distinct(rough, strength, 2.0, most)]
+        count = len(poses)
+
+        def best(poses: np.ndarray, merit: np.ndarray, one_in: int) -> np.ndarray:
+            return poses[ruler.distinct(poses, merit, SAME_POSE, max(FEWEST_KEPT, count // one_in))]
+
+        poses = best(*self.settle(poses, (2.5, 1.8, 1.2, 0.8), glance=True), one_in=3)
+        poses = best(poses, self.merit_of(poses, glance=True), one_in=8)
         poses = self.settle(poses, (1.2, 0.8, 0.6, 0.6))[0]
-        poses = poses[ruler.distinct(poses, self.merit_of(poses), SAME_POSE, KEPT_POSES)]
+        poses = best(poses, self.merit_of(poses), one_in=30)
         self.add_settled(self.settle(poses, (0.6, 0.5, 0.5, 0.4))[0])
 
     def add_settled(self, poses: np.ndarray) -> None:
@@ -45,17 +49,17 @@ class Leads:
         self.poses, self.merit = poses[kept], merit[kept]
 
     def settle(
-        self, poses: np.ndarray, widths: tuple[float, ...], points: int | None = None
+        self, poses: np.ndarray, widths: tuple[float, ...], glance: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Moves the smaller cloud, of which the larger share overlaps."""
         work = self._work
         moving, fixed = (work.target, work.source) if work.target_is_smaller else (work.source, work.target)
-        rows = (
-            moving.surface.coarse[:points]
-            if points
-            else moving.surface.fine[: max(len(moving.surface.coarse), 1200)]
+        blocks = (
+            moving.first_coarse_block
+            if glance
+            else moving.fine_blocks[: max(len(moving.surface.coarse) // BLOCK, 4)]
         )
         poses, firmness = settle(
-            rows, fixed.lookup, invert(poses) if work.target_is_smaller else poses, widths, work.team
+            blocks, fixed.lookup, invert(poses) if work.target_is_smaller else poses, widths, work.team
         )
         return invert(poses) if work.target_is_smaller else poses, firmness

@@ -11,6 +11,7 @@ from sdrsac_cli.core.solver import Solver
 
 SHORTEST_SEGMENT = 2.0  # voxels; the direction of a shorter one is mostly noise
 MOST_EDGES = 40  # the SDP has an unknown for each, and its cost grows with about their cube
+NEGLIGIBLE = 0.01  # of x: below the solver's tolerance
 
 
 class Sample(NamedTuple):
@@ -31,6 +32,8 @@ class Matcher:
 
     def choose_pairs(self, sample: Sample) -> np.ndarray | None:
         """The m pairs (source index, target index) that the solver prefers, or None."""
+        if min(len(sample.source), len(sample.target)) < self.m:
+            return None
         size = min(np.linalg.norm(np.ptp(points, axis=0)) for points in sample[:2])
         shortest = min(SHORTEST_SEGMENT, float(size) / 10)
         graph = affinity_graph(sample.source, sample.target, self.gamma, shortest, sample.allowed)
@@ -51,7 +54,7 @@ class Matcher:
 def round_to_pairs(nodes: np.ndarray, x: np.ndarray, m: int) -> np.ndarray | None:
     """Linear assignment on x, then the m assigned pairs of largest x."""
     grid = np.zeros(nodes.max(axis=0) + 1)
-    grid[nodes[:, 0], nodes[:, 1]] = np.maximum(x, 0)
+    grid[nodes[:, 0], nodes[:, 1]] = np.where(x > NEGLIGIBLE, x, 0)
     rows = np.flatnonzero(grid.any(axis=1))
     columns = grid[rows].argmax(axis=1)
     if len(set(columns)) < len(columns):  # else each row has its best, and SciPy's slow import is spared

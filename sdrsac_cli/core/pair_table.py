@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.core.jit import kernel
+from sdrsac_cli.threads import Team
 
 SHORTEST, LENGTH_BINS = 1.4, 17  # in voxels
 SLOPE_BINS = 8
@@ -40,9 +41,22 @@ def normal_frames(rows: np.ndarray) -> np.ndarray:
     return frames
 
 
-def make_table(rows: np.ndarray) -> PairTable:
-    frames = normal_frames(rows)
-    return PairTable(*_file_pairs(np.ascontiguousarray(rows.T), frames), frames)
+def make_table(rows: np.ndarray, team: Team) -> PairTable:
+    """A counting sort. Describing each point twice is cheaper than storing the descriptions."""
+    frames, columns = normal_frames(rows), np.ascontiguousarray(rows.T)
+
+    def count(part: slice) -> tuple[slice, np.ndarray]:
+        return part, _count_keys(columns, frames[part])
+
+    parts, counts = zip(*team.split(count, len(rows), smallest=300), strict=True)
+    starts = np.concatenate([[0], np.cumsum(sum(counts))]).astype(np.uint32)
+    entries = np.empty(starts[-1], dtype=np.uint32)
+    cursors = np.cumsum([starts[:-1], *counts[:-1]], axis=0, dtype=np.uint32)
+    team.map(
+        lambda i: _file_pairs(columns, frames[parts[i]], parts[i].start, cursors[i], entries),
+        range(len(parts)),
+    )
+    return PairTable(starts, entries, frames)
 
 
 @kernel
@@ -111,27 +125,29 @@ _FLIPPED_KEY = _flipped_keys()
 
 
 @kernel
-def _file_pairs(columns: np.ndarray, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A counting sort. Describing each point twice is cheaper than storing the descriptions."""
-    codes = np.empty(len(frames), dtype=np.int32)
-    cursor = np.zeros(KEYS + 2, dtype=np.uint32)
-    for point in range(len(frames)):
-        for j in range(describe(columns, frames[point], codes)):
+def _count_keys(columns: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    codes, counts = np.empty(columns.shape[1], dtype=np.int32), np.zeros(KEYS, dtype=np.uint32)
+    for frame in frames:
+        for j in range(describe(columns, frame, codes)):
             key = np.uint32(codes[j] >> KEY_SHIFT)
-            cursor[key + 2] += 1
+            counts[key] += 1
             if codes[j] & LEVEL:
-                cursor[_FLIPPED_KEY[key] + 2] += 1
-    for key in range(KEYS):
-        cursor[key + 2] += cursor[key + 1]
-    entries = np.empty(cursor[KEYS + 1], dtype=np.uint32)
-    for point in range(len(frames)):
-        for j in range(describe(columns, frames[point], codes)):
+                counts[_FLIPPED_KEY[key]] += 1
+    return counts
+
+
+@kernel
+def _file_pairs(
+    columns: np.ndarray, frames: np.ndarray, first: int, cursor: np.ndarray, entries: np.ndarray
+) -> None:
+    codes = np.empty(columns.shape[1], dtype=np.int32)
+    for point in range(first, first + len(frames)):
+        for j in range(describe(columns, frames[point - first], codes)):
             code = codes[j]
             key = np.uint32(code >> KEY_SHIFT)
-            entries[cursor[key + 1]] = point << 9 | code & (FLIPPED | 255)
-            cursor[key + 1] += 1
+            entries[cursor[key]] = point << 9 | code & (FLIPPED | 255)
+            cursor[key] += 1
             if code & LEVEL:
                 other = _FLIPPED_KEY[key]
-                entries[cursor[other + 1]] = point << 9 | ~code & FLIPPED | -code & 255
-                cursor[other + 1] += 1
-    return cursor[: KEYS + 1], entries
+                entries[cursor[other]] = point << 9 | ~code & FLIPPED | -code & 255
+                cursor[other] += 1

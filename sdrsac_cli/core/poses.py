@@ -23,6 +23,12 @@ class PoseRuler:
     def distance(self, poses: np.ndarray, pose: np.ndarray) -> np.ndarray:
         return np.linalg.norm(self.embed(poses) - self.embed(pose), axis=-1)
 
+    def apart(self, poses: np.ndarray, others: np.ndarray, distance: float) -> np.ndarray:
+        """Which of `poses` are at least `distance` from all the `others`."""
+        return (np.linalg.norm(self.embed(poses)[:, None] - self.embed(others), axis=2) >= distance).all(
+            axis=1
+        )
+
     def distinct(self, poses: np.ndarray, merit: np.ndarray, apart: float, most: int) -> np.ndarray:
         """Indices of up to `most` poses, best first, none of them near a better one."""
         order = np.argsort(-merit, kind="stable")

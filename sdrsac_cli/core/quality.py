@@ -40,7 +40,7 @@ def is_clutter(points: np.ndarray, tree: KdTree) -> np.ndarray:
         return nothing
     found, distances = tree.neighbours(spread(points, PROBES), NEIGHBOURS)
     radius, roundness = distances[:, NEIGHBOURS // 2], fit_planes(tree.points, found).roundness
-    thin = radius > 2 * np.quantile(radius, 0.15)
+    thin = radius > 1.6 * np.quantile(radius, 0.15)
     blob = roundness > 0.4
     if (thin & blob).mean() < 0.015:
         return nothing
@@ -60,6 +60,8 @@ def spacing_and_noise(points: np.ndarray, tree: KdTree) -> tuple[float, float]:
     found, distances = tree.neighbours(probes, min(NEIGHBOURS + 8, len(tree.points)))
     spacing = float(np.median(distances[:, 1]))
     planes = fit_planes(tree.points, found)
+    if np.quantile(planes.roundness, 0.25) < 0.32:  # noise leaves nothing flat; fine detail does
+        return spacing, 0.0
     count = len(tree.points)
     while np.median(planes.roundness) > 0.36 and count > 500:
         count = min(count // 3, len(points))

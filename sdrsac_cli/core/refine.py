@@ -4,17 +4,18 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.core.planes import fit_planes
+from sdrsac_cli.core.plane_step import PlaneStep
 from sdrsac_cli.core.quality import spread
-from sdrsac_cli.core.rigid import invert, kabsch, move, newton_step
+from sdrsac_cli.core.rigid import invert, kabsch, move
 from sdrsac_cli.core.workspace import Workspace
 
 Method = Literal["plane", "point", "trimmed", "irls", "none"]
-T = dict(k=12, c=4.0, n1=1500, n2=10000, t=1.5, flat=0.0, it2=4)
+
+ROUNDING = 1e-7  # voxels
 
 
 def choose_method(work: Workspace) -> Method:
-    """Point to plane, unless heavy noise on one scan is best averaged out against the other's clean points."""
+    """Point to plane, unless one scan's heavy noise is best averaged out against the other's clean points."""
     cleaner, noisier = sorted((work.source.scan.noise, work.target.scan.noise))
     return "point" if work.blur and cleaner < noisier / 3 else "plane"
 
@@ -39,8 +40,7 @@ class Icp:
         self._local_from_file = np.diag([1 / work.voxel] * 3 + [1]) @ self._fixed.local_from_file
         self._file_from_local = invert(self._fixed.local_from_file) @ np.diag([work.voxel] * 3 + [1])
         self._noise = np.hypot(source.noise, target.noise) / work.voxel
-        self._plane_slots = np.zeros(len(self._fixed.tree.points), dtype=np.int32)  # 0 until fitted
-        self._planes = np.zeros((1, 8))
+        self._plane_step = PlaneStep(self._fixed, work.voxel, work.team)
 
     def run(self, pose: np.ndarray, points: int, steps: int, reach: float = 1.0) -> np.ndarray:
         """Up to `steps` steps on up to `points` points, pairing none farther apart than `reach` voxels."""
@@ -53,12 +53,12 @@ class Icp:
             pairing = self._pair(sample, pose, reach)
             if len(pairing.points) < 6:
                 break
-            step = self._plane_step(pairing) if self._method == "plane" else self._point_step(pairing)
+            step = self._plane_step(*pairing[:3]) if self._method == "plane" else self._point_step(pairing)
             pose = step @ pose
             probes = pairing.points[:: len(pairing.points) // 50 + 1]
             moved = np.abs(move(probes, step) - probes).max()
             typical = float(np.median(pairing.distances))
-            if moved <= typical * (0.02 if self._method == "plane" else 0.002) + 1e-11:
+            if moved <= typical * (0.08 if self._method == "plane" else 0.002) + 1e-11:
                 break
             reach = min(reach, max(reach * 0.8, 1.0, 4 * self._noise, 3 * moved))
         return invert(pose) if self._backward else pose
@@ -66,14 +66,23 @@ class Icp:
     def finish(self, pose: np.ndarray) -> np.ndarray:
         """The final ICP: most of the way on a few points, then the rest on many."""
         if self._method == "plane":
-            return self.run(self.run(pose, T["n1"], 20), T["n2"], T["it2"])
-        return self.run(self.run(pose, 2000, 60), 20_000, 30)
+            return self.run(self.run(pose, points=800, steps=20), points=6000, steps=2)
+        return self.run(self.run(pose, points=2000, steps=60), points=20_000, steps=30)
 
-    def misfit(self, pose: np.ndarray) -> float:
-        """The mean distance to the other scan, each capped at a quarter of a voxel."""
+    def improves_on(self, start: np.ndarray, pose: np.ndarray) -> bool:
+        """Whether `pose` fits better than the nearby `start`, by more than the luck of the sample."""
+        (start_distance, start_gap), (distance, gap) = self._misfit(start), self._misfit(pose)
+        if self._method != "plane":
+            return distance + ROUNDING < start_distance
+        # Distances show when two clouds share their very points, and gaps are sharper when they do not.
+        return 0.9 * distance + ROUNDING < start_distance and gap < 0.98 * start_gap
+
+    def _misfit(self, pose: np.ndarray) -> tuple[float, float]:
+        """The mean distance to the other scan's points, capped at half a voxel, and the gap to its planes."""
         sample = spread(self._moving.sample, 2000) / self._work.voxel
-        pairing = self._pair(sample, invert(pose) if self._backward else pose, 0.25)
-        return float((pairing.distances.sum() + 0.25 * (len(sample) - len(pairing.points))) / len(sample))
+        pairing = self._pair(sample, invert(pose) if self._backward else pose, 0.5)
+        distance = (pairing.distances.sum() + 0.5 * (len(sample) - len(pairing.points))) / len(sample)
+        return float(distance), self._plane_step.typical_gap(*pairing[:3])
 
     def _pair(self, sample: np.ndarray, pose: np.ndarray, reach: float) -> Pairing:
         work, tree = self._work, self._fixed.tree
@@ -98,39 +107,3 @@ class Icp:
         else:
             weights = np.ones(len(distances))
         return kabsch(pairing.points, pairing.partners, weights)
-
-    def _plane_step(self, pairing: Pairing) -> np.ndarray:
-        planes = self._planes_at(pairing.found)
-        normals, extent = planes[:, 3:6], planes[:, 6]
-        gaps = np.einsum("ij,ij->i", planes[:, :3] - pairing.points, normals)
-        # A plane speaks only for its own patch, which keeps points past the edge of the overlap out.
-        aside = pairing.distances**2 - np.einsum("ij,ij->i", pairing.partners - pairing.points, normals) ** 2
-        roots = np.maximum(1 - aside / (T["t"] * extent) ** 2, 0) * (1 - planes[:, 7]) ** T["flat"]
-        step = np.eye(4)
-        if np.count_nonzero(roots) < 6:
-            return step
-        width = T["c"] * 1.48 * np.median(np.abs(gaps[roots > 0])) + 1e-12
-        roots /= np.sqrt(1 + (gaps / width * 2) ** 2)
-        roots *= np.abs(gaps) < 2.5 * width
-        rows = np.vstack([np.cross(pairing.points, normals).T, normals.T, gaps]) * roots
-        newton_step(np.einsum("ik,jk->ij", rows[:6], rows), step)
-        return step
-
-    def _planes_at(self, found: np.ndarray) -> np.ndarray:
-        """Point, normal and extent of the fixed scan's planes, each fitted when it is first needed."""
-        fixed, voxel = self._fixed, self._work.voxel
-        new = np.unique(found[self._plane_slots[found] == 0])
-        if len(new):
-            points = fixed.tree.points.take(new, axis=0)
-            k = int(np.clip(18 * (fixed.noise / fixed.spacing) ** 2, T["k"], 96))
-            planes = fit_planes(fixed.tree.points, fixed.tree.neighbours(points, k, team=self._work.team)[0])
-            anchors = move(planes.centres if fixed.noise else points, self._local_from_file)
-            normals = np.einsum("ij,kj->ki", fixed.local_from_file[:3, :3], planes.normals)
-            self._plane_slots[new] = len(self._planes) + np.arange(len(new))
-            self._planes = np.vstack(
-                [
-                    self._planes,
-                    np.hstack([anchors, normals, planes.spreads[:, 2:] / voxel, planes.roundness[:, None]]),
-                ]
-            )
-        return self._planes.take(self._plane_slots[found], axis=0)

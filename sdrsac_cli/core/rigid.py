@@ -97,14 +97,3 @@ def newton_step(system: np.ndarray, pose: np.ndarray) -> float:
     for axis in range(3):
         pose[axis, 3] += system[3 + axis, 6]
     return size
-
-
-@kernel
-def normal_equations(rows: np.ndarray, count: int, system: np.ndarray) -> None:
-    """Fill `system` from the first `count` columns of `rows` (7×N: weighted Jacobian, then residual)."""
-    for i in range(6):
-        for j in range(i, 7):
-            total = np.float32(0)
-            for k in range(count):
-                total += rows[i, k] * rows[j, k]
-            system[i, j] = total

@@ -7,11 +7,13 @@ import numpy as np
 
 from sdrsac_cli.core.leads import Leads
 from sdrsac_cli.core.pair_table import PairTable, make_table
+from sdrsac_cli.core.ranking import Ranking
 from sdrsac_cli.core.rigid import invert, rescale
 from sdrsac_cli.core.voting import Votes, vote
 from sdrsac_cli.core.workspace import Workspace
 
 MIRROR = np.diag([1.0, 1.0, -1.0, 1.0])
+MIRRORED_POSES = 60  # a mirror image matters only if it fits far better, and then it leads the vote
 _AXIS_FLIPS = np.array([np.diag([x, y, x * y, 1.0]) for x in (1, -1) for y in (1, -1)])
 
 
@@ -22,18 +24,16 @@ class Round(NamedTuple):
     voters: int
 
 
-ROUNDS = [
-    Round(1, False, 0, 80),
-    Round(1, False, 80, 240),
-    Round(1, True, 0, 320),
-    Round(0.7, False, 0, 400),
-    Round(1.5, True, 0, 400),
-]
+ROUNDS = [Round(1, False, 0, 80), Round(1, False, 80, 240), Round(1, True, 0, 320)]
+FINER_ROUND = Round(0.7, False, 0, 400)  # costs as much as all the others, and finds small overlaps
+WELL_FITTING = 18.0  # the merit above which the finer round has next to no chance of a better lead
 
 
-def plan(effort: int) -> Iterator[Round]:
+def plan(effort: int, ranking: Ranking) -> Iterator[Round]:
     """Each further unit of effort is about as much work again, on fresh grids at other scales."""
     yield from ROUNDS
+    if effort > 1 or ranking.merit[0] < WELL_FITTING:
+        yield FINER_ROUND
     for step in range(1, effort):
         scale = 0.55 * 2.6 ** (step * 0.618 % 1)
         yield Round(scale, False, 0, 700)
@@ -41,8 +41,8 @@ def plan(effort: int) -> Iterator[Round]:
 
 
 class Scout:
-    def __init__(self, work: Workspace, leads: Leads, effort: int) -> None:
-        self._work, self._leads, self._rounds = work, leads, plan(effort)
+    def __init__(self, work: Workspace, ranking: Ranking, effort: int) -> None:
+        self._work, self._ranking, self._rounds = work, ranking, plan(effort, ranking)
         self._rows = {1.0: (work.source.surface.coarse, work.target.surface.coarse)}
         self._tables: dict[tuple[float, bool], PairTable] = {}
         self.pairs = np.empty((0, 6))  # every likely pair so far
@@ -58,7 +58,9 @@ class Scout:
         if not self.voters:  # two guesses need no vote: the scans are already aligned, or are the same shape
             rough = np.concatenate([[self._work.from_files(np.eye(4))], _AXIS_FLIPS, rough])
             strength = np.concatenate([np.full(5, np.inf), strength])
-        self._leads.add(rough, strength)
+        self._ranking.add(rough, strength)
+        if self.voters:  # the first round did not decide
+            self._ranking.look_closer()
         self.pairs, self.poses = (
             np.vstack([self.pairs, votes.pairs]),
             np.concatenate([self.poses, votes.poses]),
@@ -73,6 +75,7 @@ class Scout:
         leads.add(
             np.concatenate([_AXIS_FLIPS @ MIRROR, votes.poses]),
             np.concatenate([np.full(4, np.inf), votes.strength]),
+            most=MIRRORED_POSES,
         )
         return float(leads.merit[0])
 
@@ -87,7 +90,7 @@ class Scout:
         target_votes = work.target_is_smaller != round_.larger_votes
         voting, filed = self._rows[scale][:: -1 if target_votes else 1]
         if (scale, target_votes) not in self._tables:
-            self._tables[scale, target_votes] = make_table(filed)
+            self._tables[scale, target_votes] = make_table(filed, work.team)
         if mirrored:
             voting = voting * np.array([1, 1, -1, 1, 1, -1], dtype=np.float32)
         voters = slice(round_.first_voter, round_.first_voter + round_.voters)

@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from sdrsac_cli.config import Settings
-from sdrsac_cli.core.leads import Leads
 from sdrsac_cli.core.matching import Matcher, Sample
 from sdrsac_cli.core.progress import Progress
 from sdrsac_cli.core.quality import spread
+from sdrsac_cli.core.ranking import Ranking
 from sdrsac_cli.core.refine import Icp
 from sdrsac_cli.core.rigid import move
 from sdrsac_cli.core.workspace import Workspace
@@ -42,13 +42,13 @@ class Search:
     def __init__(
         self,
         work: Workspace,
-        leads: Leads,
+        ranking: Ranking,
         icp: Icp,
         matcher: Matcher,
         settings: Settings,
         progress: Progress,
     ) -> None:
-        self._work, self._leads, self._icp, self._matcher = work, leads, icp, matcher
+        self._work, self._ranking, self._icp, self._matcher = work, ranking, icp, matcher
         self._settings, self._progress = settings, progress
         self.best: Candidate | None = None
         self.iterations = 0
@@ -89,14 +89,16 @@ class Search:
             return pose
         if as_published:
             return self._icp.run(pose, points=500, steps=30, reach=12.0)
-        return self._leads.settle(pose[None], (2.0, 1.5, 1.0, 0.8, 0.6, 0.6, 0.5, 0.5, 0.4, 0.4))[0][0]
+        return self._ranking.settle(pose)
 
     def _score(self, pose: np.ndarray, as_published: bool) -> Candidate:
         by_consensus = self._settings.score == "consensus"
         share = self._inlier_share(pose) if by_consensus or as_published or self._progress.observer else None
-        score = share if by_consensus and share is not None else float(self._leads.merit_of(pose[None])[0])
+        score = share if by_consensus and share is not None else float(self._ranking.merit_of(pose[None])[0])
         candidate = Candidate(pose, score, share)
         log.debug("iteration %d: score %.4g", self.iterations, score)
+        if self.best and not by_consensus:  # a closer look may have changed the scale of merits
+            self.best = self.best._replace(score=float(self._ranking.merit_of(self.best.pose[None])[0]))
         if self.best is None or score > self.best.score:
             self.best = candidate
             if share is not None:

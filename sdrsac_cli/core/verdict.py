@@ -5,14 +5,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sdrsac_cli.core.freedom import free_motion
-from sdrsac_cli.core.judge import probability, standing
-from sdrsac_cli.core.leads import Leads
+from sdrsac_cli.core.judge import CLEAR_MERIT, probability, standing
+from sdrsac_cli.core.ranking import Ranking
 from sdrsac_cli.core.rigid import invert, rotation_degrees
 from sdrsac_cli.core.scout import Scout
 from sdrsac_cli.core.workspace import Workspace
 
-ALIGNED = 0.8  # the confidence from which a pair is reported as aligned
+ALIGNED = 0.9  # the confidence from which a pair is reported as aligned
 MIRROR_HANDICAP = 4.0  # a symmetric scene fits its mirror image too, and that is no fault
+BELIEVABLE = 14.0  # a merit that unrelated scans seldom reach
 UNIT_RATIO = 20
 
 
@@ -22,34 +23,32 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def decide(work: Workspace, leads: Leads, scout: Scout, pose: np.ndarray | None) -> Verdict:
+def decide(work: Workspace, ranking: Ranking, scout: Scout, pose: np.ndarray | None) -> Verdict:
     if pose is None:
         return _featureless(work) or _failure(work, 0.0, "No sample gave a pose")
     if not scout.voters:  # a pose that came without a vote must face rivals all the same
         scout.advance()
-    found = standing(work, leads, pose)
+    found = standing(work, ranking, pose)
     confidence = found.confidence
-    fits_well = found._replace(margin=np.inf).confidence >= ALIGNED
+    fits_well = confidence >= ALIGNED or found.merit >= BELIEVABLE
     if fits_well and (motion := free_motion(work.source, work.target, pose, work.voxel)):
         return _free("where the scans overlap, the source", motion)
-    if confidence >= ALIGNED:
-        upright = probability(2 * (found.merit + MIRROR_HANDICAP - scout.mirrored_merit()))
-        if upright >= ALIGNED:
-            return Verdict(
-                "aligned", min(confidence, upright), "The scans fit, and no other pose comes close."
-            )
-        reason = "The source's mirror image fits better. Check whether an export swapped or negated an axis."
-        return Verdict("failed", upright, reason)
-    if featureless := _featureless(work):
+    if confidence < ALIGNED and (featureless := _featureless(work)):
         return featureless
-    if fits_well and found.rival is not None:
+    mirrored = scout.mirrored_merit()
+    upright = probability(2 * (float(ranking.leads.merit_of(pose[None])[0]) + MIRROR_HANDICAP - mirrored))
+    if upright < ALIGNED and (confidence >= ALIGNED or mirrored >= CLEAR_MERIT):
+        reason = "The source's mirror image fits better. Check whether an export swapped or negated an axis."
+        return Verdict("failed", min(confidence, upright), reason)
+    if confidence >= ALIGNED:
+        return Verdict("aligned", min(confidence, upright), "The scans fit, and no other pose comes close.")
+    if found.rival is not None and found.merit - min(found.margin, 0) >= BELIEVABLE:
         turn = rotation_degrees(found.rival @ invert(pose))
         apart = float(work.ruler.distance(found.rival, pose)) * work.voxel
         other = f"A different pose, turned {turn:.0f}° and {apart:.3g} away,"
         if found.margin < -5:
-            return Verdict(
-                "failed", confidence, f"{other} fits better. Run the default search, without --init."
-            )
+            advice = "Run the search with its default settings, and without --init."
+            return Verdict("failed", confidence, f"{other} fits better. {advice}")
         advice = "Check this one with --plot, or scan more of what makes the scene distinct."
         return Verdict("ambiguous", confidence, f"{other} fits about as well. {advice}")
     return _failure(work, confidence, "No pose fits convincingly")
@@ -72,7 +71,8 @@ def _failure(work: Workspace, confidence: float, cause: str) -> Verdict:
     if (ratio := _size_ratio(work)) >= UNIT_RATIO:
         larger = "source" if work.source.scan.radius > work.target.scan.radius else "target"
         guess = "millimetres against metres" if ratio > 250 else "centimetres or inches against metres"
-        advice = f"The {larger} is about {float(f'{ratio:.2g}'):g} times the other's size: check the units ({guess}?)."
+        times = float(f"{ratio:.2g}")
+        advice = f"The {larger} is about {times:g} times the other's size: check the units ({guess}?)."
     else:
         advice = "Check that the scans overlap and share a unit, or try -c thorough or --matches."
     return Verdict("failed", confidence, f"{cause}. {advice}")

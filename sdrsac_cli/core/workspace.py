@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.core.lookup import Lookup, make_lookup
+from sdrsac_cli.core.lookup import BLOCK, Lookup, make_lookup, to_blocks
 from sdrsac_cli.core.poses import PoseRuler
 from sdrsac_cli.core.rigid import invert, rescale
 from sdrsac_cli.core.scan import PreparedScan
 from sdrsac_cli.core.surface import Surface, make_surface
+from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.threads import Team
 
 HEAVY_NOISE = 0.3  # voxels; from here on normals mean nothing until the cloud is smoothed
@@ -19,6 +20,8 @@ class Side(NamedTuple):
     scan: PreparedScan
     surface: Surface
     lookup: Lookup
+    fine_blocks: np.ndarray
+    first_coarse_block: np.ndarray
 
 
 def derive_voxel(source: PreparedScan, target: PreparedScan) -> float:
@@ -29,12 +32,29 @@ def derive_voxel(source: PreparedScan, target: PreparedScan) -> float:
     )
 
 
+def check_voxel(voxel: float, source: PreparedScan, target: PreparedScan) -> float:
+    """Refuse a chosen voxel that would blot out both scans, or that float32 could not tell from zero."""
+    size = max(source.radius, target.radius)
+    if not size / 1e4 <= voxel <= 10 * size:
+        derived = derive_voxel(source, target)
+        raise ConfigError(
+            f"voxel ({voxel:g}) is far from the {derived:.3g} that suits these scans. Leave it out."
+        )
+    return voxel
+
+
 class Workspace:
     def __init__(
-        self, source: PreparedScan, target: PreparedScan, voxel: float, seed: int, team: Team
+        self,
+        source: PreparedScan,
+        target: PreparedScan,
+        voxel: float,
+        seed: int,
+        team: Team,
+        blur: float | None = None,
     ) -> None:
         self.voxel, self.seed, self.team = voxel, seed, team
-        noise = max(source.noise, target.noise) / voxel
+        noise = max(source.noise, target.noise) / voxel if blur is None else blur
         self.blur = min(noise, 1.0) if noise > HEAVY_NOISE else 0.0
         self.source, self.target = team.map(self._make_side, (source, target))
         self.target_is_smaller = target.voxel < source.voxel
@@ -59,4 +79,6 @@ class Workspace:
 
     def _make_side(self, scan: PreparedScan) -> Side:
         surface = self.surface_of(scan)
-        return Side(scan, surface, make_lookup(surface))
+        return Side(
+            scan, surface, make_lookup(surface), to_blocks(surface.fine), to_blocks(surface.coarse[:BLOCK])
+        )

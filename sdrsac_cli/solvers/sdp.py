@@ -4,6 +4,7 @@ There is one unknown for each node (x) and one for each edge (its entry of Y). T
 published program follows: its two sums force diag(Y) = x, and then the cone gives 0 ≤ x ≤ 1.
 """
 
+import contextlib
 import functools
 import logging
 import threading
@@ -13,6 +14,7 @@ import cvxopt
 import numpy as np
 import picos
 from picos.expressions import AffineExpression
+from picos.modeling.strategy import NoStrategyFound, Strategy
 from threadpoolctl import ThreadpoolController
 
 from sdrsac_cli.core.solver import AffinityGraph, Solution
@@ -118,7 +120,12 @@ def build_model(graph: AffinityGraph, m: int, options: dict[str, Any]) -> tuple[
 def sdp_solvers() -> list[str]:
     """The installed solvers that PICOS can give a semidefinite program to."""
     path = AffinityGraph(np.array([[0, 0], [1, 1], [2, 2]]), np.array([[0, 1], [1, 2]]), np.ones(2))
-    return list(picos.available_solvers(build_model(path, 2, {})[0]))
+    problem, usable = build_model(path, 2, {})[0], []
+    for name in picos.available_solvers():
+        with contextlib.suppress(NoStrategyFound):
+            Strategy.from_problem(problem, solver=name)
+            usable.append(name)
+    return usable
 
 
 @functools.cache

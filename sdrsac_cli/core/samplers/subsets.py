@@ -2,20 +2,27 @@
 
 import numpy as np
 
-from sdrsac_cli.core.lookup import place
+from sdrsac_cli.core.lookup import pair_up
 from sdrsac_cli.core.matching import Sample
 from sdrsac_cli.core.rigid import move
 from sdrsac_cli.core.workspace import Workspace
 
-AGREEING = 1.0  # voxels between a likely pair's points, once the lead has moved the first
 PLAUSIBLE = 4.0  # points that the lead puts farther apart are not proposed as a pair
 
 
 def sample_near(
-    work: Workspace, lead: np.ndarray, likely: np.ndarray, size: int, rng: np.random.Generator
+    work: Workspace,
+    lead: np.ndarray,
+    likely: np.ndarray,
+    size: int,
+    agreeing: float,
+    rng: np.random.Generator,
 ) -> Sample:
-    """`likely` has rows of a source and a target point. The sample is contaminated: that is the SDP's job."""
-    pairs = likely[residuals(likely, lead) < AGREEING]
+    """Draw from the `likely` pairs (rows of two points) that the lead brings within `agreeing` voxels.
+
+    Some of them are wrong, and all are rough: choosing among them is the SDP's job.
+    """
+    pairs = likely[residuals(likely, lead) < agreeing]
     if len(pairs) < 2 * size:
         pairs = np.vstack([pairs, _neighbouring_pairs(work, lead, 4 * size)])
     pairs = pairs[_spread_out(pairs[:, :3], size, rng)]
@@ -29,11 +36,7 @@ def residuals(pairs: np.ndarray, pose: np.ndarray) -> np.ndarray:
 
 def _neighbouring_pairs(work: Workspace, lead: np.ndarray, count: int) -> np.ndarray:
     """Where few likely pairs fall in the overlap, points that the lead brings together fill the sample."""
-    rows = work.source.surface.fine
-    placed = np.empty((12, len(rows)), dtype=np.float32)
-    placed = placed[:, : place(rows, np.ascontiguousarray(lead), work.target.lookup, placed)].T.astype(
-        np.float64
-    )
+    placed = pair_up(work.source.surface.fine, lead, work.target.lookup)
     apart = np.linalg.norm(placed[:, :3] - placed[:, 6:9], axis=1)
     placed = placed[np.argsort(np.maximum(apart, 0.4), kind="stable")[:count]]
     return np.hstack([move(placed[:, :3], np.linalg.inv(lead)), placed[:, 6:9]])
