@@ -24,18 +24,18 @@ class Settings(BaseModel):
     epsilon: Length | None = None
     gamma: Length | None = None
     voxel: Length | None = None
-    n_sample: int = Field(16, ge=3, le=MAX_N_SAMPLE)
-    m: int = Field(4, ge=3)
-    p_s: float = Field(0.99, gt=0, lt=1)
-    min_iter: int = Field(1, ge=1)
-    max_iter: int = Field(40, ge=1)
-    inner_iters: int = Field(2, ge=1)
-    effort: int = Field(1, ge=1, le=10)
+    n_sample: int = Field(default=16, ge=3, le=MAX_N_SAMPLE)
+    m: int = Field(default=4, ge=3)
+    p_s: float = Field(default=0.99, gt=0, lt=1)
+    min_iter: int = Field(default=1, ge=1)
+    max_iter: int = Field(default=40, ge=1)
+    inner_iters: int = Field(default=2, ge=1)
+    effort: int = Field(default=1, ge=1, le=10)
     sampler: Literal["guided", "uniform"] = "guided"
     score: Literal["constraint", "consensus"] = "constraint"
     solver: str = "cvxopt"
     refine: Literal["auto", "plane", "point", "trimmed", "irls", "none"] = "auto"
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
 
     @field_validator("*", mode="before")
     @classmethod

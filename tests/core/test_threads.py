@@ -1,0 +1,24 @@
+import pytest
+
+from sdrsac_cli.threads import Team, cpu_quotas
+
+
+@pytest.mark.parametrize(
+    ("own", "files", "expected"),
+    [
+        ("0::/job/step", {"job/cpu.max": "150000 100000", "job/step/cpu.max": "max 100000"}, [1.5]),
+        ("4:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "2", "cpu,cpuacct/cpu.cfs_period_us": "1"}, [2]),
+        ("4:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, []),
+    ],
+)
+def test_a_containers_quota_is_found(tmp_path, own, files, expected):
+    for name, text in {"own": own, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cpu_quotas(tmp_path, tmp_path / "own") == expected
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_a_team_covers_the_range_in_order(size):
+    with Team(size) as team:
+        assert sum(team.split(lambda part: list(range(11))[part], 11), []) == list(range(11))

@@ -1,0 +1,157 @@
+"""The pose is right, and the same however the pair is presented."""
+
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+from shapes import EXAMPLE_TRUTH, example, lump, overlapping_halves
+from support import degrees_between, moved, random_pose
+
+from sdrsac_cli import register
+
+POSE = random_pose(7, shift=5)
+
+
+def assert_right(record, pose, degrees=0.3, status="aligned"):
+    assert record["status"] == status, record["reason"]
+    assert degrees_between(record["transform"], pose) < degrees
+    assert np.array(record["transform"])[:3, 3] == pytest.approx(pose[:3, 3], abs=degrees / 10)
+
+
+def nudge(degrees, shift=0.0):
+    pose = np.eye(4)
+    pose[:3, :3] = Rotation.from_rotvec(np.radians(degrees) * np.array([0.6, 0, 0.8])).as_matrix()
+    pose[0, 3] = shift
+    return pose
+
+
+@pytest.fixture(scope="module")
+def baseline():
+    return register(*example())
+
+
+def test_the_example_aligns(baseline):
+    assert_right(baseline, EXAMPLE_TRUTH, degrees=0.2)
+    assert np.linalg.det(baseline["transform"]) == pytest.approx(1, abs=1e-12)
+    assert baseline["stopped_by"] == "decisive"
+    assert baseline["sdp_solves"] >= 1
+
+
+@pytest.mark.parametrize("shape", range(4))
+def test_partly_overlapping_scans_align(shape):
+    source, target = overlapping_halves(shape)
+    assert_right(register(source, moved(target, POSE)), POSE)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_the_thread_count_changes_no_bit(baseline, threads):
+    assert register(*example(), threads=threads) | {"seconds": None} == baseline | {"seconds": None}
+
+
+def test_the_thread_count_changes_no_bit_of_an_undecided_pair():
+    first, second = (register(lump(0), lump(1), threads=threads) | {"seconds": None} for threads in (1, 3))
+    assert first["stopped_by"] == "exhausted"
+    assert first == second
+
+
+def test_the_config_fed_back_gives_the_same_bits(baseline):
+    assert None not in baseline["config"].values()
+    assert register(*example(), config=baseline["config"])["transform"] == baseline["transform"]
+
+
+@pytest.mark.parametrize(
+    ("unit", "shift", "turn"), [(1000, 0, np.eye(4)), (1, [5e5, 5e6, 300], np.eye(4)), (1, 0, random_pose(3))]
+)
+def test_unit_place_and_turn_do_not_matter(baseline, unit, shift, turn):
+    source, target = example()
+    given = moved(source, turn) * unit + shift
+    record = register(given, target * unit + shift)
+    assert record["status"] == "aligned"
+    landed = (moved(given, record["transform"]) - shift) / unit
+    assert landed == pytest.approx(moved(source, baseline["transform"]), abs=1e-4)
+    assert record["consensus"] == pytest.approx(baseline["consensus"], abs=2)
+
+
+@pytest.mark.parametrize("epsilon", [None, 0.05, 3.0])
+def test_consensus_is_an_independent_count_with_repeats(epsilon):
+    source, target = example()
+    source = np.vstack([source, source[::3]])
+    record = register(source, target, epsilon=epsilon)
+    distances = KDTree(target).query(moved(source, record["transform"]))[0]
+    inliers = distances[distances <= record["config"]["epsilon"]]
+    assert record["consensus"] == len(inliers)
+    assert record["fitness"] == len(inliers) / len(source)
+    assert record["rmse"] == pytest.approx(np.sqrt(np.mean(inliers**2)))
+
+
+def test_bad_rows_are_dropped_and_counted_and_repeats_do_no_harm(baseline):
+    source, target = example()
+    spoilt = np.vstack([[[np.nan, 0, 0]], source, [[1, np.inf, 2]], source, np.tile(source[0], (5000, 1))])
+    record = register(spoilt, target)
+    assert (record["source_points"], record["source_dropped"]) == (len(spoilt) - 2, 2)
+    assert np.array(record["transform"]) == pytest.approx(np.array(baseline["transform"]), abs=1e-6)
+
+
+def test_a_cloud_against_itself_gives_the_identity():
+    record = register(example()[0], example()[0])
+    assert record["status"] == "aligned"
+    assert record["transform"] == np.eye(4).tolist()
+    assert (record["fitness"], record["rmse"], record["rotation_deg"]) == (1, 0, 0)
+
+
+@pytest.mark.parametrize("degrees", [0.01, 0.3, 2])
+def test_a_nearly_aligned_pair_only_gets_better(degrees):
+    source, target = overlapping_halves(0, noise=0.0005)
+    pose = nudge(degrees)
+    assert degrees_between(register(source, moved(target, pose))["transform"], pose) < min(
+        degrees + 0.02, 0.1
+    )
+
+
+def spoil(kind, source, target, rng):
+    if kind == "heavy noise":
+        return source, source[::2] + rng.normal(scale=0.13, size=source[::2].shape)
+    if kind == "clutter":
+        return (np.vstack([points, rng.uniform(-1.6, 1.6, points.shape)]) for points in (source, target))
+    if kind == "strays":
+        far = rng.normal(scale=500, size=(5, 3))
+        return np.vstack([source, far, np.zeros((3000, 3))]), np.vstack([target, -far])
+    if kind == "piece":
+        return source[KDTree(source).query(source[source[:, 0].argmax()], 1500)[1]], target
+    return source[:300], target[:300] if kind == "sparse" else target
+
+
+@pytest.mark.parametrize("kind", ["heavy noise", "clutter", "strays", "piece", "sparse", "density"])
+def test_hard_cases(kind):
+    source, target = spoil(kind, lump(2, 10_000, 1), lump(2, 10_000, 2), np.random.default_rng(0))
+    assert degrees_between(register(source, moved(target, POSE))["transform"], POSE) < 3
+
+
+@pytest.mark.parametrize("refine", ["plane", "point", "trimmed", "irls"])
+@pytest.mark.parametrize("with_init", [False, True])
+def test_each_icp_converges(refine, with_init):
+    points, start = lump(1), POSE @ nudge(8, 0.05) if with_init else None
+    record = register(points[::2], moved(points, POSE), refine=refine, init=start)
+    assert_right(record, POSE, degrees=0.02)
+    assert record["config"]["refine"] == refine
+    assert (record["stopped_by"] == "init") == (record["sdp_solves"] == 0) == with_init
+
+
+def test_without_icp_a_given_pose_is_only_judged():
+    record = register(*example(), init=EXAMPLE_TRUTH, refine="none")
+    assert record["status"] == "aligned"
+    assert np.array(record["transform"]) == pytest.approx(EXAMPLE_TRUTH, abs=1e-12)
+
+
+@pytest.mark.parametrize("as_coordinates", [False, True])
+def test_matches_that_are_mostly_wrong_give_the_pose(as_coordinates):
+    source, target = overlapping_halves(1)
+    rng = np.random.default_rng(0)
+    matches = rng.integers(0, [len(source), len(target)], (2000, 2))
+    distances, nearest = KDTree(target).query(source)
+    right = rng.choice(np.flatnonzero(distances < 0.03), 100, replace=False)
+    matches[:100] = np.column_stack([right, nearest[right]])
+    target = moved(target, POSE)
+    if as_coordinates:
+        matches = np.hstack([source[matches[:, 0]], target[matches[:, 1]]])
+    assert_right(register(source, target, matches=rng.permutation(matches)), POSE)
