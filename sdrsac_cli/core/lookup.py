@@ -113,7 +113,7 @@ def place(block: np.ndarray, pose: np.ndarray, lookup: Lookup, scratch: np.ndarr
         for column in range(6):
             pairs[column * BLOCK + slot] = block[u(column * BLOCK) + point]
             pairs[SX + column * BLOCK + slot] = surface[nearest, column]
-    padded = (np.int64(count) + LANES - 1) // LANES * LANES
+    padded = (int(np.int64(count)) + LANES - 1) // LANES * LANES
     for column in range(12):
         for spare in range(count, u(padded)):
             pairs[u(column * BLOCK) + spare] = FAR if column == 6 else 0.0
@@ -130,7 +130,7 @@ def place(block: np.ndarray, pose: np.ndarray, lookup: Lookup, scratch: np.ndarr
 
 
 @kernel
-def _clamp(place: float, last: float) -> float:
+def _clamp(place: float, last: np.float32) -> float:
     """The cell along one axis. NaN goes to the first, which is empty."""
     inside = place if place > 0 else np.float32(0)
     return np.floor(inside if inside < last else last)

@@ -91,7 +91,7 @@ def describe(columns: np.ndarray, frame: np.ndarray, codes: np.ndarray) -> int:
 
 
 @kernel
-def _direction(a: float, b: float, c: float) -> int:
+def _direction(a: float, b: float, c: float) -> np.int32:
     """The bin of a direction and of its opposite."""
     on_c, on_a = abs(c) >= max(abs(a), abs(b)), abs(a) >= abs(b)
     major = c if on_c else (a if on_a else b)
@@ -104,7 +104,7 @@ def _direction(a: float, b: float, c: float) -> int:
 
 
 @kernel
-def _azimuth(x: float, y: float) -> int:
+def _azimuth(x: float, y: float) -> np.int32:
     """atan2 in 256ths of a turn, to about a third of a degree."""
     f = np.float32
     ratio = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + f(1e-9))

@@ -29,7 +29,8 @@ class PutativeMatches:
         groups = _grow_groups(_agreement_bits(np.ascontiguousarray(self.pairs.T), gamma))
         sizes = (groups >= 0).sum(axis=1)
         used = np.zeros(len(self.pairs), dtype=bool)
-        poses, strength = [], []
+        poses: list[np.ndarray] = []
+        strength = []
         for seed in np.argsort(-sizes, kind="stable"):
             if sizes[seed] < 3 or len(poses) == GROUPS:
                 break
@@ -110,9 +111,9 @@ def _grow_groups(bits: np.ndarray) -> np.ndarray:
                 while waiting:
                     lowest = waiting & (~waiting + np.uint64(1))
                     waiting ^= lowest
-                    other, shared = 64 * word + _count_bits(lowest - np.uint64(1)), 0
+                    other, shared = 64 * word + int(_count_bits(lowest - np.uint64(1))), 0
                     for k in range(len(open_)):
-                        shared += _count_bits(open_[k] & bits[other, k])
+                        shared += int(_count_bits(open_[k] & bits[other, k]))
                     if shared > most:
                         member, most = other, shared
             if member < 0:
@@ -124,7 +125,7 @@ def _grow_groups(bits: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _count_bits(word: np.uint64) -> int:
+def _count_bits(word: np.uint64) -> np.int64:
     """The compiler knows this idiom, and emits one instruction for it."""
     u = np.uint64
     word = word - (word >> u(1) & u(0x5555555555555555))

@@ -65,7 +65,7 @@ def _settle(
 
 @kernel
 def _weigh(pairs: np.ndarray, count: int, width: float) -> None:
-    """Overwrite each pair with its equation, faded out as it leaves the surface or as the two normals part."""
+    """Overwrite each pair with its equation, faded as it leaves the surface or as the two normals part."""
     zero, one = np.float32(0), np.float32(1)
     for i in range(count):
         x, y, z = pairs[X + i], pairs[Y + i], pairs[Z + i]

@@ -31,15 +31,16 @@ def decide(work: Workspace, ranking: Ranking, scout: Scout, pose: np.ndarray | N
     found = standing(work, ranking, pose)
     confidence = found.confidence
     fits_well = confidence >= ALIGNED or found.merit >= BELIEVABLE
-    if fits_well and (motion := free_motion(work.source, work.target, pose, work.voxel)):
-        return _free("where the scans overlap, the source", motion)
-    if confidence < ALIGNED and (featureless := _featureless(work)):
+    motion = free_motion(work.source, work.target, pose, work.voxel) if fits_well else None
+    if (motion or confidence < ALIGNED) and (featureless := _featureless(work)):
         return featureless
     mirrored = scout.mirrored_merit()
     upright = probability(2 * (float(ranking.leads.merit_of(pose[None])[0]) + MIRROR_HANDICAP - mirrored))
     if upright < ALIGNED and (confidence >= ALIGNED or mirrored >= CLEAR_MERIT):
         reason = "The source's mirror image fits better. Check whether an export swapped or negated an axis."
         return Verdict("failed", min(confidence, upright), reason)
+    if motion:
+        return _free("where the scans overlap, the source", motion)
     if confidence >= ALIGNED:
         return Verdict("aligned", min(confidence, upright), "The scans fit, and no other pose comes close.")
     if found.rival is not None and found.merit - min(found.margin, 0) >= BELIEVABLE:
