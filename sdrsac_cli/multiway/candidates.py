@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 
 from sdrsac_cli.core.rigid import invert
 from sdrsac_cli.multiway.assemble import Assembly
+from sdrsac_cli.multiway.clash import nearest_scans
 from sdrsac_cli.multiway.graph import adjacency
 from sdrsac_cli.multiway.likeness import likeness
 from sdrsac_cli.multiway.links import Links
@@ -126,8 +127,7 @@ class Candidates:
     ) -> Iterator[tuple[float, int]]:
         """The share of `scan`, at `pose`, that lies near each untried scan of a group."""
         own, others = self._outlines[scan], np.flatnonzero(assembly.groups == group)
-        distances = np.linalg.norm(assembly.poses[others, :3, 3] - pose[:3, 3], axis=1)
-        nearest = others[np.argsort(distances, kind="stable")[:NEIGHBOURS]]
+        nearest = nearest_scans(assembly.poses, pose, others, NEIGHBOURS)
         for other in nearest[self._untried[scan, nearest]]:
             fixed = self._outlines[other]
             near = fixed.touch(own.probes[:100], invert(assembly.poses[other]) @ pose, fixed.voxel).near

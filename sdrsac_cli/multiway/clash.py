@@ -10,6 +10,7 @@ from sdrsac_cli.multiway.outline import Outline
 from sdrsac_cli.multiway.ties import strength
 
 SEAM_LINKS = 3
+SIDE_SCANS = 6
 NEIGHBOURS = 16
 BENEFIT = 20  # probes counted as fitting, so that a handful that hover decide nothing
 # The share of probes that may hover: this much, and more for each unit of the aligned links' strength.
@@ -24,20 +25,26 @@ def clashes(
     rest: np.ndarray,
     rows: np.ndarray,
 ) -> bool:
-    """Whether the scans at the ends of `rows`, which tie `side` to `rest`, hover over the opposite set."""
+    """Whether the scans about `rows`, which tie `side` to `rest`, hover over the opposite set."""
     aligned = rows[links.is_aligned[rows]]
     vouched = np.column_stack([links.source[aligned], links.target[aligned]])
     seam = rows[np.argsort(-links.confidence[rows], kind="stable")[:SEAM_LINKS]]
     fitting, hovering = BENEFIT, 0
-    for scan in np.union1d(links.source[seam], links.target[seam]):
+    ends = np.union1d(links.source[seam], links.target[seam])
+    for scan in np.union1d(ends, nearest_scans(poses, poses[ends[0]], np.flatnonzero(side), SIDE_SCANS)):
         partners = np.setdiff1d(vouched[(vouched == scan).any(axis=1)], [scan])
         others = np.setdiff1d(np.flatnonzero(rest if side[scan] else side), partners)
-        distances = np.linalg.norm(poses[others, :3, 3] - poses[scan, :3, 3], axis=1)
-        on, off = _lie(outlines, poses, scan, others[np.argsort(distances, kind="stable")[:NEIGHBOURS]])
+        on, off = _lie(outlines, poses, scan, nearest_scans(poses, poses[scan], others, NEIGHBOURS))
         is_news = ~_lie(outlines, poses, scan, partners)[0]  # the pairs' own verdicts cover the remainder
         fitting += int(np.sum(is_news & on))
         hovering += int(np.sum(is_news & off & ~on))
     return hovering / (fitting + hovering) > ALLOWED + ALLOWED_PER_STRENGTH * strength(links)[aligned].sum()
+
+
+def nearest_scans(poses: np.ndarray, pose: np.ndarray, others: np.ndarray, count: int) -> np.ndarray:
+    """Those of `others` whose centres are nearest to that of a scan at `pose`."""
+    distances = np.linalg.norm(poses[others, :3, 3] - pose[:3, 3], axis=1)
+    return others[np.argsort(distances, kind="stable")[:count]]
 
 
 def _lie(outlines: Sequence[Outline], poses: np.ndarray, scan: int, others: np.ndarray) -> np.ndarray:

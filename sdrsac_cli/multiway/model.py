@@ -9,11 +9,12 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from sdrsac_cli.core.rigid import invert
-from sdrsac_cli.multiway.assemble import Assembly, Rejection, assemble
+from sdrsac_cli.multiway.assemble import Assembly, assemble
 from sdrsac_cli.multiway.candidates import Candidates
 from sdrsac_cli.multiway.clash import clashes
 from sdrsac_cli.multiway.links import Link, Links, make_link
 from sdrsac_cli.multiway.outline import Outline
+from sdrsac_cli.multiway.review import Rejection
 from sdrsac_cli.record import Record
 
 log = logging.getLogger(__name__)

@@ -25,7 +25,7 @@ def find_scans(given: Sequence[str], merged: Path | None) -> list[str]:
     paths: dict[str, str] = {}
     for name in given:
         for path in map(str, list_scans(name, exclude) if os.path.isdir(name) else [name]):
-            if (real := os.path.realpath(path)) in paths:
+            if (real := os.path.realpath(path)) in paths and name == path:  # a file may precede its folder
                 log.warning("%s: is left out, because it is the same file as %s", path, paths[real])
             paths.setdefault(real, path)
     if len(paths) > MAX_SCANS:

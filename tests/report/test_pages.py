@@ -5,8 +5,10 @@ import io
 import numpy as np
 import pytest
 
+from sdrsac_cli.multiway.model import Model
 from sdrsac_cli.report import scans
 from sdrsac_cli.report.batch import write_batch_report
+from sdrsac_cli.report.merge import write_merge_report
 from sdrsac_cli.report.pair import write_pair_report
 
 Image = pytest.importorskip("PIL.Image")
@@ -16,7 +18,7 @@ UTM = np.array([512_345.0, 5_432_100.0, 310.0])
 
 
 def settle(page):
-    page.wait_for_selector(".viewer:not([aria-busy])")
+    page.wait_for_selector(".viewer[aria-busy]", state="detached", timeout=120_000)
 
 
 def picture(page):
@@ -127,6 +129,67 @@ def test_a_batch_page(tmp_path, visit, example, make_record, coloured, caplog):
     assert listed(page) == ["p10"]
     page.click("tbody tr")
     assert field(page, "id") == "p10"
+
+
+def test_a_merge_page(tmp_path, visit, example, make_record):
+    source, target, truth = example
+
+    def scan(name, points, pose=None, component=0):
+        np.savetxt(tmp_path / name, points[:1500])
+        placed = {
+            "status": "placed",
+            "component": component,
+            "transform": np.asarray(pose).tolist(),
+            "links": 2,
+        }
+        unplaced = {"status": "unplaced", "component": None, "transform": None, "links": 0}
+        return {"path": str(tmp_path / name), "reason": MARKUP, **(unplaced if pose is None else placed)}
+
+    def pair(source, target, residual, rejection=None):
+        own = {"source_scan": source, "target_scan": target, "residual": residual, "rejection": rejection}
+        return make_record(truth, id=f"{source} to {target}", used=not rejection, **own)
+
+    entries = [
+        scan("<img src=x>.xyz", target[target[:, 1] > 0], np.eye(4)),
+        scan("b.xyz", source, truth),
+        scan("c.xyz", target[target[:, 1] < -3], np.eye(4)),
+        scan("stranger.xyz", source),
+        *(scan(name, source, np.eye(4), component=1) for name in ("d.xyz", "e.xyz")),
+    ]
+    pairs = [
+        pair(1, 0, 0.01),
+        pair(1, 2, 0.02),
+        pair(2, 0, 4.5, "breaks_cycles"),
+        pair(3, 0, None, "clashes"),
+    ]
+    write_merge_report(tmp_path / "a.html", Model(entries, pairs))
+    page = visit(tmp_path / "a.html")
+
+    def drawn(mode, part):
+        settle(page)
+        traces = f"document.querySelector('#scans .scene').data.filter(trace => trace.mode == '{mode}')"
+        return page.evaluate(f"{traces}.map(trace => trace.{part})")
+
+    assert page.locator("h1").text_content() == "5 of 6 scans placed in 2 separate components"
+    assert MARKUP in page.locator("#scans tbody tr").first.text_content()
+    assert "0: <img src=x>.xyz" in page.locator("#scans .legend").text_content()
+    assert page.locator("img").count() == 0
+    assert len(set(drawn("markers", "marker.colorscale[1][1]"))) == 3
+    assert len(np.unique(np.asarray(picture(page).convert("HSV"))[..., 0] // 32)) >= 3
+    page.click("text=Links of 0")
+    assert drawn("lines", "x.length") == [6, 3]  # two used and one rejected, each with a break after it
+    page.click("#scans td >> text=e.xyz")
+    assert page.locator("#scans .viewer [aria-pressed=true]").text_content() == "Component 1"
+
+    rows = [row.split("\t") for row in page.locator("#links tbody tr").all_inner_texts()]
+    assert [(row[0], row[-1]) for row in rows] == [
+        ("rejected", "4.5"),
+        ("rejected", "–"),
+        ("used", "0.02"),
+        ("used", "0.01"),
+    ]
+    assert "put these two scans elsewhere" in field(page, "use")
+    assert page.locator("#links .viewer button").all_text_contents() == ["Before", "In the model", "After"]
 
 
 def test_a_long_table_shows_a_thousand_rows_at_a_time(tmp_path, visit, make_record):

@@ -1,0 +1,70 @@
+"""The merged cloud's fields, and the names in a MeshLab project."""
+
+import numpy as np
+import pytest
+from plyfile import PlyData
+from support import moved, random_pose
+
+from sdrsac_cli.errors import OutputError
+from sdrsac_cli.multiway.merged import write_merged
+from sdrsac_cli.multiway.poses_file import aln_name
+
+POINTS = np.random.default_rng(0).random((20, 3))
+UTM = np.array([5e5, 5e6, 300])
+
+
+def write_table(path, points, **fields):
+    rows = np.column_stack([points, *(np.full(len(points), value) for value in fields.values())])
+    np.savetxt(path, rows, fmt="%.12g", delimiter=",", header=",".join(["x", "y", "z", *fields]), comments="")
+    return str(path)
+
+
+def write_las(laspy, path, points, point_format):
+    header = laspy.LasHeader(point_format=point_format)
+    header.scales, header.offsets = np.full(3, 1e-3), points.min(axis=0)
+    header.vlrs.append(laspy.VLR("site", 1, record_data=b"grid"))
+    las = laspy.LasData(header)
+    las.x, las.y, las.z = points.T
+    las.intensity = np.arange(len(points))
+    las.write(path)
+    return str(path)
+
+
+def test_shared_fields_are_kept_and_the_others_named(tmp_path, caplog):
+    pose, upward = random_pose(1), {"nx": 0, "ny": 0, "nz": 1}
+    with_hole = np.vstack([POINTS, [np.nan] * 3])
+    first = write_table(tmp_path / "a.csv", POINTS, red=255, green=0, blue=51, **upward, scan=9, heat=1)
+    second = write_table(tmp_path / "b.csv", with_hole, scan=8, **upward, red=1, green=0, blue=0.2, label=2)
+    write_merged(tmp_path / "m.ply", {1: (first, np.eye(4)), 300: (second, pose)}, None)
+
+    cloud = PlyData.read(tmp_path / "m.ply")["vertex"].data
+    assert set(cloud.dtype.names) == {"x", "y", "z", "red", "green", "blue", *upward, "scan", "scan_"}
+    assert cloud[["scan", "scan_"]].tolist() == [(1, 9)] * 20 + [(300, 8)] * 20
+    assert set(cloud[["red", "green", "blue"]].tolist()) == {(255, 0, 51)}
+    np.testing.assert_allclose(cloud[list(upward)][-1].tolist(), pose[:3, 2], atol=1e-6)
+    np.testing.assert_allclose(cloud[list("xyz")][20:].tolist(), moved(POINTS, pose), atol=1e-9)
+    assert "so not heat, label" in caplog.text
+
+
+@pytest.mark.parametrize("second_format, keeps_header", [(3, True), (6, False)])
+def test_a_local_scan_joins_a_georeferenced_one_in_las(tmp_path, second_format, keeps_header):
+    laspy, pose = pytest.importorskip("laspy"), random_pose(2)
+    pose[:3, 3] = UTM
+    first = write_las(laspy, tmp_path / "a.las", POINTS + UTM, 3)
+    second = write_las(laspy, tmp_path / "b.las", POINTS, second_format)
+    write_merged(tmp_path / "m.las", {0: (first, np.eye(4)), 1: (second, pose)}, None)
+
+    las = laspy.read(tmp_path / "m.las")
+    np.testing.assert_allclose(las.xyz, np.vstack([POINTS + UTM, moved(POINTS, pose)]), rtol=0, atol=2e-3)
+    assert list(las["scan"]) == [0] * 20 + [1] * 20
+    assert list(las.intensity) == 2 * list(range(20))
+    assert any(record.user_id == "site" for record in las.header.vlrs) == keeps_header
+
+
+def test_names_in_a_project_lead_to_the_scans(tmp_path):
+    (tmp_path / "deep/down").mkdir(parents=True)
+    (tmp_path / "link").symlink_to(tmp_path / "deep/down")
+    assert aln_name(str(tmp_path / "a.ply"), tmp_path / "link/p.aln") == "../../a.ply"
+    assert aln_name(str(tmp_path / " a.ply"), tmp_path / "p.aln") == "./ a.ply"
+    with pytest.raises(OutputError, match="line break"):
+        aln_name(str(tmp_path / "a\nb.ply"), tmp_path / "p.aln")
