@@ -45,10 +45,8 @@ class Review:
         # The worst first: the links against one false join also cross the sound ones on their way to it.
         self._cuts.sort(key=lambda cut: (cut.support - scales.strength[cut.against].sum(), cut.row))
         self.weak_cuts = [cut for cut in self._cuts if cut.support < BEYOND_DOUBT]
-        self._is_spent, self._is_misplaced = (
-            np.zeros(len(links), dtype=bool),
-            np.zeros(len(poses), dtype=bool),
-        )
+        self._is_spent = np.zeros(len(links), dtype=bool)  # across a cut that is undone already
+        self._is_misplaced = np.zeros(len(poses), dtype=bool)
 
     def faults(self) -> dict[int, Rejection]:
         """The links that must not make a join again."""

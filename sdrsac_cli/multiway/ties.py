@@ -51,7 +51,8 @@ class Scales:
         by_source, by_target = links.ends(poses, rows)
         here, there = np.where(leaving, by_source, by_target), np.where(leaving, by_target, by_source)
         limits = TOLERANCE * links.voxel[rows]
-        ties, tried = [], np.zeros(len(rows), dtype=bool)
+        ties: list[Tie] = []
+        tried = np.zeros(len(rows), dtype=bool)
         while not tried.all() and len(ties) < MOST_PROPOSALS:
             seed = int(tried.argmin())
             motion = proposals[seed]

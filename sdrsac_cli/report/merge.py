@@ -108,7 +108,7 @@ def _scan_row(number: int, scan: ScanEntry) -> Row:
     remark = printable(scan["reason"]) if scan["links"] < 2 else ""
     cells = [
         Cell(status, list(SCAN_GROUPS).index(status), badge=SCAN_GROUPS[status]),
-        Cell(printable(scan["path"]), remark=remark),
+        Cell(printable(Path(scan["path"]).name), paths=(printable(scan["path"]),), remark=remark),
         Cell(str(number), number, swatch=scan_colour(number) if status == "placed" else ""),
         Cell(MISSING if component is None else str(component), component),
         Cell(str(scan["links"]), scan["links"]),
@@ -125,7 +125,7 @@ def _pair_row(page: Page, key: str, pair: PairEntry, model: Model, sketches: Ske
         others["In the model"] = np.linalg.solve(target["transform"], source["transform"])
     page.blocks[key] = {
         "text": text,
-        **pair_pictures(page, pair, *(sketches[n] for n in ends), others=others),
+        **pair_pictures(page, pair, sketches[ends[0]], sketches[ends[1]], others),
     }
     cells = [
         Cell(group, list(PAIR_GROUPS).index(group), badge=PAIR_GROUPS[group]),

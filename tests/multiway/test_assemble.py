@@ -90,6 +90,24 @@ def test_a_scan_that_fits_two_places_is_left_out():
     assert np.isnan(assembly.gaps[6:]).all()
 
 
+def test_a_third_place_does_not_win_a_draw_between_two():
+    world = ring(5)
+    links = [*world.links(all_pairs(range(4))), world.link(4, 0), world.link(4, 3, error=SLIDE)]
+    links.append(world.link(4, 1, confidence=0.85, error=invert(SLIDE)))
+    assert sizes(assemble(Links(links), 5)) == [4, 1]
+
+
+def test_a_clash_is_blamed_on_the_join_that_misplaced_the_whole_branch():
+    world = ring(8)
+    links = [
+        *world.links(all_pairs(range(6))),
+        world.link(6, 0, error=SLIDE),
+        world.link(7, 6, confidence=0.9),
+    ]
+    assembly = assemble(Links(links), 8, clashes=lambda poses, side, rest, rows: side[7] and rest[0])
+    assert assembly.rejections[-2:] == ["clashes", None]
+
+
 def test_groups_are_not_joined_by_a_doubtful_link():
     world = ring(7)
     links = [*world.links(all_pairs(range(4)) + all_pairs(range(4, 7))), world.link(3, 4, confidence=0.79)]

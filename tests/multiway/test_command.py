@@ -105,6 +105,14 @@ def test_files_in_another_order_give_the_same_model_in_another_frame(copy, extra
         np.testing.assert_allclose(scan["transform"], expected, atol=1e-12)
 
 
+def test_a_scan_named_before_its_folder_sets_the_frame(copy):
+    outputs = "-o", "out/poses.json", "--merged", "scans/model.ply", "--resume"
+    process = run_sdrsac("merge", "scans/scan10.ply", "scans", *outputs, "--component", 1, cwd=copy)
+    assert (process.returncode, "no such component" in process.stderr) == (2, True)
+    first, *others = read_model(copy / "out/poses.json")["scans"]
+    assert (first["path"], first["transform"], len(others)) == ("scans/scan10.ply", np.eye(4).tolist(), 3)
+
+
 def test_without_an_output_the_poses_are_printed(copy):
     process = run_sdrsac("merge", "scans/scan2.ply", "gone.ply", "--merged", "none.ply", cwd=copy)
     assert [scan["status"] for scan in json.loads(process.stdout)["scans"]] == ["unplaced", "error"]

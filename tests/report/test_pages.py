@@ -189,7 +189,11 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
         ("used", "0.01"),
     ]
     assert "put these two scans elsewhere" in field(page, "use")
-    assert page.locator("#links .viewer button").all_text_contents() == ["Before", "In the model", "After"]
+    assert page.locator("#links .viewer .switch button").all_text_contents() == [
+        "Before",
+        "In the model",
+        "After",
+    ]
 
 
 def test_a_long_table_shows_a_thousand_rows_at_a_time(tmp_path, visit, make_record):
