@@ -21,6 +21,9 @@ from sdrsac_cli.core.verdict import Verdict, decide
 from sdrsac_cli.core.workspace import Workspace, check_voxel, derive_voxel
 from sdrsac_cli.threads import Team
 
+AGREEING = 0.7  # voxels RMS
+ASTRAY = 5.0  # of merit
+
 
 class Alignment(NamedTuple):
     transform: np.ndarray | None  # target from source, in the files' coordinates
@@ -78,9 +81,10 @@ def align(
         if init is not None:
             pose = icp.finish(icp.run(work.from_files(init), points=1500, steps=40, reach=6.0))
         elif search.best:
-            pose = icp.finish(search.best.pose)
+            pose = _finish(work, ranking, icp, search.best.pose)
         if pose is not None:
-            transform = _unless_no_better(work, icp, pose, np.eye(4) if init is None else init)
+            start = np.eye(4) if init is None else init  # where the user had the scans
+            transform = work.to_files(pose) if icp.improves_on(work.from_files(start), pose) else start
     with progress.stage("score"):
         verdict = decide(work, ranking, scout, pose)
         consensus, rmse = (
@@ -90,9 +94,10 @@ def align(
     return Alignment(transform, verdict, consensus, rmse, *counts, stopped_by, settings)
 
 
-def _unless_no_better(work: Workspace, icp: Icp, pose: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """The pose in the files' coordinates, or `start`, where the user had the scans, if that is as good."""
-    untouched = work.from_files(start)
-    if work.ruler.distance(pose, untouched) < 0.5 and not icp.improves_on(untouched, pose):
-        return start
-    return work.to_files(pose)
+def _finish(work: Workspace, ranking: Ranking, icp: Icp, found: np.ndarray) -> np.ndarray:
+    """The final ICP, unless it goes astray, as it can on very few points."""
+    pose = icp.finish(found)
+    if work.blur or work.ruler.distance(pose, found) < AGREEING:
+        return pose
+    before, after = ranking.merit_of(np.stack([found, pose]))
+    return found if after < before - ASTRAY else pose

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from sdrsac_cli.core.lookup import pair_up
+from sdrsac_cli.core.lookup import pair_up, to_blocks
+from sdrsac_cli.core.poses import PoseRuler
 from sdrsac_cli.core.rigid import invert
+from sdrsac_cli.core.settle import settle
 from sdrsac_cli.core.workspace import Side
 
 STEEP = 0.35  # a point resists a motion that runs this steeply into its surface (sine of the angle)
 RESISTING_SHARE = 0.008  # a motion that fewer of the points in contact resist is free
+PUSH = 2.5  # voxels RMS
 LINE_WIDTH = 0.02  # of the length
 
 
@@ -26,6 +29,7 @@ def free_motion(moving: Side, fixed: Side, pose: np.ndarray, voxel: float) -> st
         pivot = centre
     else:
         free, inertia = _free_twists(points, own_normals, normals)
+        free = free[~_springs_back(points, own_normals, centre, free, inertia, fixed)]
         if not len(free):
             return None
         turns, shifts, pivot = _separate(free, inertia)
@@ -54,6 +58,24 @@ def _free_twists(
     into_own, into_other = np.einsum("ki,ji->jk", own, twists), np.einsum("ki,ji->jk", other, twists)
     resisting = (np.minimum(into_own, into_other) > STEEP) | (np.maximum(into_own, into_other) < -STEEP)
     return twists[resisting.mean(axis=1) < RESISTING_SHARE], unscale
+
+
+def _springs_back(
+    points: np.ndarray,
+    normals: np.ndarray,
+    centre: np.ndarray,
+    twists: np.ndarray,
+    unscale: np.ndarray,
+    fixed: Side,
+) -> np.ndarray:
+    """Which motions ICP undoes from both sides: gentle slopes can hold a scan that no steep one does."""
+    steps = np.zeros((len(twists), 4, 4))
+    steps[:, :3, :3] = np.cross(np.eye(3), (twists[:, :3] @ unscale.T)[:, None])
+    steps[:, :3, 3] = twists[:, 3:] - steps[:, :3, :3] @ centre
+    pushed = np.linalg.matrix_power(np.eye(4) + np.concatenate([steps, -steps]) * PUSH / 4096, 4096)
+    rows = np.hstack([points + centre, normals])[:2000]
+    ended = settle(to_blocks(rows), fixed.lookup, pushed, [1.0] * 4 + [0.5] * 12)[0]
+    return (PoseRuler(rows).distance(ended, np.eye(4)) < PUSH / 5).reshape(2, -1).all(axis=0)
 
 
 def _separate(free: np.ndarray, unscale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

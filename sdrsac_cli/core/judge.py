@@ -8,6 +8,7 @@ import numpy as np
 from sdrsac_cli.core.ranking import Ranking
 from sdrsac_cli.core.workspace import Workspace
 
+SAME_PEAK = 0.6  # voxels RMS
 OTHER_POSE = 3.0  # voxels RMS; a nearer lead is the same answer, less well settled
 CHANCE = 2.0  # a merit that some pose reaches by luck, whether or not the search came across it
 CLEAR_MERIT = 22.0  # a higher one adds nothing: a perfect fit with a perfect rival is a coin toss
@@ -26,10 +27,10 @@ class Standing(NamedTuple):
 
 
 def standing(work: Workspace, ranking: Ranking, pose: np.ndarray) -> Standing:
-    merit = float(ranking.merit_of(pose[None])[0])
-    others = np.flatnonzero(
-        (work.ruler.distance(ranking.poses, pose) > OTHER_POSE) & (ranking.merit > CHANCE)
-    )
+    apart = work.ruler.distance(ranking.poses, pose)
+    # The rivals sit at their own peaks of merit, and the final ICP ends a little off its own.
+    merit = float(ranking.merit[apart < SAME_PEAK].max(initial=ranking.merit_of(pose[None])[0]))
+    others = np.flatnonzero((apart > OTHER_POSE) & (ranking.merit > CHANCE))
     if not len(others):
         return Standing(merit, merit - CHANCE, None)
     return Standing(merit, merit - float(ranking.merit[others[0]]), ranking.poses[others[0]])

@@ -70,12 +70,15 @@ class Icp:
         return self.run(self.run(pose, points=2000, steps=60), points=20_000, steps=30)
 
     def improves_on(self, start: np.ndarray, pose: np.ndarray) -> bool:
-        """Whether `pose` fits better than the nearby `start`, by more than the luck of the sample."""
-        (start_distance, start_gap), (distance, gap) = self._misfit(start), self._misfit(pose)
-        if self._method != "plane":
-            return distance + ROUNDING < start_distance
-        # Distances show when two clouds share their very points, and gaps are sharper when they do not.
-        return 0.9 * distance + ROUNDING < start_distance and gap < 0.98 * start_gap
+        """False if `pose` is within the scans' noise of `start`, and brings their points no closer.
+
+        Closeness alone must not decide: a moving LiDAR's rings match best when it is taken to stand still.
+        """
+        apart = float(self._work.ruler.distance(start, pose))
+        if apart > 0.25:
+            return True
+        (start_distance, _), (distance, gap) = self._misfit(start), self._misfit(pose)
+        return apart > gap + ROUNDING or distance + ROUNDING < start_distance
 
     def _misfit(self, pose: np.ndarray) -> tuple[float, float]:
         """The mean distance to the other scan's points, capped at half a voxel, and the gap to its planes."""

@@ -48,7 +48,7 @@ def decide(work: Workspace, ranking: Ranking, scout: Scout, pose: np.ndarray | N
         apart = float(work.ruler.distance(found.rival, pose)) * work.voxel
         other = f"A different pose, turned {turn:.0f}° and {apart:.3g} away,"
         if found.margin < -5:
-            advice = "Run the search with its default settings, and without --init."
+            advice = "Try another --seed, with the default settings and without --init."
             return Verdict("failed", confidence, f"{other} fits better. {advice}")
         advice = "Check this one with --plot, or scan more of what makes the scene distinct."
         return Verdict("ambiguous", confidence, f"{other} fits about as well. {advice}")

@@ -64,7 +64,15 @@ class Workspace:
     def surface_of(self, scan: PreparedScan, scale: float = 1.0) -> Surface:
         """The scan's surface at `scale` times the voxel, in units of that."""
         rng = np.random.default_rng(self.seed)
-        return make_surface(scan.sample / (self.voxel * scale), self.blur / scale, rng)
+        points = scan.sample
+        if (
+            self.blur
+            and (lacking := (self.blur * self.voxel) ** 2 - scan.noise**2) > (self.blur * self.voxel) ** 2 / 2
+        ):
+            # Noise rounds edges and merges thin parts, so the cleaner scan is given as much.
+            points = np.resize(points, (max(len(points), 30_000), 3))
+            points = points + rng.normal(scale=lacking**0.5, size=points.shape)
+        return make_surface(points / (self.voxel * scale), self.blur / scale, rng)
 
     def to_files(self, pose: np.ndarray) -> np.ndarray:
         return (

@@ -17,6 +17,7 @@ from sdrsac_cli.core.workspace import Workspace
 
 CONTENDERS = 4  # leads sampled after the last round, at most
 CONTENDING = 1.0  # how far a lead's merit may trail the best sample's and still be worth one of its own
+ATTEMPTS = 3
 AGREEING = (1.0, 0.4)  # voxels; stricter for a lead whose first sample went elsewhere
 
 
@@ -80,5 +81,10 @@ class GuidedSampler:
         )
 
     def _untried(self) -> list[int]:
-        tried = np.reshape(self._tried, (-1, 4, 4))
-        return np.flatnonzero(self._work.ruler.apart(self._ranking.poses, tried, SAME_POSE)).tolist()
+        """Leads that no sample was drawn for; and the best, if it has attempts left and none reached it."""
+        ruler, poses = self._work.ruler, self._ranking.poses
+        tried, reached = (np.reshape(seen, (-1, 4, 4)) for seen in (self._tried, self._reached))
+        untried = ruler.apart(poses, tried, SAME_POSE)
+        if (ruler.distance(tried, poses[0]) < SAME_POSE).sum() < ATTEMPTS:
+            untried[0] |= ruler.apart(poses[:1], reached, SAME_POSE)[0]
+        return np.flatnonzero(untried).tolist()
