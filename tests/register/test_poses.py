@@ -155,3 +155,19 @@ def test_matches_that_are_mostly_wrong_give_the_pose(as_coordinates):
     if as_coordinates:
         matches = np.hstack([source[matches[:, 0]], target[matches[:, 1]]])
     assert_right(register(source, target, matches=rng.permutation(matches)), POSE)
+
+
+def test_a_short_drive_is_not_taken_for_standing_still():
+    """A spinning LiDAR draws the same rings on the road wherever it stands."""
+    rng = np.random.default_rng(0)
+    radii, angles = np.meshgrid(np.geomspace(3, 20, 30), np.linspace(0, 2 * np.pi, 500, endpoint=False))
+    rings = np.column_stack(
+        [(radii * np.cos(angles)).ravel(), (radii * np.sin(angles)).ravel(), 0 * radii.ravel()]
+    )
+    places, drive = [[12, 5, 3], [-9, 11, 3], [-3, -14, 3], [15, -10, 3]], np.array([0.3, 0, 0])
+    source, target = (
+        np.vstack([rings, *(2.5 * lump(i, 2000, seed) + place + shift for i, place in enumerate(places))])
+        + rng.normal(scale=0.01, size=(len(rings) + 8000, 3))
+        for seed, shift in ((1, 0), (2, drive))
+    )
+    assert np.array(register(source, target)["transform"])[:3, 3] == pytest.approx(drive, abs=0.02)
