@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
 
@@ -81,14 +83,25 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
+class _QuickCache(FunctionCache):
+    """Numba readies its whole compiler before it reads a cache, which wastes half a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # these are Numba's internals, so they may change
+            return super().load_overload(signature, context)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Kernels release the GIL, so plain threads share the work."""
-    compile_ = numba.njit(
-        cache=CACHE_FOLDER is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy"
-    )
+    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER or "")
-    try:
-        return cast(Function, compile_(function))
-    finally:
-        config.CACHE_DIR = users_folder
+    if CACHE_FOLDER and not config.DISABLE_JIT:
+        users_folder, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
+        try:
+            compiled._cache = _QuickCache(function)
+        finally:
+            config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
