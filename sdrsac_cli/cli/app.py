@@ -1,6 +1,8 @@
 """The `sdrsac` command: its subcommands, and how errors become exit statuses."""
 
+import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -51,6 +53,9 @@ app.command()(info)
 
 
 def main() -> None:
+    # Most of a short run is imports, which these speed up. Our matrices are too small for BLAS's threads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
     try:
@@ -63,3 +68,5 @@ def main() -> None:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # spares the exit a last sweep over all that was imported
