@@ -93,7 +93,10 @@ def stiffness_of(rows: np.ndarray, voxel: float) -> np.ndarray:
     points, normals = rows[:, :3], rows[:, 3:]
     directions = np.concatenate([normals[:, None], np.tile(np.eye(3) * GRIP**0.5, (len(rows), 1, 1))], axis=1)
     levers = np.dstack([np.cross(points[:, None], directions), directions]).reshape(-1, 6)
-    return np.einsum("ki,kj->ij", levers, levers) / (len(rows) * voxel**2)
+    patches = np.diag(
+        [GRIP] * 3 + [0] * 3
+    )  # a point stands for a patch, so even a line of them resists a turn
+    return np.einsum("ki,kj->ij", levers, levers) / (len(rows) * voxel**2) + patches
 
 
 def _touching(moving: Outline, fixed: Outline, pose: np.ndarray, voxel: float) -> tuple[np.ndarray, float]:

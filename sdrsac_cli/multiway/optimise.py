@@ -87,7 +87,7 @@ def _diagonal(blocks: np.ndarray) -> sparse.bsr_matrix:
 
 
 def _factor(matrix: sparse.spmatrix) -> SuperLU:
-    """The matrix is positive definite, so it needs no pivoting. The damping is for a contact on one line."""
+    """The matrix is positive definite, so it needs no pivoting. The damping absorbs rounding."""
     damped = (matrix + sparse.diags(1e-12 * matrix.diagonal())).tocsc()
     return splu(damped, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 

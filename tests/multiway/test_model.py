@@ -135,6 +135,20 @@ def test_the_work_is_bounded_when_nothing_fits(strip):
     assert {scan["status"] for scan in model.scans} == {"unplaced"}
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_degenerate_scans_do_no_harm_to_a_large_set(strip):
+    rng = np.random.default_rng(0)
+    line, plane = np.outer(np.arange(200.0), [0.05, 0, 0]), rng.uniform(0, 10, (500, 3)) * [1, 1, 0]
+    odd = outlines_of([line, line, plane, rng.random((10, 3)), rng.random((300, 3)) * 1e6])
+    outlines, poses = strip[0][:30] + odd, strip[1][:30] + [np.eye(4)] * len(odd)
+
+    def answer(*pair):
+        low, high = sorted(pair)
+        return (0.99 if high - low <= 2 and high < 30 or low >= 30 else 0.0), np.eye(4)
+
+    assert merge(outlines, poses, answer).components[0] == list(range(30))
+
+
 def test_unreadable_scans_are_errors_and_the_rest_go_on(scans):
     model = merge(["a: is empty", *scans[0][:2]], [None, *scans[1][:2]], right)
     assert [scan["status"] for scan in model.scans] == ["error", "placed", "placed"]
