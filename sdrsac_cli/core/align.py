@@ -11,12 +11,14 @@ from sdrsac_cli.core.progress import Progress
 from sdrsac_cli.core.putative import PutativeMatches
 from sdrsac_cli.core.ranking import Ranking
 from sdrsac_cli.core.refine import Icp, choose_method
+from sdrsac_cli.core.samplers.copy import CopySampler
 from sdrsac_cli.core.samplers.guided import GuidedSampler
 from sdrsac_cli.core.samplers.uniform import UniformSampler
 from sdrsac_cli.core.scan import PreparedScan
 from sdrsac_cli.core.scout import Scout
 from sdrsac_cli.core.search import Search
 from sdrsac_cli.core.solver import Solver
+from sdrsac_cli.core.twins import as_copies
 from sdrsac_cli.core.verdict import Verdict, decide
 from sdrsac_cli.core.workspace import Workspace, check_voxel, derive_voxel
 from sdrsac_cli.threads import Team
@@ -53,7 +55,8 @@ def align(
         )
         gamma, epsilon = settings.gamma or voxel, settings.epsilon or derive_epsilon(source, target)
         work = Workspace(source, target, voxel, settings.seed, team)
-        method = choose_method(work) if settings.refine == "auto" else settings.refine
+        twins = as_copies(work) if settings.sampler == "guided" and init is None and not matches else None
+        method = settings.refine if settings.refine != "auto" else "point" if twins else choose_method(work)
         settings = settings.model_copy(
             update={"voxel": voxel, "gamma": gamma, "epsilon": epsilon, "refine": method}
         )
@@ -61,20 +64,20 @@ def align(
     ranking = Ranking(work, putative.bonus if putative else None)
     scout, icp = Scout(work, ranking, settings.effort), Icp(work, method)
     matcher = Matcher(solver, settings.m, gamma / voxel)
-    search = Search(work, ranking, icp, matcher, settings, progress)
+    search = Search(work, ranking, matcher, settings, progress)
 
     if init is not None:
         stopped_by = "init"
     elif putative:
         with progress.stage("sample"):
             ranking.add(*putative.rough_poses(matcher.gamma))
-        stopped_by = search.run(
-            GuidedSampler(work, ranking, scout, settings, putative.pairs), as_published=False
-        )
+        stopped_by = search.run(GuidedSampler(work, ranking, scout, settings, putative.pairs), ranking.settle)
+    elif twins:
+        stopped_by = search.run(CopySampler(twins.pairs, settings), icp.finish)
     elif settings.sampler == "uniform":
-        stopped_by = search.run(UniformSampler(work, settings), as_published=True)
+        stopped_by = search.run(UniformSampler(work, settings), icp.from_afar)
     else:
-        stopped_by = search.run(GuidedSampler(work, ranking, scout, settings), as_published=False)
+        stopped_by = search.run(GuidedSampler(work, ranking, scout, settings), ranking.settle)
 
     transform = pose = None
     with progress.stage("refine"):

@@ -56,8 +56,11 @@ def _free_twists(
     stiffness = np.einsum("ki,kj->ij", own, other)
     twists = np.linalg.eigh(stiffness + stiffness.T)[1].T
     into_own, into_other = np.einsum("ki,ji->jk", own, twists), np.einsum("ki,ji->jk", other, twists)
-    resisting = (np.minimum(into_own, into_other) > STEEP) | (np.maximum(into_own, into_other) < -STEEP)
-    return twists[resisting.mean(axis=1) < RESISTING_SHARE], unscale
+    steep = np.minimum(np.abs(into_own), np.abs(into_other)) > STEEP
+    resisting, by_luck = ((steep & (sign * into_own * into_other > 0)).sum(axis=1) for sign in (1, -1))
+    return twists[
+        resisting - by_luck < np.maximum(RESISTING_SHARE * len(points), 3 * np.sqrt(2 * by_luck))
+    ], unscale
 
 
 def _springs_back(

@@ -23,7 +23,10 @@ class Standing(NamedTuple):
     @property
     def confidence(self) -> float:
         """A logistic fit of whether the pose is right. docs/method.md says to what."""
-        return probability(0.3 * min(self.merit, CLEAR_MERIT) + 0.7 * min(self.margin, CLEAR_MARGIN) - 6.5)
+        luck = max(self.merit - self.margin - CLEAR_MERIT, 0) / 2  # all that parts two near-perfect fits
+        return probability(
+            0.3 * min(self.merit, CLEAR_MERIT) + 0.7 * min(self.margin - luck, CLEAR_MARGIN) - 6.5
+        )
 
 
 def standing(work: Workspace, ranking: Ranking, pose: np.ndarray) -> Standing:

@@ -63,6 +63,10 @@ class Icp:
             reach = min(reach, max(reach * 0.8, 1.0, 4 * self._noise, 3 * moved))
         return invert(pose) if self._backward else pose
 
+    def from_afar(self, pose: np.ndarray) -> np.ndarray:
+        """The published search's ICP: its poses are mostly wrong, and only a wide reach draws them in."""
+        return self.run(pose, points=500, steps=30, reach=12.0)
+
     def finish(self, pose: np.ndarray) -> np.ndarray:
         """The final ICP: most of the way on a few points, then the rest on many."""
         if self._method == "plane":

@@ -6,6 +6,9 @@ import numpy as np
 
 from sdrsac_cli.core.jit import kernel
 
+# The turns that take a set of principal axes onto itself.
+AXIS_FLIPS = np.array([np.diag([x, y, x * y, 1.0]) for x in (1, -1) for y in (1, -1)])
+
 
 def make_pose(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
     pose = np.eye(4)

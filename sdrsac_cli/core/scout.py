@@ -8,13 +8,12 @@ import numpy as np
 from sdrsac_cli.core.leads import Leads
 from sdrsac_cli.core.pair_table import PairTable, make_table
 from sdrsac_cli.core.ranking import Ranking
-from sdrsac_cli.core.rigid import invert, rescale
+from sdrsac_cli.core.rigid import AXIS_FLIPS, invert, rescale
 from sdrsac_cli.core.voting import Votes, vote
 from sdrsac_cli.core.workspace import Workspace
 
 MIRROR = np.diag([1.0, 1.0, -1.0, 1.0])
 MIRRORED_POSES = 60  # a mirror image matters only if it fits far better, and then it leads the vote
-_AXIS_FLIPS = np.array([np.diag([x, y, x * y, 1.0]) for x in (1, -1) for y in (1, -1)])
 
 
 class Round(NamedTuple):
@@ -56,7 +55,7 @@ class Scout:
         votes = self._hold(round_)
         rough, strength = votes.poses, votes.strength
         if not self.voters:  # two guesses need no vote: the scans are already aligned, or are the same shape
-            rough = np.concatenate([[self._work.from_files(np.eye(4))], _AXIS_FLIPS, rough])
+            rough = np.concatenate([[self._work.from_files(np.eye(4))], AXIS_FLIPS, rough])
             strength = np.concatenate([np.full(5, np.inf), strength])
         self._ranking.add(rough, strength)
         if self.voters:  # the first round did not decide
@@ -73,7 +72,7 @@ class Scout:
         votes = self._hold(Round(1, False, 0, min(max(self.voters // 3, 32), 200)), mirrored=True)
         leads = Leads(self._work)
         leads.add(
-            np.concatenate([_AXIS_FLIPS @ MIRROR, votes.poses]),
+            np.concatenate([AXIS_FLIPS @ MIRROR, votes.poses]),
             np.concatenate([np.full(4, np.inf), votes.strength]),
             most=MIRRORED_POSES,
         )

@@ -1,7 +1,7 @@
 """The search: sample, match, fit, refine, score, until the sampler has seen enough."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,12 +11,12 @@ from sdrsac_cli.core.matching import Matcher, Sample
 from sdrsac_cli.core.progress import Progress
 from sdrsac_cli.core.quality import spread
 from sdrsac_cli.core.ranking import Ranking
-from sdrsac_cli.core.refine import Icp
 from sdrsac_cli.core.rigid import move
 from sdrsac_cli.core.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
+TIE = 2.0  # of merit
 CONSENSUS_POINTS = 10_000  # larger clouds are scored on this many; the record's count is always whole
 
 
@@ -43,17 +43,16 @@ class Search:
         self,
         work: Workspace,
         ranking: Ranking,
-        icp: Icp,
         matcher: Matcher,
         settings: Settings,
         progress: Progress,
     ) -> None:
-        self._work, self._ranking, self._icp, self._matcher = work, ranking, icp, matcher
+        self._work, self._ranking, self._matcher = work, ranking, matcher
         self._settings, self._progress = settings, progress
         self.best: Candidate | None = None
         self.iterations = 0
 
-    def run(self, sampler: Sampler, as_published: bool) -> str:
+    def run(self, sampler: Sampler, refine: Callable[[np.ndarray], np.ndarray]) -> str:
         """Returns why it stopped."""
         settings, stage = self._settings, self._progress.stage
         tries = 0
@@ -72,9 +71,9 @@ class Search:
                 if pose is None:
                     continue
                 with stage("refine"):
-                    pose = self._refine(pose, as_published)
+                    pose = pose if settings.refine == "none" else refine(pose)
                 with stage("score"):
-                    candidate = self._score(pose, as_published)
+                    candidate = self._score(pose)
                 if sampler.saw(candidate):
                     break
             if self.best is not None and self.iterations >= settings.min_iter:
@@ -84,26 +83,24 @@ class Search:
                     return reason
         return "max_iter"
 
-    def _refine(self, pose: np.ndarray, as_published: bool) -> np.ndarray:
-        if self._settings.refine == "none":
-            return pose
-        if as_published:
-            return self._icp.run(pose, points=500, steps=30, reach=12.0)
-        return self._ranking.settle(pose)
-
-    def _score(self, pose: np.ndarray, as_published: bool) -> Candidate:
+    def _score(self, pose: np.ndarray) -> Candidate:
         by_consensus = self._settings.score == "consensus"
-        share = self._inlier_share(pose) if by_consensus or as_published or self._progress.observer else None
-        score = share if by_consensus and share is not None else float(self._ranking.merit_of(pose[None])[0])
+        counted = by_consensus or self._settings.sampler == "uniform" or self._progress.observer
+        share = self._inlier_share(pose) if counted else None
+        score = share if by_consensus and share is not None else self._constraint(pose)
         candidate = Candidate(pose, score, share)
         log.debug("iteration %d: score %.4g", self.iterations, score)
         if self.best and not by_consensus:  # a closer look may have changed the scale of merits
-            self.best = self.best._replace(score=float(self._ranking.merit_of(self.best.pose[None])[0]))
+            self.best = self.best._replace(score=self._constraint(self.best.pose))
         if self.best is None or score > self.best.score:
             self.best = candidate
             if share is not None:
                 self._progress.best_consensus = round(share * self._work.source.scan.count)
         return candidate
+
+    def _constraint(self, pose: np.ndarray) -> float:
+        """Of poses that fit about as well, the one that leaves the scans where they are wins."""
+        return float(self._ranking.merit_of(pose[None])[0]) + TIE * self._work.barely_moves(pose)
 
     def _inlier_share(self, pose: np.ndarray) -> float:
         source, target = self._work.source.scan, self._work.target.scan

@@ -36,12 +36,13 @@ def make_surface(points: np.ndarray, blur: float, rng: np.random.Generator) -> S
 
 def _smooth(points: np.ndarray, counts: np.ndarray, blur: float) -> np.ndarray:
     """Collapse a thick shell of points onto its middle, by projecting each onto its local plane."""
+    tree = KdTree(points)
+    points, counts = tree.points, counts[tree.rows]
+    found, distances = tree.neighbours(points, 96)
+    found[:, 12:][distances[:, 12:] > 3 * blur] = -1
     for _ in range(2):
-        tree = KdTree(points)
-        counts = counts[tree.rows]
-        found, distances = tree.neighbours(tree.points, 96)
-        found[:, 12:][distances[:, 12:] > 3 * blur] = -1
-        planes = fit_planes(tree.points, found, counts)
-        height = np.einsum("ij,ij->i", tree.points - planes.centres, planes.normals)
-        points = tree.points - height[:, None] * planes.normals
+        planes = fit_planes(points, found, counts)
+        points = (
+            points - np.einsum("ij,ij->i", points - planes.centres, planes.normals)[:, None] * planes.normals
+        )
     return points

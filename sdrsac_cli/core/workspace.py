@@ -1,6 +1,7 @@
 """A pair of scans at one working resolution. Poses here are between their local frames, in voxels."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,16 @@ class Workspace:
     def from_files(self, pose: np.ndarray) -> np.ndarray:
         local = self.target.scan.local_from_file @ pose @ invert(self.source.scan.local_from_file)
         return rescale(local, 1 / self.voxel)
+
+    def barely_moves(self, pose: np.ndarray) -> bool:
+        return bool(self.ruler.distance(pose, self.from_files(np.eye(4))) < 2.0)
+
+    def halves_of(self, scan: PreparedScan) -> list[Side]:
+        """Two surfaces of one scan that have no point in common."""
+        order = np.random.default_rng(self.seed).permutation(len(scan.sample))
+        return self.team.map(
+            self._make_side, (replace(scan, sample=scan.sample[order[i::2]]) for i in (0, 1))
+        )
 
     def _make_side(self, scan: PreparedScan) -> Side:
         surface = self.surface_of(scan)

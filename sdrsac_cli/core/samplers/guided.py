@@ -12,7 +12,7 @@ from sdrsac_cli.core.matching import Sample
 from sdrsac_cli.core.ranking import Ranking
 from sdrsac_cli.core.samplers.subsets import sample_near
 from sdrsac_cli.core.scout import Scout
-from sdrsac_cli.core.search import Candidate
+from sdrsac_cli.core.search import TIE, Candidate
 from sdrsac_cli.core.workspace import Workspace
 
 CONTENDERS = 4  # leads sampled after the last round, at most
@@ -69,6 +69,8 @@ class GuidedSampler:
                 return ranking.poses[untried[0]]
             if not self._scout.advance():
                 break
+        if self._reached and (unmoved := self._unmoved_lead()) is not None:
+            return unmoved
         if not untried:
             return None
         if wanted or not self._reached:
@@ -77,6 +79,18 @@ class GuidedSampler:
         return (
             ranking.poses[untried[0]]
             if untried[0] < CONTENDERS and ranking.merit[untried[0]] > to_beat
+            else None
+        )
+
+    def _unmoved_lead(self) -> np.ndarray | None:
+        """Where the scans already lie, if that fits about as well as any lead and has not been sampled."""
+        work, ranking = self._work, self._ranking
+        if any(map(work.barely_moves, self._tried)):
+            return None
+        lead = ranking.settle(work.from_files(np.eye(4)))
+        return (
+            lead
+            if work.barely_moves(lead) and ranking.merit_of(lead[None])[0] > ranking.merit[0] - TIE
             else None
         )
 

@@ -25,6 +25,10 @@ def sample_near(
     pairs = likely[residuals(likely, lead) < agreeing]
     if len(pairs) < 2 * size:
         pairs = np.vstack([pairs, _neighbouring_pairs(work, lead, 4 * size)])
+    return sample_of(pairs, lead, size, rng)
+
+
+def sample_of(pairs: np.ndarray, lead: np.ndarray, size: int, rng: np.random.Generator) -> Sample:
     pairs = pairs[_spread_out(pairs[:, :3], size, rng)]
     source, target = pairs[:, :3], pairs[:, 3:]
     return Sample(source, target, np.linalg.norm(move(source, lead)[:, None] - target, axis=2) <= PLAUSIBLE)
