@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
-from shapes import EXAMPLE_TRUTH, example, lump, overlapping_halves
+from shapes import EXAMPLE_TRUTH, example, featureless, lump, overlapping_halves
 from support import degrees_between, moved, random_pose
 
 from sdrsac_cli import register
@@ -92,9 +92,26 @@ def test_bad_rows_are_dropped_and_counted_and_repeats_do_no_harm(baseline):
     assert np.array(record["transform"]) == pytest.approx(np.array(baseline["transform"]), abs=1e-6)
 
 
-def test_a_cloud_against_itself_gives_the_identity():
-    record = register(example()[0], example()[0])
-    assert record["status"] == "aligned"
+@pytest.mark.parametrize("count", [40, 400, 4000])
+def test_a_shuffled_and_moved_copy_is_found_exactly(count):
+    points = lump(3, count)
+    record = register(points, moved(np.random.default_rng(0).permutation(points), POSE))
+    assert np.array(record["transform"]) == pytest.approx(POSE, abs=1e-9)
+    assert record["sdp_solves"] >= 1
+    assert record["status"] == "aligned" or count < 100
+
+
+@pytest.mark.parametrize("name", ["sphere", "corridor", "plane"])
+def test_of_equally_good_poses_the_one_nearest_to_the_files_wins(name):
+    record = register(featureless(name, seed=1, noise=0.002), featureless(name, 5000, noise=0.002))
+    assert record["status"] == "ambiguous"
+    assert record["rotation_deg"] < 5
+    assert record["centroid_shift"] < 0.1
+
+
+@pytest.mark.parametrize("points", [example()[0], featureless("sphere"), featureless("line")], ids=range(3))
+def test_a_cloud_against_itself_gives_the_identity(points):
+    record = register(points, points)
     assert record["transform"] == np.eye(4).tolist()
     assert (record["fitness"], record["rmse"], record["rotation_deg"]) == (1, 0, 0)
 

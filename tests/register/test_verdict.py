@@ -33,6 +33,24 @@ def test_a_free_motion_is_not_hidden_by_a_perfect_start(name):
     assert register(points, points, init=np.eye(4))["status"] == "ambiguous"
 
 
+@pytest.mark.parametrize("name", ["plane", "pipe", "sphere"])
+@pytest.mark.parametrize("part", [slice(None), slice(1000, None)])
+def test_shared_noise_is_not_taken_for_a_feature(name, part):
+    points = featureless(name, noise=0.02)
+    assert register(points, moved(points[part], random_pose(0)))["status"] == "ambiguous"
+
+
+def test_repeated_bays_are_ambiguous():
+    def hall(start, seed):
+        walls = featureless("corridor", 12_000, seed, 0.002) * [3, 4, 3] + [start + 9, 0, 0]
+        bays = np.vstack([lump(0, 600, seed + bay) / 2 + [4 * bay, 1, -1.5] for bay in range(9)])
+        return np.vstack([walls, bays[np.abs(bays[:, 0] - start - 9) < 9]])
+
+    record = register(hall(0, 0), moved(hall(7, 20), random_pose(0)))
+    assert record["status"] == "ambiguous"
+    assert "A different pose, turned 0°" in record["reason"]
+
+
 def test_a_symmetric_shape_is_ambiguous():
     half = lump(0)[lump(0)[:, 0] > 0]
     twofold = np.vstack([half, half * [-1, -1, 1]])
