@@ -61,7 +61,7 @@ def align(
             update={"voxel": voxel, "gamma": gamma, "epsilon": epsilon, "refine": method}
         )
     putative = PutativeMatches(work, *matches) if matches else None
-    ranking = Ranking(work, putative.bonus if putative else None)
+    ranking = Ranking(work, putative)
     scout, icp = Scout(work, ranking, settings.effort), Icp(work, method)
     matcher = Matcher(solver, settings.m, gamma / voxel)
     search = Search(work, ranking, matcher, settings, progress)
@@ -70,7 +70,7 @@ def align(
         stopped_by = "init"
     elif putative:
         with progress.stage("sample"):
-            ranking.add(*putative.rough_poses(matcher.gamma))
+            ranking.add_matched(putative.rough_poses(matcher.gamma))
         stopped_by = search.run(GuidedSampler(work, ranking, scout, settings, putative.pairs), ranking.settle)
     elif twins:
         stopped_by = search.run(CopySampler(twins.pairs, settings), icp.finish)

@@ -59,7 +59,7 @@ def _free_twists(
     steep = np.minimum(np.abs(into_own), np.abs(into_other)) > STEEP
     resisting, by_luck = ((steep & (sign * into_own * into_other > 0)).sum(axis=1) for sign in (1, -1))
     return twists[
-        resisting - by_luck < np.maximum(RESISTING_SHARE * len(points), 3 * np.sqrt(2 * by_luck))
+        resisting - by_luck < np.maximum(RESISTING_SHARE * len(points), 2 * np.sqrt(2 * by_luck))
     ], unscale
 
 

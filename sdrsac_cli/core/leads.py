@@ -1,11 +1,10 @@
 """Rough poses worth a look, ranked. A lead is never an answer: it only says where to sample."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sdrsac_cli.core.evidence import gather
 from sdrsac_cli.core.lookup import BLOCK
+from sdrsac_cli.core.putative import PutativeMatches
 from sdrsac_cli.core.rigid import invert
 from sdrsac_cli.core.settle import settle
 from sdrsac_cli.core.workspace import Workspace
@@ -16,14 +15,13 @@ FEWEST_KEPT = 6
 
 
 class Leads:
-    def __init__(self, work: Workspace, bonus: Callable[[np.ndarray], np.ndarray] | None = None) -> None:
-        """`bonus` adds outside evidence, such as putative matches, to each pose's merit."""
-        self._work, self._bonus = work, bonus
+    def __init__(self, work: Workspace, putative: PutativeMatches | None = None) -> None:
+        self._work, self._putative = work, putative
         self.poses, self.merit = np.empty((0, 4, 4)), np.empty(0)  # best first
 
     def merit_of(self, poses: np.ndarray, glance: bool = False) -> np.ndarray:
         merit = gather(self._work, poses, glance).merit
-        return merit if self._bonus is None else merit + self._bonus(poses)
+        return merit + self._putative.bonus(poses) if self._putative else merit
 
     def add(self, rough: np.ndarray, strength: np.ndarray, most: int = MOST_POSES) -> None:
         """Settle and score the `most` strongest rough poses, spending more on each as fewer remain."""

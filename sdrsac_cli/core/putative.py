@@ -6,6 +6,7 @@ import numpy as np
 
 from sdrsac_cli.core.jit import kernel
 from sdrsac_cli.core.rigid import kabsch, move
+from sdrsac_cli.core.samplers.subsets import residuals
 from sdrsac_cli.core.workspace import Workspace
 
 MOST_MATCHES = 6000  # compared with each other; of more, a random share is
@@ -24,13 +25,12 @@ class PutativeMatches:
         pairs = np.hstack(ends) / work.voxel
         self.pairs = pairs[np.random.default_rng(work.seed).permutation(len(pairs))[:MOST_MATCHES]]
 
-    def rough_poses(self, gamma: float) -> tuple[np.ndarray, np.ndarray]:
-        """A pose for each of the largest groups, and the group's size."""
+    def rough_poses(self, gamma: float) -> np.ndarray:
+        """A pose for each of the largest groups."""
         groups = _grow_groups(_agreement_bits(np.ascontiguousarray(self.pairs.T), gamma))
         sizes = (groups >= 0).sum(axis=1)
         used = np.zeros(len(self.pairs), dtype=bool)
         poses: list[np.ndarray] = []
-        strength = []
         for seed in np.argsort(-sizes, kind="stable"):
             if sizes[seed] < 3 or len(poses) == GROUPS:
                 break
@@ -38,8 +38,15 @@ class PutativeMatches:
                 group = groups[seed, : sizes[seed]]
                 used[group] = True
                 poses.append(kabsch(self.pairs[group, :3], self.pairs[group, 3:]))
-                strength.append(sizes[seed])
-        return np.reshape(poses, (-1, 4, 4)), np.array(strength, dtype=float)
+        return np.reshape(poses, (-1, 4, 4))
+
+    def refit(self, pose: np.ndarray) -> np.ndarray:
+        """Fit the pose to the matches that it nearly satisfies."""
+        for reach in (2 * AGREEING, 1.5 * AGREEING, AGREEING):
+            near = self.pairs[residuals(self.pairs, pose) < reach]
+            if len(near) >= 3:
+                pose = kabsch(near[:, :3], near[:, 3:])
+        return pose
 
     def bonus(self, poses: np.ndarray) -> np.ndarray:
         """Merit for the matches that each pose satisfies, beyond what any pose can by chance."""

@@ -1,11 +1,10 @@
 """The order of the leads: by the working resolution, and by a finer one too once that has not decided."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sdrsac_cli.core.evidence import gather
 from sdrsac_cli.core.leads import SAME_POSE, Leads
+from sdrsac_cli.core.putative import PutativeMatches
 from sdrsac_cli.core.rigid import rescale
 from sdrsac_cli.core.workspace import Workspace
 
@@ -15,8 +14,8 @@ TRAILING = 7.0  # a lead whose merit trails by more never wins on a closer look
 
 
 class Ranking:
-    def __init__(self, work: Workspace, bonus: Callable[[np.ndarray], np.ndarray] | None = None) -> None:
-        self._work, self.leads = work, Leads(work, bonus)
+    def __init__(self, work: Workspace, putative: PutativeMatches | None = None) -> None:
+        self._work, self._putative, self.leads = work, putative, Leads(work, putative)
         self._close: Workspace | None = None
         self._examined = np.empty((0, 4, 4))
         self.poses, self.merit = self.leads.poses, self.leads.merit  # best first
@@ -28,6 +27,12 @@ class Ranking:
     def add(self, rough: np.ndarray, strength: np.ndarray) -> None:
         self.leads.add(rough, strength)
         self._update()
+
+    def add_matched(self, rough: np.ndarray) -> None:
+        """Add the poses of groups of putative matches, the largest first."""
+        self.leads.add(rough, -np.arange(len(rough)))
+        for pose in rough[self._work.ruler.distinct(rough, -np.arange(len(rough)), SAME_POSE, 3)]:
+            self.add_settled(self.settle(pose))
 
     def add_settled(self, pose: np.ndarray) -> None:
         if self._close:
@@ -48,8 +53,13 @@ class Ranking:
 
     def settle(self, pose: np.ndarray) -> np.ndarray:
         """Bring a pose that was fitted to a few pairs to where it can be compared with the leads."""
-        poses = self.leads.settle(pose[None], (2.0, 1.5, 1.0, 0.8, 0.6, 0.6, 0.5, 0.5, 0.4, 0.4))[0]
-        return self._settle_closely(poses)[0]
+        start = self._putative.refit(pose) if self._putative else pose
+        settled = self.leads.settle(start[None], (2.0, 1.5, 1.0, 0.8, 0.6, 0.6, 0.5, 0.5, 0.4, 0.4))[0]
+        settled = self._settle_closely(settled)
+        if not self._putative:
+            return settled[0]
+        both = np.stack([settled[0], start])  # on bare walls, ICP slides away from where the matches hold it
+        return both[self.merit_of(both).argmax()]
 
     def merit_of(self, poses: np.ndarray) -> np.ndarray:
         merit = self.leads.merit_of(poses)

@@ -67,7 +67,7 @@ def _rivalled(work: Workspace, found: Standing, pose: np.ndarray) -> Verdict | N
     if found.margin < -5:
         advice = "Try another --seed, with the default settings and without --init."
         return Verdict("failed", found.confidence, f"{other} fits better. {advice}")
-    advice = "Check this one with --plot, or scan more of what makes the scene distinct."
+    advice = "Check this one by eye with --report, or scan more of what makes the scene distinct."
     return Verdict("ambiguous", found.confidence, f"{other} fits about as well. {advice}")
 
 
