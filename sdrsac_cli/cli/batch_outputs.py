@@ -14,7 +14,7 @@ from sdrsac_cli.batch.results import RESULT_SUFFIXES, ResultFile
 from sdrsac_cli.cli.terminal import console
 from sdrsac_cli.errors import ConfigError, OutputError
 from sdrsac_cli.io.records import record_json
-from sdrsac_cli.io.safe import check_outputs
+from sdrsac_cli.io.safe import check_outputs, check_suffix
 from sdrsac_cli.record import Record
 
 log = logging.getLogger(__name__)
@@ -48,16 +48,11 @@ class Outputs:
 
     def check(self, given: str, config_file: str | None, may_replace: bool) -> None:
         """Refuse now whatever could not be written after the work."""
-        for option, path, suffixes in (
-            ("-o", self._results, RESULT_SUFFIXES),
-            ("--report", self._report, (".html", ".htm")),
-        ):
-            if path and path.suffix.lower() not in suffixes:
-                raise ConfigError(f"{path}: {option} takes a name that ends in one of {', '.join(suffixes)}")
+        check_suffix("-o", self._results, RESULT_SUFFIXES)
         if self._report:
             from sdrsac_cli.report import check_available
 
-            check_available("report")
+            check_available("report", self._report)
         if self._aligned_dir:
             _make_folder(self._aligned_dir, given)
         clouds = [pair.aligned_path for pair in self.pairs if pair.aligned_path]

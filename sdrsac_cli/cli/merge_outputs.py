@@ -12,7 +12,7 @@ from sdrsac_cli.batch import journal_path
 from sdrsac_cli.batch.claim import results_exist
 from sdrsac_cli.errors import ConfigError, OutputError
 from sdrsac_cli.io.clouds import check_cloud_output
-from sdrsac_cli.io.safe import check_outputs, write_text
+from sdrsac_cli.io.safe import check_outputs, check_suffix, write_text
 from sdrsac_cli.multiway.merged import write_merged
 from sdrsac_cli.multiway.model import Model
 from sdrsac_cli.multiway.poses_file import POSE_SUFFIXES, aln_name, model_json, write_aln
@@ -38,14 +38,13 @@ class Outputs(NamedTuple):
     def check(self, scans: list[str], config_file: str | None, may_replace: bool) -> None:
         """Refuse now whatever could not be written after the work."""
         for path in self.poses:
-            _check_suffix("-o", path, POSE_SUFFIXES)
+            check_suffix("-o", path, POSE_SUFFIXES)
         if self.merged:
             check_cloud_output(self.merged)
         if self.report:
             from sdrsac_cli.report import check_available
 
-            _check_suffix("--report", self.report, (".html", ".htm"))
-            check_available("report")
+            check_available("report", self.report)
         journal = self.journalled and journal_path(self.journalled)
         check_outputs([*self.poses, journal, self.merged, self.report], [*scans, config_file])
         for project in self.projects:
@@ -81,11 +80,6 @@ class Outputs(NamedTuple):
             log.warning("%s: not written, because there is no component %d", self.merged, self.component)
         if self.component and not numbers:
             raise ConfigError(f"--component {self.component}: there is no such component")
-
-
-def _check_suffix(option: str, path: Path, suffixes: tuple[str, ...]) -> None:
-    if path.suffix.lower() not in suffixes:
-        raise ConfigError(f"{path}: {option} takes a name that ends in {' or '.join(suffixes)}")
 
 
 def _print(text: str) -> None:

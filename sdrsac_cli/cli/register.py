@@ -30,10 +30,13 @@ def register(
     config_file: str | None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the record alone.")] = False,
     output: Annotated[
-        Path | None, _file("FILE", "Save the record (.json, .csv) or the bare matrix (.txt).", "--output", "-o")
+        Path | None,
+        _file("FILE", "Save the record (.json, .csv) or the bare matrix (.txt).", "--output", "-o"),
     ] = None,
     aligned: Annotated[Path | None, _file("CLOUD", "Save the moved source.", "--aligned")] = None,
-    matches: Annotated[str | None, _file("FILE", "Putative matches to guide the search.", "--matches")] = None,
+    matches: Annotated[
+        str | None, _file("FILE", "Putative matches to guide the search.", "--matches")
+    ] = None,
     init: Annotated[str | None, _file("MATRIX", "Refine this pose only (.txt or .json).", "--init")] = None,
     report: Annotated[Path | None, _file("FILE.html", "Write an interactive report.", "--report")] = None,
     plot: Annotated[Path | None, _file("FILE.png", "Draw before and after.", "--plot")] = None,
@@ -69,7 +72,9 @@ def register(
             )
     except InputError as error:
         if as_json:
-            failed = error_record(pair_name(source, target), source, target, str(error), settings.model_dump())
+            failed = error_record(
+                pair_name(source, target), source, target, str(error), settings.model_dump()
+            )
             print(record_json(failed))
         raise
     try:
@@ -91,7 +96,8 @@ def summary(record: Record) -> str:
         lines += [
             f"consensus  {record['consensus']} of {record['source_points']} source points "
             f"({record['fitness']:.1%}) within {record['config']['epsilon']:g}{rmse}",
-            f"motion     turned {record['rotation_deg']:.2f} degrees, centroid moved {record['centroid_shift']:.4g}",
+            f"motion     turned {record['rotation_deg']:.2f} degrees, "
+            f"centroid moved {record['centroid_shift']:.4g}",
             f"time       {record['seconds']['total']:.2f} s (samples: {record['iterations']}, "
             f"solves: {record['sdp_solves']}, stopped by: {record['stopped_by']})",
             "transform (target = transform @ source)",

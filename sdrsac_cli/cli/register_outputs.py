@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.io.clouds import check_cloud_output, write_moved
 from sdrsac_cli.io.records import RECORD_SUFFIXES, write_record
-from sdrsac_cli.io.safe import check_outputs
+from sdrsac_cli.io.safe import check_outputs, check_suffix
 from sdrsac_cli.record import Record
+from sdrsac_cli.report import check_available
 
 if TYPE_CHECKING:
     from sdrsac_cli.scans import Scan
@@ -29,16 +29,13 @@ class Outputs(NamedTuple):
     def check(self, inputs: list[str]) -> None:
         """Refuse now whatever could not be written after the work."""
         check_outputs(self, inputs)
-        _check_suffix("-o", self.record, tuple(RECORD_SUFFIXES))
-        _check_suffix("--report", self.report, (".html", ".htm"))
-        _check_suffix("--plot", self.plot, (".png", ".jpg", ".jpeg", ".pdf", ".svg"))
+        check_suffix("-o", self.record, RECORD_SUFFIXES)
         if self.aligned:
             check_cloud_output(self.aligned)
-        if self.report or self.plot:
-            from sdrsac_cli.report import check_available
-
-            check_available("report" if self.report else "plot")
-            check_available("plot" if self.plot else "report")
+        if self.report:
+            check_available("report", self.report)
+        if self.plot:
+            check_available("plot", self.plot)
 
     def write(self, record: Record, source: Scan, target: Scan, columns: str | None) -> None:
         transform = record["transform"]
@@ -60,8 +57,3 @@ class Outputs(NamedTuple):
             from sdrsac_cli.report.pair import write_pair_report
 
             write_pair_report(self.report, record, source.points, target.points)
-
-
-def _check_suffix(option: str, path: Path | None, suffixes: tuple[str, ...]) -> None:
-    if path and path.suffix.lower() not in suffixes:
-        raise ConfigError(f"{path}: {option} takes a name that ends in one of {', '.join(suffixes)}")

@@ -78,7 +78,7 @@ def _springs_back(
     pushed = np.linalg.matrix_power(np.eye(4) + np.concatenate([steps, -steps]) * PUSH / 4096, 4096)
     rows = np.hstack([points + centre, normals])[:2000]
     ended = settle(to_blocks(rows), fixed.lookup, pushed, [1.0] * 4 + [0.5] * 12)[0]
-    return (PoseRuler(rows).distance(ended, np.eye(4)) < PUSH / 5).reshape(2, -1).all(axis=0)
+    return PoseRuler(rows).distance(ended, np.eye(4)).reshape(2, -1).max(axis=0) < PUSH / 5
 
 
 def _separate(free: np.ndarray, unscale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -96,7 +96,7 @@ class _QuickCache(FunctionCache):
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Kernels release the GIL, so plain threads share the work."""
-    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    compiled: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     config: Any = numba.config
     if CACHE_FOLDER and not config.DISABLE_JIT:
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)

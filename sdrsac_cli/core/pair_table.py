@@ -87,7 +87,7 @@ def describe(columns: np.ndarray, frame: np.ndarray, codes: np.ndarray) -> int:
         code = codes[j]
         codes[count] = code
         count += np.uint64(code >= 0)
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @kernel

@@ -3,10 +3,10 @@
 import contextlib
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-from sdrsac_cli.errors import OutputError
+from sdrsac_cli.errors import ConfigError, OutputError
 from sdrsac_cli.io.files import PathLike
 
 
@@ -30,6 +30,11 @@ def check_outputs(paths: Iterable[PathLike | None], inputs: Iterable[PathLike | 
         written.add(identity)
         with _writing(path):
             _check_writable(path)
+
+
+def check_suffix(option: str, path: PathLike | None, suffixes: Collection[str]) -> None:
+    if path and Path(path).suffix.lower() not in suffixes:
+        raise ConfigError(f"{path}: {option} takes a name that ends in one of {', '.join(suffixes)}")
 
 
 @contextlib.contextmanager

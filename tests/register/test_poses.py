@@ -188,3 +188,12 @@ def test_a_short_drive_is_not_taken_for_standing_still():
         for seed, shift in ((1, 0), (2, drive))
     )
     assert np.array(register(source, target)["transform"])[:3, 3] == pytest.approx(drive, abs=0.02)
+
+
+def test_matches_hold_a_pose_that_the_surfaces_leave_free():
+    source, rng = featureless("edge", noise=0.003), np.random.default_rng(0)
+    target = moved(featureless("edge", seed=1, noise=0.003) + [1, 0, 0], POSE)
+    matches = np.hstack([source[:2000], target[:2000]])
+    right = np.flatnonzero(source[:2000, 0] > -0.5)[:100]
+    matches[right, 3:] = moved(source[right], POSE) + rng.normal(scale=0.01, size=(100, 3))
+    assert np.array(register(source, target, matches=matches)["transform"]) == pytest.approx(POSE, abs=0.03)
