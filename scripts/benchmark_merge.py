@@ -12,6 +12,7 @@ import json
 import shutil
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,7 @@ def merge_group(pairs: list[Pair], strangers: list[Path], folder: Path, seed: in
 
 
 def pair_by_pair(pairs: list[Pair], folder: Path) -> str:
+    pairs = [replace(pair, id=str(number)) for number, pair in enumerate(pairs)]  # two lists may share an id
     write_suite(folder / "pairs.csv", pairs)
     lines = measure([*SDRSAC, "batch", folder / "pairs.csv", "--quiet"]).stdout.splitlines()
     poses = {record["id"]: record["transform"] for record in map(json.loads, lines)}
