@@ -9,7 +9,8 @@ from sdrsac_cli.multiway.graph import groups_of, tree_cuts
 from sdrsac_cli.multiway.ties import ENOUGH, Scales
 
 MARGIN = 1.0  # the support by which a tie must beat one that contradicts it
-BEYOND_DOUBT = 8.0  # support that no check of the geometry could outweigh
+CONFIRMED = 7.0  # two sure links on separate surfaces, which no check of the geometry could outweigh
+BEYOND_DOUBT = 8.0  # support that further pairs need not add to
 
 Rejection = Literal["no_pose", "unconfirmed", "breaks_cycles", "contested", "clashes"]
 # Given poses, the scans on one side of a tie, those on its other side, and its links: do they collide?
@@ -56,7 +57,7 @@ class Review:
                 continue
             if cut.support < ENOUGH:
                 faults |= self._undo(cut, "unconfirmed")
-            elif cut.support < BEYOND_DOUBT and self._collides(cut):
+            elif cut.support < CONFIRMED and self._collides(cut):
                 faults |= self._undo(self._culprit(cut), "clashes")
             else:
                 faults |= self._contest(cut)

@@ -144,3 +144,10 @@ def test_the_optimum_is_found_from_a_rough_start_and_shrugs_off_an_outlier():
 @pytest.mark.parametrize("count", [0, 1, 3])
 def test_without_links_each_scan_stands_alone(count):
     assert sizes(assemble(Links([]), count)) == [1] * count
+
+
+def test_two_sure_links_on_separate_surfaces_outweigh_a_clash():
+    """The back of a thin object seems to hover over its front."""
+    world = ring(8)
+    assembly = assemble(Links(world.links(around(8))), 8, clashes=lambda *_: True)
+    assert assembly.used.all()
