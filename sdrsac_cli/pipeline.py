@@ -14,7 +14,7 @@ from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.io.matches import read_matches
 from sdrsac_cli.io.matrix import as_rigid, read_matrix
 from sdrsac_cli.record import SCHEMA, STAGES, Record, pair_name
-from sdrsac_cli.scans import Scan, load_scan
+from sdrsac_cli.scans import Scan, prepare_scan, read_scan
 from sdrsac_cli.solvers import make_solver
 from sdrsac_cli.threads import Team
 
@@ -40,14 +40,11 @@ def load_pair(
 ) -> tuple[tuple[Scan, Scan], float, float]:
     """Both scans, loaded side by side, and the elapsed time split into reading and preparing."""
     start = time.perf_counter()
-    with Team(threads) as team:
-        first, second = team.map(
-            lambda job: load_scan(job[0], columns, job[1]), [(source, "source"), (target, "target")]
-        )
-    elapsed = time.perf_counter() - start
-    reading = first.read_seconds + second.read_seconds
-    read = elapsed * reading / (reading + first.prepare_seconds + second.prepare_seconds)
-    return (first, second), read, elapsed - read
+    with Team(threads) as team:  # reading comes first, so that a bad file does not wait for the compiler
+        clouds = team.map(lambda job: read_scan(*job), [(source, columns, "source"), (target, columns, "target")])
+        read = time.perf_counter()
+        first, second = team.map(prepare_scan, clouds)
+    return (first, second), read - start, time.perf_counter() - read
 
 
 def register_scans(

@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,19 @@ class Scan:
         )
 
 
-def load_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Scan:
+class Unprepared(NamedTuple):
+    name: str | None
+    label: str  # what messages call it
+    rows: np.ndarray
+    points: np.ndarray
+    seconds: float
+
+
+def load_scan(cloud: Any, columns: str | None = None) -> Scan:
+    return prepare_scan(read_scan(cloud, columns))
+
+
+def read_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Unprepared:
     """`cloud` is a path or an N×3 array, which messages call by its `role`."""
     start = time.perf_counter()
     name = os.fspath(cloud) if isinstance(cloud, str | os.PathLike) else None
@@ -41,16 +53,18 @@ def load_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Sc
     rows = _as_rows(cloud, label) if name is None else read_points(name, columns)
     finite = np.isfinite(rows)
     points = rows if finite.all() else rows[finite.all(axis=1)]
-    if len(points) < len(rows):
-        log.warning(
-            "%s: dropped %d of %d rows that are NaN or infinite", label, len(rows) - len(points), len(rows)
-        )
-    read = time.perf_counter()
+    if dropped := len(rows) - len(points):
+        log.warning("%s: dropped %d of %d rows that are NaN or infinite", label, dropped, len(rows))
+    return Unprepared(name, label, rows, points, time.perf_counter() - start)
+
+
+def prepare_scan(read: Unprepared) -> Scan:
+    start = time.perf_counter()
     try:
-        prepared = prepare(points)
+        prepared = prepare(read.points)
     except InputError as error:
-        raise InputError(f"{label}: {error}") from None
-    return Scan(name, rows, points, prepared, read - start, time.perf_counter() - read)
+        raise InputError(f"{read.label}: {error}") from None
+    return Scan(read.name, read.rows, read.points, prepared, read.seconds, time.perf_counter() - start)
 
 
 def _as_rows(cloud: Any, label: str) -> np.ndarray:

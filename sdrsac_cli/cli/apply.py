@@ -7,6 +7,7 @@ import typer
 
 from sdrsac_cli.cli.options import Columns, Quiet, Verbose
 from sdrsac_cli.cli.terminal import start_logging
+from sdrsac_cli.errors import ConfigError
 
 log = logging.getLogger(__name__)
 
@@ -23,11 +24,13 @@ def apply(
     """Move a cloud by a saved matrix, keeping its colours, normals, other fields and faces."""
     import numpy as np
 
-    from sdrsac_cli.io.clouds import check_cloud_output, write_moved
+    from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_cloud, write_moved
     from sdrsac_cli.io.matrix import read_matrix
     from sdrsac_cli.io.safe import check_output
 
     start_logging(quiet, verbose)
+    if is_named_as_cloud(matrix):
+        raise ConfigError(f"{matrix}: is a cloud, not a matrix. The order is MATRIX SRC OUT.")
     check_cloud_output(out)
     check_output(out, [matrix, source])
     transform = read_matrix(matrix)

@@ -99,6 +99,7 @@ def batch(
 
 def _read_pairs(given: str, pairing: Pairing | None, target: str | None) -> list[Pair]:
     from sdrsac_cli.batch.pairs import folder_pairs, listed_pairs
+    from sdrsac_cli.io.clouds import is_named_as_cloud
 
     if pairing and target:
         raise ConfigError("give --pairs or --target, not both")
@@ -106,6 +107,8 @@ def _read_pairs(given: str, pairing: Pairing | None, target: str | None) -> list
         return folder_pairs(given, pairing is Pairing.all, target)
     if not os.path.exists(given):
         raise InputError(f"{given}: no such file or folder")
+    if is_named_as_cloud(given):
+        raise ConfigError(f"{given}: is one cloud. Give a folder of clouds, or a CSV of pairs.")
     if pairing or target:
         raise ConfigError(f"{given}: is a pair list, and --pairs and --target are for a folder")
     return listed_pairs(given)

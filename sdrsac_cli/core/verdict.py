@@ -65,7 +65,7 @@ def _rivalled(work: Workspace, found: Standing, pose: np.ndarray) -> Verdict | N
     apart = float(work.ruler.distance(found.rival, pose)) * work.voxel
     other = f"A different pose, turned {turn:.0f}° and {apart:.3g} away,"
     if found.margin < -5:
-        advice = "Try another --seed, with the default settings and without --init."
+        advice = "Leave out any --init or changed setting, or else try another --seed."
         return Verdict("failed", found.confidence, f"{other} fits better. {advice}")
     advice = "Check this one by eye with --report, or scan more of what makes the scene distinct."
     return Verdict("ambiguous", found.confidence, f"{other} fits about as well. {advice}")

@@ -50,6 +50,11 @@ READ_SUFFIXES = tuple(_READERS)
 WRITE_SUFFIXES = tuple(_WRITERS)
 
 
+def is_named_as_cloud(path: PathLike) -> bool:
+    """Whether the extension is one that only clouds have, unlike .txt or .csv."""
+    return Path(path).suffix.lower() in set(_READERS) - {".txt", ".csv", ".tsv", ".npy"}
+
+
 def read_points(path: PathLike, columns: str | None = None) -> np.ndarray:
     """Coordinates alone, as float64 N×3: every row as stored, NaN rows too."""
     return _read(path, columns, with_fields=False).points

@@ -88,6 +88,21 @@ def test_wrong_usage_is_refused_before_the_work(tmp_path, options, status, messa
 
 
 @pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [(["apply", SOURCE, "pose.txt", "out.ply"], "MATRIX SRC OUT"), (["batch", SOURCE], "Give a folder")],
+)
+def test_a_cloud_in_the_wrong_place_is_explained(tmp_path, arguments, advice):
+    done = run_sdrsac(*arguments, cwd=tmp_path)
+    assert done.returncode == 2
+    assert advice in done.stderr
+
+
+def test_a_wrong_path_does_not_wait_for_the_compiler(tmp_path):
+    done = run_sdrsac("register", "typo.ply", TARGET, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert done.stderr == "error: typo.ply: no such file\n"
+
+
+@pytest.mark.parametrize(
     ("cloud", "message"),
     [
         (np.eye(3), "too few points"),
