@@ -105,6 +105,7 @@ def _thinned(points: np.ndarray, voxel: float) -> Any:
 
 
 def _fpfh(cloud: Any, voxel: float) -> Any:
+    cloud.orient_normals_towards_camera_location()  # the origin; FPFH matches better with consistent signs
     return registration.compute_fpfh_feature(cloud, open3d.geometry.KDTreeSearchParamHybrid(5 * voxel, 100))
 
 
