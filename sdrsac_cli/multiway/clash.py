@@ -12,9 +12,9 @@ from sdrsac_cli.multiway.ties import strength
 SEAM_LINKS = 3
 SIDE_SCANS = 6
 NEIGHBOURS = 16
-BENEFIT = 20  # probes counted as fitting, so that a handful that hover decide nothing
+BENEFIT = 150  # probes counted as fitting, so that a handful that hover decide nothing
 # The share of probes that may hover: this much, and more for each unit of the aligned links' strength.
-ALLOWED, ALLOWED_PER_STRENGTH = 0.12, 0.05
+ALLOWED, ALLOWED_PER_STRENGTH = 0.06, 0.035
 
 
 def clashes(

@@ -11,11 +11,13 @@ from sdrsac_cli.core.rigid import move
 from sdrsac_cli.core.scan import PreparedScan
 from sdrsac_cli.core.surface import make_surface
 from sdrsac_cli.core.workspace import HEAVY_NOISE, derive_voxel
+from sdrsac_cli.multiway.facing import turn_inward
 
 PROBES = 800
 REACH = 2.5  # voxels; a surface says nothing about a point that is farther from it
 TOUCH = 0.6  # voxels
 PARALLEL = 0.75  # the cosine between two normals
+SAME_SIDE = 0.1  # below this cosine, two normals may be those of a thin part's front and back
 
 
 class Touch(NamedTuple):
@@ -49,7 +51,7 @@ class Outline:
         over = distances**2 < height**2 + (TOUCH * max(voxel, self.voxel)) ** 2
         close = height <= TOUCH * voxel
         on = over & close & (np.abs(facing) > PARALLEL)
-        return Touch(found >= 0, on, over & ~close & (facing > -PARALLEL))
+        return Touch(found >= 0, on, over & ~close & (facing > SAME_SIDE))
 
 
 def make_outline(scan: PreparedScan) -> Outline:
@@ -57,15 +59,15 @@ def make_outline(scan: PreparedScan) -> Outline:
     noise = scan.noise / voxel
     blur = min(noise, 1.0) if noise > HEAVY_NOISE else 0.0
     surface = make_surface(scan.sample / voxel, blur, np.random.default_rng(0))
-    for rows in surface:  # towards the centre, so that two scans of one side of a surface mostly agree
-        rows[np.einsum("ij,ij->i", rows[:, :3], rows[:, 3:]) > 0, 3:] *= -1
+    sample = surface.coarse[:PROBES]
+    turned = turn_inward(np.vstack([sample, surface.fine]), sample)
     tree = KdTree(surface.fine[:, :3].astype(np.float64) * voxel)
-    probes = surface.coarse[:PROBES] * np.repeat([voxel, 1.0], 3)
+    probes = turned[: len(sample)] * np.repeat([voxel, 1.0], 3)
     return Outline(
         local_from_file=scan.local_from_file,
         voxel=voxel,
         tree=tree,
-        normals=surface.fine[tree.rows, 3:],
+        normals=turned[len(sample) + tree.rows, 3:],
         probes=probes,
         area=len(surface.coarse) * voxel**2,
         radius=float(np.linalg.norm(probes[:, :3], axis=1).max()),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from shapes import lump
 from support import degrees_between, moved, random_pose
 
 from sdrsac_cli.core.rigid import invert, make_pose, rescale
@@ -83,6 +84,18 @@ def test_a_lone_link_stands_unless_its_scan_cuts_through_the_others(scans, shift
     model = merge(*scans, answer)
     assert [scan["status"] for scan in model.scans] == ["placed"] * 3 + [status]
     assert ("cuts through" in model.scans[3]["reason"]) == (status == "unplaced")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_back_of_a_thin_object_does_not_clash_with_its_front(seed):
+    points = lump(seed, 40_000)
+    turns = np.radians([90, 0, -90])
+    views = [points[points @ [0, np.cos(turn), np.sin(turn)] > 0] * [1, 1, 0.12] for turn in turns]
+
+    def answer(*pair):
+        return (0.9 if 1 in pair else 0.0), np.eye(4)
+
+    assert merge(outlines_of(views), [np.eye(4)] * 3, answer).components == [[0, 1, 2]]
 
 
 def test_copies_of_one_scan_do_not_confirm_a_doubtful_pose(scans):
