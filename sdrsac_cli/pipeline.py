@@ -41,7 +41,9 @@ def load_pair(
     """Both scans, loaded side by side, and the elapsed time split into reading and preparing."""
     start = time.perf_counter()
     with Team(threads) as team:  # reading comes first, so that a bad file does not wait for the compiler
-        clouds = team.map(lambda job: read_scan(*job), [(source, columns, "source"), (target, columns, "target")])
+        clouds = team.map(
+            lambda job: read_scan(*job), [(source, columns, "source"), (target, columns, "target")]
+        )
         read = time.perf_counter()
         first, second = team.map(prepare_scan, clouds)
     return (first, second), read - start, time.perf_counter() - read
