@@ -28,7 +28,7 @@ class Assembly(NamedTuple):
 
 @threadpool_limits.wrap(limits=1)  # small blocks gain nothing from threads, and sums must not depend on them
 def assemble(links: Links, count: int, clashes: ClashTest = lambda *_: False) -> Assembly:
-    scales, votes = Scales(links), triangle_votes(links, count)
+    scales, votes = Scales(links, count), triangle_votes(links, count)
     barred: dict[int, Rejection] = {}
     while True:  # each pass but the last bars another link
         poses, tree = grow(scales, np.delete(np.arange(len(links)), list(barred)), votes, count)

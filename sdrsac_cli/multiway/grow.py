@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from sdrsac_cli.multiway.ties import ENOUGH, Scales, Tie
+from sdrsac_cli.multiway.ties import Scales, Tie
 
 TRIANGLE_BONUS = 1.5  # orders the joins, and never decides whether one is made
 
@@ -29,7 +29,7 @@ def grow(scales: Scales, rows: np.ndarray, votes: np.ndarray, count: int) -> tup
         tie = (
             best_tie(a, b) if len(shared) > 1 else Tie(np.array(shared), scales.strength[shared[0]], poses[a])
         )
-        if tie.support >= ENOUGH:
+        if tie.support >= scales.enough:
             against = scales.strength[shared].sum() - scales.strength[tie.rows].sum()
             priority = tie.support - against / 2 + TRIANGLE_BONUS * votes[tie.rows].max()
             heapq.heappush(queue, (-priority, -links.confidence[tie.rows[0]], a, b, len(shared)))

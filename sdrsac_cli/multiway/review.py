@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sdrsac_cli.multiway.graph import groups_of, tree_cuts
-from sdrsac_cli.multiway.ties import ENOUGH, Scales
+from sdrsac_cli.multiway.ties import Scales
 
 MARGIN = 1.0  # the support by which a tie must beat one that contradicts it
 CONFIRMED = 7.0  # two sure links on separate surfaces, which no check of the geometry could outweigh
@@ -55,7 +55,7 @@ class Review:
         for cut in self._cuts:
             if self._is_spent[cut.holding].any() or self._is_misplaced[cut.side].all():
                 continue
-            if cut.support < ENOUGH:
+            if cut.support < self._scales.enough:
                 faults |= self._undo(cut, "unconfirmed")
             elif cut.support < CONFIRMED and self._collides(cut):
                 faults |= self._undo(self._culprit(cut), "clashes")
@@ -76,7 +76,8 @@ class Review:
 
     def _contest(self, cut: Cut) -> dict[int, Rejection]:
         """Undo a join that a rival tie comes close to or beats. In a draw, the rival is barred too."""
-        against, needed = cut.against[~self._is_spent[cut.against]], max(cut.support - MARGIN, ENOUGH)
+        against = cut.against[~self._is_spent[cut.against]]
+        needed = max(cut.support - MARGIN, self._scales.enough)
         if self._scales.strength[against].sum() + len(against) < needed:  # more than any tie of them has
             return {}
         rival = self._scales.best_tie(against, self._poses, cut.side[self._scales.links.source[against]])

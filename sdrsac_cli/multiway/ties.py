@@ -14,10 +14,11 @@ from sdrsac_cli.core.rigid import invert, kabsch
 from sdrsac_cli.core.verdict import ALIGNED
 from sdrsac_cli.multiway.links import CONTACT_POINTS, TOLERANCE, Links, move_each, rms_apart
 
-ENOUGH = -math.log(1 - ALIGNED)  # the support of one link that is just aligned
+JUST_ALIGNED = -math.log(1 - ALIGNED)  # the support of such a link
 SUREST = 0.97  # some links are wrong whatever their confidence
 CONFIRMATION = 0.7  # the support that independent agreement adds to a link's own
 REPEAT = 0.5  # the share of its support that an aligned link keeps where it touches nothing new
+FEW_PARTNERS = 4
 MOST_PROPOSALS = 12
 MOST_COUNTED = 10
 
@@ -31,14 +32,16 @@ class Tie(NamedTuple):
 def strength(links: Links) -> np.ndarray:
     """Minus the logarithm of each link's chance to be wrong, which adds up over independent links."""
     own = -np.log1p(-np.minimum(links.confidence, SUREST))
-    return np.where(links.is_aligned, np.maximum(own, ENOUGH), np.minimum(own, 0.99 * ENOUGH))
+    return np.where(links.is_aligned, np.maximum(own, JUST_ALIGNED), np.minimum(own, 0.99 * JUST_ALIGNED))
 
 
 class Scales:
-    """Weighs sets of links."""
+    """Weighs sets of links among `count` scans. A join needs `enough` support."""
 
-    def __init__(self, links: Links) -> None:
+    def __init__(self, links: Links, count: int) -> None:
         self.links, self.strength = links, strength(links)
+        # Each partner that a scan is tried against is one more chance of a false fit.
+        self.enough = JUST_ALIGNED + math.log(min(max((count - 1) / FEW_PARTNERS, 1), 2))
 
     def best_tie(self, rows: np.ndarray, poses: np.ndarray, leaving: np.ndarray) -> Tie:
         """The best supported fit that `rows` offer. `leaving` marks those whose source is to move."""

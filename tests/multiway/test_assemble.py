@@ -46,7 +46,7 @@ def test_the_most_confident_link_is_rejected_if_it_is_false(false):
 def test_a_false_join_is_undone_where_no_triangle_gives_it_away():
     world = World(SPACING * np.array([(x, y, 0.0) for x in range(4) for y in range(4)]))
     pairs = [(a, a + 1) for a in range(16) if a % 4 < 3] + [(a, a + 4) for a in range(12)]
-    links = [world.link(0, 15, confidence=1.0, error=SLIDE), *world.links(pairs, confidence=0.95)]
+    links = [world.link(0, 15, confidence=1.0, error=SLIDE), *world.links(pairs, confidence=0.96)]
     assembly = assemble(Links(links), 16)
     assert assembly.used.tolist() == [False] + [True] * len(pairs)
     assert world.degrees_off(assembly.poses, pairs).max() < 1e-6
@@ -102,7 +102,7 @@ def test_a_clash_is_blamed_on_the_join_that_misplaced_the_whole_branch():
     links = [
         *world.links(all_pairs(range(6))),
         world.link(6, 0, error=SLIDE),
-        world.link(7, 6, confidence=0.9),
+        world.link(7, 6, confidence=0.96),
     ]
     assembly = assemble(Links(links), 8, clashes=lambda poses, side, rest, rows: side[7] and rest[0])
     assert assembly.rejections[-2:] == ["clashes", None]
@@ -114,6 +114,13 @@ def test_groups_are_not_joined_by_a_doubtful_link():
     assembly = assemble(Links(links), 7)
     assert sizes(assembly) == [4, 3]
     assert assembly.rejections[-1] == "unconfirmed"
+
+
+@pytest.mark.parametrize("count, confidence, placed", [(5, 0.91, True), (12, 0.91, False), (12, 0.96, True)])
+def test_a_lone_link_must_be_surer_among_many_scans(count, confidence, placed):
+    world = ring(count)
+    links = [*world.links(all_pairs(range(1, count))), world.link(0, 1, confidence=confidence)]
+    assert assemble(Links(links), count).rejections[-1] == (None if placed else "unconfirmed")
 
 
 @pytest.mark.parametrize("apart, placed", [(30, True), (0, False)])
@@ -147,7 +154,7 @@ def test_without_links_each_scan_stands_alone(count):
 
 
 def test_two_sure_links_on_separate_surfaces_outweigh_a_clash():
-    """The back of a thin object seems to hover over its front."""
+    """Warped scans hover over each other although they are in the right place."""
     world = ring(8)
     assembly = assemble(Links(world.links(around(8))), 8, clashes=lambda *_: True)
     assert assembly.used.all()
