@@ -96,7 +96,10 @@ class _QuickCache(FunctionCache):
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Kernels release the GIL, so plain threads share the work."""
-    compiled: Any = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    # Each caller optimises its own copy of a callee, and the copies round differently. Unless they are
+    # inlined, all use the one that was loaded first, so a run that compiles differs from one that does not.
+    jit = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)
+    compiled: Any = jit(function)
     config: Any = numba.config
     if CACHE_FOLDER and not config.DISABLE_JIT:
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)

@@ -97,6 +97,13 @@ def test_a_cloud_in_the_wrong_place_is_explained(tmp_path, arguments, advice):
     assert advice in done.stderr
 
 
+def test_the_run_that_compiles_gives_the_same_bits_as_later_ones(tmp_path, expected):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [run_sdrsac("register", SOURCE, TARGET, "--json", env=environment) for _ in range(2)]
+    assert ["Compiling" in done.stderr for done in runs] == [True, False]
+    assert [json.loads(done.stdout)["transform"] for done in runs] == [expected["transform"]] * 2
+
+
 def test_a_wrong_path_does_not_wait_for_the_compiler(tmp_path):
     done = run_sdrsac("register", "typo.ply", TARGET, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     assert done.stderr == "error: typo.ply: no such file\n"
