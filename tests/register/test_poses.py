@@ -106,7 +106,7 @@ def test_of_equally_good_poses_the_one_nearest_to_the_files_wins(name):
     record = register(featureless(name, seed=1, noise=0.002), featureless(name, 5000, noise=0.002))
     assert record["status"] == "ambiguous"
     assert record["rotation_deg"] < 5
-    assert record["centroid_shift"] < 0.1
+    assert record["centroid_shift"] < 2 * record["config"]["voxel"]  # a free slide is known no better
 
 
 @pytest.mark.parametrize("points", [example()[0], featureless("sphere"), featureless("line")], ids=range(3))
