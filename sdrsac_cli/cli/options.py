@@ -43,7 +43,8 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
         annotation = Annotated[kind | None, option]
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
-    own = inspect.signature(command).parameters
+    # Older Typers ignore the options in an annotation that is still a string.
+    own = inspect.signature(command, eval_str=True).parameters
     config_help = "A YAML file, or a preset: default, thorough, paper."
     flags = [flag("config", str, typer.Option("--config", "-c", metavar="FILE|PRESET", help=config_help))]
     for name, (kind, text) in _SETTING_FLAGS.items():
