@@ -18,7 +18,7 @@ JUST_ALIGNED = -math.log(1 - ALIGNED)  # the support of such a link
 SUREST = 0.97  # some links are wrong whatever their confidence
 CONFIRMATION = 0.7  # the support that independent agreement adds to a link's own
 REPEAT = 0.5  # the share of its support that an aligned link keeps where it touches nothing new
-FEW_PARTNERS = 4
+FEW_PARTNERS, MANY_PARTNERS = 4, 8  # between these, the support that a join needs rises
 MOST_PROPOSALS = 12
 MOST_COUNTED = 10
 
@@ -41,7 +41,8 @@ class Scales:
     def __init__(self, links: Links, count: int) -> None:
         self.links, self.strength = links, strength(links)
         # Each partner that a scan is tried against is one more chance of a false fit.
-        self.enough = JUST_ALIGNED + math.log(min(max((count - 1) / FEW_PARTNERS, 1), 2))
+        partners = min(max(count - 1, FEW_PARTNERS), MANY_PARTNERS)
+        self.enough = JUST_ALIGNED + math.log(partners / FEW_PARTNERS)
 
     def best_tie(self, rows: np.ndarray, poses: np.ndarray, leaving: np.ndarray) -> Tie:
         """The best supported fit that `rows` offer. `leaving` marks those whose source is to move."""
