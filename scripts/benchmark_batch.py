@@ -25,7 +25,7 @@ from processes import NOT_ALIGNED, SDRSAC, measure
 from suites import judge, read_suite
 
 from sdrsac_cli.errors import SdrsacError
-from sdrsac_cli.io.pairs import read_pairs
+from sdrsac_cli.io.sidecars.pairs import read_pairs
 
 # A process of its own, which pays for none of our imports. Its arguments: this folder, pairs, voxel.
 OPEN3D_LOOP = """

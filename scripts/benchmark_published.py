@@ -21,8 +21,8 @@ from suites import Truth
 from tables import Cells, by_method, figure, share, split, values
 from trials import Case, Trial, add_method_options, choose_methods, run_trials
 
-from sdrsac_cli.extras import require
 from sdrsac_cli.io.safe import atomic_path, check_outputs
+from sdrsac_cli.runtime.extras import require
 
 METHODS: dict[str, Method] = {**SDRSAC, **PEERS}
 BASE = {"removed": 30, "n_sample": 16, "m": 4}

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 from command import markdown, parser_for, positive, progress, run
 
-from sdrsac_cli.extras import require
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import read_points, write_cloud
+from sdrsac_cli.runtime.extras import require
 
 
 def compare(path: Path, repeats: int) -> dict[str, object]:

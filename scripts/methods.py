@@ -17,7 +17,7 @@ import numpy as np
 from clouds import Array
 
 import sdrsac_cli
-from sdrsac_cli.extras import require
+from sdrsac_cli.runtime.extras import require
 
 FROM_RECORD = ("transform", "status", "reason", "confidence", "iterations", "sdp_solves")
 

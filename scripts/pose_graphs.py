@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from sdrsac_cli.core.rigid import invert, make_pose
+from sdrsac_cli.geometry.transforms import invert, make_pose
 from sdrsac_cli.multiway.links import CONTACT_POINTS, Link, move_each, stiffness_of
 
 SPACING = 15.0  # between neighbouring scans

@@ -16,7 +16,7 @@ from clouds import Array, moved
 from scipy.spatial.transform import Rotation
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.pairs import PairRow, read_pairs
+from sdrsac_cli.io.sidecars.pairs import PairRow, read_pairs
 
 COLUMNS = ("id", "source", "target", "group", "max_deg", "max_shift", "probe", "truth")
 

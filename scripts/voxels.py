@@ -9,7 +9,7 @@ from clouds import Array
 from command import length
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.yaml_file import read_mapping
+from sdrsac_cli.io.sidecars.yaml_file import read_mapping
 
 VOXELS_PER_DIAGONAL = 50
 

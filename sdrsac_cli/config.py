@@ -75,7 +75,7 @@ def load_settings(config: str | os.PathLike[str] | Mapping[str, Any] | None = No
         cause = f"{key} {cause.removeprefix('Input ')}, but is {fault['input']!r:.60}"
         raise ConfigError(cause if key in given else origin + cause) from None
     if settings.solver != Settings().solver:  # looking one up imports PICOS, which a batch's parent can skip
-        from sdrsac_cli.solvers import make_solver
+        from sdrsac_cli.registration.sdrsac.solvers import make_solver
 
         make_solver(settings.solver)
     return settings
@@ -89,7 +89,7 @@ def presets() -> dict[str, Path]:
 
 
 def _read_config(config: str | os.PathLike[str]) -> Mapping[str, Any]:
-    from sdrsac_cli.io.yaml_file import read_mapping
+    from sdrsac_cli.io.sidecars.yaml_file import read_mapping
 
     path = Path(config)
     if not path.is_file() and str(config) in presets():

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from sdrsac_cli.config import Settings
-from sdrsac_cli.core.align import align
-from sdrsac_cli.core.progress import Observer, Progress
-from sdrsac_cli.core.rigid import move, rotation_degrees
 from sdrsac_cli.errors import ConfigError
-from sdrsac_cli.io.matches import read_matches
-from sdrsac_cli.io.matrix import as_rigid, read_matrix
+from sdrsac_cli.geometry.transforms import move, rotation_degrees
+from sdrsac_cli.io.sidecars.matches import read_matches
+from sdrsac_cli.io.sidecars.matrix import as_rigid, read_matrix
 from sdrsac_cli.record import SCHEMA, STAGES, Record, pair_name
+from sdrsac_cli.registration.register import align
+from sdrsac_cli.registration.sdrsac.solvers import make_solver
+from sdrsac_cli.runtime.progress import Observer, Progress
+from sdrsac_cli.runtime.threads import Team
 from sdrsac_cli.scans import Scan, prepare_scan, read_scan
-from sdrsac_cli.solvers import make_solver
-from sdrsac_cli.threads import Team
 
 
 def register_pair(

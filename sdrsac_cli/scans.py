@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.core.scan import PreparedScan, prepare
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.clouds import read_points
+from sdrsac_cli.registration.preprocess.scan import PreparedScan, prepare
 
 log = logging.getLogger(__name__)
 

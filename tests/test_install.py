@@ -10,9 +10,10 @@ from support import ROOT
 
 PROBE = """
 import logging, numpy, sdrsac_cli.config as config
-from sdrsac_cli.core import jit, rigid
+from sdrsac_cli.geometry import transforms
+from sdrsac_cli.runtime import jit
 logging.basicConfig(level=logging.INFO)
-rigid.move(numpy.eye(3), numpy.eye(4))
+transforms.move(numpy.eye(3), numpy.eye(4))
 print(config.load_settings("paper").sampler, config.__file__, jit.CACHE_FOLDER, sep="\\n")
 """
 
@@ -34,7 +35,7 @@ def test_the_wheel_has_the_command_and_its_data(installed):
 
 
 def test_a_read_only_install_compiles_once_with_a_notice(installed, tmp_path):
-    (installed / "sdrsac_cli" / "core" / "__pycache__").touch()  # stops root too, which modes would not
+    (installed / "sdrsac_cli" / "runtime" / "__pycache__").touch()  # stops root too, which modes would not
     environment = os.environ | {"PYTHONPATH": str(installed), "XDG_CACHE_HOME": str(tmp_path)}
     environment.pop("NUMBA_CACHE_DIR", None)
     first, second = (

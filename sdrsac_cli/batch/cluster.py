@@ -11,7 +11,7 @@ from sdrsac_cli import __version__
 from sdrsac_cli.batch import cluster_node
 from sdrsac_cli.batch.tasks import Outcome, Task
 from sdrsac_cli.errors import SdrsacError
-from sdrsac_cli.extras import require
+from sdrsac_cli.runtime.extras import require
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from sdrsac_cli.batch.fingerprints import Fingerprint
 from sdrsac_cli.batch.locks import try_lock
 from sdrsac_cli.batch.tasks import Outcome
 from sdrsac_cli.errors import OutputError
-from sdrsac_cli.io.records import record_json
+from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
 
 log = logging.getLogger(__name__)

@@ -38,7 +38,7 @@ class Pair:
 
 
 def listed_pairs(path: str) -> list[Pair]:
-    from sdrsac_cli.io.pairs import read_pairs
+    from sdrsac_cli.io.sidecars.pairs import read_pairs
 
     rows = read_pairs(path)
     lines: dict[str, int] = {}

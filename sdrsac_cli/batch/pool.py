@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from sdrsac_cli.batch.tasks import Notice, Outcome, Task
 from sdrsac_cli.batch.worker import Worker
-from sdrsac_cli.threads import usable_cores
+from sdrsac_cli.runtime.threads import usable_cores
 
 
 class Pool:

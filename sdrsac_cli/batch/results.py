@@ -8,8 +8,8 @@ from pathlib import Path
 from sdrsac_cli.batch.folder import natural_key
 from sdrsac_cli.batch.journal import saving, write_all
 from sdrsac_cli.batch.pairs import Pair
-from sdrsac_cli.io.records import csv_lines, record_json
 from sdrsac_cli.io.safe import atomic_path
+from sdrsac_cli.io.sidecars.records import csv_lines, record_json
 from sdrsac_cli.record import Record
 
 log = logging.getLogger(__name__)
@@ -83,7 +83,7 @@ class ResultFile:
 
     def _log_entry(self, record: Record) -> str:
         """`i j n`, then the matrix that maps scan j into scan i's frame."""
-        from sdrsac_cli.io.matrix import format_matrix
+        from sdrsac_cli.io.sidecars.matrix import format_matrix
 
         target, source = self._numbers[record["target"]], self._numbers[record["source"]]
         return f"{target} {source} {self._scan_count}\n{format_matrix(record['transform'] or [])}"

@@ -94,9 +94,9 @@ def _prepare(job: Job, send: Callable[[object], None]) -> None:
     """Import everything and load the kernels, before any pair's clock runs."""
     gc.disable()  # these imports make many objects and no garbage
     from sdrsac_cli.batch.compiling import around_compiles, one_compiler
-    from sdrsac_cli.core.jit import CACHE_FOLDER
     from sdrsac_cli.pipeline import warm_up
-    from sdrsac_cli.solvers import make_solver
+    from sdrsac_cli.registration.sdrsac.solvers import make_solver
+    from sdrsac_cli.runtime.jit import CACHE_FOLDER
 
     make_solver(job.settings["solver"])
     gc.freeze()

@@ -25,8 +25,8 @@ def apply(
     import numpy as np
 
     from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_cloud, write_moved
-    from sdrsac_cli.io.matrix import read_matrix
     from sdrsac_cli.io.safe import check_output
+    from sdrsac_cli.io.sidecars.matrix import read_matrix
 
     start_logging(quiet, verbose)
     if is_named_as_cloud(matrix):

@@ -13,8 +13,8 @@ from sdrsac_cli.batch.pairs import with_aligned_paths
 from sdrsac_cli.batch.results import RESULT_SUFFIXES, ResultFile
 from sdrsac_cli.cli.terminal import console
 from sdrsac_cli.errors import ConfigError, OutputError
-from sdrsac_cli.io.records import record_json
 from sdrsac_cli.io.safe import check_outputs, check_suffix
+from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import Record, error_record, exit_status, pair_name
 
 if TYPE_CHECKING:
-    from sdrsac_cli.core.progress import Observer
+    from sdrsac_cli.runtime.progress import Observer
 
 
 def _file(metavar: str, text: str, *names: str) -> Any:
@@ -47,7 +47,7 @@ def register(
 ) -> None:
     """Find the rigid motion that takes SRC onto DST."""
     from sdrsac_cli.cli.register_outputs import Outputs
-    from sdrsac_cli.io.records import record_json
+    from sdrsac_cli.io.sidecars.records import record_json
 
     start_logging(quiet, verbose)
     if matches is not None and init is not None:

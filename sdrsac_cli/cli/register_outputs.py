@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sdrsac_cli.io.clouds import check_cloud_output, write_moved
-from sdrsac_cli.io.records import RECORD_SUFFIXES, write_record
 from sdrsac_cli.io.safe import check_outputs, check_suffix
+from sdrsac_cli.io.sidecars.records import RECORD_SUFFIXES, write_record
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
 

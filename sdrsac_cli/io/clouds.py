@@ -9,10 +9,10 @@ from types import ModuleType
 import numpy as np
 
 from sdrsac_cli.errors import ConfigError
-from sdrsac_cli.extras import require
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.files import Malformed, PathLike, reading
 from sdrsac_cli.io.safe import atomic_path, check_output
+from sdrsac_cli.runtime.extras import require
 
 log = logging.getLogger(__name__)
 

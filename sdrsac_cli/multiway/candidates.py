@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import cKDTree
 
-from sdrsac_cli.core.rigid import invert
+from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.assemble import Assembly
 from sdrsac_cli.multiway.clash import nearest_scans
 from sdrsac_cli.multiway.graph import adjacency

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdrsac_cli.core.rigid import invert
+from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.links import Links
 from sdrsac_cli.multiway.outline import Outline
 from sdrsac_cli.multiway.ties import strength

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
-from sdrsac_cli.core.rigid import invert
+from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.links import TOLERANCE, Links, move_each, rms_apart
 
 

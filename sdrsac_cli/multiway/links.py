@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.core.rigid import invert
+from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.outline import Outline
 from sdrsac_cli.record import Record
 

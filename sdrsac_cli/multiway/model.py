@@ -8,7 +8,7 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from sdrsac_cli.core.rigid import invert
+from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.assemble import Assembly, assemble
 from sdrsac_cli.multiway.candidates import Candidates
 from sdrsac_cli.multiway.clash import clashes

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.core.kdtree import KdTree
-from sdrsac_cli.core.rigid import move
-from sdrsac_cli.core.scan import PreparedScan
-from sdrsac_cli.core.surface import make_surface
-from sdrsac_cli.core.workspace import HEAVY_NOISE, derive_voxel
-from sdrsac_cli.multiway.facing import turn_inward
+from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.orientation import turn_inward
+from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.registration.preprocess.level import HEAVY_NOISE, derive_voxel
+from sdrsac_cli.registration.preprocess.scan import PreparedScan
+from sdrsac_cli.registration.preprocess.surface import make_surface
 
 PROBES = 800
 REACH = 2.5  # voxels; a surface says nothing about a point that is farther from it

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from sdrsac_cli.errors import OutputError
-from sdrsac_cli.io.matrix import format_matrix
-from sdrsac_cli.io.records import record_json
 from sdrsac_cli.io.safe import atomic_path
+from sdrsac_cli.io.sidecars.matrix import format_matrix
+from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.multiway.model import Model
 from sdrsac_cli.record import SCHEMA
 

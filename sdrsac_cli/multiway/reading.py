@@ -10,8 +10,8 @@ from sdrsac_cli.batch import list_scans
 from sdrsac_cli.errors import ConfigError, InputError, SdrsacError
 from sdrsac_cli.multiway.merged import is_merged_cloud
 from sdrsac_cli.multiway.outline import Outline, make_outline
+from sdrsac_cli.runtime.threads import usable_cores
 from sdrsac_cli.scans import load_scan
-from sdrsac_cli.threads import usable_cores
 
 MAX_SCANS = 5000  # choosing pairs takes a few tables with a cell for each
 MOST_READERS = 4  # each holds a whole scan in memory

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sdrsac_cli.core.rigid import invert, kabsch
-from sdrsac_cli.core.verdict import ALIGNED
+from sdrsac_cli.geometry.transforms import invert, kabsch
 from sdrsac_cli.multiway.links import CONTACT_POINTS, TOLERANCE, Links, move_each, rms_apart
+from sdrsac_cli.registration.verify.status import ALIGNED
 
 JUST_ALIGNED = -math.log(1 - ALIGNED)  # the support of such a link
 SUREST = 0.97  # some links are wrong whatever their confidence

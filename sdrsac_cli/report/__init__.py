@@ -3,8 +3,8 @@
 import os
 from typing import Literal
 
-from sdrsac_cli.extras import require
 from sdrsac_cli.io.safe import check_suffix
+from sdrsac_cli.runtime.extras import require
 
 _SUFFIXES = {"plot": (".png", ".jpg", ".jpeg", ".svg", ".pdf"), "report": (".html", ".htm")}
 _LIBRARIES = {"plot": ("matplotlib",), "report": ("jinja2", "plotly")}

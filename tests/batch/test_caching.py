@@ -15,7 +15,7 @@ from sdrsac_cli.batch.locks import try_lock
 from sdrsac_cli.batch.plan import Plan
 from sdrsac_cli.batch.pool import Pool
 from sdrsac_cli.batch.work import ScanCache
-from sdrsac_cli.threads import usable_cores
+from sdrsac_cli.runtime.threads import usable_cores
 
 
 def reads(links, lanes, room):

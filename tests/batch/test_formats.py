@@ -11,8 +11,8 @@ from support import random_pose
 from sdrsac_cli.batch import named_pairs
 from sdrsac_cli.batch.results import ResultFile
 from sdrsac_cli.config import Settings
-from sdrsac_cli.io.matrix import read_matrix
-from sdrsac_cli.io.records import RECORD_SUFFIXES, csv_lines, record_json, write_record
+from sdrsac_cli.io.sidecars.matrix import read_matrix
+from sdrsac_cli.io.sidecars.records import RECORD_SUFFIXES, csv_lines, record_json, write_record
 from sdrsac_cli.record import error_record
 
 POSE = random_pose(0, shift=5e6)

@@ -9,15 +9,15 @@ from scipy.spatial import KDTree
 from shapes import lump
 from support import moved, random_pose
 
-from sdrsac_cli.core.kdtree import KdTree
-from sdrsac_cli.core.lookup import REACH, make_lookup, pair_up
-from sdrsac_cli.core.planes import fit_planes
-from sdrsac_cli.core.poses import PoseRuler
-from sdrsac_cli.core.rigid import kabsch
-from sdrsac_cli.core.scan import prepare
-from sdrsac_cli.core.stopping import tries_needed
-from sdrsac_cli.core.surface import make_surface
-from sdrsac_cli.core.voxels import voxel_means
+from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.nearest_grid import REACH, make_lookup, pair_up
+from sdrsac_cli.geometry.normals import fit_planes
+from sdrsac_cli.geometry.pose_distance import PoseRuler
+from sdrsac_cli.geometry.transforms import kabsch
+from sdrsac_cli.geometry.voxel_grid import voxel_means
+from sdrsac_cli.registration.preprocess.scan import prepare
+from sdrsac_cli.registration.preprocess.surface import make_surface
+from sdrsac_cli.registration.sdrsac.stopping import tries_needed
 
 coordinates = st.floats(-1e3, 1e3) | st.sampled_from([0.0, 1.0])
 

@@ -7,12 +7,12 @@ import picos
 import pytest
 from support import degrees_between, moved, random_pose
 
-from sdrsac_cli.core.affinity import affinity_graph, presolve, tighten
-from sdrsac_cli.core.matching import Matcher, Sample, round_to_pairs
 from sdrsac_cli.errors import ConfigError
-from sdrsac_cli.solvers import make_solver
-from sdrsac_cli.solvers.exact import ExactSolver
-from sdrsac_cli.solvers.sdp import SdpSolver
+from sdrsac_cli.registration.sdrsac.graph import affinity_graph, presolve, tighten
+from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample, round_to_pairs
+from sdrsac_cli.registration.sdrsac.solvers import make_solver
+from sdrsac_cli.registration.sdrsac.solvers.exact import ExactSolver
+from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
 
 
 def planted(seed, size, inliers, noise=0.02):

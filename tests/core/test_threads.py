@@ -1,6 +1,6 @@
 import pytest
 
-from sdrsac_cli.threads import Team, cpu_quotas
+from sdrsac_cli.runtime.threads import Team, cpu_quotas
 
 
 @pytest.mark.parametrize(

@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 
 from sdrsac_cli.errors import InputError, OutputError
 from sdrsac_cli.io.clouds import READ_SUFFIXES, WRITE_SUFFIXES, read_cloud, read_points, write_cloud
-from sdrsac_cli.io.matches import read_matches
-from sdrsac_cli.io.matrix import read_matrix
-from sdrsac_cli.io.pairs import read_pairs
+from sdrsac_cli.io.sidecars.matches import read_matches
+from sdrsac_cli.io.sidecars.matrix import read_matrix
+from sdrsac_cli.io.sidecars.pairs import read_pairs
+from sdrsac_cli.io.sidecars.yaml_file import read_mapping
 from sdrsac_cli.io.summary import summarise
-from sdrsac_cli.io.yaml_file import read_mapping
 
 pytestmark = pytest.mark.filterwarnings("error")  # a library's warning would reach the user's terminal
 

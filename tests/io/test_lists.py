@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.matches import read_matches
-from sdrsac_cli.io.pairs import read_pairs
-from sdrsac_cli.io.yaml_file import read_mapping
+from sdrsac_cli.io.sidecars.matches import read_matches
+from sdrsac_cli.io.sidecars.pairs import read_pairs
+from sdrsac_cli.io.sidecars.yaml_file import read_mapping
 
 ENCODINGS = pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 SOURCE = np.arange(30.0).reshape(10, 3)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import random_pose
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.matrix import as_rigid, format_matrix, read_matrix
+from sdrsac_cli.io.sidecars.matrix import as_rigid, format_matrix, read_matrix
 
 POSE = random_pose(0, 2000)
 BARE = "".join(" ".join(map(repr, row)) + "\n" for row in POSE.tolist())

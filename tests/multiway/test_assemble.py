@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pose_graphs import SPACING, World, site
 
-from sdrsac_cli.core.rigid import invert, make_pose
+from sdrsac_cli.geometry.transforms import invert, make_pose
 from sdrsac_cli.multiway.assemble import assemble
 from sdrsac_cli.multiway.links import Links
 from sdrsac_cli.multiway.optimise import optimise

@@ -5,12 +5,12 @@ import pytest
 from shapes import lump
 from support import degrees_between, moved, random_pose
 
-from sdrsac_cli.core.rigid import invert, make_pose, rescale
-from sdrsac_cli.core.scan import prepare
+from sdrsac_cli.geometry.transforms import invert, make_pose, rescale
 from sdrsac_cli.multiway.candidates import PAIRS_PER_SCAN
 from sdrsac_cli.multiway.model import merge_scans
 from sdrsac_cli.multiway.outline import make_outline
 from sdrsac_cli.record import error_record
+from sdrsac_cli.registration.preprocess.scan import prepare
 
 
 def outlines_of(clouds):

@@ -6,10 +6,10 @@ from shapes import EXAMPLE_TRUTH, example, lump, overlapping_halves
 from support import degrees_between, moved, random_pose
 
 from sdrsac_cli import register
-from sdrsac_cli.core.matching import Matcher
-from sdrsac_cli.core.rigid import kabsch
-from sdrsac_cli.core.scout import Scout
-from sdrsac_cli.solvers.sdp import SdpSolver
+from sdrsac_cli.geometry.transforms import kabsch
+from sdrsac_cli.registration.hypotheses.point_pairs import Scout
+from sdrsac_cli.registration.sdrsac.matching import Matcher
+from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
 
 
 def spy_on(monkeypatch, owner, name):

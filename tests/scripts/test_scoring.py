@@ -10,7 +10,7 @@ from tables import report
 from trials import read_trials
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.pairs import read_pairs
+from sdrsac_cli.io.sidecars.pairs import read_pairs
 
 
 def nudge(degrees, shift):

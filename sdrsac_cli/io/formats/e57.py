@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sdrsac_cli.extras import require
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud, joined_scans
 from sdrsac_cli.io.fields import Fields, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
+from sdrsac_cli.runtime.extras import require
 
 _CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
 _SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")

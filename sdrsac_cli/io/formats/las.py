@@ -7,11 +7,11 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from sdrsac_cli.errors import SdrsacError
-from sdrsac_cli.extras import require
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.packed import bytes_left
+from sdrsac_cli.runtime.extras import require
 
 logging.getLogger("laspy").addHandler(logging.NullHandler())  # it logs records that it keeps unparsed
 

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.columns import chosen_columns, unnamed_columns
 from sdrsac_cli.io.fields import axis_columns, guess_names, named
 from sdrsac_cli.io.files import MAX_COLUMNS, Malformed, PathLike
+from sdrsac_cli.io.text.columns import chosen_columns, unnamed_columns
 
 
 def load_array(path: PathLike) -> np.ndarray:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.decoding import lines_after
 from sdrsac_cli.io.fields import COLOURS, NORMALS, Fields, lists
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
-from sdrsac_cli.io.numbers import Notation, parse_rows, words
+from sdrsac_cli.io.text.decoding import lines_after
+from sdrsac_cli.io.text.numbers import Notation, parse_rows, words
 
 _VERTEX_WIDTHS = (3, 4, 6, 7)  # x y z, then a weight, or a colour with or without alpha
 

@@ -9,11 +9,11 @@ from typing import BinaryIO
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.decoding import lines_after, read_header
 from sdrsac_cli.io.fields import axis_columns, holds, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count, check_width, quoted, whole_number
 from sdrsac_cli.io.formats.packed import Columns, as_declared, bytes_left, read_packed
-from sdrsac_cli.io.numbers import is_number, read_rows, words
+from sdrsac_cli.io.text.decoding import lines_after, read_header
+from sdrsac_cli.io.text.numbers import is_number, read_rows, words
 
 log = logging.getLogger(__name__)
 

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.decoding import lines_after
 from sdrsac_cli.io.fields import Fields, axis_columns, named
 from sdrsac_cli.io.files import Malformed, PathLike
 from sdrsac_cli.io.formats.ply_ascii import AsciiBody
 from sdrsac_cli.io.formats.ply_binary import BinaryBody
 from sdrsac_cli.io.formats.ply_header import Header, read_ply_header
+from sdrsac_cli.io.text.decoding import lines_after
 
 log = logging.getLogger(__name__)
 

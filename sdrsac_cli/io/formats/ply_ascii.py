@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdrsac_cli.io.decoding import Lines
 from sdrsac_cli.io.files import Malformed, check_count
 from sdrsac_cli.io.formats.packed import Columns, as_declared, run_indices
 from sdrsac_cli.io.formats.ply_header import Element
-from sdrsac_cli.io.numbers import Notation, check_complete, read_rows, words
+from sdrsac_cli.io.text.decoding import Lines
+from sdrsac_cli.io.text.numbers import Notation, check_complete, read_rows, words
 
 
 class AsciiBody:

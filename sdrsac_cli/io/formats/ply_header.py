@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.io.decoding import read_header
 from sdrsac_cli.io.files import Malformed, PathLike, check_width, quoted, whole_number
+from sdrsac_cli.io.text.decoding import read_header
 
 log = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ import os
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud, joined_scans, move, turned
-from sdrsac_cli.io.decoding import Lines, lines_after
 from sdrsac_cli.io.fields import COLOURS, NORMALS
 from sdrsac_cli.io.files import Malformed, PathLike, check_count, whole_number
-from sdrsac_cli.io.numbers import Notation, check_complete, parse_rows, words
+from sdrsac_cli.io.text.decoding import Lines, lines_after
+from sdrsac_cli.io.text.numbers import Notation, check_complete, parse_rows, words
 
 _FIELDS_BY_WIDTH = {3: (), 4: ("intensity",), 6: COLOURS, 7: ("intensity", *COLOURS)}
 _FIELDS_BY_WIDTH[10] = (*_FIELDS_BY_WIDTH[7], *NORMALS)

@@ -7,13 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.columns import OFFER, check_names_allow, chosen_columns, named_columns, unnamed_columns
-from sdrsac_cli.io.decoding import is_legacy
 from sdrsac_cli.io.fields import guess_names, named, narrowed
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
-from sdrsac_cli.io.headers import column_names, is_index_name, reordering_header
-from sdrsac_cli.io.layout import Layout
-from sdrsac_cli.io.table import Table
+from sdrsac_cli.io.text.columns import (
+    OFFER,
+    check_names_allow,
+    chosen_columns,
+    named_columns,
+    unnamed_columns,
+)
+from sdrsac_cli.io.text.decoding import is_legacy
+from sdrsac_cli.io.text.headers import column_names, is_index_name, reordering_header
+from sdrsac_cli.io.text.layout import Layout
+from sdrsac_cli.io.text.table import Table
 
 log = logging.getLogger(__name__)
 

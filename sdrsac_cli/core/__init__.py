@@ -1,1 +1,0 @@
-"""Arrays in, result out. Nothing here knows a cloud file, a terminal or PICOS."""

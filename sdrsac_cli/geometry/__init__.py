@@ -1,0 +1,1 @@
+"""Points, poses and neighbours. Nothing here knows of registration."""

@@ -1,0 +1,182 @@
+"""Exact nearest neighbours.
+
+SciPy's tree would do the job, but importing and querying it takes longer than a whole registration,
+and it slows down badly on repeated points, which this one merges as it builds.
+"""
+
+import numpy as np
+
+from sdrsac_cli.runtime.jit import kernel
+from sdrsac_cli.runtime.threads import ALONE, Team
+
+LEAF_SIZE = 24
+MAX_DEPTH = 120
+
+
+class KdTree:
+    """`points` are the distinct points in tree order, `rows` their first rows, `repeats` their counts."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        ordered = np.array(points, dtype=np.float64, order="C")
+        rows = np.arange(len(points), dtype=np.int32)
+        repeats = np.ones(len(points), dtype=np.int32)
+        # Enough nodes for any cloud; the pages that stay untouched cost no memory.
+        boxes, links = np.empty((2 * len(points) + 1, 6)), np.empty((2 * len(points) + 1, 2), dtype=np.int32)
+        nodes, distinct = _build(ordered, rows, repeats, boxes, links)
+        self._boxes, self._links = boxes[:nodes].copy(), links[:nodes].copy()
+        self.points, self.rows, self.repeats = ordered[:distinct], rows[:distinct], repeats[:distinct]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in vars(self).values())
+
+    def neighbours(
+        self, queries: np.ndarray, k: int, within: float = np.inf, team: Team = ALONE
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Indices into `points` and distances of the k nearest, nearest first; -1 and inf for none."""
+        queries = np.ascontiguousarray(queries, dtype=np.float64)
+        found = np.full((len(queries), k), -1, dtype=np.int32)
+        squares = np.full((len(queries), k), min(max(within * (1 + 1e-12), 1e-150), 1e150) ** 2)
+
+        def search(part: slice) -> None:
+            _search(self.points, self._boxes, self._links, queries[part], found[part], squares[part])
+
+        team.split(search, len(queries), smallest=2000 // k + 1)
+        distances = np.sqrt(squares, out=squares)
+        if within < np.inf or k > len(self.points):
+            missing = (found < 0) | (distances > within)
+            found[missing], distances[missing] = -1, np.inf
+        return found, distances
+
+    def nearest(
+        self, queries: np.ndarray, within: float = np.inf, team: Team = ALONE
+    ) -> tuple[np.ndarray, np.ndarray]:
+        found, distances = self.neighbours(queries, 1, within, team)
+        return found[:, 0], distances[:, 0]
+
+
+@kernel
+def _build(
+    points: np.ndarray, rows: np.ndarray, repeats: np.ndarray, boxes: np.ndarray, links: np.ndarray
+) -> tuple[int, int]:
+    """Halve each box along its longest side. A link is (-first child, 0), or a leaf's (start, end)."""
+    pending = np.empty((MAX_DEPTH + 2, 4), dtype=np.int64)
+    pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = 0, 0, len(points), 0
+    top, nodes, distinct = 1, 1, 0
+    while top:
+        top -= 1
+        node, start, end, depth = pending[top, 0], pending[top, 1], pending[top, 2], pending[top, 3]
+        axis = _bound(points[start:end], boxes[node])
+        middle = start
+        if end - start > LEAF_SIZE and depth < MAX_DEPTH:
+            cut = boxes[node, axis] / 2 + boxes[node, axis + 3] / 2
+            middle += _partition(points[start:end], rows[start:end], axis, cut)
+        if start < middle < end:
+            links[node, 0], links[node, 1] = -nodes, 0
+            pending[top, 0], pending[top, 1], pending[top, 3] = nodes + 1, middle, depth + 1
+            top += 1
+            pending[top, 0], pending[top, 1], pending[top, 2], pending[top, 3] = (
+                nodes,
+                start,
+                middle,
+                depth + 1,
+            )
+            top += 1
+            nodes += 2
+        else:
+            links[node, 0] = distinct
+            distinct = _merge_repeats(points, rows, repeats, start, end, distinct)
+            links[node, 1] = distinct
+    return nodes, distinct
+
+
+@kernel
+def _bound(points: np.ndarray, box: np.ndarray) -> int:
+    """Write the points' box, and return its longest axis."""
+    x0 = y0 = z0 = np.inf
+    x1 = y1 = z1 = -np.inf
+    for i in range(len(points)):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        x0, y0, z0 = (x if x < x0 else x0), (y if y < y0 else y0), (z if z < z0 else z0)
+        x1, y1, z1 = (x if x > x1 else x1), (y if y > y1 else y1), (z if z > z1 else z1)
+    box[0], box[1], box[2], box[3], box[4], box[5] = x0, y0, z0, x1, y1, z1
+    return 0 if x1 - x0 >= max(y1 - y0, z1 - z0) else 1 if y1 - y0 >= z1 - z0 else 2
+
+
+@kernel
+def _partition(points: np.ndarray, rows: np.ndarray, axis: int, cut: float) -> int:
+    """Move the points below `cut` to the front. Always swapping is faster than a branch."""
+    low = 0
+    for i in range(len(points)):
+        below = points[i, axis] < cut
+        for column in range(3):
+            points[i, column], points[low, column] = points[low, column], points[i, column]
+        rows[i], rows[low] = rows[low], rows[i]
+        low += below
+    return low
+
+
+@kernel
+def _merge_repeats(
+    points: np.ndarray, rows: np.ndarray, repeats: np.ndarray, start: int, end: int, kept: int
+) -> int:
+    """Copy a leaf's distinct points down to position `kept`. Equal points always share a leaf."""
+    first = kept
+    for i in range(start, end):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        for j in range(max(first, kept - LEAF_SIZE), kept):
+            if points[j, 0] == x and points[j, 1] == y and points[j, 2] == z:
+                repeats[j] += 1
+                rows[j] = min(rows[j], rows[i])
+                break
+        else:
+            points[kept, 0], points[kept, 1], points[kept, 2], rows[kept] = x, y, z, rows[i]
+            kept += 1
+    return kept
+
+
+@kernel
+def _search(
+    points: np.ndarray,
+    boxes: np.ndarray,
+    links: np.ndarray,
+    queries: np.ndarray,
+    found: np.ndarray,
+    squares: np.ndarray,
+) -> None:
+    last = found.shape[1] - 1
+    waiting, gaps = np.empty(MAX_DEPTH + 2, dtype=np.int64), np.empty(MAX_DEPTH + 2)
+    for q in range(len(queries)):
+        x, y, z = queries[q, 0], queries[q, 1], queries[q, 2]
+        worst = squares[q, last]
+        waiting[0], gaps[0], top = 0, 0.0, 1
+        while top:
+            top -= 1
+            node, gap = waiting[top], gaps[top]
+            while gap < worst and links[node, 0] < 0:
+                child = -links[node, 0]
+                left, right = _gap(boxes, child, x, y, z), _gap(boxes, child + 1, x, y, z)
+                second_is_nearer = right < left
+                waiting[top], gaps[top] = child + 1 - second_is_nearer, max(left, right)
+                top += gaps[top] < worst
+                node, gap = child + second_is_nearer, min(left, right)
+            if gap >= worst:
+                continue
+            for i in range(np.uint64(links[node, 0]), np.uint64(links[node, 1])):
+                square = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
+                if square < worst:
+                    slot = last
+                    while slot > 0 and squares[q, slot - 1] > square:
+                        squares[q, slot], found[q, slot] = squares[q, slot - 1], found[q, slot - 1]
+                        slot -= 1
+                    squares[q, slot], found[q, slot] = square, i
+                    worst = squares[q, last]
+
+
+@kernel
+def _gap(boxes: np.ndarray, node: int, x: float, y: float, z: float) -> float:
+    """The squared distance from a point to a node's box."""
+    dx = max(max(boxes[node, 0] - x, x - boxes[node, 3]), 0.0)
+    dy = max(max(boxes[node, 1] - y, y - boxes[node, 4]), 0.0)
+    dz = max(max(boxes[node, 2] - z, z - boxes[node, 5]), 0.0)
+    return dx * dx + dy * dy + dz * dz

@@ -1,0 +1,92 @@
+"""Planes fitted to neighbourhoods: normals, and how flat a cloud is."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.runtime.jit import kernel
+
+
+class Planes(NamedTuple):
+    centres: np.ndarray
+    normals: np.ndarray  # of either sign
+    spreads: np.ndarray  # standard deviations along the principal axes, smallest first
+
+    @property
+    def roundness(self) -> np.ndarray:
+        """Near 0 on a plane or a line, near 1 in a blob."""
+        return self.spreads[:, 0] / np.maximum(self.spreads[:, 2], 1e-300)
+
+
+def fit_planes(points: np.ndarray, neighbours: np.ndarray, weights: np.ndarray | None = None) -> Planes:
+    """One plane for each row of indices into `points`. A row ends at its first -1."""
+    planes = Planes(*np.empty((3, len(neighbours), 3)))
+    _fit(points, np.empty(0) if weights is None else weights.astype(np.float64), neighbours, *planes)
+    return planes
+
+
+@kernel
+def _fit(
+    points: np.ndarray,
+    weights: np.ndarray,
+    neighbours: np.ndarray,
+    centres: np.ndarray,
+    normals: np.ndarray,
+    spreads: np.ndarray,
+) -> None:
+    for i in range(len(neighbours)):
+        # Sums are taken about the first neighbour, to keep the digits of georeferenced coordinates.
+        x0, y0, z0 = points[neighbours[i, 0], 0], points[neighbours[i, 0], 1], points[neighbours[i, 0], 2]
+        total = sx = sy = sz = xx = xy = xz = yy = yz = zz = 0.0
+        for slot in range(neighbours.shape[1]):
+            j = neighbours[i, slot]
+            if j < 0:
+                break
+            w = weights[j] if len(weights) else 1.0
+            x, y, z = points[j, 0] - x0, points[j, 1] - y0, points[j, 2] - z0
+            total, sx, sy, sz = total + w, sx + w * x, sy + w * y, sz + w * z
+            xx, xy, xz = xx + w * x * x, xy + w * x * y, xz + w * x * z
+            yy, yz, zz = yy + w * y * y, yz + w * y * z, zz + w * z * z
+        sx, sy, sz = sx / total, sy / total, sz / total
+        centres[i, 0], centres[i, 1], centres[i, 2] = x0 + sx, y0 + sy, z0 + sz
+        xx, xy, xz = xx / total - sx * sx, xy / total - sx * sy, xz / total - sx * sz
+        yy, yz, zz = yy / total - sy * sy, yz / total - sy * sz, zz / total - sz * sz
+        trace = max(xx + yy + zz, 1e-300)
+        xx, xy, xz, yy, yz, zz = xx / trace, xy / trace, xz / trace, yy / trace, yz / trace, zz / trace
+        low, middle, high = _eigenvalues(xx, xy, xz, yy, yz, zz)
+        spreads[i, 0] = math.sqrt(max(low, 0.0) * trace)
+        spreads[i, 1] = math.sqrt(max(middle, 0.0) * trace)
+        spreads[i, 2] = math.sqrt(max(high, 0.0) * trace)
+        normals[i, 0], normals[i, 1], normals[i, 2] = _null_vector(xx - low, xy, xz, yy - low, yz, zz - low)
+
+
+@kernel
+def _eigenvalues(
+    xx: float, xy: float, xz: float, yy: float, yz: float, zz: float
+) -> tuple[float, float, float]:
+    """Of a symmetric 3×3 matrix, ascending, by the trigonometric solution of the cubic."""
+    mean = (xx + yy + zz) / 3
+    a, b, c = xx - mean, yy - mean, zz - mean
+    radius = math.sqrt((a * a + b * b + c * c + 2 * (xy * xy + xz * xz + yz * yz)) / 6)
+    if radius < 1e-12:
+        return mean, mean, mean
+    determinant = a * (b * c - yz * yz) - xy * (xy * c - yz * xz) + xz * (xy * yz - b * xz)
+    angle = math.acos(min(max(determinant / (2 * radius**3), -1.0), 1.0)) / 3
+    low, high = mean + 2 * radius * math.cos(angle + 2 * math.pi / 3), mean + 2 * radius * math.cos(angle)
+    return low, 3 * mean - low - high, high
+
+
+@kernel
+def _null_vector(
+    xx: float, xy: float, xz: float, yy: float, yz: float, zz: float
+) -> tuple[float, float, float]:
+    """Of a singular, positive semidefinite matrix: the largest column of its adjugate."""
+    a, b, c = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
+    ab, ac, bc = xz * yz - xy * zz, xy * yz - xz * yy, xy * xz - xx * yz
+    if max(a, max(b, c)) < 1e-7:  # a line: any perpendicular will do
+        x, y, z = (-xy, xx, 0.0) if xx > 0.1 else (0.0, -yz, yy) if yy > 0.1 else (1.0, 0.0, 0.0)
+    else:
+        x, y, z = (a, ab, ac) if a >= max(b, c) else (ab, b, bc) if b >= c else (ac, bc, c)
+    length = math.sqrt(x * x + y * y + z * z)
+    return x / length, y / length, z / length

@@ -1,0 +1,102 @@
+"""Rigid motions, as 4×4 matrices."""
+
+import math
+
+import numpy as np
+
+from sdrsac_cli.runtime.jit import kernel
+
+# The turns that take a set of principal axes onto itself.
+AXIS_FLIPS = np.array([np.diag([x, y, x * y, 1.0]) for x in (1, -1) for y in (1, -1)])
+
+
+def make_pose(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
+    pose = np.eye(4)
+    pose[:3, :3] = rotation
+    pose[:3, 3] = translation
+    return pose
+
+
+def invert(poses: np.ndarray) -> np.ndarray:
+    """The inverse of one pose, or of each in a stack."""
+    inverse = poses.copy()
+    inverse[..., :3, :3] = np.swapaxes(poses[..., :3, :3], -1, -2)
+    inverse[..., :3, 3:] = -inverse[..., :3, :3] @ poses[..., :3, 3:]
+    return inverse
+
+
+def rescale(poses: np.ndarray, factor: float) -> np.ndarray:
+    """The same motion between clouds whose coordinates are multiplied by `factor`."""
+    scaled = poses.copy()
+    scaled[..., :3, 3] *= factor
+    return scaled
+
+
+def rotation_degrees(pose: np.ndarray) -> float:
+    skew = pose[:3, :3] - pose[:3, :3].T
+    sine = math.hypot(skew[0, 1], skew[0, 2], skew[1, 2]) / 2
+    return math.degrees(math.atan2(sine, (np.trace(pose[:3, :3]) - 1) / 2))
+
+
+def kabsch(source: np.ndarray, target: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """The least-squares motion of paired points. Always a proper rotation, even for mirrored pairs."""
+    share = np.full(len(source), 1 / len(source)) if weights is None else weights / weights.sum()
+    source_mean, target_mean = np.einsum("i,ij->j", share, source), np.einsum("i,ij->j", share, target)
+    # einsum, because a BLAS sum may depend on its number of threads.
+    u, _, vt = np.linalg.svd(
+        np.einsum("ij,ik->jk", (target - target_mean) * share[:, None], source - source_mean)
+    )
+    u[:, 2] *= np.sign(np.linalg.det(u @ vt))
+    return make_pose(u @ vt, target_mean - u @ vt @ source_mean)
+
+
+def move(points: np.ndarray, pose: np.ndarray) -> np.ndarray:
+    return _move(np.ascontiguousarray(points, dtype=np.float64), np.ascontiguousarray(pose))
+
+
+@kernel
+def _move(points: np.ndarray, pose: np.ndarray) -> np.ndarray:
+    moved = np.empty((len(points), 3))
+    for i in range(len(points)):
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        for axis in range(3):
+            moved[i, axis] = pose[axis, 0] * x + pose[axis, 1] * y + pose[axis, 2] * z + pose[axis, 3]
+    return moved
+
+
+@kernel
+def newton_step(system: np.ndarray, pose: np.ndarray) -> float:
+    """Solve the 6×7 normal equations [JᵀJ | Jᵀr] (upper half filled; turn, then shift) and move `pose`.
+
+    A little damping leaves alone the motions that the data do not fix. Returns the squared step.
+    """
+    turn_damping = 1e-6 * (system[0, 0] + system[1, 1] + system[2, 2]) + 1e-12
+    shift_damping = 1e-6 * (system[3, 3] + system[4, 4] + system[5, 5]) + 1e-12
+    for i in range(6):
+        system[i, i] += turn_damping if i < 3 else shift_damping
+    for i in range(6):
+        for row in range(i + 1, 6):
+            factor = system[i, row] / system[i, i]
+            for column in range(row, 7):
+                system[row, column] -= factor * system[i, column]
+    for i in range(5, -1, -1):
+        for column in range(i + 1, 6):
+            system[i, 6] -= system[i, column] * system[column, 6]
+        system[i, 6] /= system[i, i]
+    size = 0.0
+    for i in range(6):
+        size += system[i, 6] ** 2
+    if not size < np.inf:
+        return 0.0
+    # The Cayley form of the turn is exactly orthogonal, and needs no case for a zero angle.
+    a, b, c = system[0, 6] / 2, system[1, 6] / 2, system[2, 6] / 2
+    gain = 2 / (1 + a * a + b * b + c * c)
+    for column in range(4):
+        x, y, z = pose[0, column], pose[1, column], pose[2, column]
+        u, v, w = b * z - c * y, c * x - a * z, a * y - b * x
+        pose[0, column] = x + gain * (u + b * w - c * v)
+        pose[1, column] = y + gain * (v + c * u - a * w)
+        pose[2, column] = z + gain * (w + a * v - b * u)
+    for axis in range(3):
+        pose[axis, 3] += system[3 + axis, 6]
+    return size

@@ -1,0 +1,1 @@
+"""Files that go with clouds: matrices, matches, pair lists, records and settings."""

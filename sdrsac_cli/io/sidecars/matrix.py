@@ -1,0 +1,165 @@
+"""Rigid 4×4 matrices: in text, in records and in NumPy files."""
+
+import csv
+import io
+import json
+import logging
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sdrsac_cli.errors import InputError
+from sdrsac_cli.io.files import Malformed, PathLike, quoted, reading
+from sdrsac_cli.io.formats.npy import load_array
+from sdrsac_cli.io.text.decoding import IGNORED_LINE, read_text
+from sdrsac_cli.io.text.layout import find_layout, split
+from sdrsac_cli.io.text.numbers import Notation
+
+log = logging.getLogger(__name__)
+
+MAX_MATRIX_BYTES = 1 << 20
+_EXACT = 1e-12
+_DRIFT = 5e-4  # published poses stray up to 2e-4 from a rotation, however many digits they print
+_UNNOTICED_DRIFT = 1e-5  # what products of float32 matrices gather
+_RECORD_HEADER = re.compile(r'\bt[0-3]{2}[" ]*([,;\t|])[" ]*t[0-3]{2}\b', re.I)
+_RECORD_COLUMNS = [f"t{row}{column}" for row in range(4) for column in range(4)]
+
+
+def read_matrix(path: PathLike) -> np.ndarray:
+    with reading(path):
+        if Path(path).suffix.lower() == ".npy":
+            return as_rigid(load_array(path), str(path))
+        text = read_text(path, MAX_MATRIX_BYTES)
+        if not text.strip():
+            raise Malformed("the file is empty")
+        text = re.sub(r"(?m)^[ \t]*(?://|```).*", "", text)
+        if re.match(r"\s*(\[\s*)?\{", text):
+            values = _transform_of(_json_records(text), path)
+        elif header := _RECORD_HEADER.search(text):
+            values = _transform_of(_csv_records(text, header), path)
+        else:
+            values = _text_rows(text, path)
+    return as_rigid(values, str(path))
+
+
+def as_rigid(array: ArrayLike, name: str) -> np.ndarray:
+    """The 4×4 motion that `array` stands for. One that was rounded becomes the nearest exact one."""
+    try:
+        values = np.asarray(array)
+        if values.size not in (12, 16) or values.shape not in (
+            (4, 4),
+            (3, 4),
+            (values.size,),
+            (1, values.size),
+        ):
+            raise InputError(
+                f"{name}: a matrix is four rows of four numbers, but this has shape {values.shape}"
+            )
+        matrix = np.eye(4)
+        matrix[: values.size // 4] = values.astype(np.float64, casting="same_kind").reshape(-1, 4)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: a matrix is four rows of four numbers") from None
+    if not (np.abs(matrix) < 1e100).all():
+        raise InputError(f"{name}: the matrix holds a value that is not a finite number")
+    if np.abs(matrix[3] - [0, 0, 0, 1]).max() > 1e-6:
+        hint = "" if matrix[:3, 3].any() else ". It may be transposed: the shift belongs in the last column"
+        raise InputError(f"{name}: the matrix is not rigid: its last row is not 0 0 0 1{hint}")
+    matrix[3] = 0, 0, 0, 1
+    rotation = _nearest_rotation(matrix[:3, :3], name)
+    if (error := np.abs(rotation - matrix[:3, :3]).max()) > _EXACT:
+        matrix[:3, :3] = rotation
+        if (shift := np.linalg.norm(matrix[:3, 3])) > 1e4 and error * shift > 0.01:
+            log.warning(
+                "%s: its rotation is rounded, which this far from the origin can move points by about %.2g. "
+                "Use a copy with all its digits.",
+                name,
+                error * shift,
+            )
+    return matrix
+
+
+def format_matrix(transform: ArrayLike) -> str:
+    """Four bare rows with every digit, as CloudCompare, PDAL and numpy.loadtxt take them."""
+    return "".join(" ".join(f"{value:.17g}" for value in row) + "\n" for row in np.asarray(transform))
+
+
+def _nearest_rotation(block: np.ndarray, name: str) -> np.ndarray:
+    left, scales, right = np.linalg.svd(block)
+    rotation = left @ right
+    # Rounding to d decimals explains an error of up to 10^-d in an entry, and 1.5 times that in all.
+    step = next((10.0**-d for d in range(2, 6) if np.abs(np.round(block, d) - block).max() < 1e-7), 0.0)
+    error = block - rotation
+    if np.abs(error).max() > max(0.9 * step, _DRIFT) or np.linalg.norm(error) > max(1.5 * step, 2 * _DRIFT):
+        is_uniform = np.ptp(scales) < 1e-3 * scales[0]
+        cause = f"it scales by {scales.mean():.6g}" if is_uniform else "it stretches or shears"
+        raise InputError(f"{name}: the matrix is not rigid: {cause}")
+    if np.linalg.det(rotation) < 0:
+        raise InputError(f"{name}: the matrix is not rigid: it mirrors")
+    if (drift := np.abs(error).max()) > max(step, _UNNOTICED_DRIFT):
+        log.warning(
+            "%s: strays by %.1g from a rotation, more than rounding explains; used the nearest", name, drift
+        )
+    return rotation
+
+
+def _text_rows(text: str, path: PathLike) -> list[list[float]]:
+    # Python, JSON, NumPy and MATLAB print a matrix in brackets, over any number of lines.
+    if bracketed := re.fullmatch(r"[\w.= ]*\(?(\[[-+\d.eE\s,;\[\]]*\])[);]*", text.strip()):
+        text = " ".join(re.findall(r"[^\s,;\[\]]+", bracketed[1]))
+    lines = text.replace("\xa0", " ").split("\n")
+    layout = find_layout(lines, path)
+    rows = []
+    for number, line in enumerate(lines[len(layout.titles) :], len(layout.titles) + 1):
+        if not IGNORED_LINE.match(line):
+            rows.append(layout.notation.parse_row(filter(None, split(line, layout.delimiter)), number))
+            if len(rows[-1]) not in (4, 12, 16) or len(rows[-1]) != len(rows[0]):
+                raise Malformed(
+                    f"line {number}: has {len(rows[-1])} numbers, but a matrix is four rows of four"
+                )
+    return rows
+
+
+def _json_records(text: str) -> list[Any]:
+    """One record, a list of them, or JSON Lines."""
+    try:
+        value, end = json.JSONDecoder().raw_decode(text, len(text) - len(text.lstrip()))
+    except (ValueError, RecursionError) as error:
+        raise Malformed(f"not valid JSON: {error!s:.200}") from None
+    if (rest := text[end:].strip()) and not rest.startswith("{"):
+        raise Malformed(f"not valid JSON: {quoted(rest)} follows the record")
+    return (value if isinstance(value, list) else [value]) + [rest] * bool(rest)
+
+
+def _csv_records(text: str, header: re.Match[str]) -> list[Any]:
+    start = text.rfind("\n", 0, header.start()) + 1
+    reader = csv.reader(io.StringIO(text[start:]), delimiter=header[1], skipinitialspace=True)
+    try:
+        names = [name.strip().lower() for name in next(reader)]
+        rows = [[cell.strip() for cell in cells] for cells in reader if "".join(cells).strip()]
+    except csv.Error as error:
+        raise Malformed(f"not valid CSV: {error}") from None
+    records: list[dict[str, Any]] = [dict(zip(names, cells, strict=False)) for cells in rows[:2]]
+    for record in records:
+        cells = [record.get(name, "") for name in _RECORD_COLUMNS]
+        line = text.count("\n", 0, start) + 2
+        record["transform"] = Notation.of(cells).parse_row(cells, line) if any(cells) else None
+    return records
+
+
+def _transform_of(records: list[Any], path: PathLike) -> Any:
+    if not records:
+        raise Malformed("has a header but no record")
+    if len(records) > 1:
+        raise Malformed("holds the records of several pairs. Save the one that you want in a file of its own")
+    record = {key.strip().lower(): value for key, value in records[0].items()}
+    if "transform" not in record:
+        raise Malformed("is not the record of one pair: it has no 'transform'")
+    status = record.get("status", "aligned")
+    if record["transform"] is None:
+        raise Malformed(f"the record has no transform (its status is {status!s:.40})")
+    if status != "aligned":
+        log.warning("%s: the record's status is %.40s, so its transform may be wrong", path, status)
+    return record["transform"]

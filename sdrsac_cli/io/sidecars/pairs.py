@@ -1,0 +1,140 @@
+"""Pair lists: CSV files with a `source` and a `target` column, as spreadsheets save them."""
+
+import csv
+import io
+import itertools
+import logging
+import os
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from sdrsac_cli.io.files import Malformed, PathLike, reading
+from sdrsac_cli.io.text.decoding import readings
+
+log = logging.getLogger(__name__)
+
+MAX_LIST_BYTES = 256 << 20
+_MAX_TITLE_LINES = 100
+_KNOWN_COLUMNS = ("id", "source", "target", "matches")
+
+
+@dataclass(frozen=True)
+class PairRow:
+    """One row. Names are as given; the paths are resolved against the list's folder."""
+
+    line: int
+    id: str | None
+    source: str
+    target: str
+    matches: str | None
+    source_path: Path
+    target_path: Path
+    matches_path: Path | None
+    columns: dict[str, str]  # every cell, by lower-case header
+
+
+def read_pairs(path: PathLike) -> list[PairRow]:
+    """A list in a legacy code page does not say which, so take the one that names existing files."""
+    with reading(path):
+        texts = readings(path, MAX_LIST_BYTES)
+        best = _parse(next(texts), Path(path).parent)
+        is_legacy = False
+        for text in texts:
+            is_legacy = True
+            if not (missing := _missing_accented(best)):
+                break
+            other = _parse(text, Path(path).parent)
+            if _missing_accented(other) < missing:
+                best = other
+        if is_legacy and not all((row.id or "").isascii() for row in best):
+            log.warning("%s: is not UTF-8, so letters in its ids may be wrong. Save it as CSV UTF-8.", path)
+        return best
+
+
+def _parse(text: str, folder: Path) -> list[PairRow]:
+    lines = io.StringIO(text).readlines()
+    start, delimiter, names = _find_header(lines)
+    for name in _KNOWN_COLUMNS:
+        if names.count(name) > 1:
+            raise Malformed(f"line {start + 1}: the header has two columns named '{name}'")
+    rows = []
+    for line, cells in _records(lines, start + 1, delimiter):
+        if not any(cells) or [cell.lower() for cell in cells] == names:
+            continue
+        row = dict(zip(names, cells + [""] * len(names), strict=False))
+        source, target, matches = row["source"], row["target"], row.get("matches") or None
+        # A name may start with '#' too, but then the row is a pair of files that exist.
+        if cells[0].startswith("#") and not (source and os.path.isfile(_locate(source, folder))):
+            continue
+        if not source or not target:
+            raise Malformed(f"line {line}: the {'target' if source else 'source'} is missing")
+        if any(cells[len(names) :]):
+            raise Malformed(
+                f"line {line}: has {len(cells)} cells, but the header has {len(names)}. "
+                f"Put quotes around a name that contains {delimiter!r}"
+            )
+        paths = (
+            _locate(source, folder),
+            _locate(target, folder),
+            _locate(matches, folder) if matches else None,
+        )
+        rows.append(PairRow(line, row.get("id") or None, source, target, matches, *paths, row))
+    if not rows:
+        raise Malformed("has a header but no pairs")
+    return rows
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+    """The header's index, the delimiter and the column names. Titles may stand above it."""
+    if not any(line.strip() for line in lines):
+        raise Malformed("the file is empty")
+    for (index, line), delimiter in itertools.product(enumerate(lines[:_MAX_TITLE_LINES]), ",;\t| "):
+        is_comment = line.lstrip().startswith("#")
+        if is_comment and delimiter == " ":  # prose that happens to use both words
+            continue
+        cells = next(csv.reader([line[:10_000].lstrip("#")], delimiter=delimiter, skipinitialspace=True), [])
+        names = [cell.strip().lower() for cell in cells]
+        if (
+            "source" in names
+            and "target" in names
+            and (delimiter != " " or not _has_header(lines, index + 1))
+        ):
+            return index, delimiter, names
+    raise Malformed("needs a header row that names a 'source' and a 'target' column")
+
+
+def _has_header(lines: list[str], start: int) -> bool:
+    return any({"source", "target"} <= set(_words(line)) for line in lines[start:_MAX_TITLE_LINES])
+
+
+def _words(line: str) -> list[str]:
+    return line.lower().translate(str.maketrans(',;|"', "    ")).split()
+
+
+def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    line = start + 1
+    try:
+        for cells in reader:
+            if any(cell.endswith("\n") for cell in cells[-1:]) and start + reader.line_num == len(lines):
+                raise csv.Error("a quote is never closed")
+            yield line, [cell.strip() for cell in cells]
+            line = start + reader.line_num + 1
+    except csv.Error as error:
+        raise Malformed(f"line {line}: {error}") from None
+
+
+def _locate(name: str, folder: Path) -> Path:
+    """The name as written if it exists, else as Windows, macOS or a shell would have meant it."""
+    portable = os.path.expanduser(name.replace("\\", "/"))
+    spellings = (name, portable, *(unicodedata.normalize(form, portable) for form in ("NFC", "NFD")))
+    if len(set(spellings)) == 1:
+        return folder / name
+    return next((folder / each for each in spellings if os.path.exists(folder / each)), folder / name)
+
+
+def _missing_accented(rows: list[PairRow]) -> int:
+    paths = {path for row in rows for path in (row.source_path, row.target_path, row.matches_path) if path}
+    return sum(not str(path).isascii() and not os.path.exists(path) for path in paths)

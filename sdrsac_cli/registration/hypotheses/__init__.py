@@ -1,0 +1,1 @@
+"""Sources of rough poses, and the pool that ranks them."""

@@ -1,0 +1,1 @@
+"""From raw points to what the other stages work on."""

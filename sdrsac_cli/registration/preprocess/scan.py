@@ -1,0 +1,91 @@
+"""One cloud, prepared once for any number of pairs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrsac_cli.errors import InputError
+from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.transforms import make_pose, move
+from sdrsac_cli.geometry.voxel_grid import voxel_leaving
+from sdrsac_cli.registration.preprocess import filters
+
+MIN_POINTS = 10
+MAX_COORDINATE = 1e100  # so that squares stay finite
+SAMPLE_POINTS = 130_000
+WORKING_POINTS = 1200
+
+
+@dataclass(frozen=True)
+class PreparedScan:
+    tree: KdTree  # every point, in the file's coordinates
+    count: int  # repeats included
+    centroid: np.ndarray
+    local_from_file: np.ndarray  # onto the principal axes, which makes the search blind to the file's frame
+    sample: np.ndarray  # local, in file order, without repeats, strays or clutter
+    radius: float  # RMS distance of the sample from its centre
+    spacing: float
+    noise: float
+    voxel: float  # would leave about WORKING_POINTS, were the surface sampled densely enough
+    finest_voxel: float  # below this, voxels hold single points with gaps between them
+
+    @property
+    def nbytes(self) -> int:
+        return self.tree.nbytes + self.sample.nbytes
+
+
+def prepare(points: np.ndarray) -> PreparedScan:
+    """Index finite float64 points and measure the lengths that the search derives its own from."""
+    if len(points) and max(points.max(), -points.min()) > MAX_COORDINATE:
+        raise InputError(f"has coordinates beyond {MAX_COORDINATE:g}, so it is probably corrupt")
+    tree = KdTree(points)
+    if len(tree.points) < MIN_POINTS:
+        raise InputError(
+            f"has too few points: {len(tree.points)} distinct finite ones, of {MIN_POINTS} needed"
+        )
+    distinct = np.zeros(len(points), dtype=bool)
+    distinct[tree.rows] = True
+    sample = points.take(spread(np.flatnonzero(distinct), SAMPLE_POINTS), axis=0)
+    sample = _without(sample, filters.is_stray(sample))
+    sample = _without(sample, filters.is_clutter(sample, tree))
+    spacing, noise = filters.spacing_and_noise(sample, tree)
+    if spacing < 1 / MAX_COORDINATE:
+        raise InputError(f"has points under {1 / MAX_COORDINATE:g} apart, so it is probably corrupt")
+    local_from_file, radius = _principal_frame(sample)
+    sample = move(sample, local_from_file)
+    count = min(WORKING_POINTS, 0.7 * len(sample))
+    voxel = voxel_leaving(spread(sample, 20_000), count, guess=radius / 12)
+    return PreparedScan(
+        tree=tree,
+        count=len(points),
+        centroid=points[0] + _mean_offset(points),
+        local_from_file=local_from_file,
+        sample=sample,
+        radius=radius,
+        spacing=spacing,
+        noise=noise,
+        voxel=voxel * (count / WORKING_POINTS) ** 0.5,
+        finest_voxel=voxel if count < WORKING_POINTS else min(voxel, 1.5 * spacing),
+    )
+
+
+def _without(points: np.ndarray, unwanted: np.ndarray) -> np.ndarray:
+    return points[~unwanted] if 0 < unwanted.sum() <= len(points) - MIN_POINTS else points
+
+
+def _mean_offset(points: np.ndarray) -> np.ndarray:
+    return np.array([np.mean(points[:, axis] - points[0, axis]) for axis in range(3)])
+
+
+def _principal_frame(points: np.ndarray) -> tuple[np.ndarray, float]:
+    centre = points[0] + _mean_offset(points)
+    centred = np.ascontiguousarray((points - centre).T)
+    variances, axes = np.linalg.eigh(np.einsum("ik,jk->ij", centred, centred) / len(points))
+    axes = axes.T[::-1].copy()
+    for axis in axes[:2]:
+        along = np.einsum("i,ik->k", axis, centred)
+        if np.sum(along * np.abs(along)) < 0:  # the longer tail points forward
+            axis *= -1
+    axes[2] = np.cross(axes[0], axes[1])
+    return make_pose(axes, -axes @ centre), float(np.sqrt(variances.sum()))

@@ -1,0 +1,48 @@
+"""A scan at working resolution: thinned points with normals, in units of the voxel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.normals import fit_planes
+from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.voxel_grid import voxel_means
+
+MAX_FINE_POINTS = 60_000  # the look-up grid holds an index in 16 bits
+MAX_COARSE_POINTS = 8000
+
+
+class Surface(NamedTuple):
+    """Rows of x, y, z, nx, ny, nz as float32, shuffled so that any leading part is a fair sample."""
+
+    fine: np.ndarray  # half a voxel apart
+    coarse: np.ndarray  # a voxel apart
+
+
+def make_surface(points: np.ndarray, blur: float, rng: np.random.Generator) -> Surface:
+    """`points` are in voxels, and `blur` is the noise to be smoothed away, if any."""
+    fine, counts, _ = voxel_means(points, 0.5)
+    if blur:
+        fine = voxel_means(_smooth(fine, counts, blur), 0.5)[0]
+    tree = KdTree(spread(fine, MAX_FINE_POINTS))
+    found, distances = tree.neighbours(tree.points, 16)
+    found[:, 8:][distances[:, 8:] > 1.6] = -1  # a sparse cloud's normals would be blurred by far neighbours
+    rows = np.hstack([tree.points, fit_planes(tree.points, found).normals]).astype(np.float32)
+    centres = spread(voxel_means(tree.points, 1.0)[0], MAX_COARSE_POINTS)
+    coarse = np.unique(tree.nearest(centres)[0])
+    return Surface(rows.take(rng.permutation(len(rows)), axis=0), rows.take(rng.permutation(coarse), axis=0))
+
+
+def _smooth(points: np.ndarray, counts: np.ndarray, blur: float) -> np.ndarray:
+    """Collapse a thick shell of points onto its middle, by projecting each onto its local plane."""
+    tree = KdTree(points)
+    points, counts = tree.points, counts[tree.rows]
+    found, distances = tree.neighbours(points, 96)
+    found[:, 12:][distances[:, 12:] > 3 * blur] = -1
+    for _ in range(2):
+        planes = fit_planes(points, found, counts)
+        points = (
+            points - np.einsum("ij,ij->i", points - planes.centres, planes.normals)[:, None] * planes.normals
+        )
+    return points

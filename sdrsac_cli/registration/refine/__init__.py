@@ -1,0 +1,1 @@
+"""ICP, from rough to final."""

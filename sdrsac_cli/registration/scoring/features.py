@@ -1,0 +1,117 @@
+"""What speaks for a pose and what against it.
+
+Raw overlap favours wall on wall. What tells a right pose is that its contact holds it in every
+direction, and that where the two scans cover the same spot, neither hovers over the other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.geometry.nearest_grid import (
+    BLOCK,
+    NX,
+    NY,
+    NZ,
+    PAIRS_SIZE,
+    SNX,
+    SNY,
+    SNZ,
+    SX,
+    SY,
+    SZ,
+    Lookup,
+    X,
+    Y,
+    Z,
+    place,
+)
+from sdrsac_cli.geometry.transforms import invert
+from sdrsac_cli.registration.preprocess.level import Side, Workspace
+from sdrsac_cli.runtime.jit import kernel
+
+POINTS_PER_VOXEL = 2  # of the fine surface; more would add cost but little news
+GLANCE_POINTS = 2 * BLOCK
+
+
+class Evidence(NamedTuple):
+    """Soft counts of points, both ways, with one entry for each pose."""
+
+    firmness: np.ndarray  # det(Σ w n nᵀ)^⅓ over the points in close contact
+    contact: np.ndarray  # on the other surface, facing the same way
+    near: np.ndarray  # 0.6 to 1.2 voxels above or below the other surface
+    far: np.ndarray  # higher still
+    rough: np.ndarray  # on it, but facing another way, as happens in fine detail
+    rim: np.ndarray  # just past its edge
+
+    @property
+    def merit(self) -> np.ndarray:
+        """The `constraint` score, on the scale of log odds. docs/method.md says how it was fitted."""
+        return self._weigh(4.0, near=-5.4, far=-4.1, rough=5.0, rim=2.3) - 14
+
+    def revise(self, merit: np.ndarray) -> np.ndarray:
+        """The merit of the same poses at a coarser resolution, in the light of this evidence."""
+        return 0.4 * merit + self._weigh(3.6, near=-3.4, far=-4.0, rough=3.6, rim=4.0) - 12
+
+    def _weigh(self, firmness: float, **weights: float) -> np.ndarray:
+        shares = (
+            weight * np.log(getattr(self, name) / (self.contact + 10) + 0.02)
+            for name, weight in weights.items()
+        )
+        return sum(shares, firmness * np.log(self.firmness))
+
+
+def gather(work: Workspace, poses: np.ndarray, glance: bool = False) -> Evidence:
+    """A `glance` estimates the counts from fewer points."""
+
+    def one_way(job: tuple[Side, Side, np.ndarray]) -> np.ndarray:
+        moving, fixed, motions = job
+        wanted = min(POINTS_PER_VOXEL * len(moving.surface.coarse), len(moving.surface.fine))
+        blocks = moving.fine_blocks[: -(-min(wanted, GLANCE_POINTS if glance else wanted) // BLOCK)]
+        return _count(blocks, fixed.lookup, motions) * (
+            wanted / min(len(blocks) * BLOCK, len(moving.surface.fine))
+        )
+
+    poses = np.ascontiguousarray(poses)
+    jobs = [(work.source, work.target, poses), (work.target, work.source, invert(poses))]
+    both = np.stack(work.team.map(one_way, jobs) if len(poses) > 3 else [one_way(job) for job in jobs])
+    holds = np.linalg.eigvalsh(both[:, :, 5:].reshape(2, -1, 3, 3), UPLO="U").sum(axis=0)
+    return Evidence(np.cbrt(np.prod(holds + 1, axis=1)), *both.sum(axis=0).T[:5])
+
+
+@kernel
+def _count(blocks: np.ndarray, lookup: Lookup, poses: np.ndarray) -> np.ndarray:
+    """For each pose: the five counts, then the upper half of Σ w n nᵀ."""
+    totals = np.zeros((len(poses), 14))
+    pairs, scratch = np.empty(PAIRS_SIZE, dtype=np.float32), np.empty(2 * BLOCK, dtype=np.uint32)
+    for index in range(len(poses)):
+        for block in blocks:
+            _add_counts(pairs, place(block, poses[index], lookup, scratch, pairs), totals[index])
+    return totals
+
+
+@kernel
+def _add_counts(pairs: np.ndarray, count: int, totals: np.ndarray) -> None:
+    f = np.float32
+    zero, one = f(0), f(1)
+    contact = near = far = rough = rim = xx = xy = xz = yy = yz = zz = zero
+    for i in range(count):
+        dx, dy, dz = pairs[SX + i] - pairs[X + i], pairs[SY + i] - pairs[Y + i], pairs[SZ + i] - pairs[Z + i]
+        nx, ny, nz = pairs[SNX + i], pairs[SNY + i], pairs[SNZ + i]
+        gap, square = abs(dx * nx + dy * ny + dz * nz), dx * dx + dy * dy + dz * dz
+        agreement = abs(pairs[NX + i] * nx + pairs[NY + i] * ny + pairs[NZ + i] * nz)
+        over = one if square < f(0.36) + f(1.05) * gap * gap else zero
+        loose = max(one - (gap / f(0.6)) ** 2, zero) ** 2 * min(max((agreement - f(0.7)) * f(5), zero), one)
+        close = max(one - (gap / f(0.3)) ** 2, zero) ** 2 * min(max((agreement - f(0.9)) * f(14), zero), one)
+        contact += over * loose
+        near += over if (gap > f(0.6)) & (gap <= f(1.2)) else zero
+        far += over if gap > f(1.2) else zero
+        rough += over if (gap <= f(0.6)) & (agreement < f(0.7)) else zero
+        rim += one - over if square < f(1.5) else zero
+        close *= over
+        xx, xy, xz = xx + close * nx * nx, xy + close * nx * ny, xz + close * nx * nz
+        yy, yz, zz = yy + close * ny * ny, yz + close * ny * nz, zz + close * nz * nz
+    for column, total in enumerate(
+        (contact, near, far, rough, rim, xx, xy, xz, zero, yy, yz, zero, zero, zz)
+    ):
+        totals[column] += total

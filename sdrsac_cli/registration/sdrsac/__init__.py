@@ -1,0 +1,1 @@
+"""The published method: two small subsets, matched by a semidefinite program."""

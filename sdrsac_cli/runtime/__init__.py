@@ -1,0 +1,1 @@
+"""Compiled kernels, threads, timing and optional imports."""
