@@ -1,0 +1,183 @@
+"""Machine code is shared between copies of the same sources, is never stale, and survives damage."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+MODULES = {
+    "__init__.py": "",
+    "unrelated.py": "NOTHING = 0\n",
+    "weights.json": "100",
+    "constants.py": """
+import pathlib
+STEP = 1
+WEIGHT = int(pathlib.Path(__file__).with_name("weights.json").read_text())
+""",
+    "callee.py": """
+from sdrsac_cli.runtime.jit import kernel
+from .constants import (  # (both are baked in)
+    STEP,
+    WEIGHT,
+)
+@kernel
+def stepped(x):
+    return x + STEP + WEIGHT
+""",
+    "caller.py": """
+from sdrsac_cli import callee
+from sdrsac_cli.runtime.jit import kernel
+@kernel
+def doubled(x):
+    return 2 * callee.stepped(x)
+""",
+}
+PROBE = """
+from sdrsac_cli.caller import doubled
+print(doubled(10), "loaded" if doubled.stats.cache_hits else "compiled")
+"""
+COMPILED, LOADED = "222 compiled", "222 loaded"
+
+
+class Checkout:
+    """A small package around the real decorator, with a cache folder beside it."""
+
+    def __init__(self, folder):
+        self.package, self.cache = folder / "sdrsac_cli", folder.parent / "cache"
+        ignore = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / "sdrsac_cli" / "runtime", self.package / "runtime", ignore=ignore)
+        for name, text in MODULES.items():
+            (self.package / name).write_text(text)
+
+    def start(self, script=PROBE):
+        return subprocess.Popen(
+            [sys.executable, "-B", "-c", script],
+            cwd=self.package.parent,
+            env=os.environ | {"NUMBA_CACHE_DIR": str(self.cache), "PYTHONPATH": str(self.package.parent)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+
+    def run(self, script=PROBE):
+        return self.start(script).communicate()[0].strip()
+
+    def edit(self, name, old, new):
+        """Leaves the file's size and date as they were."""
+        path = self.package / name
+        before = path.stat()
+        path.write_text(path.read_text().replace(old, new))
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+    def entries(self):
+        return [path for path in self.cache.rglob("*") if path.is_file()]
+
+
+@pytest.fixture(scope="module")
+def filled_cache(tmp_path_factory):
+    first = Checkout(tmp_path_factory.mktemp("first") / "checkout")
+    assert first.run() == COMPILED
+    return first.cache
+
+
+@pytest.fixture
+def cold(tmp_path):
+    return Checkout(tmp_path / "checkout")
+
+
+@pytest.fixture
+def warm(cold, filled_cache):
+    shutil.copytree(filled_cache, cold.cache)
+    return cold
+
+
+def test_another_checkout_shares_the_entries_of_modules_that_it_has_not_changed(warm):
+    warm.edit("unrelated.py", "0", "1")
+    assert warm.run() == LOADED
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "value"),
+    [
+        ("caller.py", "2 *", "3 *", 333),
+        ("callee.py", "x + STEP", "x - STEP", 218),
+        ("constants.py", "STEP = 1", "STEP = 2", 224),
+        ("weights.json", "100", "200", 422),
+    ],
+)
+def test_a_change_in_anything_that_is_baked_in_compiles_again(warm, name, old, new, value):
+    warm.edit(name, old, new)
+    assert warm.run() == f"{value} compiled"
+
+
+def test_an_upgrade_under_a_running_program_does_not_store_old_code_as_new(cold):
+    upgrade = """
+import pathlib, time, sdrsac_cli.callee
+time.sleep(0.05)
+path = pathlib.Path("sdrsac_cli/constants.py")
+path.write_text(path.read_text().replace("STEP = 1", "STEP = 2"))
+"""
+    assert cold.run(upgrade + PROBE) == COMPILED
+    assert cold.run() == "224 compiled"
+
+
+def test_named_tuples_that_differ_only_in_their_order_do_not_share_code(cold):
+    (cold.package / "reader.py").write_text(
+        "from sdrsac_cli.runtime.jit import kernel\n@kernel\ndef low(span):\n    return span.low\n"
+    )
+    span = cold.package / "span.py"
+    span.write_text("import collections\nSpan = collections.namedtuple('Span', 'low high')\n")
+    probe = "from sdrsac_cli import reader, span; print(reader.low(span.Span(low=1, high=2)))"
+    assert cold.run(probe) == "1"
+    cold.edit("span.py", "low high", "high low")
+    assert cold.run(probe) == "1"
+
+
+def _flipped(content):
+    middle = len(content) // 2
+    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
+
+
+def test_a_damaged_entry_is_a_miss_and_is_replaced(warm):
+    for path, damage in zip(warm.entries(), (lambda _: b"", _flipped), strict=True):
+        path.write_bytes(damage(path.read_bytes()))
+    callee = "from sdrsac_cli.callee import stepped; print(len(stepped.stats.cache_hits))"
+    assert warm.run(PROBE + callee).splitlines() == [COMPILED, "0"]
+    assert warm.run() == LOADED
+
+
+def test_a_failed_save_is_ignored_and_leaves_nothing(cold):
+    pytest.importorskip("resource")
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert cold.run(full_disk + PROBE) == COMPILED
+    assert cold.entries() == []
+
+
+def test_two_first_runs_at_once_both_succeed_and_fill_the_cache(cold):
+    other_type_first = "from sdrsac_cli.caller import doubled; doubled(0.5)"
+    for process in [cold.start(), cold.start(other_type_first + PROBE)]:
+        assert process.communicate()[0].strip() in (COMPILED, LOADED)
+    assert cold.run(PROBE + "print(doubled(0.5), len(doubled.stats.cache_misses))").splitlines() == [
+        LOADED,
+        "203.0 0",
+    ]
+
+
+def test_numbas_own_cache_takes_over_when_a_private_name_is_missing(cold):
+    renamed = """
+import numba.core.caching, numba.core.serialize
+from sdrsac_cli.runtime import jit
+dumps = numba.core.serialize.__dict__.pop("dumps")
+import sdrsac_cli.caller
+numba.core.serialize.dumps = dumps
+"""
+    assert cold.run(renamed + PROBE) == COMPILED
+    assert {path.suffix for path in cold.entries()} == {".nbi", ".nbc"}
+    for path in cold.entries():
+        path.write_bytes(b"")
+    assert [cold.run(renamed + PROBE) for _ in range(2)] == [COMPILED, LOADED]
+    cold.edit("constants.py", "STEP = 1", "STEP = 2")
+    assert cold.run(renamed + PROBE) == "224 compiled"
