@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from pose_graphs import SPACING, World, site
+from harness.pose_graphs import SPACING, World, site
 
 from sdrsac_cli.geometry.transforms import invert, make_pose
 from sdrsac_cli.multiway.assemble import assemble

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from clouds import write_ply
+from harness.clouds import write_ply
 from plyfile import PlyData
 from support import degrees_between, moved, run_sdrsac
 from typer.testing import CliRunner

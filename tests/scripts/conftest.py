@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from support import ROOT, random_pose
 
-sys.path.append(str(ROOT / "scripts"))
+sys.path.append(str(ROOT / "scripts" / "benchmarks"))
 
 
 @pytest.fixture(scope="session")
 def hills(tmp_path_factory):
     """A list of one pair: two scans of the same hills, with their true pose."""
     from benchmark_scale import terrain
-    from clouds import moved, write_ply
-    from suites import Pair, Truth, write_suite
+    from harness.clouds import moved, write_ply
+    from harness.suites import Pair, Truth, write_suite
 
     folder, rng, pose = tmp_path_factory.mktemp("hills"), np.random.default_rng(0), random_pose(1, shift=50)
     truth = Truth(pose, np.array([50.0, 50, 0]), max_deg=10, max_shift=2)

@@ -5,12 +5,12 @@ import importlib.util
 import numpy as np
 import pytest
 from benchmark_matches import putative_matches
-from clouds import inliers, moved, read_finite
+from harness.clouds import inliers, moved, read_finite
+from harness.methods import PEERS, Problem
+from harness.stress_cases import GROUPS
+from harness.suites import read_suite
+from harness.trials import Case, read_trials, run_trials
 from make_stress import make_suite
-from methods import PEERS, Problem
-from stress_cases import GROUPS
-from suites import read_suite
-from trials import Case, read_trials, run_trials
 
 from sdrsac_cli.errors import InputError, OutputError
 

@@ -3,11 +3,11 @@ import runpy
 
 import numpy as np
 import pytest
+from harness.suites import Truth, judge, read_suite
+from harness.trials import read_trials
 from scipy.spatial.transform import Rotation
-from suites import Truth, judge, read_suite
 from support import SHARED_DATA, needs_shared_data, random_pose
 from tables import report
-from trials import read_trials
 
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.sidecars.pairs import read_pairs

@@ -1,6 +1,6 @@
 """Repeat the published synthetic experiments on any cloud, and plot them.
 
-    python scripts/benchmark_published.py bunny.ply --plot published.png --trials 5
+    python scripts/benchmarks/benchmark_published.py bunny.ply --plot published.png --trials 5
 
 10,000 of the cloud's points go onto a randomly moved, noisy copy with some points removed. The noise σ and
 ε are both 4 % of the diagonal, as 0.01 is of the Stanford bunny's. Three sweeps each vary one thing from
@@ -12,14 +12,14 @@ from pathlib import Path
 from statistics import mean, median
 
 import numpy as np
-from clouds import Array, diagonal, moved, random_pose, read_finite, subsample
-from command import length, markdown, parser_for, positive, run
+from harness.clouds import Array, diagonal, moved, random_pose, read_finite, subsample
+from harness.command import length, markdown, parser_for, positive, run
+from harness.methods import PEERS, SDRSAC, Method, Problem
+from harness.stress_cases import PUBLISHED_NOISE, noisy_copy
+from harness.suites import Truth
+from harness.trials import Case, Trial, add_method_options, choose_methods, run_trials
 from make_stress import MAX_DEG, MAX_SHIFT
-from methods import PEERS, SDRSAC, Method, Problem
-from stress_cases import PUBLISHED_NOISE, noisy_copy
-from suites import Truth
 from tables import Cells, by_method, figure, share, split, values
-from trials import Case, Trial, add_method_options, choose_methods, run_trials
 
 from sdrsac_cli.io.safe import atomic_path, check_outputs
 from sdrsac_cli.runtime.extras import require

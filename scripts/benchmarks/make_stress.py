@@ -1,8 +1,9 @@
 """Make a stress suite from the well-overlapping pairs of a list with true poses.
 
-    python scripts/make_stress.py objects.csv stress_dragon --from-group stanford_dragon
+    python scripts/benchmarks/make_stress.py objects.csv stress_dragon --from-group stanford_dragon
 
-Writes binary PLY files and a pairs.csv into the folder; stress_cases.py describes the groups. A pose is
+Writes binary PLY files and a pairs.csv into the folder; harness/stress_cases.py describes the groups.
+A pose is
 right within 5° and 3 % of the diagonal, or within the list's own tolerance where that is wider and the
 case rests on the list's pose. Mirror pairs have no true pose.
 """
@@ -10,10 +11,10 @@ case rests on the list's pose. Mirror pairs have no true pose.
 from pathlib import Path
 
 import numpy as np
-from clouds import diagonal, inliers, moved, random_pose, read_finite, write_ply
-from command import parser_for, positive, progress, run
-from stress_cases import GROUPS, TOUCHING, Scans
-from suites import Pair, Truth, read_suite, write_suite
+from harness.clouds import diagonal, inliers, moved, random_pose, read_finite, write_ply
+from harness.command import parser_for, positive, progress, run
+from harness.stress_cases import GROUPS, TOUCHING, Scans
+from harness.suites import Pair, Truth, read_suite, write_suite
 
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.safe import check_outputs

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from clouds import Array, diagonal, inliers, subsample
 from scipy.spatial import KDTree
+
+from harness.clouds import Array, diagonal, inliers, subsample
 
 PUBLISHED_NOISE = 0.04  # σ = 0.01 on a bunny whose diagonal is 0.25
 TOUCHING = 0.01  # points of two scans this close lie on the same surface

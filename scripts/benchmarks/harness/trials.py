@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from clouds import inliers
-from command import positive, progress
-from methods import Method, Problem, Runner
-from suites import Truth, judge
 
+from harness.clouds import inliers
+from harness.command import positive, progress
+from harness.methods import Method, Problem, Runner
+from harness.suites import Truth, judge
 from sdrsac_cli.errors import ConfigError, InputError
 
 Trial = dict[str, Any]

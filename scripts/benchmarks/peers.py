@@ -4,7 +4,7 @@ The settings are those of each tool's own examples, and every method ends with O
 ICP on the downsampled clouds, within one voxel. This module imports nothing of sdrsac or SciPy, so that it
 can be timed as a process of its own:
 
-    python scripts/peers.py SOURCE TARGET VOXEL
+    python scripts/benchmarks/peers.py SOURCE TARGET VOXEL
 
 prints the pose that Open3D's FPFH + RANSAC finds.
 """

@@ -1,23 +1,24 @@
 """Run sdrsac, Open3D and KISS-Matcher side by side on pair lists with true poses.
 
-    python scripts/benchmark.py indoor.csv objects.csv -o trials.jsonl
-    python scripts/benchmark.py indoor.csv --every 4 --methods default,paper:5,ransac
+    python scripts/benchmarks/benchmark.py indoor.csv objects.csv -o trials.jsonl
+    python scripts/benchmarks/benchmark.py indoor.csv --every 4 --methods default,paper:5,ransac
 
-Prints Markdown tables of recall, pose error, consensus, time and sdrsac's verdicts. suites.py describes
-the lists, peers.py the peers' settings, and tables.py the figures. The peers need the benchmark extra.
+Prints Markdown tables of recall, pose error, consensus, time and sdrsac's verdicts. harness/suites.py
+describes the lists, peers.py the peers' settings, and tables.py the figures. The peers need the
+benchmark extra.
 """
 
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from clouds import read_finite
-from command import length, parser_for, positive, run
-from methods import PEERS, SDRSAC, Method, Problem
-from suites import read_suite, suite_name
+from harness.clouds import read_finite
+from harness.command import length, parser_for, positive, run
+from harness.methods import PEERS, SDRSAC, Method, Problem
+from harness.suites import read_suite, suite_name
+from harness.trials import Case, add_method_options, choose_methods, run_trials
+from harness.voxels import add_voxel_options, read_voxels
 from tables import report
-from trials import Case, add_method_options, choose_methods, run_trials
-from voxels import add_voxel_options, read_voxels
 
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.io.safe import check_outputs

@@ -14,9 +14,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from clouds import Array
 
 import sdrsac_cli
+from harness.clouds import Array
 from sdrsac_cli.runtime.extras import require
 
 FROM_RECORD = ("transform", "status", "reason", "confidence", "iterations", "sdp_solves")

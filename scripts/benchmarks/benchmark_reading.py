@@ -1,6 +1,6 @@
 """Time sdrsac's cloud reader beside Open3D's on the same files, and measure its peak memory.
 
-    python scripts/benchmark_reading.py bun000.ply scan.pcd --generate 10000000
+    python scripts/benchmarks/benchmark_reading.py bun000.ply scan.pcd --generate 10000000
 
 Times are the best of several reads in one process, with the file in the page cache.
 """
@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from command import markdown, parser_for, positive, progress, run
+from harness.command import markdown, parser_for, positive, progress, run
 
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import read_points, write_cloud

@@ -1,6 +1,6 @@
 """Run sdrsac and Open3D's RANSAC on the same putative matches, most of them wrong.
 
-    python scripts/benchmark_matches.py indoor.csv --every 8 -o matches.jsonl
+    python scripts/benchmarks/benchmark_matches.py indoor.csv --every 8 -o matches.jsonl
 
 A right match joins a source point to the target point nearest to where the true pose puts it, within one
 voxel. A wrong one joins two random points that the true pose leaves over three voxels apart. RANSAC runs
@@ -13,12 +13,12 @@ from dataclasses import replace
 
 import numpy as np
 from benchmark import add_suite_options, listed_cases
-from clouds import Array, moved
-from command import parser_for, positive, run
-from methods import SDRSAC, Method, Peer
+from harness.clouds import Array, moved
+from harness.command import parser_for, positive, run
+from harness.methods import SDRSAC, Method, Peer
+from harness.trials import Case, add_method_options, choose_methods, run_trials
 from scipy.spatial import KDTree
 from tables import report
-from trials import Case, add_method_options, choose_methods, run_trials
 
 from sdrsac_cli.errors import InputError
 

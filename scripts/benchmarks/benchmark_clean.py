@@ -1,6 +1,6 @@
 """Time sdrsac on clean, identical and lattice-like clouds, beside a hard pair.
 
-    python scripts/benchmark_clean.py source.ply target.ply
+    python scripts/benchmarks/benchmark_clean.py source.ply target.ply
 
 Exactly repeated distances make the densest matching graphs, so such input could be the slowest. The easy
 cases are made from SOURCE, or generated with about as many points as it has.
@@ -11,9 +11,9 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from clouds import Array, diagonal, moved, random_pose, read_finite
-from command import markdown, parser_for, positive, run
-from methods import SDRSAC, Problem, Runner
+from harness.clouds import Array, diagonal, moved, random_pose, read_finite
+from harness.command import markdown, parser_for, positive, run
+from harness.methods import SDRSAC, Problem, Runner
 from tables import figure
 
 

@@ -1,6 +1,6 @@
 """Time a whole `sdrsac register` process against a Python script that does the job with Open3D.
 
-    python scripts/benchmark_process.py source.ply target.ply --voxel 0.05
+    python scripts/benchmarks/benchmark_process.py source.ply target.ply --voxel 0.05
 
 Imports and reading are included. Each command runs once untimed, to fill the file and kernel caches.
 """
@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 from statistics import median
 
-from command import length, markdown, parser_for, positive, run
-from processes import SDRSAC, measure
+from harness.command import length, markdown, parser_for, positive, run
+from harness.processes import SDRSAC, measure
 
 
 def main() -> None:

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from clouds import Array, moved
 from scipy.spatial.transform import Rotation
 
+from harness.clouds import Array, moved
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.sidecars.pairs import PairRow, read_pairs
 

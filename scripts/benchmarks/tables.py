@@ -1,6 +1,6 @@
 """Print the Markdown tables of saved trials again.
 
-    python scripts/tables.py trials.jsonl [MORE.jsonl ...]
+    python scripts/benchmarks/tables.py trials.jsonl [MORE.jsonl ...]
 
 Errors are medians over the right poses. Consensus is a mean over all pairs, counted at one ε for every
 method. Seconds are a median, without reading.
@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from statistics import mean, median
 
-from command import markdown, parser_for, run
-from trials import Trial, read_trials
+from harness.command import markdown, parser_for, run
+from harness.trials import Trial, read_trials
 
 Cells = dict[str, object]
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from clouds import Array
-from command import length
 
+from harness.clouds import Array
+from harness.command import length
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.sidecars.yaml_file import read_mapping
 

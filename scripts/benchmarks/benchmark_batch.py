@@ -1,7 +1,7 @@
 """Measure `sdrsac batch`: its throughput against an Open3D loop, and its memory as the list grows.
 
-    python scripts/benchmark_batch.py throughput indoor.csv --voxel 0.05
-    python scripts/benchmark_batch.py memory indoor.csv --pairs 200 2000
+    python scripts/benchmarks/benchmark_batch.py throughput indoor.csv --voxel 0.05
+    python scripts/benchmarks/benchmark_batch.py memory indoor.csv --pairs 200 2000
 
 `throughput` times whole processes, with imports and reading, on a list with true poses. The Open3D loop
 runs FPFH + RANSAC on one pair after another, and its own threads use every core.
@@ -20,9 +20,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from command import length, markdown, parser_for, positive, progress, run
-from processes import NOT_ALIGNED, SDRSAC, measure
-from suites import judge, read_suite
+from harness.command import length, markdown, parser_for, positive, progress, run
+from harness.processes import NOT_ALIGNED, SDRSAC, measure
+from harness.suites import judge, read_suite
 
 from sdrsac_cli.errors import SdrsacError
 from sdrsac_cli.io.sidecars.pairs import read_pairs

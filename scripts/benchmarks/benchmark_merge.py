@@ -1,7 +1,8 @@
 """Measure `sdrsac merge` on scans with true poses, and its pose optimisation on a generated graph.
 
-    python scripts/benchmark_merge.py scans LIST.csv... --group NAME [--stranger CLOUD] [--pairwise]
-    python scripts/benchmark_merge.py graph [--scans 1000] [--false 0.05]
+    python scripts/benchmarks/benchmark_merge.py scans LIST.csv... --group NAME [--stranger CLOUD]
+        [--pairwise]
+    python scripts/benchmarks/benchmark_merge.py graph [--scans 1000] [--false 0.05]
 
 `scans` copies the clouds of a group's pairs under random names, merges them with the installed command,
 and scores the relative pose of every listed pair. A pair that is not within one component counts as wrong.
@@ -16,10 +17,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from command import markdown, parser_for, positive, progress, run
-from pose_graphs import site
-from processes import SDRSAC, measure
-from suites import Pair, judge, read_suite, write_suite
+from harness.command import markdown, parser_for, positive, progress, run
+from harness.pose_graphs import site
+from harness.processes import SDRSAC, measure
+from harness.suites import Pair, judge, read_suite, write_suite
 from tables import share
 
 from sdrsac_cli.errors import InputError

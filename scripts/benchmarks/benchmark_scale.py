@@ -1,6 +1,6 @@
 """Wall time, peak memory and pose error of `sdrsac register` on very large clouds.
 
-    python scripts/benchmark_scale.py --points 1000000 10000000
+    python scripts/benchmarks/benchmark_scale.py --points 1000000 10000000
 
 Each pair is two independent scans of one generated terrain, 100 m square with 1 cm of noise, that overlap
 by 70 %. They are written as binary PLY (12 bytes a point) to a temporary folder; TMPDIR chooses where.
@@ -12,10 +12,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from clouds import Array, moved, random_pose, write_ply
-from command import markdown, parser_for, positive, progress, run
-from processes import SDRSAC, measure
-from suites import Truth, judge
+from harness.clouds import Array, moved, random_pose, write_ply
+from harness.command import markdown, parser_for, positive, progress, run
+from harness.processes import SDRSAC, measure
+from harness.suites import Truth, judge
 
 SIDE, NOISE, OVERLAP = 100.0, 0.01, 0.7
 WARM_UP_POINTS = 20_000

@@ -1,0 +1,1 @@
+"""What the benchmarks share: suites with true poses, the methods compared, and running trials."""
