@@ -32,7 +32,7 @@ def register(
     Raises InputError for an unusable input and ConfigError for a wrong setting. A pair that does
     not align raises nothing: check the record's "status".
     """
-    from sdrsac_cli.config import load_settings
+    from sdrsac_cli.config_loading import load_settings
     from sdrsac_cli.pipeline import register_pair
 
     chosen = load_settings(config, **settings)

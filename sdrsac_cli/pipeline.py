@@ -1,4 +1,4 @@
-"""From inputs to a record: the layer between files and the core."""
+"""From inputs to a record: the layer between files and registration."""
 
 import os
 import time
@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from sdrsac_cli.advice import reason
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
-from sdrsac_cli.geometry.transforms import move, rotation_degrees
+from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of
 from sdrsac_cli.io.sidecars.matches import read_matches
 from sdrsac_cli.io.sidecars.matrix import as_rigid, read_matrix
 from sdrsac_cli.record import SCHEMA, STAGES, Record, pair_name
-from sdrsac_cli.registration.register import align
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.register import register
+from sdrsac_cli.registration.scoring.consensus import count_consensus
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
 from sdrsac_cli.runtime.progress import Observer, Progress
 from sdrsac_cli.runtime.threads import Team
@@ -73,26 +76,35 @@ def register_scans(
         if init is not None:
             init = read_matrix(init) if isinstance(init, str | os.PathLike) else as_rigid(init, "init")
     with Team(threads) as team:
-        result = align(source.prepared, target.prepared, settings, solver, team, timer, matches, init)
+        job = Job(source.prepared, target.prepared, settings, solver, team, timer, matches, init)
+        result = register(job)
+        transform, epsilon = result.transform, result.settings.epsilon
+        assert epsilon
+        with timer.stage("score"):
+            consensus, rmse = (
+                (0, None)
+                if transform is None
+                else count_consensus(job.source, job.target, transform, epsilon, team)
+            )
     timer.seconds["read"] += read_seconds
     timer.seconds["prepare"] += prepare_seconds
     timer.seconds["total"] = time.perf_counter() - start + read_seconds + prepare_seconds
-    transform, centroid = result.transform, source.prepared.centroid[None]
+    centroid = source.prepared.centroid[None]
     return Record(
         schema=SCHEMA,
         id=pair_id or pair_name(source.name, target.name),
         source=source.name,
         target=target.name,
         status=result.verdict.status,
-        reason=result.verdict.reason,
+        reason=reason(result.verdict, job),
         transform=None if transform is None else transform.tolist(),
-        consensus=result.consensus,
+        consensus=consensus,
         source_points=len(source.points),
         target_points=len(target.points),
         source_dropped=len(source.rows) - len(source.points),
         target_dropped=len(target.rows) - len(target.points),
-        fitness=result.consensus / len(source.points),
-        rmse=result.rmse,
+        fitness=consensus / len(source.points),
+        rmse=rmse,
         confidence=result.verdict.confidence,
         rotation_deg=None if transform is None else rotation_degrees(transform),
         centroid_shift=None
@@ -104,6 +116,11 @@ def register_scans(
         stopped_by=result.stopped_by,
         seconds={stage: round(timer.seconds[stage], 6) for stage in STAGES},
         config=result.settings.model_dump(),
+        cause=result.verdict.cause,
+        scale=1.0 if transform is None else scale_of(transform),
+        residual=None,
+        changed=None,
+        uncertainty=None,
     )
 
 

@@ -8,6 +8,7 @@ SCHEMA = 1
 STAGES = ("read", "prepare", "sample", "match", "refine", "score", "total")
 
 Status = Literal["aligned", "ambiguous", "failed", "error"]
+Cause = Literal["ok", "rival", "free_motion", "two_motions", "scale", "mirrored", "no_fit", "error"]
 
 
 class Record(TypedDict):
@@ -36,6 +37,12 @@ class Record(TypedDict):
     stopped_by: str | None
     seconds: dict[str, float]
     config: dict[str, Any]
+    # Later fields go last, as their CSV columns must.
+    cause: Cause
+    scale: float
+    residual: float | None
+    changed: float | None
+    uncertainty: float | None
 
 
 def error_record(
@@ -66,6 +73,11 @@ def error_record(
         stopped_by=None,
         seconds=dict.fromkeys(STAGES, 0.0),
         config=config,
+        cause="error",
+        scale=1.0,
+        residual=None,
+        changed=None,
+        uncertainty=None,
     )
 
 

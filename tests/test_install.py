@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 PROBE = """
-import logging, numpy, sdrsac_cli.config as config
+import logging, numpy, sdrsac_cli.config_loading as config
 from sdrsac_cli.geometry import transforms
 from sdrsac_cli.runtime import jit
 logging.basicConfig(level=logging.INFO)

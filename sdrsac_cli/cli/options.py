@@ -52,7 +52,7 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(config: str | None, **arguments: Any) -> None:
-        from sdrsac_cli.config import load_settings
+        from sdrsac_cli.config_loading import load_settings
 
         settings = load_settings(config, **{name: arguments.pop(name) for name in _SETTING_FLAGS})
         if "config_file" in own:

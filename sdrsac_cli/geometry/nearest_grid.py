@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.registration.preprocess.surface import Surface
 from sdrsac_cli.runtime.jit import kernel
 
 REACH = 2.5  # voxels; farther from the surface than this, the grid names no point
@@ -24,24 +23,25 @@ FAR = 1e6  # where padding is put
 X, Y, Z, NX, NY, NZ, SX, SY, SZ, SNX, SNY, SNZ, PAIRS_SIZE = range(0, 13 * BLOCK, BLOCK)
 
 
-class Lookup(NamedTuple):
+class NearestGrid(NamedTuple):
     cells: np.ndarray  # indices into `rows`, or EMPTY, as all the outermost are
     rows: np.ndarray
     corner: tuple[np.float32, np.float32, np.float32]
     cells_per_voxel: np.float32
 
 
-def make_lookup(surface: Surface) -> Lookup:
-    low, high = surface.fine[:, :3].min(axis=0), surface.fine[:, :3].max(axis=0)
+def make_grid(rows: np.ndarray) -> NearestGrid:
+    """Of fewer than 65,535 float32 rows of a point and its normal, in voxels."""
+    low, high = rows[:, :3].min(axis=0), rows[:, :3].max(axis=0)
     extent = (high - low + 2 * REACH).astype(np.float64)
     density = 2.0
     while np.prod(extent * density + 5) > MAX_CELLS:
         density *= 0.9
     corner = low - np.float32(REACH + 2 / density)
     keys = np.full((extent * density + 5).astype(int), UNCLAIMED, dtype=np.uint32)
-    places = ((surface.fine[:, :3] - corner) * density - 0.5).astype(np.float32)
+    places = ((rows[:, :3] - corner) * density - 0.5).astype(np.float32)
     _claim_cells(keys, places, max(REACH * density, 1.0))
-    return Lookup(keys.astype(np.uint16), surface.fine, tuple(corner), np.float32(density))
+    return NearestGrid(keys.astype(np.uint16), rows, tuple(corner), np.float32(density))
 
 
 @kernel
@@ -75,33 +75,35 @@ def to_blocks(rows: np.ndarray) -> np.ndarray:
     return padded.reshape(-1, BLOCK, 6).swapaxes(1, 2).reshape(-1, 6 * BLOCK)
 
 
-def pair_up(rows: np.ndarray, pose: np.ndarray, lookup: Lookup) -> np.ndarray:
+def pair_up(rows: np.ndarray, pose: np.ndarray, grid: NearestGrid) -> np.ndarray:
     """The rows that `pose` puts near the surface, moved, each followed by the nearest surface row."""
     pairs, cells = np.empty(PAIRS_SIZE, dtype=np.float32), np.empty(2 * BLOCK, dtype=np.uint32)
     pose, parts = np.ascontiguousarray(pose), []
     for block in to_blocks(rows):
-        count = place(block, pose, lookup, cells, pairs)
+        count = place(block, pose, grid, cells, pairs)
         parts.append(pairs.reshape(12, BLOCK)[:, :count].astype(np.float64))
     found = np.hstack(parts).T
     return found[found[:, 6] < FAR]
 
 
 @kernel
-def place(block: np.ndarray, pose: np.ndarray, lookup: Lookup, scratch: np.ndarray, pairs: np.ndarray) -> int:
+def place(
+    block: np.ndarray, pose: np.ndarray, grid: NearestGrid, scratch: np.ndarray, pairs: np.ndarray
+) -> int:
     """Move a block by `pose`, and fill `pairs` with its points near the surface. Returns the padded count."""
     f, u = np.float32, np.uint64
     r00, r01, r02, tx = f(pose[0, 0]), f(pose[0, 1]), f(pose[0, 2]), f(pose[0, 3])
     r10, r11, r12, ty = f(pose[1, 0]), f(pose[1, 1]), f(pose[1, 2]), f(pose[1, 3])
     r20, r21, r22, tz = f(pose[2, 0]), f(pose[2, 1]), f(pose[2, 2]), f(pose[2, 3])
-    grid, surface, (x0, y0, z0), density = lookup
-    depth, height, width = grid.shape
+    index, surface, (x0, y0, z0), density = grid
+    depth, height, width = index.shape
     for i in range(BLOCK):
         a, b, c = block[X + i], block[Y + i], block[Z + i]
         x = _clamp((r00 * a + r01 * b + r02 * c + tx - x0) * density, f(depth - 1))
         y = _clamp((r10 * a + r11 * b + r12 * c + ty - y0) * density, f(height - 1))
         z = _clamp((r20 * a + r21 * b + r22 * c + tz - z0) * density, f(width - 1))
         scratch[i] = np.int32((x * f(height) + y) * f(width) + z)  # exact, as MAX_CELLS < 2 ** 24
-    cells, count = grid.reshape(-1), u(0)
+    cells, count = index.reshape(-1), u(0)
     for i in range(BLOCK):
         scratch[i] = i << 16 | cells[scratch[i]]
     for i in range(BLOCK):  # always storing is faster than a branch

@@ -6,7 +6,7 @@ from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.runtime.jit import kernel
 
 
-class PoseRuler:
+class PoseMetric:
     """Embeds poses so that the distance between two is the RMS distance between the moved points."""
 
     def __init__(self, points: np.ndarray, backward: bool = False) -> None:
@@ -29,9 +29,9 @@ class PoseRuler:
             axis=1
         )
 
-    def distinct(self, poses: np.ndarray, merit: np.ndarray, apart: float, most: int) -> np.ndarray:
+    def distinct(self, poses: np.ndarray, scores: np.ndarray, apart: float, most: int) -> np.ndarray:
         """Indices of up to `most` poses, best first, none of them near a better one."""
-        order = np.argsort(-merit, kind="stable")
+        order = np.argsort(-scores, kind="stable")
         return order[_thin(self.embed(poses[order]), apart, most)]
 
 

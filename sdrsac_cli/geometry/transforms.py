@@ -1,4 +1,4 @@
-"""Rigid motions, as 4×4 matrices."""
+"""Rigid motions and similarities, as 4×4 matrices."""
 
 import math
 
@@ -21,6 +21,9 @@ def invert(poses: np.ndarray) -> np.ndarray:
     """The inverse of one pose, or of each in a stack."""
     inverse = poses.copy()
     inverse[..., :3, :3] = np.swapaxes(poses[..., :3, :3], -1, -2)
+    squares = (poses[..., :1, :3] ** 2).sum(axis=-1, keepdims=True)
+    if (scaled := np.abs(squares - 1) > 1e-9).any():  # a rotation's transpose is exact, and is left alone
+        inverse[..., :3, :3] /= np.where(scaled, squares, 1)
     inverse[..., :3, 3:] = -inverse[..., :3, :3] @ poses[..., :3, 3:]
     return inverse
 
@@ -32,10 +35,17 @@ def rescale(poses: np.ndarray, factor: float) -> np.ndarray:
     return scaled
 
 
+def scale_of(pose: np.ndarray) -> float:
+    """Exactly 1 for a rigid motion."""
+    scale = float(np.linalg.norm(pose[:3, :3])) / math.sqrt(3)
+    return 1.0 if abs(scale - 1) < 1e-9 else scale
+
+
 def rotation_degrees(pose: np.ndarray) -> float:
-    skew = pose[:3, :3] - pose[:3, :3].T
+    rotation = pose[:3, :3] / scale_of(pose)
+    skew = rotation - rotation.T
     sine = math.hypot(skew[0, 1], skew[0, 2], skew[1, 2]) / 2
-    return math.degrees(math.atan2(sine, (np.trace(pose[:3, :3]) - 1) / 2))
+    return math.degrees(math.atan2(sine, (np.trace(rotation) - 1) / 2))
 
 
 def kabsch(source: np.ndarray, target: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:

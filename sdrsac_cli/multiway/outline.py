@@ -9,7 +9,7 @@ import numpy as np
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.orientation import turn_inward
 from sdrsac_cli.geometry.transforms import move
-from sdrsac_cli.registration.preprocess.level import HEAVY_NOISE, derive_voxel
+from sdrsac_cli.registration.preprocess.level import blur_for, derive_voxel
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.registration.preprocess.surface import make_surface
 
@@ -56,9 +56,7 @@ class Outline:
 
 def make_outline(scan: PreparedScan) -> Outline:
     voxel = derive_voxel(scan, scan)
-    noise = scan.noise / voxel
-    blur = min(noise, 1.0) if noise > HEAVY_NOISE else 0.0
-    surface = make_surface(scan.sample / voxel, blur, np.random.default_rng(0))
+    surface = make_surface(scan.sample / voxel, blur_for(scan.noise / voxel), np.random.default_rng(0))
     sample = surface.coarse[:PROBES]
     turned = turn_inward(np.vstack([sample, surface.fine]), sample)
     tree = KdTree(surface.fine[:, :3].astype(np.float64) * voxel)

@@ -12,9 +12,9 @@ from scipy.spatial.distance import cdist
 
 from sdrsac_cli.geometry.transforms import invert, kabsch
 from sdrsac_cli.multiway.links import CONTACT_POINTS, TOLERANCE, Links, move_each, rms_apart
-from sdrsac_cli.registration.verify.status import ALIGNED
+from sdrsac_cli.registration.verify.tuning import VERIFY
 
-JUST_ALIGNED = -math.log(1 - ALIGNED)  # the support of such a link
+JUST_ALIGNED = -math.log(1 - VERIFY.aligned)  # the support of such a link
 SUREST = 0.97  # some links are wrong whatever their confidence
 CONFIRMATION = 0.7  # the support that independent agreement adds to a link's own
 REPEAT = 0.5  # the share of its support that an aligned link keeps where it touches nothing new

@@ -10,9 +10,9 @@ from shapes import lump
 from support import moved, random_pose
 
 from sdrsac_cli.geometry.kdtree import KdTree
-from sdrsac_cli.geometry.nearest_grid import REACH, make_lookup, pair_up
+from sdrsac_cli.geometry.nearest_grid import REACH, make_grid, pair_up
 from sdrsac_cli.geometry.normals import fit_planes
-from sdrsac_cli.geometry.pose_distance import PoseRuler
+from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.transforms import kabsch
 from sdrsac_cli.geometry.voxel_grid import voxel_means
 from sdrsac_cli.registration.preprocess.scan import prepare
@@ -70,7 +70,7 @@ def test_voxel_means_keep_the_mass_and_stay_in_their_voxels():
 def test_the_lookup_grid_names_a_nearly_nearest_point():
     surface = make_surface(10 * lump(3), 0.0, np.random.default_rng(0))
     rows, pose = np.hstack([12 * lump(4, 1000), np.tile([0, 0, 1], (1000, 1))]), random_pose(0)
-    pairs, tree = pair_up(rows, pose, make_lookup(surface)), KDTree(surface.fine[:, :3])
+    pairs, tree = pair_up(rows, pose, make_grid(surface.fine)), KDTree(surface.fine[:, :3])
     apart, slack = tree.query(moved(rows[:, :3], pose))[0], 3**0.5 / 4  # half a cell's diagonal
     assert (apart < REACH - slack).sum() <= len(pairs) <= (apart < REACH + slack).sum() < len(rows)
     assert pairs[:, 3:6] == pytest.approx(np.tile(pose[:3, 2], (len(pairs), 1)), abs=1e-6)
@@ -82,7 +82,7 @@ def test_the_lookup_grid_names_a_nearly_nearest_point():
 def test_the_ruler_measures_how_far_apart_two_poses_put_the_points():
     points, first, second = lump(0, 100) + 3, random_pose(1), random_pose(2)
     expected = np.sqrt(((moved(points, first) - moved(points, second)) ** 2).sum(axis=1).mean())
-    assert PoseRuler(points).distance(first, second) == pytest.approx(expected)
+    assert PoseMetric(points).distance(first, second) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("noise", [0.04, 0.1])

@@ -7,7 +7,7 @@ from support import degrees_between, moved, random_pose
 
 from sdrsac_cli import register
 from sdrsac_cli.geometry.transforms import kabsch
-from sdrsac_cli.registration.hypotheses.point_pairs import Scout
+from sdrsac_cli.registration.hypotheses.point_pairs import PointPairs
 from sdrsac_cli.registration.sdrsac.matching import Matcher
 from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
 
@@ -93,7 +93,7 @@ def test_a_higher_p_s_draws_more_uniform_samples():
 
 
 def test_a_higher_p_s_holds_more_votes(monkeypatch):
-    rounds = spy_on(monkeypatch, Scout, "advance")
+    rounds = spy_on(monkeypatch, PointPairs, "propose")
     assert register(*example(), p_s=0.5)["stopped_by"] == "decisive"
     assert len(rounds) == 1
     assert register(*example(), p_s=1 - 1e-12)["stopped_by"] == "exhausted"
@@ -101,7 +101,7 @@ def test_a_higher_p_s_holds_more_votes(monkeypatch):
 
 
 def test_effort_is_spent_only_on_undecided_pairs(monkeypatch):
-    rounds = spy_on(monkeypatch, Scout, "advance")
+    rounds = spy_on(monkeypatch, PointPairs, "propose")
     counts = []
     for pair, effort in (
         (example(), 10),
@@ -110,7 +110,7 @@ def test_effort_is_spent_only_on_undecided_pairs(monkeypatch):
     ):
         rounds.clear()
         register(*pair, effort=effort)
-        counts.append(sum(held for (held,) in rounds))
+        counts.append(sum(proposal is not None for _, proposal in rounds))
     assert counts[0] == 1 < counts[1] < counts[2]
 
 

@@ -6,7 +6,8 @@ from support import ROOT
 
 from sdrsac_cli import ConfigError
 from sdrsac_cli.cli.options import _SETTING_FLAGS
-from sdrsac_cli.config import Settings, load_settings, presets
+from sdrsac_cli.config import Settings
+from sdrsac_cli.config_loading import load_settings, presets
 
 
 def test_flags_beat_the_file_which_beats_the_defaults(tmp_path):

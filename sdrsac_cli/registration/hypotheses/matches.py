@@ -1,29 +1,29 @@
-"""Leads from putative matches (CSDRSAC): groups of matches whose lengths all agree."""
+"""Hypotheses from putative matches (CSDRSAC): groups of matches whose lengths all agree."""
 
 import math
 
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import kabsch, move
-from sdrsac_cli.registration.preprocess.level import Workspace
+from sdrsac_cli.registration.hypotheses.tuning import HYPOTHESES
+from sdrsac_cli.registration.preprocess.level import Level
 from sdrsac_cli.registration.sdrsac.sampling import residuals
 from sdrsac_cli.runtime.jit import kernel
 
-MOST_MATCHES = 6000  # compared with each other; of more, a random share is
 GROUP_SIZE = 24
-GROUPS = 60
 AGREEING = 1.0  # voxels
-WEIGHT = 12.0
 
 
 class PutativeMatches:
-    def __init__(self, work: Workspace, source: np.ndarray, target: np.ndarray) -> None:
+    def __init__(self, level: Level, source: np.ndarray, target: np.ndarray) -> None:
         ends = [
-            move(source, work.source.scan.local_from_file),
-            move(target, work.target.scan.local_from_file),
+            move(source, level.source.scan.local_from_file),
+            move(target, level.target.scan.local_from_file),
         ]
-        pairs = np.hstack(ends) / work.voxel
-        self.pairs = pairs[np.random.default_rng(work.seed).permutation(len(pairs))[:MOST_MATCHES]]
+        pairs = np.hstack(ends) / level.voxel
+        self.pairs = pairs[
+            np.random.default_rng(level.seed).permutation(len(pairs))[: HYPOTHESES.most_matches]
+        ]
 
     def rough_poses(self, gamma: float) -> np.ndarray:
         """A pose for each of the largest groups."""
@@ -32,7 +32,7 @@ class PutativeMatches:
         used = np.zeros(len(self.pairs), dtype=bool)
         poses: list[np.ndarray] = []
         for seed in np.argsort(-sizes, kind="stable"):
-            if sizes[seed] < 3 or len(poses) == GROUPS:
+            if sizes[seed] < 3 or len(poses) == HYPOTHESES.match_groups:
                 break
             if not used[seed]:
                 group = groups[seed, : sizes[seed]]
@@ -49,9 +49,9 @@ class PutativeMatches:
         return pose
 
     def bonus(self, poses: np.ndarray) -> np.ndarray:
-        """Merit for the matches that each pose satisfies, beyond what any pose can by chance."""
+        """Score for the matches that each pose satisfies, beyond what any pose can by chance."""
         chance = 4 + len(self.pairs) / 500
-        return WEIGHT * np.log(
+        return HYPOTHESES.match_weight * np.log(
             np.maximum(_count_agreeing(self.pairs, np.ascontiguousarray(poses)) / chance, 1)
         )
 

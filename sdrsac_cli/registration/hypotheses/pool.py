@@ -1,63 +1,55 @@
-"""Rough poses worth a look, ranked. A lead is never an answer: it only says where to sample."""
+"""All that a search knows so far. A pool never changes: each step returns a new one to the loop."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.geometry.nearest_grid import BLOCK
-from sdrsac_cli.geometry.transforms import invert
-from sdrsac_cli.registration.hypotheses.matches import PutativeMatches
-from sdrsac_cli.registration.preprocess.level import Workspace
-from sdrsac_cli.registration.refine.coarse_icp import settle
-from sdrsac_cli.registration.scoring.features import gather
+from sdrsac_cli.geometry.pose_distance import PoseMetric
 
-SAME_POSE = 1.5  # voxels RMS; closer poses settle to the same place
-MOST_POSES = 500
-FEWEST_KEPT = 6
+NO_POSES = np.empty((0, 4, 4))
+NO_PAIRS = np.empty((0, 6))
 
 
-class Leads:
-    def __init__(self, work: Workspace, putative: PutativeMatches | None = None) -> None:
-        self._work, self._putative = work, putative
-        self.poses, self.merit = np.empty((0, 4, 4)), np.empty(0)  # best first
+class Proposal(NamedTuple):
+    """One round of rough poses from a source of hypotheses."""
 
-    def merit_of(self, poses: np.ndarray, glance: bool = False) -> np.ndarray:
-        merit = gather(self._work, poses, glance).merit
-        return merit + self._putative.bonus(poses) if self._putative else merit
+    poses: np.ndarray
+    strength: np.ndarray  # orders them, and means nothing more
+    pairs: np.ndarray = NO_PAIRS  # likely pairs: a source point, then a target point
 
-    def add(self, rough: np.ndarray, strength: np.ndarray, most: int = MOST_POSES) -> None:
-        """Settle and score the `most` strongest rough poses, spending more on each as fewer remain."""
-        if not len(rough):
-            return
-        ruler = self._work.ruler
-        poses = rough[ruler.distinct(rough, strength, 2.0, most)]
-        count = len(poses)
 
-        def best(poses: np.ndarray, merit: np.ndarray, one_in: int) -> np.ndarray:
-            return poses[ruler.distinct(poses, merit, SAME_POSE, max(FEWEST_KEPT, count // one_in))]
+class Ranked(NamedTuple):
+    """Distinct poses, the best first."""
 
-        poses = best(*self.settle(poses, (2.5, 1.8, 1.2, 0.8), glance=True), one_in=3)
-        poses = best(poses, self.merit_of(poses, glance=True), one_in=8)
-        poses = self.settle(poses, (1.2, 0.8, 0.6, 0.6))[0]
-        poses = best(poses, self.merit_of(poses), one_in=30)
-        self.add_settled(self.settle(poses, (0.6, 0.5, 0.5, 0.4))[0])
+    poses: np.ndarray = NO_POSES
+    scores: np.ndarray = np.empty(0)
 
-    def add_settled(self, poses: np.ndarray) -> None:
-        merit = np.concatenate([self.merit, self.merit_of(poses)])
-        poses = np.concatenate([self.poses, poses])
-        kept = self._work.ruler.distinct(poses, merit, SAME_POSE, len(poses))
-        self.poses, self.merit = poses[kept], merit[kept]
+    def joined(self, poses: np.ndarray, scores: np.ndarray, metric: PoseMetric, apart: float) -> "Ranked":
+        """With more poses, keeping only the best of any that are less than `apart`."""
+        poses, scores = np.concatenate([self.poses, poses]), np.concatenate([self.scores, scores])
+        kept = metric.distinct(poses, scores, apart, len(poses))
+        return Ranked(poses[kept], scores[kept])
 
-    def settle(
-        self, poses: np.ndarray, widths: tuple[float, ...], glance: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Moves the smaller cloud, of which the larger share overlaps."""
-        work = self._work
-        moving, fixed = (work.target, work.source) if work.target_is_smaller else (work.source, work.target)
-        blocks = (
-            moving.first_coarse_block
-            if glance
-            else moving.fine_blocks[: max(len(moving.surface.coarse) // BLOCK, 4)]
-        )
-        poses, firmness = settle(
-            blocks, fixed.lookup, invert(poses) if work.target_is_smaller else poses, widths, work.team
-        )
-        return invert(poses) if work.target_is_smaller else poses, firmness
+
+@dataclass(frozen=True)
+class Pool:
+    """A hypothesis only says where to sample, and what the answer must beat. The answer is a fitted pose."""
+
+    coarse: Ranked = field(default_factory=Ranked)
+    close: Ranked | None = None  # the contenders at a finer level, once the coarse one has not decided
+    promoted: tuple[np.ndarray, ...] = ()  # the coarse poses that have had that closer look
+    pairs: np.ndarray = field(default_factory=NO_PAIRS.copy)  # the likely pairs of all rounds
+    rounds: int = 0  # proposals so far
+    sampled: tuple[np.ndarray, ...] = ()  # the hypotheses that samples were drawn for
+    samples: int = 0
+    fitted: tuple[np.ndarray, ...] = ()  # what the SDP's pairs gave, refined
+    best: np.ndarray | None = None  # of the fitted poses
+
+    @property
+    def ranked(self) -> Ranked:
+        return self.coarse if self.close is None else self.close
+
+
+def stack(poses: tuple[np.ndarray, ...]) -> np.ndarray:
+    return np.reshape(poses, (-1, 4, 4))

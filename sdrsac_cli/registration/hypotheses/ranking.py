@@ -1,90 +1,101 @@
-"""The order of the leads: by the working resolution, and by a finer one too once that has not decided."""
+"""Ranking hypotheses on surfaces: a little ICP and a score, with more of both for those that stay ahead."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import rescale
 from sdrsac_cli.registration.hypotheses.matches import PutativeMatches
-from sdrsac_cli.registration.hypotheses.pool import SAME_POSE, Leads
-from sdrsac_cli.registration.preprocess.level import Workspace
-from sdrsac_cli.registration.scoring.features import gather
-
-CLOSER = 0.55  # of the voxel
-CONTENDERS = 8
-TRAILING = 7.0  # a lead whose merit trails by more never wins on a closer look
+from sdrsac_cli.registration.hypotheses.pool import Pool, Proposal, Ranked, stack
+from sdrsac_cli.registration.hypotheses.tuning import HYPOTHESES
+from sdrsac_cli.registration.preprocess.level import Level
+from sdrsac_cli.registration.refine.coarse_icp import refine_closely, refine_coarsely
+from sdrsac_cli.registration.scoring.model import close_score, score
 
 
-class Ranking:
-    def __init__(self, work: Workspace, putative: PutativeMatches | None = None) -> None:
-        self._work, self._putative, self.leads = work, putative, Leads(work, putative)
-        self._close: Workspace | None = None
-        self._examined = np.empty((0, 4, 4))
-        self.poses, self.merit = self.leads.poses, self.leads.merit  # best first
+@dataclass(frozen=True)
+class Ranker:
+    level: Level
+    matches: PutativeMatches | None = None
 
-    @property
-    def is_close(self) -> bool:
-        return self._close is not None
+    def score(self, pool: Pool, poses: np.ndarray) -> np.ndarray:
+        """On the scale of `pool.ranked`."""
+        return (score if pool.close is None else close_score)(self.level, poses, self.matches)
 
-    def add(self, rough: np.ndarray, strength: np.ndarray) -> None:
-        self.leads.add(rough, strength)
-        self._update()
+    def refine(self, pool: Pool, pose: np.ndarray) -> np.ndarray:
+        """Bring a pose that was fitted to a few pairs to where it can be compared with the pool's."""
+        start = self.matches.refit(pose) if self.matches else pose
+        widths = (2.0, 1.5, 1.0, 0.8, 0.6, 0.6, 0.5, 0.5, 0.4, 0.4)
+        refined = refine_coarsely(self.level, start[None], widths)[0]
+        if pool.close is not None:
+            refined = refine_closely(self.level, refined)
+        if not self.matches:
+            return refined[0]
+        both = np.stack([refined[0], start])  # on bare walls, ICP slides away from where the matches hold it
+        return both[self.score(pool, both).argmax()]
 
-    def add_matched(self, rough: np.ndarray) -> None:
-        """Add the poses of groups of putative matches, the largest first."""
-        self.leads.add(rough, -np.arange(len(rough)))
-        for pose in rough[self._work.ruler.distinct(rough, -np.arange(len(rough)), SAME_POSE, 3)]:
-            self.add_settled(self.settle(pose))
+    def screen(self, proposal: Proposal, most: int = HYPOTHESES.most_poses) -> np.ndarray:
+        """The few best of the `most` strongest rough poses, refined."""
+        if not len(proposal.poses):
+            return proposal.poses
+        level = self.level
+        poses = proposal.poses[level.metric.distinct(proposal.poses, proposal.strength, 2.0, most)]
+        count = len(poses)
 
-    def add_settled(self, pose: np.ndarray) -> None:
-        if self._close:
-            self._insert(pose[None])
-        else:
-            self.leads.add_settled(pose[None])
-            self._update()
+        def best(poses: np.ndarray, scores: np.ndarray, one_in: int) -> np.ndarray:
+            kept = max(HYPOTHESES.fewest_kept, count // one_in)
+            return poses[level.metric.distinct(poses, scores, HYPOTHESES.same_pose, kept)]
 
-    def look_closer(self) -> None:
-        """Does nothing where the scans are too sparse or too noisy to show more."""
-        work = self._work
-        source, target, voxel = work.source.scan, work.target.scan, CLOSER * work.voxel
-        if self._close or work.blur or voxel < max(source.finest_voxel, target.finest_voxel):
-            return
-        self._close = Workspace(source, target, voxel, work.seed, work.team, blur=0.0)
-        self.poses, self.merit = self.poses[:0], self.merit[:0]
-        self._update()
+        poses = best(*refine_coarsely(level, poses, (2.5, 1.8, 1.2, 0.8), glance=True), one_in=3)
+        poses = best(poses, score(level, poses, self.matches, glance=True), one_in=8)
+        poses = refine_coarsely(level, poses, (1.2, 0.8, 0.6, 0.6))[0]
+        poses = best(poses, score(level, poses, self.matches), one_in=30)
+        return refine_coarsely(level, poses, (0.6, 0.5, 0.5, 0.4))[0]
 
-    def settle(self, pose: np.ndarray) -> np.ndarray:
-        """Bring a pose that was fitted to a few pairs to where it can be compared with the leads."""
-        start = self._putative.refit(pose) if self._putative else pose
-        settled = self.leads.settle(start[None], (2.0, 1.5, 1.0, 0.8, 0.6, 0.6, 0.5, 0.5, 0.4, 0.4))[0]
-        settled = self._settle_closely(settled)
-        if not self._putative:
-            return settled[0]
-        both = np.stack([settled[0], start])  # on bare walls, ICP slides away from where the matches hold it
-        return both[self.merit_of(both).argmax()]
+    def with_proposal(self, pool: Pool, proposal: Proposal) -> Pool:
+        pool = replace(pool, pairs=np.vstack([pool.pairs, proposal.pairs]), rounds=pool.rounds + 1)
+        return self._promote(self._with_coarse(pool, self.screen(proposal)))
 
-    def merit_of(self, poses: np.ndarray) -> np.ndarray:
-        merit = self.leads.merit_of(poses)
-        return merit if self._close is None else gather(self._close, rescale(poses, 1 / CLOSER)).revise(merit)
+    def with_matches(self, pool: Pool, gamma: float) -> Pool:
+        """With the poses of groups of putative matches. The largest groups skip the screening."""
+        assert self.matches
+        rough = self.matches.rough_poses(gamma)
+        order = -np.arange(len(rough))
+        pool = self._with_coarse(pool, self.screen(Proposal(rough, order)))
+        for pose in rough[self.level.metric.distinct(rough, order, HYPOTHESES.same_pose, 3)]:
+            pool = self.with_refined(pool, self.refine(pool, pose))
+        return pool
 
-    def _settle_closely(self, poses: np.ndarray) -> np.ndarray:
-        if self._close is None:
-            return poses
-        return rescale(
-            Leads(self._close).settle(rescale(poses, 1 / CLOSER), (1, 0.8, 0.6, 0.6, 0.5, 0.4))[0], CLOSER
+    def with_refined(self, pool: Pool, pose: np.ndarray) -> Pool:
+        return (self._with_coarse if pool.close is None else self._with_close)(pool, pose[None])
+
+    def looking_closer(self, pool: Pool) -> Pool:
+        if pool.close is not None or self.level.closer is None:
+            return pool
+        return self._promote(replace(pool, close=Ranked()))
+
+    def _promote(self, pool: Pool) -> Pool:
+        """Give the finer level the contenders that it has not seen."""
+        if pool.close is None:
+            return pool
+        poses, scores = pool.coarse
+        contends = scores > scores[:1] - HYPOTHESES.trailing
+        contends[:3], contends[HYPOTHESES.contenders :] = True, False
+        fresh = poses[
+            contends & self.level.metric.apart(poses, stack(pool.promoted), HYPOTHESES.same_pose / 2)
+        ]
+        if not len(fresh):
+            return pool
+        pool = replace(pool, promoted=(*pool.promoted, *fresh))
+        return self._with_close(pool, refine_closely(self.level, fresh))
+
+    def _with_coarse(self, pool: Pool, poses: np.ndarray) -> Pool:
+        if not len(poses):
+            return pool
+        scores = score(self.level, poses, self.matches)
+        return replace(
+            pool, coarse=pool.coarse.joined(poses, scores, self.level.metric, HYPOTHESES.same_pose)
         )
 
-    def _update(self) -> None:
-        leads = self.leads
-        if self._close is None:
-            self.poses, self.merit = leads.poses, leads.merit
-            return
-        contends = leads.merit > leads.merit[:1] - TRAILING
-        contends[:3], contends[CONTENDERS:] = True, False
-        fresh = leads.poses[contends & self._work.ruler.apart(leads.poses, self._examined, SAME_POSE / 2)]
-        if len(fresh):
-            self._examined = np.concatenate([self._examined, fresh])
-            self._insert(self._settle_closely(fresh))
-
-    def _insert(self, poses: np.ndarray) -> None:
-        merit, poses = np.concatenate([self.merit, self.merit_of(poses)]), np.concatenate([self.poses, poses])
-        kept = self._work.ruler.distinct(poses, merit, SAME_POSE, len(poses))
-        self.poses, self.merit = poses[kept], merit[kept]
+    def _with_close(self, pool: Pool, poses: np.ndarray) -> Pool:
+        scores = self.score(pool, poses)
+        return replace(pool, close=pool.ranked.joined(poses, scores, self.level.metric, HYPOTHESES.same_pose))

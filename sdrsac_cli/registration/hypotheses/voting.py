@@ -1,7 +1,6 @@
 """Likely point pairs, each with a rough pose, by voting (after Drost et al. 2010)."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from sdrsac_cli.registration.hypotheses.pair_table import (
     describe,
     normal_frames,
 )
+from sdrsac_cli.registration.hypotheses.pool import Proposal
 from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import Team
 
@@ -21,13 +21,7 @@ PEAKS = 4
 BUCKET_SHARE = 0.25  # keys more common than this, for each point of the table, say too little for their cost
 
 
-class Votes(NamedTuple):
-    poses: np.ndarray
-    strength: np.ndarray
-    pairs: np.ndarray  # the voter's point, then the point that it voted for
-
-
-def vote(rows: np.ndarray, voters: slice, table: PairTable, team: Team) -> Votes:
+def vote(rows: np.ndarray, voters: slice, table: PairTable, team: Team) -> Proposal:
     """Let each of rows[voters] name the table's points that its surroundings fit best."""
     frames, columns = normal_frames(rows[voters]), np.ascontiguousarray(rows.T)
     peaks = np.zeros((len(frames), PEAKS, 3))
@@ -48,7 +42,7 @@ def vote(rows: np.ndarray, voters: slice, table: PairTable, team: Team) -> Votes
     between[:, 1, 0], between[:, 1, 1] = sign * sine, sign * cosine
     between[:, 2, 2], between[:, 3, 3] = sign, 1
     poses = table.frames[point] @ between @ invert(frames)[voter]
-    return Votes(poses, strength, np.hstack([frames[voter, :3, 3], table.frames[point, :3, 3]]))
+    return Proposal(poses, strength, np.hstack([frames[voter, :3, 3], table.frames[point, :3, 3]]))
 
 
 @kernel

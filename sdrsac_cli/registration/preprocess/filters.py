@@ -5,6 +5,7 @@ import numpy as np
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.normals import fit_planes
 from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 
 PROBES = 400
 NEIGHBOURS = 16
@@ -15,7 +16,7 @@ def is_stray(points: np.ndarray) -> np.ndarray:
     probes = spread(points, PROBES)
     centre = np.median(probes, axis=0)
     reach = np.quantile(np.abs(probes - centre).max(axis=1), 0.9)
-    far = np.abs(points - centre) > 12 * reach
+    far = np.abs(points - centre) > PREPROCESS.stray * reach
     return far[:, 0] | far[:, 1] | far[:, 2]
 
 
@@ -29,11 +30,11 @@ def is_clutter(points: np.ndarray, tree: KdTree) -> np.ndarray:
         return nothing
     found, distances = tree.neighbours(spread(points, PROBES), NEIGHBOURS)
     radius, roundness = distances[:, NEIGHBOURS // 2], fit_planes(tree.points, found).roundness
-    thin = radius > 1.6 * np.quantile(radius, 0.15)
-    blob = roundness > 0.4
-    if (thin & blob).mean() < 0.015:
+    thin = radius > PREPROCESS.thin * np.quantile(radius, 0.15)
+    blob = roundness > PREPROCESS.blob
+    if (thin & blob).mean() < PREPROCESS.least_clutter:
         return nothing
-    limit = 0.62 * np.median(radius[thin & blob])
+    limit = PREPROCESS.clutter_cut * np.median(radius[thin & blob])
     thin = radius > limit
     if blob[thin].mean() < 0.6 or thin.all() or blob[~thin].mean() > 0.5:
         return nothing
@@ -49,10 +50,10 @@ def spacing_and_noise(points: np.ndarray, tree: KdTree) -> tuple[float, float]:
     found, distances = tree.neighbours(probes, min(NEIGHBOURS + 8, len(tree.points)))
     spacing = float(np.median(distances[:, 1]))
     planes = fit_planes(tree.points, found)
-    if np.quantile(planes.roundness, 0.25) < 0.32:  # noise leaves nothing flat; fine detail does
+    if np.quantile(planes.roundness, 0.25) < PREPROCESS.flat:  # noise leaves nothing flat; fine detail does
         return spacing, 0.0
     count = len(tree.points)
-    while np.median(planes.roundness) > 0.36 and count > 500:
+    while np.median(planes.roundness) > PREPROCESS.nearly_flat and count > 500:
         count = min(count // 3, len(points))
         tree = KdTree(spread(points, count))
         planes = fit_planes(tree.points, tree.neighbours(probes, NEIGHBOURS + 8)[0])

@@ -1,5 +1,6 @@
 """A pair of scans at one working resolution. Poses here are between their local frames, in voxels."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,20 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.errors import ConfigError
-from sdrsac_cli.geometry.nearest_grid import BLOCK, Lookup, make_lookup, to_blocks
-from sdrsac_cli.geometry.pose_distance import PoseRuler
+from sdrsac_cli.geometry.nearest_grid import BLOCK, NearestGrid, make_grid, to_blocks
+from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.transforms import invert, rescale
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.registration.preprocess.surface import Surface, make_surface
+from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 from sdrsac_cli.runtime.threads import Team
-
-HEAVY_NOISE = 0.3  # voxels; from here on normals mean nothing until the cloud is smoothed
 
 
 class Side(NamedTuple):
     scan: PreparedScan
     surface: Surface
-    lookup: Lookup
+    grid: NearestGrid
     fine_blocks: np.ndarray
     first_coarse_block: np.ndarray
 
@@ -29,8 +29,16 @@ def derive_voxel(source: PreparedScan, target: PreparedScan) -> float:
     """Between the two scans' own voxels, but no finer than the larger, the sparser or the noisier allows."""
     return max(
         math.sqrt(source.voxel * target.voxel),
-        *(max(scan.voxel / 2, scan.finest_voxel, 1.2 * scan.noise) for scan in (source, target)),
+        *(
+            max(scan.voxel / 2, scan.finest_voxel, PREPROCESS.voxel_per_noise * scan.noise)
+            for scan in (source, target)
+        ),
     )
+
+
+def blur_for(noise: float) -> float:
+    """How much to smooth a surface with this noise. Both are in voxels."""
+    return min(noise, 1.0) if noise > PREPROCESS.heavy_noise else 0.0
 
 
 def check_voxel(voxel: float, source: PreparedScan, target: PreparedScan) -> float:
@@ -44,7 +52,9 @@ def check_voxel(voxel: float, source: PreparedScan, target: PreparedScan) -> flo
     return voxel
 
 
-class Workspace:
+class Level:
+    """Both scans, thinned to one voxel size."""
+
     def __init__(
         self,
         source: PreparedScan,
@@ -56,11 +66,11 @@ class Workspace:
     ) -> None:
         self.voxel, self.seed, self.team = voxel, seed, team
         noise = max(source.noise, target.noise) / voxel if blur is None else blur
-        self.blur = min(noise, 1.0) if noise > HEAVY_NOISE else 0.0
+        self.blur = blur_for(noise)
         self.source, self.target = team.map(self._make_side, (source, target))
         self.target_is_smaller = target.voxel < source.voxel
         smaller = self.target if self.target_is_smaller else self.source
-        self.ruler = PoseRuler(smaller.surface.coarse, backward=self.target_is_smaller)
+        self.metric = PoseMetric(smaller.surface.coarse, backward=self.target_is_smaller)
 
     def surface_of(self, scan: PreparedScan, scale: float = 1.0) -> Surface:
         """The scan's surface at `scale` times the voxel, in units of that."""
@@ -75,6 +85,14 @@ class Workspace:
             points = points + rng.normal(scale=lacking**0.5, size=points.shape)
         return make_surface(points / (self.voxel * scale), self.blur / scale, rng)
 
+    @functools.cached_property
+    def closer(self) -> "Level | None":
+        """The next finer level, unless the scans are too sparse or too noisy to show more."""
+        source, target, voxel = self.source.scan, self.target.scan, PREPROCESS.closer * self.voxel
+        if self.blur or voxel < max(source.finest_voxel, target.finest_voxel):
+            return None
+        return Level(source, target, voxel, self.seed, self.team, blur=0.0)
+
     def to_files(self, pose: np.ndarray) -> np.ndarray:
         return (
             invert(self.target.scan.local_from_file)
@@ -87,7 +105,7 @@ class Workspace:
         return rescale(local, 1 / self.voxel)
 
     def barely_moves(self, pose: np.ndarray) -> bool:
-        return bool(self.ruler.distance(pose, self.from_files(np.eye(4))) < 2.0)
+        return bool(self.metric.distance(pose, self.from_files(np.eye(4))) < PREPROCESS.barely)
 
     def halves_of(self, scan: PreparedScan) -> list[Side]:
         """Two surfaces of one scan that have no point in common."""
@@ -99,5 +117,5 @@ class Workspace:
     def _make_side(self, scan: PreparedScan) -> Side:
         surface = self.surface_of(scan)
         return Side(
-            scan, surface, make_lookup(surface), to_blocks(surface.fine), to_blocks(surface.coarse[:BLOCK])
+            scan, surface, make_grid(surface.fine), to_blocks(surface.fine), to_blocks(surface.coarse[:BLOCK])
         )

@@ -10,11 +10,10 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import make_pose, move
 from sdrsac_cli.geometry.voxel_grid import voxel_leaving
 from sdrsac_cli.registration.preprocess import filters
+from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 
 MIN_POINTS = 10
 MAX_COORDINATE = 1e100  # so that squares stay finite
-SAMPLE_POINTS = 130_000
-WORKING_POINTS = 1200
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class PreparedScan:
     radius: float  # RMS distance of the sample from its centre
     spacing: float
     noise: float
-    voxel: float  # would leave about WORKING_POINTS, were the surface sampled densely enough
+    voxel: float  # would leave about `working_points`, were the surface sampled densely enough
     finest_voxel: float  # below this, voxels hold single points with gaps between them
 
     @property
@@ -46,7 +45,7 @@ def prepare(points: np.ndarray) -> PreparedScan:
         )
     distinct = np.zeros(len(points), dtype=bool)
     distinct[tree.rows] = True
-    sample = points.take(spread(np.flatnonzero(distinct), SAMPLE_POINTS), axis=0)
+    sample = points.take(spread(np.flatnonzero(distinct), PREPROCESS.sample_points), axis=0)
     sample = _without(sample, filters.is_stray(sample))
     sample = _without(sample, filters.is_clutter(sample, tree))
     spacing, noise = filters.spacing_and_noise(sample, tree)
@@ -54,7 +53,7 @@ def prepare(points: np.ndarray) -> PreparedScan:
         raise InputError(f"has points under {1 / MAX_COORDINATE:g} apart, so it is probably corrupt")
     local_from_file, radius = _principal_frame(sample)
     sample = move(sample, local_from_file)
-    count = min(WORKING_POINTS, 0.7 * len(sample))
+    count = min(PREPROCESS.working_points, 0.7 * len(sample))
     voxel = voxel_leaving(spread(sample, 20_000), count, guess=radius / 12)
     return PreparedScan(
         tree=tree,
@@ -65,8 +64,8 @@ def prepare(points: np.ndarray) -> PreparedScan:
         radius=radius,
         spacing=spacing,
         noise=noise,
-        voxel=voxel * (count / WORKING_POINTS) ** 0.5,
-        finest_voxel=voxel if count < WORKING_POINTS else min(voxel, 1.5 * spacing),
+        voxel=voxel * (count / PREPROCESS.working_points) ** 0.5,
+        finest_voxel=voxel if count < PREPROCESS.working_points else min(voxel, 1.5 * spacing),
     )
 
 

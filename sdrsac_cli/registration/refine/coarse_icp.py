@@ -16,31 +16,55 @@ from sdrsac_cli.geometry.nearest_grid import (
     SX,
     SY,
     SZ,
-    Lookup,
+    NearestGrid,
     X,
     Y,
     Z,
     place,
 )
-from sdrsac_cli.geometry.transforms import newton_step
+from sdrsac_cli.geometry.transforms import invert, newton_step, rescale
+from sdrsac_cli.registration.preprocess.level import Level
+from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import ALONE, Team
 
 
-def settle(
-    blocks: np.ndarray, lookup: Lookup, poses: np.ndarray, widths: Sequence[float], team: Team = ALONE
+def refine_coarsely(
+    level: Level, poses: np.ndarray, widths: Sequence[float], glance: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Moves the smaller cloud, of which the larger share overlaps. A `glance` uses few of its points."""
+    backward = level.target_is_smaller
+    moving, fixed = (level.target, level.source) if backward else (level.source, level.target)
+    blocks = (
+        moving.first_coarse_block
+        if glance
+        else moving.fine_blocks[: max(len(moving.surface.coarse) // BLOCK, 4)]
+    )
+    poses, firmness = coarse_icp(blocks, fixed.grid, invert(poses) if backward else poses, widths, level.team)
+    return invert(poses) if backward else poses, firmness
+
+
+def refine_closely(level: Level, poses: np.ndarray) -> np.ndarray:
+    """On the next finer level, which must exist."""
+    assert level.closer
+    finer = rescale(poses, 1 / PREPROCESS.closer)
+    return rescale(refine_coarsely(level.closer, finer, (1, 0.8, 0.6, 0.6, 0.5, 0.4))[0], PREPROCESS.closer)
+
+
+def coarse_icp(
+    blocks: np.ndarray, grid: NearestGrid, poses: np.ndarray, widths: Sequence[float], team: Team = ALONE
 ) -> tuple[np.ndarray, np.ndarray]:
     """One ICP step for each robust width. Returns the poses, and how firmly each was held at the last."""
     poses, holds = np.array(poses, order="C"), np.zeros((len(poses), 3, 3))
     steps = np.array(widths, dtype=np.float32)
     fewest = 1 + 60 // (len(blocks) * len(steps))  # less work is not worth waking a thread for
-    team.split(lambda part: _settle(blocks, lookup, poses[part], steps, holds[part]), len(poses), fewest)
+    team.split(lambda part: _iterate(blocks, grid, poses[part], steps, holds[part]), len(poses), fewest)
     return poses, np.linalg.det(holds)
 
 
 @kernel
-def _settle(
-    blocks: np.ndarray, lookup: Lookup, poses: np.ndarray, widths: np.ndarray, holds: np.ndarray
+def _iterate(
+    blocks: np.ndarray, grid: NearestGrid, poses: np.ndarray, widths: np.ndarray, holds: np.ndarray
 ) -> None:
     pairs, scratch = np.empty(PAIRS_SIZE, dtype=np.float32), np.empty(2 * BLOCK, dtype=np.uint32)
     system = np.empty((6, 7))
@@ -48,7 +72,7 @@ def _settle(
         for width in widths:
             system[:] = 0
             for block in blocks:
-                count = place(block, poses[index], lookup, scratch, pairs)
+                count = place(block, poses[index], grid, scratch, pairs)
                 _weigh(pairs, count, width)
                 _add_equations(pairs, count, system)
             for i in range(3):

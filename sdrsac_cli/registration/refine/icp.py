@@ -1,23 +1,22 @@
 """ICP on the scans' own points, unthinned."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, kabsch, move
-from sdrsac_cli.registration.preprocess.level import Workspace
+from sdrsac_cli.registration.preprocess.level import Level
 from sdrsac_cli.registration.refine.point_to_plane import PlaneStep
-
-Method = Literal["plane", "point", "trimmed", "irls", "none"]
+from sdrsac_cli.registration.refine.tuning import REFINE
 
 ROUNDING = 1e-7  # voxels
 
 
-def choose_method(work: Workspace) -> Method:
+def choose_method(level: Level) -> str:
     """Point to plane, unless one scan's heavy noise is best averaged out against the other's clean points."""
-    cleaner, noisier = sorted((work.source.scan.noise, work.target.scan.noise))
-    return "point" if work.blur and cleaner < noisier / 3 else "plane"
+    cleaner, noisier = sorted((level.source.scan.noise, level.target.scan.noise))
+    return "point" if level.blur and cleaner < noisier / 3 else "plane"
 
 
 class Pairing(NamedTuple):
@@ -32,21 +31,21 @@ class Pairing(NamedTuple):
 class Icp:
     """Moves the noisier or sparser scan onto the other, whichever of them is the source."""
 
-    def __init__(self, work: Workspace, method: Method) -> None:
-        self._work, self._method = work, method
-        source, target = work.source.scan, work.target.scan
+    def __init__(self, level: Level, method: str) -> None:
+        self._level, self._method = level, method
+        source, target = level.source.scan, level.target.scan
         self._backward = max(target.spacing, 2 * target.noise) > 1.2 * max(source.spacing, 2 * source.noise)
         self._moving, self._fixed = (target, source) if self._backward else (source, target)
-        self._local_from_file = np.diag([1 / work.voxel] * 3 + [1]) @ self._fixed.local_from_file
-        self._file_from_local = invert(self._fixed.local_from_file) @ np.diag([work.voxel] * 3 + [1])
-        self._noise = np.hypot(source.noise, target.noise) / work.voxel
-        self._plane_step = PlaneStep(self._fixed, work.voxel, work.team)
+        self._local_from_file = np.diag([1 / level.voxel] * 3 + [1]) @ self._fixed.local_from_file
+        self._file_from_local = invert(self._fixed.local_from_file) @ np.diag([level.voxel] * 3 + [1])
+        self._noise = np.hypot(source.noise, target.noise) / level.voxel
+        self._plane_step = PlaneStep(self._fixed, level.voxel, level.team)
 
     def run(self, pose: np.ndarray, points: int, steps: int, reach: float = 1.0) -> np.ndarray:
         """Up to `steps` steps on up to `points` points, pairing none farther apart than `reach` voxels."""
         if self._method == "none":
             return pose
-        sample = spread(self._moving.sample, points) / self._work.voxel
+        sample = spread(self._moving.sample, points) / self._level.voxel
         pose = invert(pose) if self._backward else pose
         reach = max(reach, 4 * self._noise)
         for _ in range(steps):
@@ -63,14 +62,12 @@ class Icp:
             reach = min(reach, max(reach * 0.8, 1.0, 4 * self._noise, 3 * moved))
         return invert(pose) if self._backward else pose
 
-    def from_afar(self, pose: np.ndarray) -> np.ndarray:
-        """The published search's ICP: its poses are mostly wrong, and only a wide reach draws them in."""
-        return self.run(pose, points=500, steps=30, reach=12.0)
-
     def finish(self, pose: np.ndarray) -> np.ndarray:
         """The final ICP: most of the way on a few points, then the rest on many."""
         if self._method == "plane":
-            return self.run(self.run(pose, points=800, steps=20), points=6000, steps=2)
+            return self.run(
+                self.run(pose, points=REFINE.rough_points, steps=20), points=REFINE.final_points, steps=2
+            )
         return self.run(self.run(pose, points=2000, steps=60), points=20_000, steps=30)
 
     def improves_on(self, start: np.ndarray, pose: np.ndarray) -> bool:
@@ -78,28 +75,28 @@ class Icp:
 
         Closeness alone must not decide: a moving LiDAR's rings match best when it is taken to stand still.
         """
-        apart = float(self._work.ruler.distance(start, pose))
-        if apart > 0.25:
+        apart = float(self._level.metric.distance(start, pose))
+        if apart > REFINE.unchanged:
             return True
         (start_distance, _), (distance, gap) = self._misfit(start), self._misfit(pose)
         return apart > gap + ROUNDING or distance + ROUNDING < start_distance
 
     def _misfit(self, pose: np.ndarray) -> tuple[float, float]:
         """The mean distance to the other scan's points, capped at half a voxel, and the gap to its planes."""
-        sample = spread(self._moving.sample, 2000) / self._work.voxel
+        sample = spread(self._moving.sample, 2000) / self._level.voxel
         pairing = self._pair(sample, invert(pose) if self._backward else pose, 0.5)
         distance = (pairing.distances.sum() + 0.5 * (len(sample) - len(pairing.points))) / len(sample)
         return float(distance), self._plane_step.typical_gap(*pairing[:3])
 
     def _pair(self, sample: np.ndarray, pose: np.ndarray, reach: float) -> Pairing:
-        work, tree = self._work, self._fixed.tree
+        level, tree = self._level, self._fixed.tree
         found, distances = tree.nearest(
-            move(sample, self._file_from_local @ pose), reach * work.voxel, work.team
+            move(sample, self._file_from_local @ pose), reach * level.voxel, level.team
         )
         rows = np.flatnonzero(found >= 0)
         partners = move(tree.points.take(found[rows], axis=0), self._local_from_file)
         return Pairing(
-            move(sample.take(rows, axis=0), pose), partners, found[rows], distances[rows] / work.voxel
+            move(sample.take(rows, axis=0), pose), partners, found[rows], distances[rows] / level.voxel
         )
 
     def _point_step(self, pairing: Pairing) -> np.ndarray:

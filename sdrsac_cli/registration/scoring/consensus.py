@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import move
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.runtime.threads import Team
 
+PROBES = 10_000
 CHUNK = 1_000_000  # points moved at once, to bound memory
 
 
@@ -15,6 +17,14 @@ def derive_epsilon(source: PreparedScan, target: PreparedScan) -> float:
     """Wide enough for the gaps between the target's points and for both scans' noise."""
     length = max(2.2 * target.spacing, 2 * math.hypot(source.noise, target.noise))
     return float(f"{length:.3g}")  # easy to read, and the same for the same scans in any frame
+
+
+def inlier_share(
+    source: PreparedScan, target: PreparedScan, transform: np.ndarray, epsilon: float, team: Team
+) -> float:
+    """The consensus as a share of the source, estimated from some of its points."""
+    points = move(spread(source.tree.points, PROBES), transform)
+    return float(np.mean(target.tree.nearest(points, epsilon, team)[0] >= 0))
 
 
 def count_consensus(

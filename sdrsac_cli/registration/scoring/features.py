@@ -1,4 +1,4 @@
-"""What speaks for a pose and what against it.
+"""The features that a pose is scored by: what speaks for it, and what against.
 
 Raw overlap favours wall on wall. What tells a right pose is that its contact holds it in every
 direction, and that where the two scans cover the same spot, neither hovers over the other.
@@ -20,21 +20,21 @@ from sdrsac_cli.geometry.nearest_grid import (
     SX,
     SY,
     SZ,
-    Lookup,
+    NearestGrid,
     X,
     Y,
     Z,
     place,
 )
 from sdrsac_cli.geometry.transforms import invert
-from sdrsac_cli.registration.preprocess.level import Side, Workspace
+from sdrsac_cli.registration.preprocess.level import Level, Side
 from sdrsac_cli.runtime.jit import kernel
 
 POINTS_PER_VOXEL = 2  # of the fine surface; more would add cost but little news
 GLANCE_POINTS = 2 * BLOCK
 
 
-class Evidence(NamedTuple):
+class Features(NamedTuple):
     """Soft counts of points, both ways, with one entry for each pose."""
 
     firmness: np.ndarray  # det(Σ w n nᵀ)^⅓ over the points in close contact
@@ -44,49 +44,33 @@ class Evidence(NamedTuple):
     rough: np.ndarray  # on it, but facing another way, as happens in fine detail
     rim: np.ndarray  # just past its edge
 
-    @property
-    def merit(self) -> np.ndarray:
-        """The `constraint` score, on the scale of log odds. docs/method.md says how it was fitted."""
-        return self._weigh(4.0, near=-5.4, far=-4.1, rough=5.0, rim=2.3) - 14
 
-    def revise(self, merit: np.ndarray) -> np.ndarray:
-        """The merit of the same poses at a coarser resolution, in the light of this evidence."""
-        return 0.4 * merit + self._weigh(3.6, near=-3.4, far=-4.0, rough=3.6, rim=4.0) - 12
-
-    def _weigh(self, firmness: float, **weights: float) -> np.ndarray:
-        shares = (
-            weight * np.log(getattr(self, name) / (self.contact + 10) + 0.02)
-            for name, weight in weights.items()
-        )
-        return sum(shares, firmness * np.log(self.firmness))
-
-
-def gather(work: Workspace, poses: np.ndarray, glance: bool = False) -> Evidence:
+def measure_features(level: Level, poses: np.ndarray, glance: bool = False) -> Features:
     """A `glance` estimates the counts from fewer points."""
 
     def one_way(job: tuple[Side, Side, np.ndarray]) -> np.ndarray:
         moving, fixed, motions = job
         wanted = min(POINTS_PER_VOXEL * len(moving.surface.coarse), len(moving.surface.fine))
         blocks = moving.fine_blocks[: -(-min(wanted, GLANCE_POINTS if glance else wanted) // BLOCK)]
-        return _count(blocks, fixed.lookup, motions) * (
+        return _count(blocks, fixed.grid, motions) * (
             wanted / min(len(blocks) * BLOCK, len(moving.surface.fine))
         )
 
     poses = np.ascontiguousarray(poses)
-    jobs = [(work.source, work.target, poses), (work.target, work.source, invert(poses))]
-    both = np.stack(work.team.map(one_way, jobs) if len(poses) > 3 else [one_way(job) for job in jobs])
+    jobs = [(level.source, level.target, poses), (level.target, level.source, invert(poses))]
+    both = np.stack(level.team.map(one_way, jobs) if len(poses) > 3 else [one_way(job) for job in jobs])
     holds = np.linalg.eigvalsh(both[:, :, 5:].reshape(2, -1, 3, 3), UPLO="U").sum(axis=0)
-    return Evidence(np.cbrt(np.prod(holds + 1, axis=1)), *both.sum(axis=0).T[:5])
+    return Features(np.cbrt(np.prod(holds + 1, axis=1)), *both.sum(axis=0).T[:5])
 
 
 @kernel
-def _count(blocks: np.ndarray, lookup: Lookup, poses: np.ndarray) -> np.ndarray:
+def _count(blocks: np.ndarray, grid: NearestGrid, poses: np.ndarray) -> np.ndarray:
     """For each pose: the five counts, then the upper half of Σ w n nᵀ."""
     totals = np.zeros((len(poses), 14))
     pairs, scratch = np.empty(PAIRS_SIZE, dtype=np.float32), np.empty(2 * BLOCK, dtype=np.uint32)
     for index in range(len(poses)):
         for block in blocks:
-            _add_counts(pairs, place(block, poses[index], lookup, scratch, pairs), totals[index])
+            _add_counts(pairs, place(block, poses[index], grid, scratch, pairs), totals[index])
     return totals
 
 

@@ -8,14 +8,13 @@ import numpy as np
 from sdrsac_cli.geometry.transforms import kabsch
 from sdrsac_cli.registration.sdrsac.graph import affinity_graph, tighten
 from sdrsac_cli.registration.sdrsac.problem import Solver
+from sdrsac_cli.registration.sdrsac.tuning import MATCHING
 
-SHORTEST_SEGMENT = 2.0  # voxels; the direction of a shorter one is mostly noise
-MOST_EDGES = 40  # the SDP has an unknown for each, and its cost grows with about their cube
 NEGLIGIBLE = 0.01  # of x: below the solver's tolerance
 
 
 class Sample(NamedTuple):
-    """Two small subsets, in voxels."""
+    """Two small subsets, in the unit of the search that drew them: voxels, for surfaces."""
 
     source: np.ndarray
     target: np.ndarray
@@ -35,9 +34,9 @@ class Matcher:
         if min(len(sample.source), len(sample.target)) < self.m:
             return None
         size = min(np.linalg.norm(np.ptp(points, axis=0)) for points in sample[:2])
-        shortest = min(SHORTEST_SEGMENT, float(size) / 10)
+        shortest = min(MATCHING.shortest_segment, float(size) / 10)
         graph = affinity_graph(sample.source, sample.target, self.gamma, shortest, sample.allowed)
-        graph = tighten(graph, self.m, MOST_EDGES)
+        graph = tighten(graph, self.m, MATCHING.most_edges)
         if not len(graph.edges):
             return None
         self.solves += 1

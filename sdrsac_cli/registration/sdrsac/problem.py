@@ -1,4 +1,4 @@
-"""All that the core knows of a solver."""
+"""The matching problem, and all that the search knows of its solvers."""
 
 from typing import NamedTuple, Protocol
 

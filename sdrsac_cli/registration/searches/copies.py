@@ -1,35 +1,39 @@
-"""Samples for a pair in which one cloud is the other, moved.
+"""The search for a pair in which one cloud is the other, moved.
 
 The points themselves then tell what no surface could, however few or shapeless they are.
 """
 
-from collections.abc import Iterator
+import itertools
 
 import numpy as np
 
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.transforms import kabsch, move
-from sdrsac_cli.registration.sdrsac.matching import Sample
+from sdrsac_cli.registration.hypotheses.pool import Pool
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.preprocess.level import Level
 from sdrsac_cli.registration.sdrsac.sampling import sample_of
-from sdrsac_cli.registration.searches.protocol import Candidate
+from sdrsac_cli.registration.searches.protocol import Draw
+from sdrsac_cli.registration.searches.surfaces import SurfaceSearch
 
 
-class CopySampler:
-    exhausted = "max_iter"  # it never runs out
+class CopySearch(SurfaceSearch):
+    def __init__(self, job: Job, level: Level, settings: Settings, pairs: np.ndarray) -> None:
+        super().__init__(job, level, settings)
+        self._pairs, self._hypothesis = pairs, kabsch(pairs[:, :3], pairs[:, 3:])
 
-    def __init__(self, pairs: np.ndarray, settings: Settings) -> None:
-        self._pairs, self._lead = pairs, kabsch(pairs[:, :3], pairs[:, 3:])
-        self._size, self._rng = settings.n_sample, np.random.default_rng(settings.seed)
+    def draw(self, pool: Pool) -> Draw:
+        size = self.settings.n_sample
+        return Draw(sample_of(self._pairs, self._hypothesis, size, self.rng) for _ in itertools.count())
 
-    def draw(self) -> Iterator[Sample]:
-        while True:
-            yield sample_of(self._pairs, self._lead, self._size, self._rng)
+    def refine(self, pool: Pool, pose: np.ndarray) -> np.ndarray:
+        return self.icp.finish(pose)
 
-    def saw(self, candidate: Candidate) -> bool:
-        return self._fits(candidate.pose)
+    def confirms(self, draw: Draw, pose: np.ndarray) -> bool:
+        return self._fits(pose)
 
-    def stop_reason(self, best: Candidate, tries: int) -> str | None:
-        return "decisive" if self._fits(best.pose) else None
+    def stop_reason(self, pool: Pool) -> str | None:
+        return "decisive" if pool.best is not None and self._fits(pool.best) else None
 
     def _fits(self, pose: np.ndarray) -> bool:
         return bool(np.abs(move(self._pairs[:, :3], pose) - self._pairs[:, 3:]).max() < 0.1)

@@ -1,104 +1,83 @@
-"""The default sampler: subsets that do overlap, drawn around the most promising leads."""
+"""What the searches of surfaces share: all but how they sample and when they stop."""
 
-import itertools
-from collections.abc import Iterator
+import logging
+from dataclasses import replace
 
 import numpy as np
 
 from sdrsac_cli.config import Settings
-from sdrsac_cli.registration.hypotheses.point_pairs import Scout
-from sdrsac_cli.registration.hypotheses.pool import SAME_POSE
-from sdrsac_cli.registration.hypotheses.ranking import Ranking
-from sdrsac_cli.registration.preprocess.level import Workspace
-from sdrsac_cli.registration.sdrsac.matching import Sample
-from sdrsac_cli.registration.sdrsac.sampling import sample_near
-from sdrsac_cli.registration.searches.protocol import TIE, Candidate
-from sdrsac_cli.registration.verify.confidence import standing
+from sdrsac_cli.registration.hypotheses.matches import PutativeMatches
+from sdrsac_cli.registration.hypotheses.point_pairs import PointPairs
+from sdrsac_cli.registration.hypotheses.pool import Pool, Proposal
+from sdrsac_cli.registration.hypotheses.ranking import Ranker
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.preprocess.level import Level
+from sdrsac_cli.registration.refine.icp import Icp
+from sdrsac_cli.registration.refine.tuning import REFINE
+from sdrsac_cli.registration.scoring.consensus import inlier_share
+from sdrsac_cli.registration.sdrsac.tuning import MATCHING
+from sdrsac_cli.registration.searches.protocol import Search
+from sdrsac_cli.registration.verify.status import decide
+from sdrsac_cli.registration.verify.verdict import Verdict
 
-CONTENDERS = 4  # leads sampled after the last round, at most
-CONTENDING = 1.0  # how far a lead's merit may trail the best sample's and still be worth one of its own
-ATTEMPTS = 3
-AGREEING = (1.0, 0.4)  # voxels; stricter for a lead whose first sample went elsewhere
+log = logging.getLogger(__name__)
 
 
-class GuidedSampler:
-    exhausted = "exhausted"
+class SurfaceSearch(Search):
+    """Poses are between the scans' local frames, in voxels."""
 
-    def __init__(
-        self,
-        work: Workspace,
-        ranking: Ranking,
-        scout: Scout,
-        settings: Settings,
-        matches: np.ndarray | None = None,
-    ) -> None:
-        self._work, self._ranking, self._scout = work, ranking, scout
-        self._settings, self._matches = settings, matches
-        self._rng = np.random.default_rng(settings.seed)
-        self._tried: list[np.ndarray] = []
-        self._reached: list[np.ndarray] = []
+    def __init__(self, job: Job, level: Level, settings: Settings) -> None:
+        assert settings.gamma
+        self.job, self.level, self.settings, self.gamma = job, level, settings, settings.gamma / level.voxel
+        self.ranker = Ranker(level, PutativeMatches(level, *job.matches) if job.matches else None)
+        self.point_pairs = PointPairs(level, settings.effort)
+        self.icp = Icp(level, settings.refine)
+        self.rng = np.random.default_rng(settings.seed)
 
-    def draw(self) -> Iterator[Sample] | None:
-        lead = self._next_lead()
-        if lead is None:
+    def propose(self, pool: Pool) -> Proposal | None:
+        """One round, because a pose must face rivals wherever it came from."""
+        return None if pool.rounds else self.point_pairs.propose(pool)
+
+    def rank(self, pool: Pool, proposal: Proposal) -> Pool:
+        return self.ranker.with_proposal(pool, proposal)
+
+    def score(self, pool: Pool, pose: np.ndarray) -> Pool:
+        score = self._preference(pool, pose)
+        log.debug("sample %d: score %.4g", pool.samples, score)
+        if pool.best is not None and score <= self._preference(pool, pool.best):
+            return pool
+        if self.job.progress.observer:
+            self.job.progress.best_consensus = round(self.inlier_share(pose) * self.job.source.count)
+        return replace(pool, best=pose)
+
+    def finish(self, pool: Pool) -> np.ndarray | None:
+        if pool.best is None:
             return None
-        self._tried.append(lead)
-        likely = self._scout.pairs if self._matches is None else self._matches
+        pose = self.icp.finish(pool.best)
+        if not self.level.blur and self.level.metric.distance(pose, pool.best) >= REFINE.agreeing:
+            before, after = self.ranker.score(pool, np.stack([pool.best, pose]))
+            pose = pool.best if after < before - REFINE.astray else pose  # as ICP can on very few points
+        return self.unless_as_good(np.eye(4), pose)
+
+    def verify(self, pool: Pool, transform: np.ndarray | None) -> Verdict:
+        pose = None if transform is None else self.level.from_files(transform)
+        return decide(self.ranker, self.point_pairs, pool, pose)
+
+    def unless_as_good(self, start: np.ndarray, pose: np.ndarray) -> np.ndarray:
+        """`pose` in the files' coordinates; or `start`, where the user had the scans, if that is as good."""
         return (
-            sample_near(self._work, lead, likely, self._settings.n_sample, agreeing, self._rng)
-            for agreeing in itertools.cycle(AGREEING)
+            self.level.to_files(pose) if self.icp.improves_on(self.level.from_files(start), pose) else start
         )
 
-    def saw(self, candidate: Candidate) -> bool:
-        self._reached.append(candidate.pose)
-        self._ranking.add_settled(candidate.pose)
-        return bool(self._work.ruler.distance(candidate.pose, self._tried[-1]) < SAME_POSE)
-
-    def stop_reason(self, best: Candidate, tries: int) -> str | None:
-        return "decisive" if self._is_decisive(best.pose) else None
-
-    def _is_decisive(self, pose: np.ndarray) -> bool:
-        return standing(self._work, self._ranking, pose).confidence >= self._settings.p_s
-
-    def _next_lead(self) -> np.ndarray | None:
-        """Vote until an untried lead looks decisive. Once the votes run out, go through the contenders."""
-        ranking, wanted = self._ranking, len(self._tried) < self._settings.min_iter
-        while True:
-            untried = self._untried() if self._scout.voters else []
-            if untried and (wanted or untried[0] == 0) and self._is_decisive(ranking.poses[0]):
-                return ranking.poses[untried[0]]
-            if not self._scout.advance():
-                break
-        if self._reached and (unmoved := self._unmoved_lead()) is not None:
-            return unmoved
-        if not untried:
-            return None
-        if wanted or not self._reached:
-            return ranking.poses[untried[0]]
-        to_beat = ranking.merit_of(np.array(self._reached)).max() - CONTENDING
-        return (
-            ranking.poses[untried[0]]
-            if untried[0] < CONTENDERS and ranking.merit[untried[0]] > to_beat
-            else None
+    def inlier_share(self, pose: np.ndarray) -> float:
+        assert self.settings.epsilon
+        job = self.job
+        return inlier_share(
+            job.source, job.target, self.level.to_files(pose), self.settings.epsilon, job.team
         )
 
-    def _unmoved_lead(self) -> np.ndarray | None:
-        """Where the scans already lie, if that fits about as well as any lead and has not been sampled."""
-        work, ranking = self._work, self._ranking
-        if any(map(work.barely_moves, self._tried)):
-            return None
-        lead = ranking.settle(work.from_files(np.eye(4)))
-        return (
-            lead
-            if work.barely_moves(lead) and ranking.merit_of(lead[None])[0] > ranking.merit[0] - TIE
-            else None
-        )
-
-    def _untried(self) -> list[int]:
-        """Leads that no sample was drawn for; and the best, if it has attempts left and none reached it."""
-        ruler, poses = self._work.ruler, self._ranking.poses
-        tried, reached = (np.reshape(seen, (-1, 4, 4)) for seen in (self._tried, self._reached))
-        untried = ruler.apart(poses, tried, SAME_POSE)
-        if (ruler.distance(tried, poses[0]) < SAME_POSE).sum() < ATTEMPTS:
-            untried[0] |= ruler.apart(poses[:1], reached, SAME_POSE)[0]
-        return np.flatnonzero(untried).tolist()
+    def _preference(self, pool: Pool, pose: np.ndarray) -> float:
+        """Of poses that fit about as well, the one that leaves the scans where they are wins."""
+        if self.settings.score == "consensus":
+            return self.inlier_share(pose)
+        return float(self.ranker.score(pool, pose[None])[0]) + MATCHING.tie * self.level.barely_moves(pose)

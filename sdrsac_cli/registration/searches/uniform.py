@@ -1,36 +1,31 @@
-"""The published sampler and its stopping rule."""
+"""The published search: uniform subsets, and a stopping rule from the share of inliers."""
 
-from collections.abc import Iterator
+import itertools
 
 import numpy as np
 
-from sdrsac_cli.config import Settings
-from sdrsac_cli.registration.preprocess.level import Workspace
+from sdrsac_cli.registration.hypotheses.pool import Pool
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.registration.sdrsac.matching import Sample
 from sdrsac_cli.registration.sdrsac.stopping import tries_needed
-from sdrsac_cli.registration.searches.protocol import Candidate
+from sdrsac_cli.registration.searches.protocol import Draw
+from sdrsac_cli.registration.searches.surfaces import SurfaceSearch
 
 
-class UniformSampler:
-    exhausted = "max_iter"  # it never runs out
+class UniformSearch(SurfaceSearch):
+    def draw(self, pool: Pool) -> Draw:
+        source = self._subset(self.job.source)
+        return Draw(Sample(source, self._subset(self.job.target)) for _ in itertools.count())
 
-    def __init__(self, work: Workspace, settings: Settings) -> None:
-        self._work, self._settings = work, settings
-        self._rng = np.random.default_rng(settings.seed)
+    def refine(self, pool: Pool, pose: np.ndarray) -> np.ndarray:
+        """Its poses are mostly wrong, and only a wide reach draws them in."""
+        return self.icp.run(pose, points=500, steps=30, reach=12.0)
 
-    def draw(self) -> Iterator[Sample]:
-        source = self._subset(self._work.source.scan)
-        while True:
-            yield Sample(source, self._subset(self._work.target.scan))
-
-    def saw(self, candidate: Candidate) -> bool:
-        return False
-
-    def stop_reason(self, best: Candidate, tries: int) -> str | None:
-        all_inliers = (best.inlier_share or 0.0) ** self._settings.m
-        return "p_s" if tries >= tries_needed(self._settings.p_s, all_inliers) else None
+    def stop_reason(self, pool: Pool) -> str | None:
+        assert pool.best is not None
+        all_inliers = self.inlier_share(pool.best) ** self.settings.m
+        return "p_s" if pool.samples >= tries_needed(self.settings.p_s, all_inliers) else None
 
     def _subset(self, scan: PreparedScan) -> np.ndarray:
-        count = min(self._settings.n_sample, len(scan.sample))
-        return scan.sample[self._rng.choice(len(scan.sample), count, replace=False)] / self._work.voxel
+        count = min(self.settings.n_sample, len(scan.sample))
+        return scan.sample[self.rng.choice(len(scan.sample), count, replace=False)] / self.level.voxel

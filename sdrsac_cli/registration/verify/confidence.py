@@ -5,38 +5,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.registration.hypotheses.ranking import Ranking
-from sdrsac_cli.registration.preprocess.level import Workspace
-
-SAME_PEAK = 0.6  # voxels RMS
-OTHER_POSE = 3.0  # voxels RMS; a nearer lead is the same answer, less well settled
-CHANCE = 2.0  # a merit that some pose reaches by luck, whether or not the search came across it
-CLEAR_MERIT = 22.0  # a higher one adds nothing: a perfect fit with a perfect rival is a coin toss
-CLEAR_MARGIN = 10.0  # a wider one adds nothing: the doubt left is whether the scans overlap at all
+from sdrsac_cli.registration.hypotheses.pool import Pool
+from sdrsac_cli.registration.hypotheses.ranking import Ranker
+from sdrsac_cli.registration.scoring.model import WEIGHTS
+from sdrsac_cli.registration.verify.tuning import VERIFY
 
 
 class Standing(NamedTuple):
-    merit: float
+    score: float
     margin: float  # over the best different pose
     rival: np.ndarray | None
 
     @property
+    def terms(self) -> dict[str, float]:
+        """What the weights of the confidence multiply."""
+        luck = (
+            max(self.score - self.margin - VERIFY.clear_score, 0) / 2
+        )  # all that parts two near-perfect fits
+        return {
+            "score": min(self.score, VERIFY.clear_score),
+            "margin": min(self.margin - luck, VERIFY.clear_margin),
+        }
+
+    @property
     def confidence(self) -> float:
-        """A logistic fit of whether the pose is right. docs/method.md says to what."""
-        luck = max(self.merit - self.margin - CLEAR_MERIT, 0) / 2  # all that parts two near-perfect fits
-        return probability(
-            0.3 * min(self.merit, CLEAR_MERIT) + 0.7 * min(self.margin - luck, CLEAR_MARGIN) - 6.5
-        )
+        weights = WEIGHTS["confidence"]
+        return probability(sum(weights[name] * term for name, term in self.terms.items()) + weights["offset"])
 
 
-def standing(work: Workspace, ranking: Ranking, pose: np.ndarray) -> Standing:
-    apart = work.ruler.distance(ranking.poses, pose)
-    # The rivals sit at their own peaks of merit, and the final ICP ends a little off its own.
-    merit = float(ranking.merit[apart < SAME_PEAK].max(initial=ranking.merit_of(pose[None])[0]))
-    others = np.flatnonzero((apart > OTHER_POSE) & (ranking.merit > CHANCE))
+def standing(ranker: Ranker, pool: Pool, pose: np.ndarray) -> Standing:
+    poses, scores = pool.ranked
+    apart = ranker.level.metric.distance(poses, pose)
+    # The rivals sit at their own peaks of the score, and the final ICP ends a little off its own.
+    score = float(scores[apart < VERIFY.same_peak].max(initial=ranker.score(pool, pose[None])[0]))
+    others = np.flatnonzero((apart > VERIFY.other_pose) & (scores > VERIFY.chance))
     if not len(others):
-        return Standing(merit, merit - CHANCE, None)
-    return Standing(merit, merit - float(ranking.merit[others[0]]), ranking.poses[others[0]])
+        return Standing(score, score - VERIFY.chance, None)
+    return Standing(score, score - float(scores[others[0]]), poses[others[0]])
 
 
 def probability(log_odds: float) -> float:

@@ -3,20 +3,16 @@
 import numpy as np
 
 from sdrsac_cli.geometry.nearest_grid import pair_up, to_blocks
-from sdrsac_cli.geometry.pose_distance import PoseRuler
+from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.registration.preprocess.level import Side
-from sdrsac_cli.registration.refine.coarse_icp import settle
-
-STEEP = 0.35  # a point resists a motion that runs this steeply into its surface (sine of the angle)
-RESISTING_SHARE = 0.008  # a motion that fewer of the points in contact resist is free
-PUSH = 2.5  # voxels RMS
-LINE_WIDTH = 0.02  # of the length
+from sdrsac_cli.registration.refine.coarse_icp import coarse_icp
+from sdrsac_cli.registration.verify.tuning import VERIFY
 
 
 def free_motion(moving: Side, fixed: Side, pose: np.ndarray, voxel: float) -> str | None:
     """Name what is free where the two touch, in the fixed scan's file coordinates. None if nothing is."""
-    points, own_normals, partners, normals = np.hsplit(pair_up(moving.surface.fine, pose, fixed.lookup), 4)
+    points, own_normals, partners, normals = np.hsplit(pair_up(moving.surface.fine, pose, fixed.grid), 4)
     touching = np.linalg.norm(points - partners, axis=1) < 0.8
     if touching.sum() < 6:
         return None
@@ -24,7 +20,7 @@ def free_motion(moving: Side, fixed: Side, pose: np.ndarray, voxel: float) -> st
     centre = points.mean(axis=0)
     points = points - centre
     variances, axes = np.linalg.eigh(np.einsum("ki,kj->ij", points, points) / len(points))
-    if variances[1] <= LINE_WIDTH**2 * variances[2] and variances[1] < 1:
+    if variances[1] <= VERIFY.line_width**2 * variances[2] and variances[1] < 1:
         turns = shifts = axes[:, 2:].T
         pivot = centre
     else:
@@ -56,10 +52,10 @@ def _free_twists(
     stiffness = np.einsum("ki,kj->ij", own, other)
     twists = np.linalg.eigh(stiffness + stiffness.T)[1].T
     into_own, into_other = np.einsum("ki,ji->jk", own, twists), np.einsum("ki,ji->jk", other, twists)
-    steep = np.minimum(np.abs(into_own), np.abs(into_other)) > STEEP
+    steep = np.minimum(np.abs(into_own), np.abs(into_other)) > VERIFY.steep
     resisting, by_luck = ((steep & (sign * into_own * into_other > 0)).sum(axis=1) for sign in (1, -1))
     return twists[
-        resisting - by_luck < np.maximum(RESISTING_SHARE * len(points), 2 * np.sqrt(2 * by_luck))
+        resisting - by_luck < np.maximum(VERIFY.resisting_share * len(points), 2 * np.sqrt(2 * by_luck))
     ], unscale
 
 
@@ -75,10 +71,10 @@ def _springs_back(
     steps = np.zeros((len(twists), 4, 4))
     steps[:, :3, :3] = np.cross(np.eye(3), (twists[:, :3] @ unscale.T)[:, None])
     steps[:, :3, 3] = twists[:, 3:] - steps[:, :3, :3] @ centre
-    pushed = np.linalg.matrix_power(np.eye(4) + np.concatenate([steps, -steps]) * PUSH / 4096, 4096)
+    pushed = np.linalg.matrix_power(np.eye(4) + np.concatenate([steps, -steps]) * VERIFY.push / 4096, 4096)
     rows = np.hstack([points + centre, normals])[:2000]
-    ended = settle(to_blocks(rows), fixed.lookup, pushed, [1.0] * 4 + [0.5] * 12)[0]
-    return PoseRuler(rows).distance(ended, np.eye(4)).reshape(2, -1).max(axis=0) < PUSH / 5
+    ended = coarse_icp(to_blocks(rows), fixed.grid, pushed, [1.0] * 4 + [0.5] * 12)[0]
+    return PoseMetric(rows).distance(ended, np.eye(4)).reshape(2, -1).max(axis=0) < VERIFY.push / 5
 
 
 def _separate(free: np.ndarray, unscale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

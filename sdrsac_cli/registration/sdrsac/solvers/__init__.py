@@ -1,4 +1,4 @@
-"""Solvers for the matching problem, behind the protocol in core/solver.py."""
+"""Solvers for the matching problem, behind the protocol in ../problem.py."""
 
 from sdrsac_cli.registration.sdrsac.problem import Solver
 

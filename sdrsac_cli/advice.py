@@ -1,0 +1,17 @@
+"""What a user can do about a verdict. Only here does a reason name flags."""
+
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.verify.verdict import Verdict
+
+_ADVICE = {
+    "rival": "Check this one by eye with --report, or scan more of what makes the scene distinct.",
+    "beaten": "Leave out any --init or changed setting, or else try another --seed.",
+    "free_motion": "Include something that fixes this motion, such as a corner or an object.",
+    "mirrored": "Check whether an export swapped or negated an axis.",
+    "no_fit": "Check that the scans overlap and share a unit, or try -c thorough or --matches.",
+    "units": "Check the units.",
+}
+
+
+def reason(verdict: Verdict, job: Job) -> str:
+    return f"{verdict.finding} {_ADVICE.get(verdict.remedy or verdict.cause, '')}".strip()

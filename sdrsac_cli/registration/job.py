@@ -1,0 +1,37 @@
+"""What goes into a registration, and what comes out. Poses here are in the files' coordinates."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.config import Settings
+from sdrsac_cli.registration.preprocess.scan import PreparedScan
+from sdrsac_cli.registration.sdrsac.problem import Solver
+from sdrsac_cli.registration.verify.verdict import Verdict
+from sdrsac_cli.runtime.progress import Progress
+from sdrsac_cli.runtime.threads import Team
+
+
+@dataclass(frozen=True)
+class Job:
+    source: PreparedScan
+    target: PreparedScan
+    settings: Settings  # as given, with None for what is to be derived
+    solver: Solver
+    team: Team
+    progress: Progress
+    matches: tuple[np.ndarray, np.ndarray] | None = None  # K×3 source points, and their K×3 partners
+    init: np.ndarray | None = None
+
+
+class Finding(NamedTuple):
+    """What one search found."""
+
+    transform: np.ndarray | None  # target from source
+    verdict: Verdict
+    settings: Settings  # with nothing left to derive
+    stopped_by: str
+    iterations: int
+    solves: int
+    solver_failures: int

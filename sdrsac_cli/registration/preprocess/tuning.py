@@ -1,0 +1,23 @@
+"""The tuned numbers of preparing a scan."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Preprocess:
+    sample_points: int = 130_000  # the most that the search reads of a scan
+    working_points: int = 1200  # what the derived voxel leaves of a scan
+    voxel_per_noise: float = 1.2  # the finest voxel that a noisy scan allows
+    heavy_noise: float = 0.3  # voxels; from here on normals mean nothing until the cloud is smoothed
+    closer: float = 0.55  # of the voxel: the next finer level
+    barely: float = 2.0  # voxels RMS; a pose that moves a scan less leaves it where it was
+    stray: float = 12.0  # times the reach of nine tenths of the points
+    thin: float = 1.6  # times the spacing of the densest parts
+    blob: float = 0.4  # the roundness of a neighbourhood that is no surface
+    least_clutter: float = 0.015  # of the points
+    clutter_cut: float = 0.62  # of the clutter's spacing: what lies closer together is kept
+    flat: float = 0.32  # the roundness of a neighbourhood that shows no noise
+    nearly_flat: float = 0.36  # the roundness to which noisy neighbourhoods are widened
+
+
+PREPROCESS = Preprocess()

@@ -1,0 +1,15 @@
+"""The tuned numbers of refining a pose."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Refine:
+    agreeing: float = 0.7  # voxels RMS; a final ICP that moves less is trusted
+    astray: float = 5.0  # of score; a final ICP that loses more is undone
+    rough_points: int = 800  # for most of the final ICP's steps
+    final_points: int = 6000  # for its last
+    unchanged: float = 0.25  # voxels RMS; a pose nearer to the user's must prove itself better
+
+
+REFINE = Refine()

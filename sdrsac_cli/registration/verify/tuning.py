@@ -1,0 +1,30 @@
+"""The tuned numbers of the verdict. Scores are on the scale of log odds."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Verify:
+    aligned: float = 0.9  # the confidence from which a pair is reported as aligned
+    same_peak: float = 0.6  # voxels RMS
+    other_pose: float = 3.0  # voxels RMS; a nearer hypothesis is the same answer, less well refined
+    chance: float = 2.0  # a score that some pose reaches by luck, whether or not the search came across it
+    believable: float = 14.0  # a score that unrelated scans seldom reach
+    clear_score: float = 22.0  # a higher one adds nothing: a perfect fit with a perfect rival is a coin toss
+    clear_margin: float = 10.0  # a wider one adds nothing: the doubt left is whether the scans overlap at all
+    beaten: float = 5.0  # of score: a rival that leads by this much is plainly better
+    mirror_handicap: float = (
+        4.0  # of score; a symmetric scene fits its mirror image too, and that is no fault
+    )
+    mirrored_poses: int = 60  # a mirror image matters only if it fits far better, and then it leads the vote
+    sharing: float = 0.2  # of the points; scans with this many duplicates have their noise in common
+    unit_ratio: float = 20.0  # of the two scans' sizes
+    steep: float = (
+        0.35  # a point resists a motion that runs this steeply into its surface (sine of the angle)
+    )
+    resisting_share: float = 0.008  # a motion that fewer of the points in contact resist is free
+    push: float = 2.5  # voxels RMS, along a motion that may be free
+    line_width: float = 0.02  # of the length
+
+
+VERIFY = Verify()
