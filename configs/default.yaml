@@ -19,3 +19,5 @@
 # solver: cvxopt     # any SDP solver that PICOS finds, or exact
 # refine: auto       # or plane, point, trimmed, irls, none
 # seed: 0
+
+# up: null           # x, y or z: the axis that points up in both scans, within 5 degrees

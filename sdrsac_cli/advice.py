@@ -9,6 +9,7 @@ _ADVICE = {
     "free_motion": "Include something that fixes this motion, such as a corner or an object.",
     "mirrored": "Check whether an export swapped or negated an axis.",
     "no_fit": "Check that the scans overlap and share a unit, or try -c thorough or --matches.",
+    "tilt": "Check that --up names the vertical of both scans, or leave it out.",
     "units": "Check the units.",
 }
 

@@ -29,6 +29,7 @@ class Settings(BaseModel):
     solver: str = "cvxopt"
     refine: Literal["auto", "plane", "point", "trimmed", "irls", "none"] = "auto"
     seed: int = Field(default=0, ge=0)
+    up: Literal["x", "y", "z"] | None = None
 
     @field_validator("*", mode="before")
     @classmethod
@@ -37,7 +38,7 @@ class Settings(BaseModel):
             raise ValueError("Input should not be true or false")
         return value
 
-    @field_validator("sampler", "score", "solver", "refine", mode="before")
+    @field_validator("sampler", "score", "solver", "refine", "up", mode="before")
     @classmethod
     def _ignore_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value

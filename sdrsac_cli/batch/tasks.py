@@ -12,6 +12,8 @@ from sdrsac_cli.batch.fingerprints import Fingerprint
 from sdrsac_cli.batch.pairs import Pair
 from sdrsac_cli.record import Record, error_record
 
+LATER_SETTINGS = ("up",)  # left out of a digest unless set, so that older journals still resume
+
 
 @dataclass(frozen=True)
 class Job:
@@ -26,7 +28,8 @@ class Job:
 
     def digest(self) -> str:
         """Covers all that can change a result, apart from the files."""
-        text = json.dumps([self.version, self.settings, self.columns], sort_keys=True)
+        settings = {key: value for key, value in self.settings.items() if value or key not in LATER_SETTINGS}
+        text = json.dumps([self.version, settings, self.columns], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

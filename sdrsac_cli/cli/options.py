@@ -30,6 +30,7 @@ _SETTING_FLAGS: dict[str, tuple[type, str]] = {
     "solver": (str, "cvxopt, another SDP solver that PICOS finds, or exact."),
     "refine": (str, "ICP: auto, plane, point, trimmed, irls or none."),
     "seed": (int, "Seed of the random draws."),
+    "up": (str, "x, y or z: the axis that points up in both scans, within 5°."),
 }
 
 

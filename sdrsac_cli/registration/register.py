@@ -8,6 +8,7 @@ from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.schedule import most_trusted, schedule
 from sdrsac_cli.registration.sdrsac.matching import Matcher
 from sdrsac_cli.registration.searches.protocol import Search
+from sdrsac_cli.registration.verify.tilt import too_tilted
 
 
 def register(job: Job) -> Finding:
@@ -61,5 +62,5 @@ def run_search(search: Search, job: Job) -> Finding:
     with stage("refine"):
         transform = search.finish(pool)
     with stage("score"):
-        verdict = search.verify(pool, transform)
+        transform, verdict = too_tilted(job, transform) or (transform, search.verify(pool, transform))
     return Finding(transform, verdict, settings, stopped_by, iterations, matcher.solves, matcher.failures)

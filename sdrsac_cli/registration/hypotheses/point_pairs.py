@@ -54,7 +54,8 @@ class PointPairs:
         if pool.rounds:
             return votes
         # Two guesses need no vote: the scans are already aligned, or are the same shape.
-        return _after(np.concatenate([[self._level.from_files(np.eye(4))], AXIS_FLIPS]), votes)
+        flips = AXIS_FLIPS[self._level.is_upright(AXIS_FLIPS, HYPOTHESES.rough_tilt)]
+        return _after(np.concatenate([[self._level.from_files(np.eye(4))], flips]), votes)
 
     def propose_mirrored(self, pool: Pool) -> Proposal:
         """Poses for the source's mirror image, from a vote in proportion to those in the pool."""
@@ -82,7 +83,8 @@ class PointPairs:
             poses = poses @ MIRROR
         if target_votes:
             poses, pairs = invert(poses), np.roll(pairs, 3, axis=1)
-        return Proposal(rescale(poses, scale), strength, pairs * scale)
+        kept = level.is_upright(poses, HYPOTHESES.rough_tilt)
+        return Proposal(rescale(poses[kept], scale), strength[kept], pairs[kept] * scale)
 
 
 def _after(guesses: np.ndarray, votes: Proposal) -> Proposal:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class Hypotheses:
     same_pose: float = 1.5  # voxels RMS; closer poses refine to the same place
     most_poses: int = 500  # of one round, that get any ICP
+    rough_tilt: float = 20.0  # degrees by which a vote's pose may exceed the tilt that `up` allows
     fewest_kept: int = 6
     contenders: int = 8  # compared again at the finer level
     trailing: float = 7.0  # of score; a pose that trails by more never wins at the finer level

@@ -11,6 +11,7 @@ from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.nearest_grid import BLOCK, NearestGrid, make_grid, to_blocks
 from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.transforms import invert, rescale
+from sdrsac_cli.registration.motion import MOST_TILT, Upright, up_vector
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.registration.preprocess.surface import Surface, make_surface
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
@@ -63,8 +64,9 @@ class Level:
         seed: int,
         team: Team,
         blur: float | None = None,
+        up: str | None = None,
     ) -> None:
-        self.voxel, self.seed, self.team = voxel, seed, team
+        self.voxel, self.seed, self.team, self.up = voxel, seed, team, up
         noise = max(source.noise, target.noise) / voxel if blur is None else blur
         self.blur = blur_for(noise)
         self.source, self.target = team.map(self._make_side, (source, target))
@@ -91,7 +93,7 @@ class Level:
         source, target, voxel = self.source.scan, self.target.scan, PREPROCESS.closer * self.voxel
         if self.blur or voxel < max(source.finest_voxel, target.finest_voxel):
             return None
-        return Level(source, target, voxel, self.seed, self.team, blur=0.0)
+        return Level(source, target, voxel, self.seed, self.team, blur=0.0, up=self.up)
 
     def to_files(self, pose: np.ndarray) -> np.ndarray:
         return (
@@ -106,6 +108,28 @@ class Level:
 
     def barely_moves(self, pose: np.ndarray) -> bool:
         return bool(self.metric.distance(pose, self.from_files(np.eye(4))) < PREPROCESS.barely)
+
+    def is_upright(self, poses: np.ndarray, slack: float) -> np.ndarray:
+        """Which poses the `up` setting allows, with `slack` degrees to spare. All, if it is not set."""
+        if self.up is None:
+            return np.ones(len(poses), dtype=bool)
+        return self._upright().tilt(poses) <= MOST_TILT + slack
+
+    def righted(self, poses: np.ndarray) -> np.ndarray:
+        """Each pose, tilted back to what the `up` setting allows."""
+        if self.up is None:
+            return poses
+        source_up, target_up, centre = self._upright()
+        if self.target_is_smaller:  # the smaller scan's centre stays in place
+            return invert(Upright(target_up, source_up, centre).righted(invert(poses)))
+        return Upright(source_up, target_up, centre).righted(poses)
+
+    def _upright(self) -> Upright:
+        assert self.up
+        source_up, target_up = (
+            side.scan.local_from_file[:3, :3] @ up_vector(self.up) for side in (self.source, self.target)
+        )
+        return Upright(source_up, target_up, np.zeros(3))
 
     def halves_of(self, scan: PreparedScan) -> list[Side]:
         """Two surfaces of one scan that have no point in common."""

@@ -41,7 +41,7 @@ def refine_coarsely(
         else moving.fine_blocks[: max(len(moving.surface.coarse) // BLOCK, 4)]
     )
     poses, firmness = coarse_icp(blocks, fixed.grid, invert(poses) if backward else poses, widths, level.team)
-    return invert(poses) if backward else poses, firmness
+    return level.righted(invert(poses) if backward else poses), firmness
 
 
 def refine_closely(level: Level, poses: np.ndarray) -> np.ndarray:

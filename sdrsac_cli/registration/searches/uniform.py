@@ -19,7 +19,7 @@ class UniformSearch(SurfaceSearch):
 
     def refine(self, pool: Pool, pose: np.ndarray) -> np.ndarray:
         """Its poses are mostly wrong, and only a wide reach draws them in."""
-        return self.icp.run(pose, points=500, steps=30, reach=12.0)
+        return self.level.righted(self.icp.run(pose, points=500, steps=30, reach=12.0)[None])[0]
 
     def stop_reason(self, pool: Pool) -> str | None:
         assert pool.best is not None
