@@ -1,8 +1,9 @@
 """The record: what one pair gives, the same from the command line, a batch and Python."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, Literal, TypedDict
+
+from sdrsac_cli.runtime.scan_names import stem_of
 
 SCHEMA = 1
 STAGES = ("read", "prepare", "sample", "match", "refine", "score", "total")
@@ -83,7 +84,7 @@ def error_record(
 
 def pair_name(source: str | None, target: str | None) -> str:
     """The id of a pair that is registered on its own."""
-    return f"{Path(source or 'source').stem}_to_{Path(target or 'target').stem}"
+    return f"{stem_of(source or 'source')}_to_{stem_of(target or 'target')}"
 
 
 def exit_status(statuses: Iterable[str]) -> int:

@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.clouds import read_points
+from sdrsac_cli.geometry.points import finite_points
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.clouds import read_cloud
+from sdrsac_cli.io.suspicions import degrees_fault, warn_of_piled_scans
 from sdrsac_cli.registration.preprocess.scan import PreparedScan, prepare
 
 log = logging.getLogger(__name__)
@@ -21,7 +24,7 @@ class Scan:
 
     name: str | None  # the path as given; None for an array
     rows: np.ndarray  # as stored, which is what a match's row number refers to
-    points: np.ndarray  # the finite rows
+    points: np.ndarray  # the finite rows that are not withheld
     prepared: PreparedScan
     read_seconds: float
     prepare_seconds: float
@@ -50,10 +53,16 @@ def read_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Un
     start = time.perf_counter()
     name = os.fspath(cloud) if isinstance(cloud, str | os.PathLike) else None
     label = f"the {role} array" if name is None else name
-    rows = _as_rows(cloud, label) if name is None else read_points(name, columns)
-    finite = np.isfinite(rows)
-    points = rows if finite.all() else rows[finite.all(axis=1)]
-    if dropped := len(rows) - len(points):
+    stored = Cloud(_as_rows(cloud, label)) if name is None else read_cloud(name, columns, with_fields=False)
+    if fault := degrees_fault(stored):
+        raise InputError(f"{label}: {fault}")
+    warn_of_piled_scans(stored, label)
+    rows = stored.usable_points()
+    points = finite_points(rows)
+    withheld = 0 if stored.withheld is None else int(stored.withheld.sum())
+    if withheld:
+        log.warning("%s: %d of %d points are withheld, and take no part", label, withheld, len(rows))
+    if dropped := len(rows) - len(points) - withheld:
         log.warning("%s: dropped %d of %d rows that are NaN or infinite", label, dropped, len(rows))
     return Unprepared(name, label, rows, points, time.perf_counter() - start)
 

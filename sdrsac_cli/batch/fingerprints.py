@@ -7,6 +7,8 @@ import stat
 from pathlib import Path
 from typing import NamedTuple
 
+from sdrsac_cli.runtime.scan_names import file_of, parse_name
+
 
 class Fingerprint(NamedTuple):
     stamp: str
@@ -16,12 +18,12 @@ class Fingerprint(NamedTuple):
 def stamp_of(path: Path) -> str | None:
     """Changes whenever the file does. None for what is no regular file."""
     try:
-        found = os.stat(path)
+        found = os.stat(file_of(path))
     except (OSError, ValueError):
         return None
     if not stat.S_ISREG(found.st_mode):
         return None
-    return f"{found.st_size}:{found.st_mtime_ns}:{found.st_ctime_ns}:{found.st_ino}"
+    return f"{found.st_size}:{found.st_mtime_ns}:{found.st_ctime_ns}:{found.st_ino}{parse_name(path).mark}"
 
 
 def fingerprint(path: Path) -> Fingerprint | None:
@@ -43,7 +45,7 @@ def is_unchanged(path: Path, known: Fingerprint | None) -> bool:
 @functools.lru_cache(maxsize=1 << 14)
 def _sha256(path: Path, _stamp: str) -> str:
     digest = hashlib.sha256()
-    with open(path, "rb") as stream:
+    with open(file_of(path), "rb") as stream:
         while block := stream.read(1 << 20):
             digest.update(block)
-    return digest.hexdigest()
+    return digest.hexdigest() + parse_name(path).mark  # two scans of one file differ

@@ -1,5 +1,6 @@
 """The pairs of a batch, from a list or a folder, each with an id of its own."""
 
+import functools
 import itertools
 import os
 from collections import Counter
@@ -10,6 +11,8 @@ from pathlib import Path, PurePath
 from sdrsac_cli.batch.folder import list_scans
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.files import reading
+from sdrsac_cli.io.sidecars.pairs import PairRow, read_pairs
+from sdrsac_cli.runtime.scan_names import file_of, real_name, stem_of
 
 MAX_FOLDER_PAIRS = 2_000_000
 
@@ -37,10 +40,8 @@ class Pair:
         return Pair(self.id, self.source, self.target, *scans, matches, aligned)
 
 
-def listed_pairs(path: str) -> list[Pair]:
-    from sdrsac_cli.io.sidecars.pairs import read_pairs
-
-    rows = read_pairs(path)
+def listed_pairs(path: str, split: bool = False) -> list[Pair]:
+    rows = _split_rows(read_pairs(path), path) if split else read_pairs(path)
     lines: dict[str, int] = {}
     for row in rows:
         if row.id and lines.setdefault(row.id, row.line) != row.line:
@@ -54,15 +55,62 @@ def listed_pairs(path: str) -> list[Pair]:
     ]
 
 
-def folder_pairs(folder: str, all_pairs: bool, target: str | None) -> list[Pair]:
-    """Each scan onto `target`, onto every scan before it, or onto the one before it."""
-    scans = [str(path) for path in list_scans(folder, exclude=[Path(target)] if target else [])]
+def _split_rows(rows: Iterable[PairRow], list_name: str) -> list[PairRow]:
+    """Each scan of a row's source onto each other scan of its target."""
+    from sdrsac_cli.io.clouds import split_scans
+
+    @functools.cache
+    def marks(path: Path) -> list[str]:
+        return [name.removeprefix(str(path)) for name in split_scans(path)]
+
+    split = []
+    for row in rows:
+        choices = list(itertools.product(marks(row.source_path), marks(row.target_path)))
+        if len(choices) > 1 and row.matches:
+            raise InputError(
+                f"{list_name}: line {row.line}: matches suit one pair, so name its scans as FILE#N"
+            )
+        for source, target in choices:
+            source_path, target_path = Path(f"{row.source_path}{source}"), Path(f"{row.target_path}{target}")
+            if len(choices) == 1 or real_name(source_path) != real_name(target_path):
+                split.append(
+                    replace(
+                        row,
+                        id=row.id and row.id + source + (target and f"_to_{target}"),
+                        source=row.source + source,
+                        target=row.target + target,
+                        source_path=source_path,
+                        target_path=target_path,
+                    )
+                )
+    return split
+
+
+def folder_pairs(folder: str, all_pairs: bool, target: str | None, split: bool = False) -> list[Pair]:
+    """Each scan onto `target`, onto every scan before it, or onto the one before it.
+
+    With `split`, `folder` may also be one file of several scans.
+    """
+    from sdrsac_cli.io.clouds import split_scans
+
+    def scans_of(name: str) -> list[str]:
+        return split_scans(name) if split else [name]
+
+    is_folder = os.path.isdir(folder)
+    targets = scans_of(target) if target else []
+    taken = {real_name(name) for each in targets for name in (each, file_of(each))}
+    files = map(str, list_scans(folder, exclude=map(Path, targets))) if is_folder else [folder]
+    scans = [name for file in files for name in scans_of(file) if real_name(name) not in taken]
     if len(scans) < (1 if target else 2):
         found = "only one scan" if scans else "no scans beside the target" if target else "no scans"
-        raise InputError(f"{folder}: holds {found}, so there is no pair. Subfolders are not searched.")
+        hint = " Subfolders are not searched." * is_folder
+        if scans and len(split_scans(scans[0])) > 1:
+            found, hint = "only one file", " Give --split to pair the scans inside it."
+        raise InputError(f"{folder}: holds {found}, so there is no pair.{hint}")
     if target:
-        with reading(target):
-            return named_pairs([target, *scans], ((index + 1, 0) for index in range(len(scans))))
+        with reading(file_of(target)):
+            links = itertools.product(range(len(targets), len(targets) + len(scans)), range(len(targets)))
+            return named_pairs([*targets, *scans], links)
     if not all_pairs:
         return named_pairs(scans, ((index + 1, index) for index in range(len(scans) - 1)))
     if (count := len(scans) * (len(scans) - 1) // 2) > MAX_FOLDER_PAIRS:
@@ -93,7 +141,7 @@ def with_aligned_paths(pairs: Sequence[Pair], folder: Path) -> list[Pair]:
         return kept.encode()[:200].decode(errors="ignore").lstrip(".- ") or "pair"
 
     def suffix(pair: Pair) -> str:
-        own = pair.source_path.suffix.lower()
+        own = Path(file_of(pair.source_path)).suffix.lower()
         return own if own in WRITE_SUFFIXES else ".ply"
 
     return [
@@ -106,14 +154,16 @@ def _labels(names: Iterable[str]) -> dict[str, str]:
     """A scan's stem, with as many folders as it takes to tell it from the others, and then its suffix."""
     paths = {name: PurePath(os.path.normpath(name.replace("\\", "/"))) for name in set(names)}
     waiting = set(paths.values())
-    bare = Counter((path.parent, path.stem) for path in waiting)
+    bare = Counter((path.parent, stem_of(path)) for path in waiting)
     labels: dict[PurePath, str] = {}
     depth = 0
     while waiting:
         tried = {}
         for path in waiting:
             folders = [part for part in path.parts[-1 - depth : -1] if part != path.anchor]
-            tried[path] = "_".join([*folders, path.stem if bare[path.parent, path.stem] == 1 else path.name])
+            tried[path] = "_".join(
+                [*folders, stem_of(path) if bare[path.parent, stem_of(path)] == 1 else path.name]
+            )
         uses = Counter(tried.values())
         labels |= {path: text for path, text in tried.items() if uses[text] == 1 or depth > len(path.parts)}
         waiting -= labels.keys()

@@ -10,7 +10,7 @@ from sdrsac_cli.batch.fingerprints import fingerprint, stamp_of
 from sdrsac_cli.batch.tasks import Outcome, Task
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import InputError, SdrsacError
-from sdrsac_cli.io.clouds import write_moved
+from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.pipeline import load_pair, register_scans
 from sdrsac_cli.scans import Scan, load_scan
 
@@ -86,7 +86,8 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
     outcome = task.known or _register(task, cache)
     outcome.aligned = None
     if pair.aligned_path and outcome.record["status"] == "aligned":
-        write_moved(pair.source_path, np.array(outcome.record["transform"]), pair.aligned_path, job.columns)
+        transform = np.array(outcome.record["transform"])
+        write_moved(pair.source_path, transform, pair.aligned_path, job.columns, pair.target_path)
         outcome.aligned = fingerprint(pair.aligned_path) if job.is_resumable else None
     for path, stamp in zip(pair.inputs, stamps, strict=True):
         if stamp_of(path) != stamp:

@@ -24,7 +24,8 @@ def apply(
     """Move a cloud by a saved matrix, keeping its colours, normals, other fields and faces."""
     import numpy as np
 
-    from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_cloud, write_moved
+    from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_cloud
+    from sdrsac_cli.io.moving import write_moved
     from sdrsac_cli.io.safe import check_output
     from sdrsac_cli.io.sidecars.matrix import read_matrix
 

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Timeout
+from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Split, Timeout
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
 from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import Record, exit_status
+from sdrsac_cli.runtime.scan_names import file_of
 
 if TYPE_CHECKING:
     from sdrsac_cli.batch import Pair
@@ -50,6 +51,7 @@ def batch(
     target: Annotated[
         str | None, typer.Option(metavar="FILE", help="In a folder: every scan onto this one.")
     ] = None,
+    split: Split = False,
     jobs: Jobs = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
@@ -74,7 +76,7 @@ def batch(
 
     start_logging(quiet, verbose)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
-    outputs = Outputs(output, aligned_dir, report, _read_pairs(given, pairing, target))
+    outputs = Outputs(output, aligned_dir, report, _read_pairs(given, pairing, target, split))
     outputs.check(given, config_file, may_replace=resume or overwrite)
     with (
         watch(quiet) as display,
@@ -97,21 +99,23 @@ def batch(
     raise typer.Exit(exit_status(+display.tally))
 
 
-def _read_pairs(given: str, pairing: Pairing | None, target: str | None) -> list[Pair]:
+def _read_pairs(given: str, pairing: Pairing | None, target: str | None, split: bool) -> list[Pair]:
     from sdrsac_cli.batch.pairs import folder_pairs, listed_pairs
     from sdrsac_cli.io.clouds import is_named_as_cloud
 
     if pairing and target:
         raise ConfigError("give --pairs or --target, not both")
-    if os.path.isdir(given):
-        return folder_pairs(given, pairing is Pairing.all, target)
-    if not os.path.exists(given):
+    if not os.path.exists(file_of(given)):
         raise InputError(f"{given}: no such file or folder")
+    if os.path.isdir(given) or (split and is_named_as_cloud(given)):
+        return folder_pairs(given, pairing is Pairing.all, target, split)
     if is_named_as_cloud(given):
-        raise ConfigError(f"{given}: is one cloud. Give a folder of clouds, or a CSV of pairs.")
+        raise ConfigError(
+            f"{given}: is one cloud. Give a folder of clouds, a CSV of pairs, or --split for its scans."
+        )
     if pairing or target:
         raise ConfigError(f"{given}: is a pair list, and --pairs and --target are for a folder")
-    return listed_pairs(given)
+    return listed_pairs(given, split)
 
 
 def summary(display: Display, records: Iterable[Record]) -> list[str]:

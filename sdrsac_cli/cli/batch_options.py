@@ -15,6 +15,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Discard the result
 Timeout = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Give up a pair after this long, as an error.")
 ]
+Split = Annotated[bool, typer.Option("--split", help="Count each scan inside an E57 or PTX file as its own.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]

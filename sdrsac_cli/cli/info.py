@@ -6,29 +6,35 @@ from typing import Annotated
 import typer
 
 from sdrsac_cli.cli.options import Columns, Quiet, Verbose
-from sdrsac_cli.cli.terminal import printable, start_logging
+from sdrsac_cli.cli.terminal import start_logging
+from sdrsac_cli.runtime.printable import printable
 
 
 def info(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="The cloud.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The cloud, or FILE#N for one scan in it.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     columns: Columns = None,
     quiet: Quiet = False,
     verbose: Verbose = False,
 ) -> None:
     """Show what the reader sees in a cloud: its count, bounds, spacing and fields."""
-    from sdrsac_cli.io.clouds import read_cloud
+    from sdrsac_cli.io.clouds import count_scans, read_cloud
     from sdrsac_cli.io.summary import summarise
+    from sdrsac_cli.io.suspicions import warn_of_suspicions
 
     start_logging(quiet, verbose)
-    summary = summarise(read_cloud(file, columns))
+    cloud = read_cloud(file, columns)
+    warn_of_suspicions(cloud, file)
+    summary = summarise(cloud, count_scans(file))
     if as_json:
         print(json.dumps(summary, allow_nan=False))
         return
+    why_dropped = "NaN or infinite" if cloud.withheld is None else "withheld"
     rows = {
         "file": file,
+        "scans": str(summary["scans"]),
         "points": f"{summary['points']:,}",
-        "dropped": f"{summary['dropped']:,}" + " (NaN or infinite)" * bool(summary["dropped"]),
+        "dropped": f"{summary['dropped']:,}" + f" ({why_dropped})" * bool(summary["dropped"]),
         "centroid": _position(summary["centroid"]),
         "min": _position(summary["min"]),
         "max": _position(summary["max"]),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Timeout
+from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Split, Timeout
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
 from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
@@ -40,6 +40,7 @@ def merge(
     component: Annotated[
         int, typer.Option(min=0, metavar="N", help="The component for .aln and --merged; 0 is the largest.")
     ] = 0,
+    split: Split = False,
     jobs: Jobs = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
@@ -64,7 +65,7 @@ def merge(
     start_logging(quiet, verbose)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
     outputs = Outputs(output or [], merged, report, component)
-    paths = find_scans(given, merged)
+    paths = find_scans(given, merged, split)
     outputs.check(paths, config_file, may_replace=resume or overwrite)
     with (
         watch(quiet) as display,

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
-from sdrsac_cli.cli.terminal import console, printable, shows_progress, start_logging
+from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import Record, error_record, exit_status, pair_name
+from sdrsac_cli.runtime.printable import printable
 
 if TYPE_CHECKING:
     from sdrsac_cli.runtime.progress import Observer
@@ -81,7 +82,7 @@ def register(
         if as_json:
             print(record_json(record), flush=True)
         elif not quiet:
-            print(printable(summary(record)), flush=True)
+            print(printable(summary(record), keep=LAYOUT), flush=True)
     finally:  # a closed pipe must not cost the files
         outputs.write(record, *scans, columns)
     raise typer.Exit(exit_status([record["status"]]))

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.io.clouds import check_cloud_output, write_moved
+from sdrsac_cli.io.clouds import check_cloud_output
+from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.io.safe import check_outputs, check_suffix
 from sdrsac_cli.io.sidecars.records import RECORD_SUFFIXES, write_record
 from sdrsac_cli.record import Record
@@ -48,7 +49,7 @@ class Outputs(NamedTuple):
         if self.record and not (bare_matrix and transform is None):
             write_record(self.record, record)
         if self.aligned and source.name and transform is not None:
-            write_moved(source.name, np.array(transform), self.aligned, columns)
+            write_moved(source.name, np.array(transform), self.aligned, columns, target.name)
         if self.plot:
             from sdrsac_cli.report.plot import write_plot
 

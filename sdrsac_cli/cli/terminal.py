@@ -4,24 +4,20 @@ from __future__ import annotations
 
 import functools
 import logging
-import re
 import sys
 from typing import TYPE_CHECKING
+
+from sdrsac_cli.runtime.printable import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that a file's name or content cannot drive the terminal."""
-    return _CONTROL_CHARACTERS.sub(lambda found: ascii(found.group())[1:-1], text)
+LAYOUT = "\t\n"  # the control characters that a terminal may be sent
 
 
 def say(text: str) -> None:
     """Write one plain line to standard error. A live progress display keeps it above itself."""
-    print(printable(text), file=sys.stderr, flush=True)
+    print(printable(text, keep=LAYOUT), file=sys.stderr, flush=True)
 
 
 def shows_progress(quiet: bool) -> bool:

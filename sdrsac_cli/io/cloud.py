@@ -5,10 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from sdrsac_cli.io.fields import NORMALS, Fields, narrowed
+from sdrsac_cli.geometry.points import bounds, move
+from sdrsac_cli.io.fields import Fields
+from sdrsac_cli.io.frames import Frame
+from sdrsac_cli.io.vectors import moved_fields
 
 CHUNK_ROWS = 1 << 16  # rows converted at a time, so that temporaries stay small and in cache
-_DIRECTIONS = (NORMALS, ("x_t", "y_t", "z_t"))  # the second is a LAS waveform's
+
+
+@dataclass(frozen=True)
+class LasOrigin:
+    """What only LAS can hold again."""
+
+    header: Any  # laspy's
+    dimensions: dict[str, str]  # the header's name for each field
+    unscaled: Fields = field(default_factory=dict)  # scaled extra fields as stored, so that no bit is lost
+    waveform_file: str | None = None
 
 
 @dataclass(frozen=True)
@@ -19,24 +31,32 @@ class Cloud:
     fields: Fields = field(default_factory=dict)
     faces: Fields | None = None  # "vertex_indices", and whatever else each face has
     is_single: bool = False  # stored as float32
+    steps: np.ndarray | None = None  # stored as multiples of these, one for each axis
     left_behind: tuple[str, ...] = ()  # parts of the file that no output will hold
+    frame: Frame = field(default_factory=Frame)
+    no_data: Fields = field(default_factory=dict)  # the value that stands for "none", by field
+    withheld: np.ndarray | None = None  # a mask of the rows that count as deleted
+    piled_scans: int = 0  # scans without poses that lie on each other
 
     # What only the same format can hold again.
     ply_elements: dict[str, Fields] = field(default_factory=dict)
     ply_comments: tuple[str, ...] | None = None
     pcd_height: int = 1
-    pcd_viewpoint: str = "0 0 0 1 0 0 0"
-    las_header: Any = None
+    las: LasOrigin | None = None
+
+    def usable_points(self) -> np.ndarray:
+        """Withheld rows become NaN, so that every row keeps its number."""
+        return self.points if self.withheld is None else np.where(self.withheld[:, None], np.nan, self.points)
 
     def moved(self, transform: np.ndarray) -> "Cloud":
         """Points are moved, and normals turned."""
         transform = np.asarray(transform, dtype=np.float64)
-        rotation = transform[:3, :3]
         return replace(
             self,
             points=move(self.points, transform),
-            fields=turned(self.fields, rotation),
-            faces=self.faces and turned(self.faces, rotation),
+            fields=moved_fields(self.fields, transform, self.no_data),
+            faces=self.faces and moved_fields(self.faces, transform),
+            steps=None if self.steps is None else _moved_steps(self.steps, transform[:3, :3]),
         )
 
     def fits_single(self, tolerance: float) -> bool:
@@ -47,46 +67,15 @@ class Cloud:
             return bool(error <= min(tolerance * (high - low).max(), 1e-4))
 
 
-def joined_scans(scans: list[Cloud]) -> Cloud:
-    """Scans one after another. A field that only some have is zero in the rest."""
-    names = dict.fromkeys(name for scan in scans for name in scan.fields)
-    fields = {
-        name: np.concatenate([scan.fields.get(name, np.zeros(len(scan.points), np.uint8)) for scan in scans])
-        for name in names
-    }
-    fields = {name: values if name in NORMALS else narrowed(values) for name, values in fields.items()}
-    return Cloud(np.concatenate([np.empty((0, 3)), *(scan.points for scan in scans)]), fields)
+def _moved_steps(steps: np.ndarray, linear: np.ndarray) -> np.ndarray:
+    """Each new axis gets the finest step of the old ones that it draws on, in the new unit."""
+    scale = np.linalg.norm(linear[:, 0])
+    finest = np.where(np.abs(linear) > 0.1 * scale, steps, np.inf).min(axis=1)
+    return finest * 10.0 ** np.floor(np.log10(scale) + 0.1)
 
 
-def move(points: np.ndarray, transform: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):  # infinite rows
-        moved = points @ transform[:3, :3].T
-        moved += transform[:3, 3]
-    return moved
-
-
-def turned(fields: Fields, rotation: np.ndarray) -> Fields:
-    fields = dict(fields)
-    for names in _DIRECTIONS:
-        if all(
-            name in fields and fields[name].ndim == 1 and fields[name].dtype.kind in "fiu" for name in names
-        ):
-            with np.errstate(all="ignore"):
-                vectors = rotation @ np.array([fields[name] for name in names], dtype=np.float64)
-                for name, values in zip(names, vectors, strict=True):
-                    kind = fields[name].dtype
-                    fields[name] = values.astype(kind if kind.kind == "f" else np.float32)
-    return fields
-
-
-def finite_rows(points: np.ndarray) -> np.ndarray:
-    return np.isfinite(points[:, 0]) & np.isfinite(points[:, 1]) & np.isfinite(points[:, 2])
-
-
-def bounds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and highest corner of the finite points; zeros if there are none."""
-    finite = finite_rows(points)
-    if not finite.any():
-        return np.zeros(3), np.zeros(3)
-    extremes = np.array([(axis.min(), axis.max()) for axis in (column[finite] for column in points.T)])
-    return extremes[:, 0], extremes[:, 1]
+def fine_steps(points: np.ndarray) -> np.ndarray:
+    """Steps for points that had none: powers of ten, about a ten-millionth of their size, at most 0.001."""
+    low, high = bounds(points)
+    with np.errstate(over="ignore"):
+        return np.full(3, 10.0 ** np.clip(np.floor(np.log10((high - low).max() or 1)) - 7, -9, -3))

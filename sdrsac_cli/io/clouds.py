@@ -1,23 +1,28 @@
 """Clouds in and out. A format's module is imported only when a file needs it."""
 
+import contextlib
 import importlib
 import logging
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
-from sdrsac_cli.errors import ConfigError
+from sdrsac_cli.errors import ConfigError, SdrsacError
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.files import Malformed, PathLike, reading
-from sdrsac_cli.io.safe import atomic_path, check_output
+from sdrsac_cli.io.frames import NO_VIEWPOINT, Frame
+from sdrsac_cli.io.safe import atomic_path
 from sdrsac_cli.runtime.extras import require
+from sdrsac_cli.runtime.scan_names import file_of, parse_name
 
 log = logging.getLogger(__name__)
 
 _TEXT_SUFFIXES = (".xyz", ".txt", ".csv", ".tsv", ".asc", ".pts")
-# Each reader is `read(path, with_fields) -> Cloud`; those of tables also take `columns`.
+# Each reader is `read(path, with_fields) -> Cloud`.
 _READERS = {
     ".ply": "ply",
     ".pcd": "pcd",
@@ -30,7 +35,10 @@ _READERS = {
     ".npy": "npy",
     ".bin": "kitti",
 }
-# Each writer is `write(cloud, path, suffix)`, and returns what the format could not hold.
+_TABLES = ("text", "npy")  # `read` also takes `columns`
+_MULTI_SCAN = ("e57", "ptx")  # `read` also takes a scan's `number`, and there is `scan_sizes(path)`
+_FRAMED = ("las", "e57", "pcd")  # there is `read_frame(path)`
+# Each writer is `write(cloud, temporary, path)`, and returns what the format could not hold.
 _WRITERS = {
     ".ply": "ply_writer",
     ".pcd": "pcd_writer",
@@ -52,16 +60,60 @@ WRITE_SUFFIXES = tuple(_WRITERS)
 
 def is_named_as_cloud(path: PathLike) -> bool:
     """Whether the extension is one that only clouds have, unlike .txt or .csv."""
-    return Path(path).suffix.lower() in set(_READERS) - {".txt", ".csv", ".tsv", ".npy"}
+    return Path(file_of(path)).suffix.lower() in set(_READERS) - {".txt", ".csv", ".tsv", ".npy"}
 
 
-def read_points(path: PathLike, columns: str | None = None) -> np.ndarray:
-    """Coordinates alone, as float64 N×3: every row as stored, NaN rows too."""
-    return _read(path, columns, with_fields=False).points
+def is_named_as_las(path: PathLike) -> bool:
+    return _WRITERS.get(Path(path).suffix.lower()) == "las_writer"
 
 
-def read_cloud(path: PathLike, columns: str | None = None) -> Cloud:
-    return _read(path, columns, with_fields=True)
+def read_points(name: PathLike, columns: str | None = None) -> np.ndarray:
+    """Coordinates alone, as float64 N×3: every row as stored, with NaN for those that are withheld."""
+    return read_cloud(name, columns, with_fields=False).usable_points()
+
+
+def read_cloud(name: PathLike, columns: str | None = None, with_fields: bool = True) -> Cloud:
+    """`name` is a path, or `FILE#N`."""
+    file, number = parse_name(name)
+    with _opening(file) as kind:
+        options: dict[str, Any] = {"columns": columns} if kind in _TABLES else {}
+        if kind in _MULTI_SCAN:
+            options["number"] = number
+        elif number is not None:
+            raise Malformed(f"holds no numbered scans, as E57 and PTX files do. Leave out the #{number}")
+        cloud = _module(kind).read(file, with_fields, **options)
+        if not len(cloud.points):
+            raise Malformed("holds no points" + ("" if number is None else f" in scan {number}"))
+        return cloud
+
+
+def read_frame(name: PathLike) -> Frame:
+    """From the header alone."""
+    with _opening(file := file_of(name)) as kind:
+        return _module(kind).read_frame(file) if kind in _FRAMED else Frame()
+
+
+def count_scans(name: PathLike) -> int:
+    """In the whole file, even if `name` picks one."""
+    with _opening(file := file_of(name)) as kind:
+        return len(_module(kind).scan_sizes(file)) if kind in _MULTI_SCAN else 1
+
+
+def split_scans(name: PathLike) -> list[str]:
+    """`FILE#N` for each scan with points, if there are several. A faulty file stays whole, to fail in use."""
+    file, number = parse_name(name)
+    with contextlib.suppress(SdrsacError), _opening(file) as kind:
+        if number is None and kind in _MULTI_SCAN and len(sizes := _module(kind).scan_sizes(file)) > 1:
+            numbers = [place for place, size in enumerate(sizes, 1) if size] or [1]
+            # A file that really has the name would win, but a leading zero reaches past it.
+            return [f"{file}#{'0' * os.path.lexists(f'{file}#{each}')}{each}" for each in numbers]
+    return [os.fspath(name)]
+
+
+def read_e57_poses(name: PathLike) -> list[np.ndarray]:
+    """The pose of each scan in the file; none for other formats."""
+    with _opening(file := file_of(name)) as kind:
+        return _module(kind).scan_poses(file) if kind == "e57" else []
 
 
 def check_cloud_output(path: PathLike) -> None:
@@ -69,7 +121,7 @@ def check_cloud_output(path: PathLike) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in _WRITERS:
         raise ConfigError(f"{path}: a cloud's name must end in one of {', '.join(WRITE_SUFFIXES)}")
-    if _WRITERS[suffix] == "las_writer":
+    if is_named_as_las(path):
         require("lazrs" if suffix == ".laz" else "laspy", "las", f"{path}: writing {suffix[1:].upper()}")
 
 
@@ -77,30 +129,29 @@ def write_cloud(cloud: Cloud, path: PathLike) -> None:
     check_cloud_output(path)
     suffix = Path(path).suffix.lower()
     with atomic_path(path) as temporary, np.errstate(all="ignore"):
-        lost = _module(_WRITERS[suffix]).write(cloud, temporary, suffix)
+        lost = _module(_WRITERS[suffix]).write(cloud, temporary, Path(path))
     if suffix != ".ply":
         lost += ["faces"] * bool(cloud.faces) + [f"the {name} element" for name in cloud.ply_elements]
+    if cloud.frame.system and not is_named_as_las(path):
+        lost.append(f"the coordinate system ({cloud.frame.system.name})")
+    if cloud.frame.viewpoint != NO_VIEWPOINT and suffix != ".pcd":
+        lost.append("the VIEWPOINT")
+    if not is_named_as_las(path):
+        lost += [
+            f"the note that {none[0]:g} in {name} means no data"
+            for name, none in cloud.no_data.items()
+            if (cloud.fields[name] == none).any()
+        ]
     if lost := [*lost, *cloud.left_behind]:
         log.warning("%s: written without what it cannot hold: %s", path, ", ".join(lost))
 
 
-def write_moved(
-    source_path: PathLike, transform: np.ndarray, out_path: PathLike, columns: str | None = None
-) -> None:
-    check_cloud_output(out_path)
-    check_output(out_path, [source_path])
-    write_cloud(read_cloud(source_path, columns).moved(transform), out_path)
-
-
-def _read(path: PathLike, columns: str | None, with_fields: bool) -> Cloud:
+@contextlib.contextmanager
+def _opening(file: str) -> Iterator[str]:
+    """Yield the name of the file's reader."""
     # Files hold signalling NaNs and values beyond a type's range, on which NumPy would print warnings.
-    with reading(path), np.errstate(all="ignore"):
-        name = _format_of(path)
-        options = {"columns": columns} if name in ("text", "npy") else {}
-        cloud = _module(name).read(path, with_fields, **options)
-        if not len(cloud.points):
-            raise Malformed("holds no points")
-        return cloud
+    with reading(file), np.errstate(all="ignore"):
+        yield _format_of(file)
 
 
 def _format_of(path: PathLike) -> str:

@@ -114,16 +114,17 @@ def has_colours(fields: Fields) -> bool:
     )
 
 
+def colour_scale(fields: Fields) -> int:
+    """The value of white. Files hold colours up to 1, 255 or 65535, and only the values tell which."""
+    top = max(float(np.nan_to_num(fields[name]).max(initial=0)) for name in COLOURS)
+    is_fraction = top <= 1 and any(fields[name].dtype.kind == "f" for name in COLOURS)
+    return 1 if is_fraction else 255 if top <= 255 else 65535
+
+
 def colours_16_bit(fields: Fields) -> Fields:
-    """Files hold colours from 0 to 1, to 255 or to 65535, and only the values tell which."""
-    channels = {name: np.nan_to_num(fields[name]) for name in COLOURS}
-    top = max(float(channel.max(initial=0)) for channel in channels.values())
-    is_fraction = top <= 1 and any(channel.dtype.kind == "f" for channel in channels.values())
-    full = 1 if is_fraction else 255 if top <= 255 else 65535
-    return {
-        name: np.rint(np.clip(channel.astype(np.float64), 0, full) * (65535 / full)).astype(np.uint16)
-        for name, channel in channels.items()
-    }
+    full = colour_scale(fields)
+    channels = {name: np.clip(np.nan_to_num(fields[name]).astype(np.float64), 0, full) for name in COLOURS}
+    return {name: np.rint(channel * (65535 / full)).astype(np.uint16) for name, channel in channels.items()}
 
 
 def colours_8_bit(fields: Fields) -> tuple[Fields, list[str]]:
@@ -136,11 +137,20 @@ def colours_8_bit(fields: Fields) -> tuple[Fields, list[str]]:
     return fields | narrow, ["colour finer than 8 bits"] if is_fine else []
 
 
-def flattened(fields: Fields) -> Fields:
-    """A field of k values a point as k fields."""
+def flattened(fields: Fields, widest: float = np.inf) -> Fields:
+    """A field of k values a point as k fields, for k up to `widest`. A normal gets the usual names."""
     flat: Fields = {}
     for name, values in fields.items():
-        parts = {name: values} if values.ndim == 1 else {f"{name}_{i}": v for i, v in enumerate(values.T)}
+        if values.ndim == 1 or values.shape[1] > widest:
+            parts = {name: values}
+        elif (
+            values.shape[1] == 3
+            and loose(name) in ("normal", "normals")
+            and fields.keys().isdisjoint(NORMALS)
+        ):
+            parts = dict(zip(NORMALS, values.T, strict=True))
+        else:
+            parts = {f"{name}_{index}": part for index, part in enumerate(values.T)}
         for part_name, part in parts.items():
             flat[unused(part_name, flat)] = part
     return flat

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sdrsac_cli.errors import ConfigError, OutputError
 from sdrsac_cli.io.files import PathLike
+from sdrsac_cli.runtime.scan_names import file_of
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike | None]) -> None:
@@ -17,7 +18,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None]) -> None:
 
 def check_outputs(paths: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
     """`check_output` for several paths, no two of which may be the same file."""
-    read = {_identity(path): path for path in inputs if path is not None}
+    read = {_identity(file_of(path)): path for path in inputs if path is not None}
     written = set()
     for path in paths:
         if path is None:

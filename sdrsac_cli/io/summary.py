@@ -4,7 +4,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from sdrsac_cli.io.cloud import Cloud, bounds, finite_rows
+from sdrsac_cli.geometry.points import bounds, finite_points
+from sdrsac_cli.io.cloud import Cloud
 
 _SPACING_SAMPLE = 20_000
 _TREE_POINTS = 200_000
@@ -21,11 +22,11 @@ class Summary(TypedDict):
     spacing: float | None
     fields: list[str]
     faces: int
+    scans: int
 
 
-def summarise(cloud: Cloud) -> Summary:
-    finite = finite_rows(cloud.points)
-    points = cloud.points if finite.all() else cloud.points[finite]
+def summarise(cloud: Cloud, scans: int = 1) -> Summary:
+    points = finite_points(cloud.usable_points())
     low, high = bounds(points)
     # Sums are taken over the unit cube, where they neither overflow nor lose digits far from the origin.
     middle, size = low / 2 + high / 2, float((high / 2 - low / 2).max()) or 1.0
@@ -34,7 +35,7 @@ def summarise(cloud: Cloud) -> Summary:
     spacing = _spacing(unit) * size if (low != high).any() else np.inf
     return Summary(
         points=len(points),
-        dropped=len(finite) - len(points),
+        dropped=len(cloud.points) - len(points),
         centroid=(middle + size * np.array([axis.mean() for axis in unit.T])).tolist()
         if len(points)
         else None,
@@ -43,6 +44,7 @@ def summarise(cloud: Cloud) -> Summary:
         spacing=spacing if np.isfinite(spacing) else None,
         fields=["x", "y", "z", *cloud.fields],
         faces=len(next(iter(cloud.faces.values()))) if cloud.faces else 0,
+        scans=scans,
     )
 
 

@@ -1,44 +1,37 @@
 """Placed scans as one cloud, with a scan number on each point and the fields that all of them have."""
 
-import copy
 import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sdrsac_cli.errors import SdrsacError
-from sdrsac_cli.io.cloud import Cloud, finite_rows
+from sdrsac_cli.geometry.points import bounds, finite_rows
+from sdrsac_cli.io.cloud import Cloud, LasOrigin, fine_steps
 from sdrsac_cli.io.clouds import read_cloud, write_cloud
-from sdrsac_cli.io.fields import COLOURS, Fields, colours_16_bit, has_colours, is_text, loose, unused
+from sdrsac_cli.io.fields import (
+    Fields,
+    unused,
+)
+from sdrsac_cli.io.moving import warn_of_dropped_system
+from sdrsac_cli.multiway.merged_fields import on_common_terms, shared_fields
 
 SCAN_FIELD = "scan"
+CLOUDCOMPARE_SCAN_FIELD = "scalar_scan"  # its command line drops a PLY's fields that lack the prefix
 
 log = logging.getLogger(__name__)
 
 
 def write_merged(path: Path, scans: Mapping[int, tuple[str, np.ndarray]], columns: str | None) -> None:
     """`scans` has the file and the transform for each scan number. The first one's frame is the cloud's."""
-    clouds = [read_cloud(file, columns).moved(transform) for file, transform in scans.values()]
-    kept = [finite_rows(cloud.points) for cloud in clouds]
-    shared, others = _shared_fields([cloud.fields for cloud in clouds])
-    fields = {SCAN_FIELD: np.repeat(np.array(list(scans), dtype=np.uint16), [rows.sum() for rows in kept])}
-    for name, parts in shared.items():
-        fields[unused(name, fields)] = _joined(parts, kept)
-    fields[SCAN_FIELD] = fields.pop(SCAN_FIELD)  # last, since text readers expect colours next to x, y, z
-    if others := others + ["faces"] * any(cloud.faces for cloud in clouds):
-        log.warning(
-            "%s: holds points and the fields that all its scans have, so not %s", path, ", ".join(others)
-        )
-    merged = Cloud(
-        _joined([cloud.points for cloud in clouds], kept),
-        fields,
-        is_single=all(cloud.is_single for cloud in clouds),
-        las_header=_las_header(clouds, fields),
-    )
-    del clouds, shared
+    files = [file for file, _ in scans.values()]
+    clouds = on_common_terms([read_cloud(file, columns).moved(pose) for file, pose in scans.values()])
+    merged = _joined_cloud(dict(zip(scans, clouds, strict=True)), path)
+    labelled = next((cloud.frame for cloud in clouds if cloud.frame.system), merged.frame)
+    warn_of_dropped_system(labelled, merged.frame, files[0], path)
+    del clouds
     write_cloud(merged, path)
 
 
@@ -49,41 +42,58 @@ def is_merged_cloud(path: Path) -> bool:
         return False
 
 
-def _las_header(clouds: list[Cloud], fields: Fields) -> Any:
-    """The first scan's, with its coordinate system, if it describes the points of all."""
-    first = clouds[0].las_header
-    if list(fields) != [*clouds[0].fields, SCAN_FIELD] or not all(
-        cloud.las_header is not None and cloud.las_header.point_format == first.point_format
-        for cloud in clouds
-    ):
-        return None
-    import laspy
+def _joined_cloud(scans: Mapping[int, Cloud], path: Path) -> Cloud:
+    first, *_ = clouds = list(scans.values())
+    kept = [finite_rows(cloud.points) for cloud in clouds]
+    shared, others = shared_fields([cloud.fields for cloud in clouds])
+    if others := others + ["faces"] * any(cloud.faces for cloud in clouds):
+        log.warning(
+            "%s: holds points and the fields that all its scans have, so not %s", path, ", ".join(others)
+        )
+    if "gps_time" in shared:
+        _warn_of_two_time_types(path, scans)
+    numbers = np.repeat(np.array(list(scans), dtype=np.uint16), [rows.sum() for rows in kept])
+    numbering = {SCAN_FIELD: numbers}
+    if path.suffix.lower() == ".ply":
+        numbering[CLOUDCOMPARE_SCAN_FIELD] = numbers
+    fields: Fields = {}
+    for name, parts in shared.items():
+        fields[unused(name, fields | numbering)] = _joined(parts, kept)
+    las = first.las and LasOrigin(
+        first.las.header, {name: own for name, own in first.las.dimensions.items() if name in fields}
+    )
+    return Cloud(
+        _joined([cloud.points for cloud in clouds], kept),
+        fields | numbering,  # last, since text readers expect colours next to x, y, z
+        is_single=all(cloud.is_single for cloud in clouds),
+        steps=_finest_steps(clouds),
+        left_behind=tuple(dict.fromkeys(part for cloud in clouds for part in cloud.left_behind)),
+        frame=first.frame,
+        no_data={name: none for name, none in first.no_data.items() if name in fields},
+        las=las,
+    )
 
-    header = copy.deepcopy(first)
-    header.add_extra_dim(laspy.ExtraBytesParams(SCAN_FIELD, fields[SCAN_FIELD].dtype))
-    return header
+
+def _finest_steps(clouds: list[Cloud]) -> np.ndarray:
+    """Scans that have no steps ask for those that would suit the whole model."""
+    steps = [cloud.steps for cloud in clouds if cloud.steps is not None]
+    if len(steps) < len(clouds):
+        steps.append(fine_steps(np.vstack([bounds(cloud.points) for cloud in clouds])))
+    return np.min(steps, axis=0)
+
+
+def _warn_of_two_time_types(path: Path, clouds: Mapping[int, Cloud]) -> None:
+    kinds = {n: cloud.las.header.global_encoding.gps_time_type for n, cloud in clouds.items() if cloud.las}
+    if len(set(kinds.values())) > 1:
+        log.warning(
+            "%s: its gps_time mixes two time types: GPS week time in scan %s, and standard GPS time in the "
+            "rest. The values are unchanged, so compare them only within a scan",
+            path,
+            ", ".join(str(number) for number, kind in kinds.items() if not kind),
+        )
 
 
 def _joined(parts: Sequence[np.ndarray], kept: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate(
         [part if rows.all() else part[rows] for part, rows in zip(parts, kept, strict=True)]
     )
-
-
-def _shared_fields(scans: list[Fields]) -> tuple[dict[str, list[np.ndarray]], list[str]]:
-    """Each shared field's values by scan, under the first scan's spelling; and the names of the others."""
-    if all(map(has_colours, scans)) and any(each[c].dtype != np.uint8 for each in scans for c in COLOURS):
-        scans = [fields | colours_16_bit(fields) for fields in scans]  # formats differ in their full scale
-    spellings = [{loose(name): name for name in fields} for fields in scans]
-    shared = {}
-    for name in scans[0]:
-        names = [
-            name if name in own else spelt.get(loose(name))
-            for own, spelt in zip(scans, spellings, strict=True)
-        ]
-        parts = [fields[own] for fields, own in zip(scans, names, strict=True) if own is not None]
-        kinds = {(part.shape[1:], is_text(part), part.dtype == object) for part in parts}
-        if len(parts) == len(scans) and len(kinds) == 1:
-            shared[name] = parts
-    present = {loose(name) for name in shared}
-    return shared, sorted({name for fields in scans for name in fields if loose(name) not in present})

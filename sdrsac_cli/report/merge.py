@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sdrsac_cli.geometry.points import move
 from sdrsac_cli.multiway.model import Model, PairEntry, ScanEntry
 from sdrsac_cli.report import check_available
 from sdrsac_cli.report.batch import pair_pictures
@@ -15,8 +16,9 @@ from sdrsac_cli.report.page import Cell, Page, Row
 from sdrsac_cli.report.scans import sketch_files
 from sdrsac_cli.report.sketch import Sketch
 from sdrsac_cli.report.stance import choose_stance
-from sdrsac_cli.report.views import Layer, apply, framed_view
-from sdrsac_cli.report.wording import MISSING, describe, printable
+from sdrsac_cli.report.views import Layer, framed_view
+from sdrsac_cli.report.wording import MISSING, describe
+from sdrsac_cli.runtime.printable import printable
 
 MODEL_POINTS = 200_000  # more would make the model slow to turn
 SCAN_HEADINGS = ("Status", "Scan", "Number", "Component", "Links")
@@ -88,7 +90,7 @@ def _component_views(page: Page, model: Model, sketches: Sketches, component: in
     is_alone = len(model.components) == 1
     view = framed_view("Model" if is_alone else f"Component {component}", list(layers.values()), stance)
     centres = {
-        number: apply(layer.matrix, layer.sketch.probe.mean(axis=0)).round(4).tolist()
+        number: move(layer.sketch.probe.mean(axis=0), layer.matrix).round(4).tolist()
         for number, layer in zip(layers, view.layers, strict=True)
     }
     ends: dict[str, list[Any]] = {group: [] for group in LINE_COLOURS}

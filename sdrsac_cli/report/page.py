@@ -53,7 +53,7 @@ class Page:
         return {"title": view.title, "note": view.note, "elevation": view.elevation, "layers": layers}
 
     def write(self, path: str | os.PathLike[str], template: str, **context: Any) -> None:
-        """Render templates/`template`, which extends base.html. Text must be wording.printable already."""
+        """Render templates/`template`, which extends base.html. Text must be `printable` already."""
         import jinja2
         from plotly.offline import get_plotlyjs
 

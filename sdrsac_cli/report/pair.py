@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
+from sdrsac_cli.geometry.points import finite_points, move
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
 from sdrsac_cli.report.page import Page
-from sdrsac_cli.report.sketch import finite_rows, make_sketch, random_rows
-from sdrsac_cli.report.views import apply, pair_views
+from sdrsac_cli.report.sketch import make_sketch, random_rows
+from sdrsac_cli.report.views import pair_views
 from sdrsac_cli.report.wording import describe, stray_note
 
 POINTS_PER_SCAN = 40_000
@@ -36,9 +37,9 @@ def residual_histogram(record: Record, source: np.ndarray, target: np.ndarray) -
     epsilon = record["config"].get("epsilon")
     if record["transform"] is None or epsilon is None:
         return None
-    moved = apply(np.array(record["transform"]), random_rows(finite_rows(source), RESIDUAL_POINTS))
-    tree = cKDTree(finite_rows(target), leafsize=64, balanced_tree=False, compact_nodes=False)
-    distances, _ = tree.query(finite_rows(moved), distance_upper_bound=EPSILONS_SHOWN * epsilon)
+    moved = move(random_rows(finite_points(source), RESIDUAL_POINTS), np.array(record["transform"]))
+    tree = cKDTree(finite_points(target), leafsize=64, balanced_tree=False, compact_nodes=False)
+    distances, _ = tree.query(finite_points(moved), distance_upper_bound=EPSILONS_SHOWN * epsilon)
     found = distances[np.isfinite(distances)]
     # Bins include their upper edge, as the consensus includes ε.
     bins = np.clip(np.ceil(found / epsilon * BINS_PER_EPSILON) - 1, 0, None).astype(int)

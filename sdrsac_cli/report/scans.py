@@ -7,10 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from sdrsac_cli.errors import SdrsacError
+from sdrsac_cli.geometry.points import finite_points
 from sdrsac_cli.io.clouds import read_points
 from sdrsac_cli.report.page import points_that_fit
-from sdrsac_cli.report.sketch import Sketch, finite_rows, make_sketch
-from sdrsac_cli.report.wording import printable
+from sdrsac_cli.report.sketch import Sketch, make_sketch
+from sdrsac_cli.runtime.printable import printable
+from sdrsac_cli.runtime.scan_names import file_of
 
 PAGE_BYTES = 12_000_000  # for all scans together
 FEWEST_POINTS, MOST_POINTS = 300, 15_000
@@ -27,10 +29,10 @@ def sketch_files(
 
     def sketch(path: Path) -> Sketch | str:
         count = max(min(points_that_fit(PAGE_BYTES * weights[path] / total), most), FEWEST_POINTS)
-        if not os.path.isfile(path):  # a pipe in its place would block for ever
+        if not os.path.isfile(file_of(path)):  # a pipe in its place would block for ever
             return printable(f"{path}: the file is no longer there")
         try:
-            points = finite_rows(read_points(path, columns))
+            points = finite_points(read_points(path, columns))
         except SdrsacError as error:
             return printable(str(error))
         except MemoryError:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdrsac_cli.geometry.points import finite_points
+
 POOL_FACTOR = 3  # evening out chooses among this many random points for each one kept
 PROBE_POINTS = 200
 
@@ -20,7 +22,7 @@ class Sketch:
 
 def make_sketch(points: np.ndarray, count: int) -> Sketch:
     """Up to `count` evenly spread points, without far strays. The scan must have a finite point."""
-    points = finite_rows(points)
+    points = finite_points(points)
     pool = _distinct(random_rows(points, POOL_FACTOR * count))
     distances = np.abs(pool - np.median(pool[:1000], axis=0)).max(axis=1)
     near = distances <= _stray_limit(np.sort(distances))
@@ -29,20 +31,9 @@ def make_sketch(points: np.ndarray, count: int) -> Sketch:
     return Sketch(kept, core[:PROBE_POINTS].copy(), len(points), not near.all())
 
 
-def finite_rows(points: np.ndarray) -> np.ndarray:
-    finite = np.isfinite(points)
-    return points if finite.all() else points[finite.all(axis=1)]
-
-
 def random_rows(points: np.ndarray, count: int) -> np.ndarray:
     """Up to `count` rows in a random order, which is the same on every run."""
     return points[np.random.default_rng(0).choice(len(points), min(count, len(points)), replace=False)]
-
-
-def bounds(points: np.ndarray) -> tuple[np.ndarray, float]:
-    """The centre and half the diagonal of the bounding box."""
-    low, high = points.min(axis=0), points.max(axis=0)
-    return (low + high) / 2, float(np.linalg.norm(high - low)) / 2
 
 
 def _distinct(points: np.ndarray) -> np.ndarray:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrsac_cli.report.sketch import Sketch, bounds
+from sdrsac_cli.geometry.points import enclosing_ball
+from sdrsac_cli.report.sketch import Sketch
 
 SIDEWAYS = np.radians(25)  # a subject seen head-on shows no depth
 LOW_EYE, HIGH_EYE = np.radians([25, 55])
@@ -28,7 +29,7 @@ def choose_stance(sketch: Sketch) -> Stance:
 
 
 def _away_and_up(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    centre, radius = bounds(points)
+    centre, radius = enclosing_ball(points)
     offsets = points - points.mean(axis=0)
     _, y, z = np.eye(3)
     if points[:, 2].min() > 0 and np.hypot(*centre[:2]) < 0.7 * centre[2] < 5 * radius:

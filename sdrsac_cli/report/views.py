@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdrsac_cli.geometry.points import enclosing_ball, move
 from sdrsac_cli.record import Record
-from sdrsac_cli.report.sketch import Sketch, bounds
+from sdrsac_cli.report.sketch import Sketch
 from sdrsac_cli.report.stance import Stance, choose_stance
 
 SOURCE_COLOUR = "#e8790c"  # orange and blue stay apart for colour-blind readers
@@ -57,22 +58,18 @@ def pair_views(
 
 def framed_view(title: str, layers: Sequence[Layer], stance: Stance, note: str = "") -> View:
     """Take layers whose matrices lead to one common frame on into a view's coordinates."""
-    probes = np.vstack([apply(layer.matrix, layer.sketch.probe) for layer in layers])
-    centre, radius = bounds(probes @ stance.axes.T)
+    probes = np.vstack([move(layer.sketch.probe, layer.matrix) for layer in layers])
+    centre, radius = enclosing_ball(probes @ stance.axes.T)
     to_view = np.eye(4)
     to_view[:3] = np.column_stack([stance.axes, -centre]) / (radius or 1.0)
     framed = [replace(layer, matrix=to_view @ layer.matrix) for layer in layers]
     return View(title, framed, stance.elevation, note)
 
 
-def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return points @ matrix[:3, :3].T + matrix[:3, 3]
-
-
 def _starting_pose(source: Sketch, target: Sketch, right: np.ndarray) -> tuple[np.ndarray, str]:
     """The source where it lies, unless that would shrink both scans to dots."""
-    source_centre, source_radius = bounds(source.probe)
-    target_centre, target_radius = bounds(target.probe)
+    source_centre, source_radius = enclosing_ball(source.probe)
+    target_centre, target_radius = enclosing_ball(target.probe)
     distance, reach = np.linalg.norm(source_centre - target_centre), source_radius + target_radius
     pose = np.eye(4)
     if distance <= FAR_APART * reach:

@@ -1,26 +1,13 @@
 """A record in words, the same in the image and on the pages."""
 
 import json
-import re
 from typing import Any
 
 from sdrsac_cli.record import Record
 from sdrsac_cli.report.sketch import Sketch
+from sdrsac_cli.runtime.printable import printable
 
 MISSING = "–"
-
-# Control codes, overrides of the writing direction, surrogates, and the two that XML forbids.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-
-
-def printable(text: str) -> str:
-    r"""Spell out what cannot be shown. An undecodable byte of a file name reads \xe9."""
-
-    def spell(match: re.Match[str]) -> str:
-        code = ord(match[0])
-        return f"\\x{code - 0xDC00:02x}" if 0xDC80 <= code <= 0xDCFF else ascii(match[0])[1:-1]
-
-    return _UNPRINTABLE.sub(spell, text)
 
 
 def describe(record: Record) -> dict[str, str]:

@@ -29,6 +29,7 @@ def test_info_as_json(save):
         "spacing": pytest.approx(0.5),
         "fields": ["x", "y", "z", "id", "intensity"],
         "faces": 0,
+        "scans": 1,
     }
 
 

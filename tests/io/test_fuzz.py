@@ -13,7 +13,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdrsac_cli.errors import InputError, OutputError
-from sdrsac_cli.io.clouds import READ_SUFFIXES, WRITE_SUFFIXES, read_cloud, read_points, write_cloud
+from sdrsac_cli.io.clouds import (
+    READ_SUFFIXES,
+    WRITE_SUFFIXES,
+    count_scans,
+    read_cloud,
+    read_points,
+    write_cloud,
+)
+from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.io.sidecars.matches import read_matches
 from sdrsac_cli.io.sidecars.matrix import read_matrix
 from sdrsac_cli.io.sidecars.pairs import read_pairs
@@ -60,15 +68,17 @@ def mutated(content, rng):
 
 
 def use_cloud(path, out):
-    """All that `register`, `info` and `apply` do with a file."""
+    """All that `register`, `info` and `apply` do with a file. Returns whether it went through."""
     with contextlib.suppress(InputError, OutputError):
         points = read_points(path)
         assert points.shape[1:] == (3,) and len(points) and points.dtype == np.float64
         cloud = read_cloud(path)
-        np.testing.assert_array_equal(cloud.points, points)
+        np.testing.assert_array_equal(cloud.usable_points(), points)
         assert all(len(values) == len(points) for values in cloud.fields.values())
-        json.dumps(summarise(cloud), allow_nan=False)
-        write_cloud(cloud.moved(np.eye(4)), out)
+        json.dumps(summarise(cloud, count_scans(path)), allow_nan=False)
+        write_moved(path, np.eye(4), out)
+        return True
+    return False
 
 
 def test_values_beyond_float32_are_written_quietly(save, tmp_path):
@@ -95,16 +105,22 @@ def test_very_wide_files_are_refused(samples, save):
 
 def test_mutated_clouds(samples, save, tmp_path):
     outputs = itertools.cycle(tmp_path / f"out{suffix}" for suffix in WRITE_SUFFIXES)
-    for (name, content), seed in itertools.product(samples.items(), range(ROUNDS)):
-        use_cloud(save(name, mutated(content, random.Random(f"{name}{seed}"))), next(outputs))
+    for name, content in samples.items():
+        assert use_cloud(save(name, content), next(outputs)), name
+        mutants = (mutated(content, random.Random(f"{name}{seed}")) for seed in range(ROUNDS))
+        used = sum(use_cloud(save(name, mutant), next(outputs)) for mutant in mutants)
+        assert 0 < used < ROUNDS, f"{name}: the reader takes everything or nothing"
 
 
 @pytest.mark.parametrize(("read", "text"), OTHER_FILES, ids=range(len(OTHER_FILES)))
 def test_mutated_lists_matrices_and_settings(read, text, save):
     assert len(read(save("file.txt", text)))
+    used = 0
     for seed in range(3 * ROUNDS):
         with contextlib.suppress(InputError):
             assert read(save("file.txt", mutated(text.encode(), random.Random(seed)))) is not None
+            used += 1
+    assert 0 < used < 3 * ROUNDS, "the reader takes everything or nothing"
 
 
 @given(st.binary() | st.lists(st.sampled_from(TOKENS)).map(b" ".join))

@@ -7,7 +7,8 @@ import pytest
 from support import SHARED_DATA, moved, needs_shared_data, random_pose
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.clouds import read_cloud, read_points, write_moved
+from sdrsac_cli.io.clouds import read_cloud, read_points
+from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.io.summary import summarise
 
 pytestmark = needs_shared_data

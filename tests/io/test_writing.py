@@ -12,7 +12,8 @@ from plyfile import PlyData
 from support import moved, random_pose
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.clouds import WRITE_SUFFIXES, read_cloud, read_points, write_cloud, write_moved
+from sdrsac_cli.io.clouds import WRITE_SUFFIXES, read_cloud, read_points, write_cloud
+from sdrsac_cli.io.moving import write_moved
 
 FAR = np.array([5e5, 5e6, 300])
 FIELDS = {
@@ -67,7 +68,7 @@ class TestEachFormat:
         np.testing.assert_allclose(normals, np.tile(pose[:3, :3] @ [0.6, 0, 0.8], (12, 1)), 0, 1e-6)
         for name in ("red", "green", "blue", "intensity", "label"):
             np.testing.assert_array_equal(columns[name], FIELDS[name], err_msg=name)
-        assert not warned()
+        assert ("MeshLab loads nothing" in warned()) if suffix == ".xyz" else not warned()
 
     def test_a_georeferenced_position_keeps_its_precision(self, suffix, points, samples, save, tmp_path):
         pose = random_pose(2)

@@ -38,7 +38,8 @@ def test_shared_fields_are_kept_and_the_others_named(tmp_path, caplog):
     write_merged(tmp_path / "m.ply", {1: (first, np.eye(4)), 300: (second, pose)}, None)
 
     cloud = PlyData.read(tmp_path / "m.ply")["vertex"].data
-    assert set(cloud.dtype.names) == {"x", "y", "z", "red", "green", "blue", *upward, "scan", "scan_"}
+    assert set(cloud.dtype.names) == {*"xyz", "red", "green", "blue", *upward, "scan", "scan_", "scalar_scan"}
+    assert cloud["scalar_scan"].tolist() == cloud["scan"].tolist()
     assert cloud[["scan", "scan_"]].tolist() == [(1, 9)] * 20 + [(300, 8)] * 20
     assert set(cloud[["red", "green", "blue"]].tolist()) == {(255, 0, 51)}
     np.testing.assert_allclose(cloud[list(upward)][-1].tolist(), pose[:3, 2], atol=1e-6)
@@ -46,8 +47,8 @@ def test_shared_fields_are_kept_and_the_others_named(tmp_path, caplog):
     assert "so not heat, label" in caplog.text
 
 
-@pytest.mark.parametrize("second_format, keeps_header", [(3, True), (6, False)])
-def test_a_local_scan_joins_a_georeferenced_one_in_las(tmp_path, second_format, keeps_header):
+@pytest.mark.parametrize("second_format", [1, 3, 6])
+def test_a_local_scan_joins_a_georeferenced_one_in_las(tmp_path, second_format):
     laspy, pose = pytest.importorskip("laspy"), random_pose(2)
     pose[:3, 3] = UTM
     first = write_las(laspy, tmp_path / "a.las", POINTS + UTM, 3)
@@ -58,7 +59,7 @@ def test_a_local_scan_joins_a_georeferenced_one_in_las(tmp_path, second_format, 
     np.testing.assert_allclose(las.xyz, np.vstack([POINTS + UTM, moved(POINTS, pose)]), rtol=0, atol=2e-3)
     assert list(las["scan"]) == [0] * 20 + [1] * 20
     assert list(las.intensity) == 2 * list(range(20))
-    assert any(record.user_id == "site" for record in las.header.vlrs) == keeps_header
+    assert any(record.user_id == "site" for record in las.header.vlrs)
 
 
 def test_names_in_a_project_lead_to_the_scans(tmp_path):

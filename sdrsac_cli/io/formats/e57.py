@@ -1,40 +1,76 @@
 """E57, through pye57's binding of libE57Format. All scans of a file are put in its common frame."""
 
+import contextlib
 import os
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud, joined_scans
+from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.fields import Fields, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
+from sdrsac_cli.io.formats.e57_colours import colour_limits, rescale_colours
+from sdrsac_cli.io.frames import CoordinateSystem, Frame
+from sdrsac_cli.io.stations import Station, check_scan_number, joined_stations
 from sdrsac_cli.runtime.extras import require
 
 _CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
 _SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")
 
 
-def read(path: PathLike, with_fields: bool) -> Cloud:
+def read(path: PathLike, with_fields: bool, number: int | None) -> Cloud:
+    with _opened(path) as (libe57, image, scans):
+        if number is not None:
+            check_scan_number(number, len(scans))
+            scans = [scans[number - 1]]
+        size = os.path.getsize(path)
+        stations = [Station(list(_read_scan(libe57, image, s, with_fields, size)), _pose(s)) for s in scans]
+        if with_fields:
+            rescale_colours(stations, [colour_limits(libe57, scan) for scan in scans])
+        has_images = image.root().isDefined("images2D") and len(image.root()["images2D"]) > 0
+        return replace(joined_stations(stations), frame=_frame(image), left_behind=("photos",) * has_images)
+
+
+def read_frame(path: PathLike) -> Frame:
+    with _opened(path) as (_, image, _):
+        return _frame(image)
+
+
+def scan_sizes(path: PathLike) -> list[int]:
+    with _opened(path) as (_, _, scans):
+        return [scan["points"].childCount() for scan in scans]
+
+
+def scan_poses(path: PathLike) -> list[np.ndarray]:
+    with _opened(path) as (_, _, scans):
+        return list(map(_pose, scans))
+
+
+@contextlib.contextmanager
+def _opened(path: PathLike) -> Iterator[tuple[ModuleType, Any, list[Any]]]:
+    """The library, the file and its scans."""
     libe57 = require("pye57.libe57", "e57", f"{path}: reading E57")
     try:
         image = libe57.ImageFile(os.fsencode(path), "r")
         try:
             scans = image.root()["data3D"]
-            size = os.path.getsize(path)
-            return joined_scans(
-                [
-                    part
-                    for at in range(len(scans))
-                    for part in _read_scan(libe57, image, scans[at], with_fields, size)
-                ]
-            )
+            yield libe57, image, [scans[place] for place in range(len(scans))]
         finally:
             image.close()
     except (libe57.E57Exception, RuntimeError, TypeError, AttributeError, ValueError, LookupError) as error:
         cause = str(error).strip().partition("\n")[0]
         raise Malformed(f"is truncated, damaged or not E57: {cause:.200}") from None
+
+
+def _frame(image: Any) -> Frame:
+    """The standard asks for WKT. Some writers put a bare EPSG code there, which LAS could not hold."""
+    root = image.root()
+    text = str(root["coordinateMetadata"].value()).strip() if root.isDefined("coordinateMetadata") else ""
+    return Frame(CoordinateSystem(text) if re.match(r"\w+\s*\[", text) else None)
 
 
 def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, size: int) -> Iterator[Cloud]:

@@ -1,16 +1,22 @@
 """LAS and LAZ, through laspy and lazrs. Both trust a file's sizes, so those are checked first."""
 
+import contextlib
 import logging
+import os
 import struct
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from sdrsac_cli.errors import SdrsacError
-from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.cloud import Cloud, LasOrigin
 from sdrsac_cli.io.fields import named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
+from sdrsac_cli.io.formats.las_records import coordinate_system, extra_descriptions, scaled, stored_no_data
 from sdrsac_cli.io.formats.packed import bytes_left
+from sdrsac_cli.io.frames import Frame
 from sdrsac_cli.runtime.extras import require
 
 logging.getLogger("laspy").addHandler(logging.NullHandler())  # it logs records that it keeps unparsed
@@ -26,6 +32,17 @@ _LAYERS_BY_ITEM = {
 
 
 def read(path: PathLike, with_fields: bool) -> Cloud:
+    with _opened(path) as reader:
+        return _read_points(reader, with_fields, path)
+
+
+def read_frame(path: PathLike) -> Frame:
+    with _opened(path) as reader:
+        return Frame(coordinate_system(reader.header))
+
+
+@contextlib.contextmanager
+def _opened(path: PathLike) -> Iterator[Any]:
     laspy = require("laspy", "las", f"{path}: reading LAS and LAZ")
     with open(path, "rb") as stream:
         size = bytes_left(stream)
@@ -41,7 +58,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             else:
                 room = max(size - header.offset_to_point_data, 0)
                 check_count(header.point_count, header.point_count * header.point_format.size, room)
-            return _read_points(reader, with_fields)
+            yield reader
         except (Malformed, SdrsacError, MemoryError):
             raise
         except BaseException as error:  # laspy lets built-in errors through, and a Rust panic is no Exception
@@ -50,17 +67,44 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             raise Malformed(f"is truncated or damaged: {error!s:.200}") from None
 
 
-def _read_points(reader: Any, with_fields: bool) -> Cloud:
+def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
     header = reader.header
     if not (np.isfinite([header.scales, header.offsets]).all() and header.scales.all()):
         raise Malformed("is damaged: its scales and offsets are not usable numbers")
-    names = list(header.point_format.dimension_names)[3:] if with_fields else []
-    points, parts = [np.empty((0, 3))], []
+    dimensions = header.point_format.dimensions[3:] if with_fields else []
+    points, flags, parts = [np.empty((0, 3))], [np.empty(0, bool)], []
     for rows in reader.chunk_iterator(_CHUNK_BYTES // header.point_format.size):
         points.append(np.column_stack([rows.X, rows.Y, rows.Z]) * header.scales + header.offsets)
-        parts.append([np.array(rows[name]) for name in names])
+        flags.append(np.array(rows.withheld, bool))
+        parts.append([np.array((rows if each.is_standard else rows.array)[each.name]) for each in dimensions])
+    withheld = np.concatenate(flags)
+    cloud = Cloud(
+        np.concatenate(points),
+        steps=np.abs(header.scales),
+        frame=Frame(coordinate_system(header)),
+        withheld=withheld if withheld.any() and header.version.minor else None,  # 1.0 has no such flag
+    )
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    return Cloud(np.concatenate(points), named(zip(names, columns, strict=False)), las_header=header)
+    return _with_fields(cloud, header, columns, path) if columns else cloud
+
+
+def _with_fields(cloud: Cloud, header: Any, columns: list[np.ndarray], path: PathLike) -> Cloud:
+    dimensions = header.point_format.dimensions[3:]
+    stored = named((each.name, column) for each, column in zip(dimensions, columns, strict=True))
+    by_field, descriptions = dict(zip(stored, dimensions, strict=True)), extra_descriptions(header)
+    no_data = {
+        name: scaled(none, each)
+        for name, each in by_field.items()
+        if each.name in descriptions and (none := stored_no_data(descriptions[each.name], each)) is not None
+    }
+    origin = LasOrigin(
+        header,
+        {name: each.name for name, each in by_field.items()},
+        {name: stored[name] for name, each in by_field.items() if each.scales is not None},
+        next(filter(os.path.isfile, (os.path.splitext(path)[0] + end for end in (".wdp", ".WDP"))), None),
+    )
+    fields = {name: scaled(stored[name], each) for name, each in by_field.items()}
+    return replace(cloud, fields=fields, no_data=no_data, las=origin)
 
 
 def _unpack(stream: BinaryIO, offset: int, form: str) -> tuple[int, ...]:

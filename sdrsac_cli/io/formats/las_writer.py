@@ -1,7 +1,12 @@
 """LAS and LAZ. A cloud that came from LAS keeps its header; any other becomes LAS 1.4."""
 
 import copy
+import filecmp
 import logging
+import os
+import shutil
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,50 +14,61 @@ import laspy
 import numpy as np
 
 from sdrsac_cli.errors import OutputError
-from sdrsac_cli.io.cloud import Cloud, bounds, finite_rows
-from sdrsac_cli.io.fields import (
-    COLOURS,
-    NORMALS,
-    Fields,
-    ascii_names,
-    colours_16_bit,
-    flattened,
-    has_colours,
-    holds,
-    loose,
+from sdrsac_cli.geometry.points import bounds, finite_rows
+from sdrsac_cli.io.cloud import Cloud, fine_steps
+from sdrsac_cli.io.formats.las_dimensions import FIRST_WKT_FORMAT, Dimensions, choose_dimensions
+from sdrsac_cli.io.formats.las_records import (
+    EXTRA_BYTES,
+    PROJECTION,
+    WKT_RECORD,
+    coordinate_system,
+    extra_descriptions,
+    names_system,
+    with_true_range,
 )
+from sdrsac_cli.io.frames import CoordinateSystem
+from sdrsac_cli.io.safe import atomic_path
 
 log = logging.getLogger(__name__)
 
 _MAX_STEPS = 2**31 - 2
-_MAX_EXTRA_DIMENSIONS = 341  # as many descriptions as one record holds
-_NAME_LENGTH = 28  # of 32, which leaves room to tell equal ones apart
+_MAX_RECORD_BYTES = 65535
+_WEEK_SECONDS = 604_800
 
 
-def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
+def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     finite = finite_rows(cloud.points)  # LAS has no NaN
     lost = [] if finite.all() else [f"{np.count_nonzero(~finite):,} rows that are not finite"]
-    rows = finite if lost else slice(None)
-    points, fields = cloud.points[rows], {name: values[rows] for name, values in cloud.fields.items()}
-    low, high = bounds(points)
-    if not np.abs([low, high]).max() < 1e100:
-        raise OutputError("the coordinates are too large for LAS")
-    if cloud.las_header is not None:
-        header = _inherited_header(cloud.las_header, lost)
-        columns = dict(zip(list(header.point_format.dimension_names)[3:], fields.values(), strict=True))
-    else:
-        header, columns = _new_header(fields, lost)
-        header.scales = np.full(3, 10.0 ** np.clip(np.floor(np.log10((high - low).max() or 1)) - 7, -9, -3))
-    _place_grid(header, low, high, keep_offsets=cloud.las_header is not None)
+    if lost:
+        cloud = replace(
+            cloud,
+            points=cloud.points[finite],
+            fields={name: values[finite] for name, values in cloud.fields.items()},
+        )
+    points, dimensions = cloud.points, choose_dimensions(cloud)
+    header = _header(cloud, dimensions)
+    _name_system(header, cloud.frame.system, path)
+    _place_grid(header, cloud, path)
     record = laspy.PackedPointRecord.zeros(len(points), header.point_format)
     for axis, name in enumerate("XYZ"):
-        record[name] = np.rint((points[:, axis] - header.offsets[axis]) / header.scales[axis]).astype(
-            np.int32
-        )
-    for name, values in columns.items():
-        record[name] = _stored(values, header.point_format.dimension_by_name(name))
+        record.array[name] = np.rint((points[:, axis] - header.offsets[axis]) / header.scales[axis])
+    for name, values in dimensions.stored.items():
+        if header.point_format.dimension_by_name(name).is_standard:
+            record[name] = values
+        else:  # laspy's view would scale them again
+            record.array[name] = values
+    _describe_extra(header, dimensions.descriptions, record)
+    waveforms = _settle_waveforms(header, cloud, path, lost)
+    _write_file(temporary, header, record, is_compressed=path.suffix.lower() == ".laz")
+    if waveforms:
+        with atomic_path(path.with_suffix(".wdp")) as partial:
+            shutil.copyfile(waveforms, partial)
+    return lost + dimensions.lost
+
+
+def _write_file(path: Path, header: Any, record: Any, is_compressed: bool) -> None:
+    backend = laspy.LazBackend.Lazrs if is_compressed else None
     with open(path, "wb") as stream:
-        backend = laspy.LazBackend.Lazrs if suffix == ".laz" else None
         try:
             with laspy.LasWriter(
                 stream, header, laz_backend=backend, closefd=False, encoding_errors="replace"
@@ -60,110 +76,108 @@ def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
                 writer.write_points(record)
                 if header.evlrs:
                     writer.write_evlrs(header.evlrs)
-        except (
-            laspy.LaspyException,
-            RuntimeError,
-            ValueError,
-        ) as error:  # lazrs reports a full disk this way
+        except (laspy.LaspyException, RuntimeError, ValueError) as error:  # as lazrs reports a full disk
             raise OSError(str(error)) from None
-    return lost
 
 
-def _inherited_header(source: Any, lost: list[str]) -> Any:
-    header = copy.deepcopy(source)
-    for records in (header.vlrs, header.evlrs or []):  # spatial indexes no longer fit the moved points
-        records[:] = [
-            each
-            for each in records
-            if each.user_id != "copc" and (each.user_id, each.record_id) != ("LAStools", 30)
-        ]
-    if header.global_encoding.waveform_data_packets_internal:
-        header.global_encoding.waveform_data_packets_internal = False
-        header.start_of_waveform_data_packet_record = 0
-        lost.append("waveform samples")
-    if header.version.minor == 0:  # laspy cannot write 1.0, which 1.1 only extends
-        header.version = laspy.header.Version(1, 1)
+def _header(cloud: Cloud, dimensions: Dimensions) -> Any:
+    if cloud.las is None:
+        header = laspy.LasHeader(version="1.4")
+        header.generating_software = "sdrsac"
+        if (np.abs(dimensions.stored.get("gps_time", 0)) > _WEEK_SECONDS).any():
+            header.global_encoding.gps_time_type = laspy.header.GpsTimeType.STANDARD
+    else:
+        header = copy.deepcopy(cloud.las.header)
+        # Spatial indexes no longer fit the moved points.
+        _remove_records(header, lambda r: r.user_id == "copc" or (r.user_id, r.record_id) == ("LAStools", 30))
+    is_new_format = cloud.las is None or dimensions.point_format.id != header.point_format.id
+    minor = max(header.version.minor, 4 if is_new_format else 1)  # laspy cannot write 1.0, which 1.1 extends
+    header.set_version_and_point_format(laspy.header.Version(1, minor), dimensions.point_format)
+    if is_new_format and dimensions.point_format.id >= FIRST_WKT_FORMAT and not cloud.frame.system:
+        header.global_encoding.wkt = True
     return header
 
 
-def _new_header(fields: Fields, lost: list[str]) -> tuple[Any, Fields]:
-    """Fields go to the standard dimension of their name if they fit it, and else to extra bytes."""
-    header = laspy.LasHeader(version="1.4", point_format=7 if has_colours(fields) else 6)
-    header.global_encoding.wkt = True  # these point formats require it
-    header.generating_software = "sdrsac"
-    columns = colours_16_bit(fields) if has_colours(fields) else {}
-    lost += [name for name, values in fields.items() if values.dtype.kind not in "fiub"]
-    standard = {
-        loose(each.name): each for each in header.point_format.dimensions[3:] if each.name not in COLOURS
-    }
-    extra: Fields = {}
-    for name, values in flattened({n: v for n, v in fields.items() if n not in (*columns, *lost)}).items():
-        dimension = standard.pop(loose(name), None)
-        if dimension is not None and _fits(values, dimension):
-            columns[dimension.name] = values
-            continue
-        if dimension is not None and dimension.name == "intensity":
-            columns["intensity"] = _as_intensity(values)
-        if dimension is not None or name in (
-            *header.point_format.dtype().names,
-            *header.point_format.dimension_names,
-        ):
-            name = f"original_{name}"
-        extra[f"Normal{name[1].upper()}" if name in NORMALS else name] = values  # as PDAL names them
-    extra = ascii_names(extra, _NAME_LENGTH)
-    lost += list(extra)[_MAX_EXTRA_DIMENSIONS:]
-    kept = {
-        name: _as_extra(values)
-        for name, values in list(extra.items())[:_MAX_EXTRA_DIMENSIONS]
-        if len(name) <= 32
-    }
-    header.add_extra_dims([laspy.ExtraBytesParams(name, values.dtype) for name, values in kept.items()])
-    count = len(next(iter(fields.values()), ()))
-    for name in ("return_number", "number_of_returns"):  # zero is not valid
-        columns.setdefault(name, np.ones(count or 1, np.uint8))
-    return header, columns | kept
+def _remove_records(header: Any, is_unwanted: Callable[[Any], bool]) -> None:
+    for records in (header.vlrs, header.evlrs or []):
+        records[:] = [each for each in records if not is_unwanted(each)]
 
 
-def _as_extra(values: np.ndarray) -> np.ndarray:
-    return values.astype(
-        {"?": np.uint8, "e": np.float32}.get(values.dtype.char, values.dtype.str), copy=False
-    )
-
-
-def _fits(values: np.ndarray, dimension: Any) -> bool:
-    if dimension.dtype is not None:
-        return holds(dimension.dtype, values)
-    return holds(np.uint8, values) and values.max(initial=0) <= dimension.max
-
-
-def _as_intensity(values: np.ndarray) -> np.ndarray:
-    """Stretched over 16 bits for viewers. The exact values go to an extra dimension."""
-    values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0) / 2
-    low, high = values.min(initial=0), values.max(initial=0.5)
-    return np.rint((values - low) / (high - low) * 65535).astype(np.uint16)
-
-
-def _stored(values: np.ndarray, dimension: Any) -> np.ndarray:
-    if dimension.scales is not None:
-        values = (values - dimension.offsets) / dimension.scales
-    kind = np.dtype(np.uint8 if dimension.dtype is None else dimension.dtype.base)
-    if kind.kind in "iu" and values.dtype.kind == "f":
-        values = np.clip(np.rint(values), np.iinfo(kind).min, np.iinfo(kind).max)
-    return values.astype(kind, copy=False)
-
-
-def _place_grid(header: Any, low: np.ndarray, high: np.ndarray, keep_offsets: bool) -> None:
-    """Coordinates are 32-bit steps from an offset. Move the offset before giving up any precision."""
-
-    def overflows() -> np.ndarray:
-        return np.maximum(abs(low - header.offsets), abs(high - header.offsets)) > _MAX_STEPS * abs(
-            header.scales
+def _name_system(header: Any, system: CoordinateSystem | None, path: Path) -> None:
+    needs_wkt = header.point_format.id >= FIRST_WKT_FORMAT
+    if system == coordinate_system(header) and (not needs_wkt or header.global_encoding.wkt):
+        return
+    _remove_records(header, names_system)
+    if system is None:
+        return
+    as_wkt = bool(system.wkt) and (needs_wkt or not system.geotiff)
+    records = [(WKT_RECORD, system.wkt.encode() + b"\0")] if as_wkt else system.geotiff
+    if any(len(data) > _MAX_RECORD_BYTES for _, data in records):
+        raise OutputError(f"{path}: the coordinate system's description is too long for LAS")
+    header.vlrs.extend(laspy.VLR(PROJECTION, number, record_data=data) for number, data in records)
+    if header.global_encoding.wkt != as_wkt:  # older laspy toggles a flag that it is told to clear
+        header.global_encoding.wkt = as_wkt
+    if as_wkt and header.version.minor < 4:
+        header.version = laspy.header.Version(1, 4)
+    if needs_wkt and not as_wkt:
+        log.warning(
+            "%s: its coordinate system, %s, is known only as GeoTIFF keys, which some tools ignore in "
+            "point format %d",
+            path,
+            system.name,
+            header.point_format.id,
         )
 
-    unit = abs(header.scales) * 1e6
-    centre = np.rint((low + high) / 2 / unit) * unit
-    header.offsets = np.where(overflows() | (not keep_offsets), centre, header.offsets)
+
+def _describe_extra(header: Any, inherited: dict[str, bytes], record: Any) -> None:
+    """As a plain record, which laspy leaves alone."""
+    descriptions = extra_descriptions(header) | inherited
+    data = b"".join(
+        with_true_range(descriptions[each.name], each, record.array[each.name])
+        for each in header.point_format.extra_dimensions
+    )
+    _remove_records(header, lambda each: (each.user_id, each.record_id) == EXTRA_BYTES)
+    if data:
+        header.vlrs.append(laspy.VLR(*EXTRA_BYTES, "Extra Bytes Record", data))
+
+
+def _settle_waveforms(header: Any, cloud: Cloud, path: Path, lost: list[str]) -> str | None:
+    """Make the header claim only waveforms that it will have. Returns the .wdp file to copy, if any."""
+    flags, wanted = header.global_encoding, path.with_suffix(".wdp")
+    source = cloud.las.waveform_file if cloud.las else None
+    if flags.waveform_data_packets_external and source:
+        if not os.path.lexists(wanted):
+            return source
+        if wanted.is_file() and filecmp.cmp(source, wanted, shallow=False):
+            return None
+        lost.append(f"waveform samples (another {wanted.name} is in the way)")
+    elif flags.waveform_data_packets_external or flags.waveform_data_packets_internal:
+        lost.append("waveform samples")
+    for flag in ("waveform_data_packets_external", "waveform_data_packets_internal"):
+        if getattr(flags, flag):
+            setattr(flags, flag, False)
+    header.start_of_waveform_data_packet_record = 0
+    return None
+
+
+def _place_grid(header: Any, cloud: Cloud, path: Path) -> None:
+    """Coordinates are 32-bit steps from an offset. Move the offset before giving up any precision."""
+    low, high = bounds(cloud.points)
+    if not np.abs([low, high]).max() < 1e100:
+        raise OutputError(f"{path}: the coordinates are too large for LAS")
+
+    def overflows() -> np.ndarray:
+        return np.maximum(abs(low - header.offsets), abs(high - header.offsets)) > _MAX_STEPS * header.scales
+
+    header.scales = fine_steps(cloud.points) if cloud.steps is None else cloud.steps.copy()
+    # By whole steps, so that points which did not move stay on the grid.
+    unit = header.scales * 1e6
+    origin = np.where(np.abs(header.offsets) < 1e9 * unit, header.offsets, 0)
+    centre = origin + np.rint(((low + high) / 2 - origin) / unit) * unit
+    header.offsets = np.where(overflows() | (cloud.las is None), centre, header.offsets)
     if overflows().any():
         while overflows().any():
             header.scales = np.where(overflows(), header.scales * 10, header.scales)
-        log.warning("the cloud is too wide for its LAS scale, which is now %s", header.scales.tolist())
+        log.warning(
+            "%s: the cloud is too wide for its LAS scale, which is now %s", path, header.scales.tolist()
+        )

@@ -1,5 +1,6 @@
 """Fixed-size binary rows, as PLY and PCD store them, a chunk at a time."""
 
+import logging
 import os
 from collections.abc import Sequence
 from typing import BinaryIO
@@ -7,13 +8,48 @@ from typing import BinaryIO
 import numpy as np
 
 from sdrsac_cli.io.cloud import CHUNK_ROWS
-from sdrsac_cli.io.files import Malformed, check_count
+from sdrsac_cli.io.files import Malformed, PathLike, check_count
+
+log = logging.getLogger(__name__)
 
 Columns = tuple[np.ndarray, list[np.ndarray]]  # the coordinates, and the other columns asked for
 
 
 def bytes_left(stream: BinaryIO) -> int:
     return os.fstat(stream.fileno()).st_size - stream.tell()
+
+
+def spare_bytes(stream: BinaryIO) -> int:
+    """How much is left, unless it is mere padding."""
+    left = bytes_left(stream)
+    return left if stream.read(1 << 16).strip(b"\0\r\n \x1a") else 0
+
+
+def could_widen_rows(spare: int, count: int) -> bool:
+    """Whether `spare` bytes, perhaps with a line end among them, are so many more in each row."""
+    return 1 < count <= spare and spare % count <= (2 if count > 100 else 0)
+
+
+def check_rows_fit(path: PathLike, points: np.ndarray, spare: int) -> None:
+    """Refuse rows that were cut from the body at the wrong places, since any bytes read as numbers."""
+    if could_widen_rows(spare, len(points)):
+        raise Malformed(
+            f"its header does not match its body, which has {spare // len(points):,} more bytes for each "
+            "point. A property is missing or has the wrong type, or the count is wrong"
+        )
+    sizes = np.unique(np.abs(points[:: max(len(points) // 1000, 1)]))  # a marker such as 3.4e38 counts once
+    huge, tiny = np.count_nonzero((sizes > 1e18) & (sizes < np.inf)), np.count_nonzero(sizes < 1e-18)
+    if huge > 2 and (spare or tiny > 2):
+        raise Malformed(
+            f"its header does not match its body: coordinates come out as {sizes[sizes < np.inf][-1]:.2g}. "
+            "A property has the wrong type, or the file was copied as text"
+        )
+    if spare:
+        warn_of_more_data(path)
+
+
+def warn_of_more_data(path: PathLike) -> None:
+    log.warning("%s: holds more data than its header declares; the rest was not read", path)
 
 
 def row_type(kinds: Sequence[np.dtype]) -> np.dtype:

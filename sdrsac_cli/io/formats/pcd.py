@@ -11,9 +11,17 @@ import numpy as np
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import axis_columns, holds, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count, check_width, quoted, whole_number
-from sdrsac_cli.io.formats.packed import Columns, as_declared, bytes_left, read_packed
+from sdrsac_cli.io.formats.packed import (
+    Columns,
+    as_declared,
+    bytes_left,
+    check_rows_fit,
+    read_packed,
+    spare_bytes,
+)
+from sdrsac_cli.io.frames import Frame
 from sdrsac_cli.io.text.decoding import lines_after, read_header
-from sdrsac_cli.io.text.numbers import is_number, read_rows, words
+from sdrsac_cli.io.text.numbers import read_rows, words
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +32,7 @@ _MAX_LZF_RATIO = 88  # the longest back-reference turns 3 bytes into 264
 
 
 def read(path: PathLike, with_fields: bool) -> Cloud:
-    lines, size = read_header(path, rb"DATA[ \t]+\w+")
-    header = {cells[0].upper(): cells[1:] for cells in map(words, lines) if cells}
+    header, lines, size = _read_entries(path)
     names = header.get("FIELDS") or header.get("COLUMNS")
     if not names:
         raise Malformed("is truncated or is not PCD: no header has a FIELDS and a DATA line")
@@ -37,12 +44,13 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     others = [c for c, name in enumerate(names) if with_fields and c not in axes and name != _PADDING]
     encoding = header["DATA"][0].lower()
     if encoding == "ascii":
-        points, columns = _read_ascii(path, len(lines), count, names, kinds, axes, others)
+        points, columns = _read_ascii(path, lines, count, names, kinds, axes, others)
     elif encoding in ("binary", "binary_compressed") and size is not None:
         with open(path, "rb") as stream:
             stream.seek(size)
             if encoding == "binary":
                 points, columns = read_packed(stream, count, kinds, axes, others)
+                check_rows_fit(path, points, spare_bytes(stream))
             else:
                 points, columns = _read_compressed(stream, count, names, kinds, axes, others)
     else:
@@ -50,15 +58,31 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     fields = named(
         field for c, values in zip(others, columns, strict=True) for field in _unpacked(names[c], values)
     )
-    viewpoint = header.get("VIEWPOINT", [])
-    has_viewpoint = len(viewpoint) == 7 and all(is_number(cell) and cell.isascii() for cell in viewpoint)
     return Cloud(
         points,
         fields,
         is_single=all(kinds[axis].itemsize <= 4 for axis in axes),
         pcd_height=height,
-        pcd_viewpoint=" ".join(viewpoint) if has_viewpoint else Cloud.pcd_viewpoint,
+        frame=_frame(header),
     )
+
+
+def read_frame(path: PathLike) -> Frame:
+    return _frame(_read_entries(path)[0])
+
+
+def _read_entries(path: PathLike) -> tuple[dict[str, list[str]], int, int | None]:
+    """The header's words by keyword, and its length in lines and in bytes."""
+    lines, size = read_header(path, rb"DATA[ \t]+\w+")
+    return {cells[0].upper(): cells[1:] for cells in map(words, lines) if cells}, len(lines), size
+
+
+def _frame(header: dict[str, list[str]]) -> Frame:
+    try:
+        viewpoint = tuple(map(float, header.get("VIEWPOINT", [])))
+    except ValueError:
+        return Frame()
+    return Frame(viewpoint=viewpoint) if len(viewpoint) == 7 and np.isfinite(viewpoint).all() else Frame()
 
 
 def _field_types(header: dict[str, list[str]], fields: int) -> list[np.dtype]:

@@ -12,6 +12,7 @@ from sdrsac_cli.io.fields import (
     Fields,
     ascii_names,
     colours_8_bit,
+    flattened,
     has_colours,
     holds,
     narrowed,
@@ -21,16 +22,17 @@ from sdrsac_cli.io.formats.packed import write_packed
 log = logging.getLogger(__name__)
 
 
-def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
+def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     # PCL's point types take only float32, so doubles are the last resort whatever the source had.
     is_single = cloud.fits_single(1e-5)
     if not is_single:
         log.warning(
-            "the PCD coordinates are doubles, to keep their precision. PCL and Open3D expect floats: "
-            "write PLY or LAS for them"
+            "%s: its coordinates are doubles, to keep their precision. PCL and Open3D expect floats in a "
+            "PCD. For Open3D write PLY; for PCL, first shift the cloud to the origin with `sdrsac apply`",
+            path,
         )
     points = cloud.points.astype(np.float32 if is_single else np.float64, copy=False)
-    fields, lost = colours_8_bit(cloud.fields)
+    fields, lost = colours_8_bit(flattened(cloud.fields, widest=3) if cloud.las else cloud.fields)
     lost += [name for name, values in fields.items() if values.dtype.kind not in "fiub" or not values.size]
     columns = dict(zip("xyz", points.T, strict=True))
     columns |= ascii_names(_as_pcl_has_them({name: fields[name] for name in fields if name not in lost}))
@@ -43,11 +45,11 @@ def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
         "COUNT": [values.shape[1] if values.ndim == 2 else 1 for values in columns.values()],
         "WIDTH": [len(points) // height],
         "HEIGHT": [height],
-        "VIEWPOINT": [cloud.pcd_viewpoint],
+        "VIEWPOINT": [repr(value).removesuffix(".0") for value in cloud.frame.viewpoint],
         "POINTS": [len(points)],
         "DATA": ["binary"],
     }
-    with open(path, "wb") as stream:
+    with open(temporary, "wb") as stream:
         stream.write(b"# .PCD v0.7 - Point Cloud Data file format\n")
         stream.writelines(
             f"{key} {' '.join(map(str, entries))}\n".encode() for key, entries in header.items()
@@ -68,7 +70,9 @@ def _as_pcl_has_them(fields: Fields) -> Fields:
             converted["rgb"] = bits.view(np.float32)
     for name, values in fields.items():
         if name in NORMALS or name == "intensity" or values.dtype == np.float16:
-            values = values.astype(np.float32) if values.dtype.kind == "f" else narrowed(values, [np.float32])
+            single = values.astype(np.float32)
+            is_close = values.dtype.kind == "f" and np.allclose(single, values, 1e-7, 1e-30, equal_nan=True)
+            values = single if is_close else narrowed(values, [np.float32])
         elif name == "label":
             values = narrowed(values, [np.uint32])
         name = f"normal_{name[1]}" if name in NORMALS else name

@@ -1,7 +1,6 @@
 """PLY, ASCII and binary: which element and properties become which parts of a cloud."""
 
 import contextlib
-import logging
 import os
 from collections.abc import Iterator
 
@@ -14,8 +13,6 @@ from sdrsac_cli.io.formats.ply_ascii import AsciiBody
 from sdrsac_cli.io.formats.ply_binary import BinaryBody
 from sdrsac_cli.io.formats.ply_header import Header, read_ply_header
 from sdrsac_cli.io.text.decoding import lines_after
-
-log = logging.getLogger(__name__)
 
 
 def read(path: PathLike, with_fields: bool) -> Cloud:
@@ -42,13 +39,12 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             names = [element.properties[column].name for column in others]
             if element is vertex:
                 points, fields = np.asarray(coordinates), named(zip(names, columns, strict=True))
-                if not with_fields:
+                if not with_fields and not body.casts_doubt(vertex):
                     break
             elif columns and element.count:
                 names = ["vertex_indices" if name == "vertex_index" else name for name in names]
                 elements[element.name] = named(zip(names, columns, strict=True))
-        if element is header.elements[-1] and body.has_more():
-            log.warning("%s: holds more data than its header declares; the rest was not read", path)
+        body.check(path, points, is_at_end=element is header.elements[-1])
     return Cloud(
         points,
         fields,

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdrsac_cli.io.files import Malformed, check_count
-from sdrsac_cli.io.formats.packed import Columns, as_declared, run_indices
+from sdrsac_cli.io.files import Malformed, PathLike, check_count
+from sdrsac_cli.io.formats.packed import Columns, as_declared, run_indices, warn_of_more_data
 from sdrsac_cli.io.formats.ply_header import Element
 from sdrsac_cli.io.text.decoding import Lines
 from sdrsac_cli.io.text.numbers import Notation, check_complete, read_rows, words
@@ -28,8 +28,12 @@ class AsciiBody:
             as_declared(each, element.properties[column].kind) for each, column in columns
         ]
 
-    def has_more(self) -> bool:
-        return self.lines.one() is not None
+    def casts_doubt(self, vertex: Element) -> bool:
+        return False  # each line's length was checked
+
+    def check(self, path: PathLike, points: np.ndarray, is_at_end: bool) -> None:
+        if is_at_end and self.lines.one():
+            warn_of_more_data(path)
 
     def _with_lists(self, element: Element, axes: Sequence[int], others: Sequence[int]) -> Columns:
         blocks = [_split_by_property(element, *block) for block in self.lines.take(element.count)]

@@ -8,8 +8,15 @@ from typing import BinaryIO
 import numpy as np
 
 from sdrsac_cli.io.fields import lists
-from sdrsac_cli.io.files import Malformed, check_count
-from sdrsac_cli.io.formats.packed import Columns, bytes_left, read_packed
+from sdrsac_cli.io.files import Malformed, PathLike, check_count
+from sdrsac_cli.io.formats.packed import (
+    Columns,
+    bytes_left,
+    check_rows_fit,
+    could_widen_rows,
+    read_packed,
+    spare_bytes,
+)
 from sdrsac_cli.io.formats.ply_header import TYPE_NAMES, Element, Header
 
 
@@ -18,11 +25,7 @@ class BinaryBody:
         self.stream, self.header = stream, header
 
     def read(self, element: Element, axes: Sequence[int], others: Sequence[int]) -> Columns:
-        least = sum(
-            (each.kind if each.length_kind is None else each.length_kind).itemsize
-            for each in element.properties
-        )
-        check_count(element.count, element.count * least, bytes_left(self.stream))
+        check_count(element.count, element.count * _row_bytes(element, 0), bytes_left(self.stream))
         if not element.has_lists or not element.count:
             kinds = [self._ordered(each.kind) for each in element.properties]
             return read_packed(self.stream, element.count, kinds, axes, others)
@@ -33,8 +36,14 @@ class BinaryBody:
         every = self._with_plyfile(element)
         return np.array([every[axis] for axis in axes], np.float64).T.copy(), [every[c] for c in others]
 
-    def has_more(self) -> bool:
-        return bool(self.stream.read(4096).strip(b"\0\r\n \x1a"))
+    def casts_doubt(self, vertex: Element) -> bool:
+        """Just after the vertices: whether the rest is of a size that wider vertex rows would explain."""
+        rest = self.header.elements[self.header.elements.index(vertex) + 1 :]
+        as_triangles = sum(_row_bytes(element, list_length=3) * element.count for element in rest)
+        return could_widen_rows(abs(bytes_left(self.stream) - as_triangles), vertex.count)
+
+    def check(self, path: PathLike, points: np.ndarray, is_at_end: bool) -> None:
+        check_rows_fit(path, points, spare_bytes(self.stream) if is_at_end else 0)
 
     def _ordered(self, kind: np.dtype) -> np.dtype:
         return kind.newbyteorder("<" if self.header.byte_order == "<" else ">")
@@ -84,3 +93,12 @@ class BinaryBody:
             rows[f"f{c}"].astype(each.kind) if each.length_kind is None else lists(rows[f"f{c}"], each.kind)
             for c, each in enumerate(element.properties)
         ]
+
+
+def _row_bytes(element: Element, list_length: int) -> int:
+    return sum(
+        each.kind.itemsize
+        if each.length_kind is None
+        else each.length_kind.itemsize + list_length * each.kind.itemsize
+        for each in element.properties
+    )

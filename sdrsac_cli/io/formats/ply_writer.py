@@ -1,21 +1,31 @@
 """Binary little-endian PLY."""
 
+import logging
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
-from sdrsac_cli.io.fields import Fields, ascii_names, colours_8_bit, is_text, narrowed
+from sdrsac_cli.io.fields import Fields, ascii_names, colours_8_bit, flattened, is_text, narrowed
 from sdrsac_cli.io.formats.packed import run_indices, write_packed
 from sdrsac_cli.io.formats.ply_header import TYPE_NAMES
 
+log = logging.getLogger(__name__)
 
-def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
+
+def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     is_single = cloud.is_single and cloud.fits_single(1e-6)
+    if cloud.is_single and not is_single:
+        log.warning(
+            "%s: its coordinates are now doubles, to keep their precision. PCL's tools read those as zeros",
+            path,
+        )
     points = cloud.points.astype(np.float32 if is_single else np.float64, copy=False)
-    # Viewers expect bytes for colours, but a PLY that came with another type keeps it.
-    fields, lost = colours_8_bit(cloud.fields) if cloud.ply_comments is None else (cloud.fields, [])
+    fields, lost = cloud.fields, list[str]()
+    # Viewers expect bytes for colours, and no lists. But a PLY stays as it came.
+    if cloud.ply_comments is None:
+        fields, lost = colours_8_bit(flattened(fields, widest=3))
     elements = {"vertex": dict(zip("xyz", points.T, strict=True)) | _storable(fields, lost)}
     for name, properties in ({"face": cloud.faces or {}} | cloud.ply_elements).items():
         if kept := _storable(properties, lost):
@@ -24,7 +34,7 @@ def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
     for name, properties in elements.items():
         header.append(f"element {name} {len(next(iter(properties.values())))}")
         header += [f"property {_declaration(values)} {label}" for label, values in properties.items()]
-    with open(path, "wb") as stream:
+    with open(temporary, "wb") as stream:
         stream.write("\n".join([*header, "end_header\n"]).encode())
         for properties in elements.values():
             _write_rows(stream, list(properties.values()))

@@ -1,12 +1,14 @@
 """Leica's PTX: one or more scans, each a grid of rows under a header with its pose."""
 
 import os
+from collections.abc import Iterator
 
 import numpy as np
 
-from sdrsac_cli.io.cloud import Cloud, joined_scans, move, turned
+from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS
 from sdrsac_cli.io.files import Malformed, PathLike, check_count, whole_number
+from sdrsac_cli.io.stations import Station, check_scan_number, joined_stations
 from sdrsac_cli.io.text.decoding import Lines, lines_after
 from sdrsac_cli.io.text.numbers import Notation, check_complete, parse_rows, words
 
@@ -14,15 +16,38 @@ _FIELDS_BY_WIDTH = {3: (), 4: ("intensity",), 6: COLOURS, 7: ("intensity", *COLO
 _FIELDS_BY_WIDTH[10] = (*_FIELDS_BY_WIDTH[7], *NORMALS)
 
 
-def read(path: PathLike, with_fields: bool) -> Cloud:
-    scans = []
+def read(path: PathLike, with_fields: bool, number: int | None) -> Cloud:
+    stations, place = [], 0
     with lines_after(path, 0) as lines:
-        while first := lines.one():
-            count = _size(first) * _size(_header_line(lines))
-            check_count(count, count * 6, os.path.getsize(path))
-            pose = _read_pose(lines)
-            scans += [_scan_part(rows, pose, with_fields) for rows in _read_grid(lines, count)]
-    return joined_scans(scans)
+        for place, (count, pose) in enumerate(_headers(path, lines), 1):
+            if number in (None, place):
+                parts = [_scan_part(rows, pose, with_fields) for rows in _read_grid(lines, count)]
+                stations.append(Station(parts, pose))
+            else:
+                _skip_grid(lines, count)
+            if number == place:
+                break
+    if number is not None:
+        check_scan_number(number, place)
+    return joined_stations(stations)
+
+
+def scan_sizes(path: PathLike) -> list[int]:
+    with lines_after(path, 0) as lines:
+        return [_skip_grid(lines, count) for count, _ in _headers(path, lines)]
+
+
+def _headers(path: PathLike, lines: Lines) -> Iterator[tuple[int, np.ndarray]]:
+    """Each scan's number of rows and its pose. The caller takes the rows before asking for the next."""
+    while first := lines.one():
+        count = _size(first) * _size(_header_line(lines))
+        check_count(count, count * 6, os.path.getsize(path))
+        yield count, _read_pose(lines)
+
+
+def _skip_grid(lines: Lines, count: int) -> int:
+    check_complete(sum(len(block) for _, block in lines.take(count)), count)
+    return count
 
 
 def _header_line(lines: Lines) -> tuple[int, str]:
@@ -69,7 +94,6 @@ def _read_grid(lines: Lines, count: int) -> list[np.ndarray]:
 
 
 def _scan_part(rows: np.ndarray, pose: np.ndarray, with_fields: bool) -> Cloud:
-    points = move(rows[:, :3], pose)
-    points[~rows[:, :3].any(axis=1)] = np.nan  # 0 0 0 marks a ray with no return
+    points = np.where(rows[:, :3].any(axis=1, keepdims=True), rows[:, :3], np.nan)  # 0 0 0 is no return
     fields = dict(zip(_FIELDS_BY_WIDTH[rows.shape[1]], rows.T[3:], strict=True)) if with_fields else {}
-    return Cloud(points, turned(fields, pose[:3, :3]))
+    return Cloud(points, fields).moved(pose)

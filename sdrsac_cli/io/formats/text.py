@@ -3,11 +3,12 @@
 import logging
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.fields import guess_names, named, narrowed
+from sdrsac_cli.io.fields import COLOURS, NORMALS, guess_names, named, narrowed
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
 from sdrsac_cli.io.text.columns import (
     OFFER,
@@ -23,6 +24,8 @@ from sdrsac_cli.io.text.table import Table
 
 log = logging.getLogger(__name__)
 
+_FIELDS_BY_SUFFIX = {".xyzrgb": COLOURS, ".xyzn": NORMALS}
+
 
 def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     table = Table(path)
@@ -36,12 +39,28 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     values = {column: _joined([part[place] for part in parts]) for place, column in enumerate(others)}
     values = {column: each for column, each in values.items() if names[column] or not _is_blank(each)}
     unnamed = [column for column in values if column > max(axes) and not names[column]]
-    for column, name in zip(unnamed, guess_names([values[column] for column in unnamed]), strict=True):
+    guessed = _names_by_suffix(path, [values[column] for column in unnamed])
+    for column, name in zip(unnamed, guessed, strict=True):
         names[column] = name
+    if guessed == list(COLOURS) and _is_xyzrgb(path) and max(values[column].max() for column in unnamed) <= 1:
+        # 1 is white, even where it was written as a whole number.
+        values |= {column: values[column].astype(np.float64) for column in unnamed}
     labels = ("".join(each) for each in values.values() if each.dtype == object)
     if values and not "".join([*names, *labels]).isascii() and is_legacy(path):
         log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
     return Cloud(np.concatenate(points), named((names[c] or f"column_{c + 1}", values[c]) for c in values))
+
+
+def _is_xyzrgb(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".xyzrgb"
+
+
+def _names_by_suffix(path: PathLike, columns: list[np.ndarray]) -> list[str]:
+    """Open3D's extensions say what the unnamed columns are. Otherwise their values must."""
+    declared = _FIELDS_BY_SUFFIX.get(Path(path).suffix.lower(), ())
+    if len(declared) == len(columns) and all(column.dtype.kind in "fiu" for column in columns):
+        return list(declared)
+    return guess_names(columns)
 
 
 def _find_axes(table: Table, names: list[str]) -> list[int]:

@@ -1,5 +1,6 @@
 """Delimited text. Numbers get the fewest digits that read back exactly."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -8,10 +9,14 @@ import numpy as np
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.fields import COLOURS, Fields, colours_8_bit, flattened, has_colours, is_text, loose
 
+log = logging.getLogger(__name__)
+
+_MESHLAB_XYZ_COLUMNS = 6
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
 
-def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
+def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
+    suffix = path.suffix.lower()
     delimiter = _DELIMITERS.get(suffix, " ")
     if suffix == ".pts":
         fields, lost = _pts_fields(cloud.fields, len(cloud.points))
@@ -27,7 +32,11 @@ def write(cloud: Cloud, path: Path, suffix: str) -> list[str]:
             names = [re.sub(r'[\s"]', "_", name) for name in fields]
             header = f"# x y z {' '.join(names)}\n" if fields else ""
     columns = [*cloud.points.T, *fields.values()]
-    with open(path, "w", encoding="utf-8", newline="\n") as stream:
+    if suffix == ".xyz" and len(columns) > _MESHLAB_XYZ_COLUMNS:
+        log.warning(
+            "%s: has %d columns, so MeshLab loads nothing from it. Write PLY for MeshLab", path, len(columns)
+        )
+    with open(temporary, "w", encoding="utf-8", newline="\n") as stream:
         stream.write(header)
         for start in range(0, len(cloud.points), CHUNK_ROWS):
             cells = [_cells(values[start : start + CHUNK_ROWS], delimiter) for values in columns]

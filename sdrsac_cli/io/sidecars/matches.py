@@ -97,7 +97,11 @@ def _coordinates(
         )
     finite = np.isfinite(values).all(axis=1)
     if not finite.all():
-        log.warning("%s: dropped %d matches of points that are not finite", name, np.count_nonzero(~finite))
+        log.warning(
+            "%s: dropped %d matches of points that are not finite, or are withheld",
+            name,
+            np.count_nonzero(~finite),
+        )
     if np.count_nonzero(finite) < 3:
         raise Malformed(f"has {np.count_nonzero(finite)} usable matches, and a pose needs at least 3")
     return values[finite, :3], values[finite, 3:]

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from sdrsac_cli.io.files import Malformed, PathLike, reading
 from sdrsac_cli.io.text.decoding import readings
+from sdrsac_cli.runtime.scan_names import file_of
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +67,7 @@ def _parse(text: str, folder: Path) -> list[PairRow]:
         row = dict(zip(names, cells + [""] * len(names), strict=False))
         source, target, matches = row["source"], row["target"], row.get("matches") or None
         # A name may start with '#' too, but then the row is a pair of files that exist.
-        if cells[0].startswith("#") and not (source and os.path.isfile(_locate(source, folder))):
+        if cells[0].startswith("#") and not (source and os.path.isfile(file_of(_locate(source, folder)))):
             continue
         if not source or not target:
             raise Malformed(f"line {line}: the {'target' if source else 'source'} is missing")
@@ -132,9 +133,11 @@ def _locate(name: str, folder: Path) -> Path:
     spellings = (name, portable, *(unicodedata.normalize(form, portable) for form in ("NFC", "NFD")))
     if len(set(spellings)) == 1:
         return folder / name
-    return next((folder / each for each in spellings if os.path.exists(folder / each)), folder / name)
+    return next(
+        (folder / each for each in spellings if os.path.exists(file_of(folder / each))), folder / name
+    )
 
 
 def _missing_accented(rows: list[PairRow]) -> int:
     paths = {path for row in rows for path in (row.source_path, row.target_path, row.matches_path) if path}
-    return sum(not str(path).isascii() and not os.path.exists(path) for path in paths)
+    return sum(not str(path).isascii() and not os.path.exists(file_of(path)) for path in paths)

@@ -1,0 +1,57 @@
+"""The scans inside one E57 or PTX file, as one cloud."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.geometry.points import bounds, finite_points
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.fields import COLOURS, narrowed
+from sdrsac_cli.io.files import Malformed
+from sdrsac_cli.io.vectors import vector_names
+
+_SCANNER_REACH = 100  # in sizes of a scan: one that is farther from the origin is not in its scanner's frame
+
+
+class Station(NamedTuple):
+    parts: list[Cloud]  # in the file's common frame
+    pose: np.ndarray
+
+
+def check_scan_number(number: int, count: int) -> None:
+    if not 1 <= number <= count:
+        raise Malformed(f"has no scan {number}: it holds {count}, numbered from 1")
+
+
+def joined_stations(stations: Sequence[Station]) -> Cloud:
+    """One after another. A field that only some have is zero in the rest."""
+    parts = [part for station in stations for part in station.parts]
+    fields = {
+        name: np.concatenate([part.fields.get(name, np.zeros(len(part.points), np.uint8)) for part in parts])
+        for name in dict.fromkeys(name for part in parts for name in part.fields)
+    }
+    typed = vector_names(fields) | {name for name in COLOURS if name in fields and fields[name].itemsize < 8}
+    return Cloud(
+        np.concatenate([np.empty((0, 3)), *(part.points for part in parts)]),
+        {name: values if name in typed else narrowed(values) for name, values in fields.items()},
+        piled_scans=_count_piled(stations),
+    )
+
+
+def _count_piled(stations: Sequence[Station]) -> int:
+    unposed = [station for station in stations if station.parts and np.allclose(station.pose, np.eye(4))]
+    if len(unposed) < 2:
+        return 0
+    samples = [finite_points(np.vstack([part.points[::7] for part in each.parts])) for each in unposed]
+    boxes = [
+        (low, high)
+        for low, high in map(bounds, filter(len, samples))
+        if np.abs(low).max() <= _SCANNER_REACH * (high - low).max()
+    ]
+    piled: set[int] = set()
+    for (first, a), (second, b) in itertools.combinations(enumerate(boxes), 2):
+        if (np.maximum(a[0], b[0]) <= np.minimum(a[1], b[1])).all():
+            piled |= {first, second}
+    return len(piled)

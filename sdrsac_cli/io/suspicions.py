@@ -1,0 +1,53 @@
+"""Clouds that read without a fault, but are not what their user takes them for."""
+
+import logging
+
+import numpy as np
+
+from sdrsac_cli.geometry.points import finite_points
+from sdrsac_cli.io.cloud import Cloud
+
+log = logging.getLogger(__name__)
+
+_PROBES = 2000
+_METRES_A_DEGREE = 111_000
+_LEAST_STRETCH = 300  # height over width: far beyond a mast or a shaft
+_ADVICE = (
+    "Project the cloud first, to UTM or another system in metres, as with "
+    "`pdal translate IN OUT reprojection --filters.reprojection.out_srs=EPSG:CODE`"
+)
+
+
+def degrees_fault(cloud: Cloud) -> str | None:
+    """What to tell the user if x and y are a longitude and a latitude, in either order."""
+    probes = finite_points(cloud.points[:: max(len(cloud.points) // _PROBES, 1)])
+    probes = probes[probes.any(axis=1)]  # zeros stand for missed returns
+    if not len(probes):
+        return None
+    low, high = np.quantile(probes, [0.02, 0.98], axis=0, method="nearest")
+    reach = np.sort(np.abs([low[:2], high[:2]]).max(axis=0))
+    if reach[0] > 90 or reach[1] > 360:
+        return None
+    if (system := cloud.frame.system) and system.is_geographic:
+        return f"its coordinates are degrees ({system.name}), not lengths. {_ADVICE}"
+    width, height = float((high[:2] - low[:2]).max()), float(high[2]) - float(low[2])
+    if _LEAST_STRETCH * width < height < 100 * _METRES_A_DEGREE * width and reach[1] > 20 * width:
+        return f"its x and y seem to be degrees: they span {width:.2g}, and z {height:.3g}. {_ADVICE}"
+    return None
+
+
+def warn_of_piled_scans(cloud: Cloud, name: object) -> None:
+    if cloud.piled_scans:
+        log.warning(
+            "%s: %d of its scans have no pose, and are piled on each other. Unless they are registered "
+            "already, name one as %s#1, or give --split to merge or batch",
+            name,
+            cloud.piled_scans,
+            name,
+        )
+
+
+def warn_of_suspicions(cloud: Cloud, name: object) -> None:
+    warn_of_piled_scans(cloud, name)
+    if fault := degrees_fault(cloud):
+        log.warning("%s: %s", name, fault)

@@ -1,0 +1,45 @@
+"""`FILE#N`: the name of one scan inside a file. Such a name goes wherever a path does."""
+
+import os
+import re
+from pathlib import PurePath
+from typing import NamedTuple
+
+MULTI_SCAN_SUFFIXES = (".e57", ".ptx")
+
+
+class ScanName(NamedTuple):
+    file: str
+    number: int | None  # from 1; None for the whole file
+
+    @property
+    def mark(self) -> str:
+        return "" if self.number is None else f"#{self.number}"
+
+
+def parse_name(name: str | os.PathLike[str]) -> ScanName:
+    """A file that really has such a name wins."""
+    text = os.fspath(name)
+    found = re.fullmatch(r"(.+)#([0-9]{1,9})", text, re.S)
+    if not found or os.path.lexists(text):
+        return ScanName(text, None)
+    if found[1].lower().endswith(MULTI_SCAN_SUFFIXES) or os.path.isfile(found[1]):
+        return ScanName(found[1], int(found[2]))
+    return ScanName(text, None)
+
+
+def file_of(name: str | os.PathLike[str]) -> str:
+    return parse_name(name).file
+
+
+def real_name(name: str | os.PathLike[str]) -> str:
+    """Equal for two names of one scan, through symbolic links."""
+    parsed = parse_name(name)
+    return os.path.realpath(parsed.file) + parsed.mark
+
+
+def stem_of(name: str | os.PathLike[str]) -> str:
+    """`site` for `day1/site.e57`, and `site#2` for its second scan."""
+    path = PurePath(name)
+    number = re.search(r"#[0-9]+$", path.suffix)
+    return path.stem + (number[0] if number else "")
