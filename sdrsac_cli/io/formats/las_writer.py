@@ -59,11 +59,23 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
             record.array[name] = values
     _describe_extra(header, dimensions.descriptions, record)
     waveforms = _settle_waveforms(header, cloud, path, lost)
-    _write_file(temporary, header, record, is_compressed=path.suffix.lower() == ".laz")
+    _write_file(
+        temporary, header, record, is_compressed=path.suffix.lower() == ".laz" and _compresses(record, path)
+    )
     if waveforms:
         with atomic_path(path.with_suffix(".wdp")) as partial:
             shutil.copyfile(waveforms, partial)
     return lost + dimensions.lost
+
+
+def _compresses(record: Any, path: Path) -> bool:
+    """lazrs 0.8 writes old wave packets that LASzip refuses, and garbles new ones of several channels."""
+    if "wavepacket_index" not in record.array.dtype.names:
+        return True
+    if record.point_format.id >= FIRST_WKT_FORMAT and len(np.unique(np.array(record["scanner_channel"]))) < 2:
+        return True
+    log.warning("%s: is left uncompressed, because the compressor would damage its waveform fields", path)
+    return False
 
 
 def _write_file(path: Path, header: Any, record: Any, is_compressed: bool) -> None:

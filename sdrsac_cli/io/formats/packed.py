@@ -12,6 +12,11 @@ from sdrsac_cli.io.files import Malformed, PathLike, check_count
 
 log = logging.getLogger(__name__)
 
+MISMATCH = (
+    "its header does not match its body, whose rows are of another size. A property is missing or has the "
+    "wrong type, or the count is wrong"
+)
+
 Columns = tuple[np.ndarray, list[np.ndarray]]  # the coordinates, and the other columns asked for
 
 
@@ -33,10 +38,7 @@ def could_widen_rows(spare: int, count: int) -> bool:
 def check_rows_fit(path: PathLike, points: np.ndarray, spare: int) -> None:
     """Refuse rows that were cut from the body at the wrong places, since any bytes read as numbers."""
     if could_widen_rows(spare, len(points)):
-        raise Malformed(
-            f"its header does not match its body, which has {spare // len(points):,} more bytes for each "
-            "point. A property is missing or has the wrong type, or the count is wrong"
-        )
+        raise Malformed(MISMATCH)
     sizes = np.unique(np.abs(points[:: max(len(points) // 1000, 1)]))  # a marker such as 3.4e38 counts once
     huge, tiny = np.count_nonzero((sizes > 1e18) & (sizes < np.inf)), np.count_nonzero(sizes < 1e-18)
     if huge > 2 and (spare or tiny > 2):

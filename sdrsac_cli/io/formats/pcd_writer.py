@@ -36,6 +36,12 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     lost += [name for name, values in fields.items() if values.dtype.kind not in "fiub" or not values.size]
     columns = dict(zip("xyz", points.T, strict=True))
     columns |= ascii_names(_as_pcl_has_them({name: fields[name] for name in fields if name not in lost}))
+    if (
+        "intensity" in columns
+        and "intensity" in fields
+        and not _is_same_decimal(columns["intensity"], fields["intensity"])
+    ):
+        lost.append("intensity to more than 7 digits")
     height = cloud.pcd_height if len(points) % cloud.pcd_height == 0 else 1
     header: dict[str, list] = {
         "VERSION": [0.7],
@@ -58,6 +64,14 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     return lost
 
 
+def _is_same_decimal(stored: np.ndarray, given: np.ndarray) -> bool:
+    """0.37 as a float is still 0.37, though its bits differ from the double's. A sample tells."""
+    if stored.dtype == given.dtype or holds(stored.dtype, given):
+        return True
+    rows = slice(None, None, len(given) // 1000 + 1)
+    return np.allclose(stored[rows].astype(str).astype(np.float64), given[rows], 1e-14, 0, equal_nan=True)
+
+
 def _as_pcl_has_them(fields: Fields) -> Fields:
     fields = {name: narrowed(v, [np.uint8]) if v.dtype == bool else v for name, v in fields.items()}
     converted: Fields = {}
@@ -70,9 +84,7 @@ def _as_pcl_has_them(fields: Fields) -> Fields:
             converted["rgb"] = bits.view(np.float32)
     for name, values in fields.items():
         if name in NORMALS or name == "intensity" or values.dtype == np.float16:
-            single = values.astype(np.float32)
-            is_close = values.dtype.kind == "f" and np.allclose(single, values, 1e-7, 1e-30, equal_nan=True)
-            values = single if is_close else narrowed(values, [np.float32])
+            values = values.astype(np.float32) if values.dtype.kind == "f" else narrowed(values, [np.float32])
         elif name == "label":
             values = narrowed(values, [np.uint32])
         name = f"normal_{name[1]}" if name in NORMALS else name

@@ -9,6 +9,7 @@ import numpy as np
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import Fields, axis_columns, named
 from sdrsac_cli.io.files import Malformed, PathLike
+from sdrsac_cli.io.formats.packed import MISMATCH
 from sdrsac_cli.io.formats.ply_ascii import AsciiBody
 from sdrsac_cli.io.formats.ply_binary import BinaryBody
 from sdrsac_cli.io.formats.ply_header import Header, read_ply_header
@@ -24,6 +25,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     if any(vertex.properties[axis].length_kind is not None for axis in axes):
         raise Malformed("its coordinates are lists, not single numbers")
     elements: dict[str, Fields] = {}
+    is_doubted = False
     with _open_body(path, header) as body:
         for element in header.elements:
             own_axes = axes if element is vertex else []
@@ -33,18 +35,21 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
                     body.read(element, own_axes, others) if element.properties else ((), [])
                 )
             except Malformed as error:
+                if is_doubted:
+                    raise Malformed(MISMATCH) from None
                 raise (
                     error if element is vertex else Malformed(f"{error} (in '{element.name:.40}')")
                 ) from None
             names = [element.properties[column].name for column in others]
             if element is vertex:
                 points, fields = np.asarray(coordinates), named(zip(names, columns, strict=True))
-                if not with_fields and not body.casts_doubt(vertex):
+                is_doubted = body.casts_doubt(vertex)  # then only reading on can tell
+                if not with_fields and not is_doubted:
                     break
             elif columns and element.count:
                 names = ["vertex_indices" if name == "vertex_index" else name for name in names]
                 elements[element.name] = named(zip(names, columns, strict=True))
-        body.check(path, points, is_at_end=element is header.elements[-1])
+        body.check(path, points, element is header.elements[-1], is_doubted)
     return Cloud(
         points,
         fields,

@@ -31,7 +31,7 @@ class AsciiBody:
     def casts_doubt(self, vertex: Element) -> bool:
         return False  # each line's length was checked
 
-    def check(self, path: PathLike, points: np.ndarray, is_at_end: bool) -> None:
+    def check(self, path: PathLike, points: np.ndarray, is_at_end: bool, is_doubted: bool) -> None:
         if is_at_end and self.lines.one():
             warn_of_more_data(path)
 

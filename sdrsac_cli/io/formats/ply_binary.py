@@ -10,6 +10,7 @@ import numpy as np
 from sdrsac_cli.io.fields import lists
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.packed import (
+    MISMATCH,
     Columns,
     bytes_left,
     check_rows_fit,
@@ -37,13 +38,16 @@ class BinaryBody:
         return np.array([every[axis] for axis in axes], np.float64).T.copy(), [every[c] for c in others]
 
     def casts_doubt(self, vertex: Element) -> bool:
-        """Just after the vertices: whether the rest is of a size that wider vertex rows would explain."""
+        """Just after the vertices: whether the rest is of a size that other vertex rows would explain."""
         rest = self.header.elements[self.header.elements.index(vertex) + 1 :]
         as_triangles = sum(_row_bytes(element, list_length=3) * element.count for element in rest)
         return could_widen_rows(abs(bytes_left(self.stream) - as_triangles), vertex.count)
 
-    def check(self, path: PathLike, points: np.ndarray, is_at_end: bool) -> None:
-        check_rows_fit(path, points, spare_bytes(self.stream) if is_at_end else 0)
+    def check(self, path: PathLike, points: np.ndarray, is_at_end: bool, is_doubted: bool) -> None:
+        spare = spare_bytes(self.stream) if is_at_end else 0
+        if spare and is_doubted:
+            raise Malformed(MISMATCH)
+        check_rows_fit(path, points, spare)
 
     def _ordered(self, kind: np.dtype) -> np.dtype:
         return kind.newbyteorder("<" if self.header.byte_order == "<" else ">")
