@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sdrsac_cli import __version__
 from sdrsac_cli.batch.tasks import Notice, Task
 from sdrsac_cli.batch.worker import Worker
 from sdrsac_cli.errors import SdrsacError
+from sdrsac_cli.runtime.version import code_version
 
 IDLE_SECONDS = 30.0  # a command that was killed cannot release its processes
 
@@ -35,8 +35,11 @@ _lock = threading.Lock()
 
 
 def run(token: str, packed_task: bytes, version: str) -> bytes:
-    if version != __version__:
-        raise SdrsacError(f"a Dask worker has sdrsac {__version__}, but this is {version}. Install the same.")
+    if version != code_version():
+        raise SdrsacError(
+            f"a Dask worker has sdrsac {code_version()}, but this is {version}. "
+            "Install the same commit everywhere, and restart the workers."
+        )
     task: Task = unpacked(packed_task)
     slot = _take(token, task)
     notices: list[Notice] = []

@@ -8,6 +8,7 @@ import io
 import json
 import logging
 import os
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,10 +21,12 @@ from sdrsac_cli.batch.tasks import Outcome
 from sdrsac_cli.errors import OutputError
 from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
+from sdrsac_cli.runtime.version import code_version
 
 log = logging.getLogger(__name__)
 
 HEADER = b'{"sdrsac_journal": 1}\n'
+UNNAMED_VERSION = "0.1.0"  # the one whose entries do not name it
 SYNC_SECONDS = 1.0  # a write survives the process at once; only a power cut needs the slow sync
 
 
@@ -55,6 +58,7 @@ class Journal:
     def __init__(self, path: Path | None) -> None:
         self.path = path
         self.ids: set[str] = set()  # of the pairs that earlier runs gave a result for
+        self.outdated: dict[str, str] = {}  # of those, the ones last run by other code, and its version
         self.closing: dict[str, Any] = {}  # the last line, unless the last run was killed
         self._places: dict[tuple[str, str], int] = {}
         self._synced = 0.0
@@ -83,7 +87,7 @@ class Journal:
             self._file.truncate(place)
 
     def clear(self) -> None:
-        self.ids, self.closing, self._places = set(), {}, {}
+        self.ids, self.outdated, self.closing, self._places = set(), {}, {}, {}
         with saving(self.path):
             self._file.truncate(0)
         self._append(HEADER)
@@ -96,7 +100,7 @@ class Journal:
     def add(self, job: str, outcome: Outcome) -> int:
         """Returns the entry's place."""
         entry = {"job": job, "inputs": outcome.inputs, "aligned": outcome.aligned, "record": outcome.record}
-        return self._append(record_json(entry).encode() + b"\n")
+        return self._append(record_json({"version": code_version()} | entry).encode() + b"\n")
 
     def find(self, job: str, pair_id: str) -> tuple[int, Outcome] | None:
         """The latest result, other than an error, that an earlier run gave for this pair and job."""
@@ -119,9 +123,15 @@ class Journal:
         try:
             entry = dict(json.loads(line))
             self.closing = entry if "finished" in entry else {}
-            if "record" in entry and (record := _outcome(entry).record)["status"] != "error":
-                self._places[entry["job"], record["id"]] = place
-                self.ids.add(record["id"])
+            if "record" not in entry or entry["record"]["status"] == "error":
+                return
+            pair_id, version = entry["record"]["id"], entry.get("version", UNNAMED_VERSION)
+            if version == code_version():
+                self._places[entry["job"], _outcome(entry).record["id"]] = place
+                self.outdated.pop(pair_id, None)
+            else:  # its record may have other fields, and is never reused
+                self.outdated[pair_id] = sys.intern(version)
+            self.ids.add(pair_id)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             log.warning("%s: skipped a damaged line, whose pair is run again", self.path)
 

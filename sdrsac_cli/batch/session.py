@@ -114,13 +114,7 @@ class Session:
                 else:
                     places[index] = place
         waiting = [index for index in range(len(pairs)) if index not in places]
-        if stale := sum(pairs[i].id in self.journal.ids and i not in lack_clouds for i in waiting):
-            log.warning(
-                "the files or settings of %d of the pairs have changed, so they run again. "
-                "Their old records stay in %s",
-                stale,
-                self.journal.path,
-            )
+        self._explain_reruns([pairs[index].id for index in waiting if index not in lack_clouds])
         for observer in self._observers:
             observer.began(len(pairs), Records(self.journal, list(places.values())))
         for index, outcome in self._dispatch(pairs, waiting, lack_clouds, keep_scans):
@@ -128,6 +122,21 @@ class Session:
             for observer in self._observers:
                 observer.finished(outcome.record)
         return Records(self.journal, [places[index] for index in range(len(pairs))])
+
+    def _explain_reruns(self, ids: Sequence[str]) -> None:
+        journal = self.journal
+        versions = [journal.outdated[each] for each in ids if each in journal.outdated]
+        causes = []
+        if versions:
+            theirs = ", ".join(sorted(set(versions)))
+            causes.append(
+                f"{len(versions)} of the pairs were registered by another version of sdrsac "
+                f"({theirs}; this is {self._job.version})"
+            )
+        if changed := sum(each in journal.ids for each in ids) - len(versions):
+            causes.append(f"the files or settings of {changed} of the pairs have changed")
+        for cause in causes:
+            log.warning("%s, so they run again. Their old records stay in %s", cause, journal.path)
 
     def _reusable(self, pair: Pair) -> tuple[int, Outcome] | None:
         if not (found := self.journal.find(self._digest, pair.id)):

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from sdrsac_cli import __version__
 from sdrsac_cli.batch.fingerprints import Fingerprint
 from sdrsac_cli.batch.pairs import Pair
 from sdrsac_cli.record import Record, error_record
+from sdrsac_cli.runtime.version import code_version
 
 LATER_SETTINGS = ("up",)  # left out of a digest unless set, so that older journals still resume
 
@@ -24,7 +24,7 @@ class Job:
     timeout: float | None
     log_level: int
     is_resumable: bool  # else nobody needs fingerprints
-    version: str = __version__
+    version: str = field(default_factory=code_version)
 
     def digest(self) -> str:
         """Covers all that can change a result, apart from the files."""

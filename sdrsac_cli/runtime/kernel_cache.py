@@ -161,7 +161,7 @@ def _spelt(kind: Any) -> Any:
     """A type's name, with the order of a named tuple's fields, which the name leaves out."""
     if isinstance(kind, tuple):
         return [_spelt(each) for each in kind]
-    members = tuple(kind) if isinstance(kind, numba.types.BaseTuple) else ()
+    members = tuple(getattr(kind, "types", ()))
     return str(kind), getattr(kind, "fields", None), _spelt(members)
 
 

@@ -1,4 +1,4 @@
-"""Fingerprints of this package's own code. They depend on the files' contents, not their dates or place."""
+"""The fingerprint of a module with all that it imports. Contents decide it, not dates or the place."""
 
 import functools
 import hashlib
@@ -42,19 +42,7 @@ def module_digest(module: str) -> str | None:
             waiting |= found[path].needs - found.keys()
     except OSError:
         return None
-    return _combined(found)
-
-
-@functools.cache
-def package_digest() -> str:
-    """Covers every module and the data that they name, alike in a wheel and a checkout on any system."""
-    # A name that cannot be imported is an editor's or a file manager's leftover.
-    modules = {path for path in _ROOT.rglob("*.py") if path.stem.isidentifier()}
-    return _combined({path: _read(path) for path in modules.union(*(_read(each).needs for each in modules))})
-
-
-def _combined(sources: dict[Path, _Source]) -> str:
-    listing = sorted((path.parts[len(_ROOT.parts) :], source.digest) for path, source in sources.items())
+    listing = sorted((path.parts[len(_ROOT.parts) :], source.digest) for path, source in found.items())
     return hashlib.sha256(repr(listing).encode()).hexdigest()
 
 
