@@ -5,9 +5,10 @@ import logging
 import time
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import Future, InvalidStateError
+from dataclasses import dataclass
 from typing import Any
 
-from sdrsac_cli import __version__
 from sdrsac_cli.batch import cluster_node
 from sdrsac_cli.batch.tasks import Outcome, Task
 from sdrsac_cli.errors import SdrsacError
@@ -18,6 +19,15 @@ log = logging.getLogger(__name__)
 Lane = tuple[str | None, int]  # a Dask worker's address, and a number
 
 CENSUS_SECONDS = 2.0
+
+
+@dataclass
+class _Flight:
+    """A task on the cluster. Its Dask future is replaced if it has to be sent again."""
+
+    task: Task
+    future: Any = None
+    pinned_at: float | None = None  # when it was sent to one worker by preference
 
 
 class Cluster:
@@ -32,7 +42,7 @@ class Cluster:
         self._token = uuid.uuid4().hex
         self._lanes: list[Lane] = []
         self._counted = -CENSUS_SECONDS
-        self._in_flight = 0
+        self._flights: dict[Future[None], _Flight] = {}
         # In two steps, because a client that fails to connect must still be closed, or it complains at exit.
         self._client = self._dask.Client.__new__(self._dask.Client)
         try:
@@ -47,31 +57,42 @@ class Cluster:
         """One for each thread of each worker, and a spare to hide the round trip."""
         if time.monotonic() - self._counted > CENSUS_SECONDS:
             self._count_lanes()
-        return (lane for lane in self._lanes if self._jobs is None or self._in_flight < self._jobs)
+            self._free_stranded()
+        return (lane for lane in self._lanes if self._jobs is None or len(self._flights) < self._jobs)
 
     def threads_for(self, unfinished: int) -> int:
         return 1
 
-    def submit(self, lane: Lane, task: Task) -> Any:
+    def submit(self, lane: Lane, task: Task) -> Future[None]:
+        pending: Future[None] = Future()
+        self._flights[pending] = _Flight(task)
+        self._send(pending, self._flights[pending], lane[0])
+        return pending
+
+    def _send(self, pending: Future[None], flight: _Flight, address: str | None) -> None:
+        def finish(future: Any) -> None:
+            if future is flight.future:
+                with contextlib.suppress(InvalidStateError):
+                    pending.set_result(None)
+
         try:
-            future = self._client.submit(
+            flight.future = self._client.submit(
                 cluster_node.run,
                 self._token,
-                cluster_node.packed(task),
-                __version__,
+                cluster_node.packed(flight.task),
+                flight.task.job.version,
                 key=f"sdrsac-{uuid.uuid4().hex}",
-                workers=lane[0] and [lane[0]],
-                allow_other_workers=bool(lane[0]),
+                workers=address and [address],
+                allow_other_workers=bool(address),
             )
         except Exception as error:
             raise self._lost(error) from None
-        self._in_flight += 1
-        return future
+        flight.pinned_at = time.monotonic() if address else None
+        flight.future.add_done_callback(finish)
 
-    def outcome(self, done: Any, task: Task) -> Outcome:
-        self._in_flight -= 1
+    def outcome(self, done: Future[None], task: Task) -> Outcome:
         try:
-            return cluster_node.unpacked(done.result())
+            return cluster_node.unpacked(self._flights.pop(done).future.result())
         except self._dask.KilledWorker:
             return task.failed("Every Dask worker that took this pair died. --resume tries it again.")
         except SdrsacError:
@@ -104,6 +125,26 @@ class Cluster:
         # Without workers one task still goes in, which is what makes an adaptive cluster grow.
         self._lanes = sorted(lanes, key=lambda lane: lane[1])[: self._jobs] or [(None, 0)]
         self._counted = time.monotonic()
+
+    def _free_stranded(self) -> None:
+        """Send again, to any worker, the tasks that wait for one that has left or paused.
+
+        Dask passes over a task's preference only if another worker is there at that moment. Later it offers
+        the task to none but the preferred one.
+        """
+        settled = time.monotonic() - CENSUS_SECONDS  # a newer task may not have reached the scheduler
+        pinned = [each for each in self._flights.items() if each[1].pinned_at and each[1].pinned_at < settled]
+        if not pinned:
+            return
+        try:
+            placed = {key for keys in self._client.processing().values() for key in keys}
+        except Exception as error:
+            raise self._lost(error) from None
+        for pending, flight in pinned:
+            if flight.future.key not in placed and not flight.future.done():
+                stranded, flight.future = flight.future, None
+                stranded.release()
+                self._send(pending, flight, None)
 
     def _lost(self, error: Exception) -> SdrsacError:
         cause = str(error).strip().partition("\n")[0] or type(error).__name__
