@@ -22,8 +22,18 @@ COMPILE_SECONDS = 1800.0
 _TICK_SECONDS = 0.25
 _GRACE_SECONDS = 0.5
 
-# The parent's import path replaces the child's, which would start with the folder of the user's data.
-_BOOT = "import sys; sys.path[:] = sys.argv[1:]; from sdrsac_cli.batch.worker_main import main; main()"
+# Ctrl-C and Ctrl-Break are for the parent to handle. Its import path replaces the child's, which would
+# start with the folder of the user's data.
+_BOOT = """
+import sys
+sys.path[:] = sys.argv[1:]
+import signal
+for name in ("SIGINT", "SIGBREAK"):
+    if hasattr(signal, name):
+        signal.signal(getattr(signal, name), signal.SIG_IGN)
+from sdrsac_cli.batch.worker_main import main
+main()
+"""
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -76,7 +86,9 @@ class Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | limits,
-                start_new_session=True,  # Ctrl-C is for the parent to handle
+                # Out of Ctrl-C's reach from the start. The first is for Unix, the second for Windows.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         except OSError as error:
             raise SdrsacError(f"cannot start a worker: {error.strerror}. Use fewer --jobs.") from None
@@ -100,6 +112,11 @@ class Worker:
             left[is_timed] -= min(time.monotonic() - start, 2 * _TICK_SECONDS)
             if message is None or isinstance(message, Outcome):
                 return message, was_begun
+            if message is Signal.OTHER_CODE:
+                self._stop()
+                raise SdrsacError(
+                    "sdrsac was changed on disk while it ran. Restart it, and any Dask workers."
+                )
             if isinstance(message, Notice):
                 notify(message)
             elif isinstance(message, Signal):

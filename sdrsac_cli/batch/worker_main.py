@@ -1,4 +1,4 @@
-"""The life of a worker process. Tasks come in on standard input and messages go out, all pickled."""
+"""The life of a worker process. Tasks come in through one pipe and messages go out through another."""
 
 import contextlib
 import ctypes
@@ -12,8 +12,10 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from typing import IO
 
 from sdrsac_cli.batch.tasks import Job, Notice, Task
+from sdrsac_cli.runtime.version import code_version
 
 log = logging.getLogger("sdrsac_cli")
 
@@ -25,17 +27,22 @@ class Signal(enum.Enum):
 
     WORKING = enum.auto()  # from here on, time counts against the pair
     COMPILING = enum.auto()  # and from here on it does not
+    OTHER_CODE = enum.auto()  # the install has changed, so its records would be mislabelled
 
 
 def main() -> None:
     tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
     _die_with_parent()
-    threading.Thread(target=_receive, args=(tasks,), daemon=True).start()
+    incoming, outgoing = _take_pipes()
+    threading.Thread(target=_receive, args=(incoming, tasks), daemon=True).start()
     signal.signal(signal.SIGTERM, _unwind)
-    send = _sender()
+    send = _sender(outgoing)
     log.handlers, log.propagate = [_Forwarder(send)], False
     try:
         task = tasks.get()
+        if task.job.version != code_version():
+            send(Signal.OTHER_CODE)
+            raise SystemExit
         _prepare(task.job, send)
         from sdrsac_cli.batch.work import ScanCache, perform
 
@@ -60,18 +67,29 @@ def _die_with_parent() -> None:
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
 
-def _receive(tasks: "queue.SimpleQueue[Task]") -> None:
+def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """They come as standard input and output, the one way that all systems share, and must not stay there.
+
+    On Windows, loading NumPy, SciPy or CVXOPT queries standard input, and hangs while a thread waits on it
+    (numpy issue 24290). And what a library prints must not land among the messages.
+    """
+    pipes = open(os.dup(0), "rb"), open(os.dup(1), "wb")  # noqa: SIM115
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)
+    return pipes
+
+
+def _receive(pipe: IO[bytes], tasks: "queue.SimpleQueue[Task]") -> None:
     try:
-        with open(os.dup(0), "rb") as pipe:  # a thread that waits on sys.stdin would block the exit
-            while True:
-                tasks.put(pickle.load(pipe))
+        while True:
+            tasks.put(pickle.load(pipe))
     finally:
         os._exit(0)
 
 
-def _sender() -> Callable[[object], None]:
-    pipe, one_at_a_time = open(os.dup(1), "wb"), threading.Lock()  # noqa: SIM115
-    os.dup2(2, 1)  # what a library prints must not land among the messages
+def _sender(pipe: IO[bytes]) -> Callable[[object], None]:
+    one_at_a_time = threading.Lock()
 
     def send(message: object) -> None:
         with one_at_a_time:

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 COLOURS = {"aligned": "green", "ambiguous": "yellow", "failed": "red", "error": "magenta"}
 RATE_PAIRS = 200  # the rate is that of the latest ones
 LINE_SECONDS = 60  # without a bar, a plain line this often shows a log that the run is alive
+_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # the last is Windows' Ctrl-Break
 
 
 def clock(seconds: float) -> str:
@@ -106,7 +107,7 @@ def _interruptible() -> Iterator[None]:
 
     before = {}
     if threading.current_thread() is threading.main_thread():
-        for number in (getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP")):
+        for number in (getattr(signal, name, None) for name in _ENDING_SIGNALS):
             if number and signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
                 before[number] = signal.signal(number, interrupt)
     try:
