@@ -11,6 +11,7 @@ from sdrsac_cli.batch.claim import results_exist
 from sdrsac_cli.batch.journal import Journal
 from sdrsac_cli.batch.pairs import with_aligned_paths
 from sdrsac_cli.batch.results import RESULT_SUFFIXES, ResultFile
+from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import console
 from sdrsac_cli.errors import ConfigError, OutputError
 from sdrsac_cli.io.safe import check_outputs, check_suffix
@@ -29,12 +30,8 @@ class Printer:
     def finished(self, record: Record) -> None:
         if sys.stdout.isatty() and sys.stderr.isatty():
             console().print(record_json(record), soft_wrap=True)  # above the bar
-            return
-        try:
-            print(record_json(record), flush=True)
-        except OSError as error:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would flush again
-            raise OutputError(f"standard output: cannot be written: {error.strerror}") from None
+        else:
+            show(record_json(record))
 
 
 class Outputs:

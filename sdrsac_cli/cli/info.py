@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sdrsac_cli.cli.options import Columns, Quiet, Verbose
+from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import start_logging
 from sdrsac_cli.runtime.printable import printable
 
@@ -27,7 +28,7 @@ def info(
     warn_of_suspicions(cloud, file)
     summary = summarise(cloud, count_scans(file))
     if as_json:
-        print(json.dumps(summary, allow_nan=False))
+        show(json.dumps(summary, allow_nan=False))
         return
     why_dropped = "NaN or infinite" if cloud.withheld is None else "withheld"
     rows = {
@@ -44,7 +45,7 @@ def info(
     if summary["faces"]:
         rows["faces"] = f"{summary['faces']:,}"
     for label, text in rows.items():
-        print(printable(f"{label:<9} {text}"))
+        show(printable(f"{label:<9} {text}"))
 
 
 def _position(point: list[float] | None) -> str:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +9,8 @@ import numpy as np
 
 from sdrsac_cli.batch import journal_path
 from sdrsac_cli.batch.claim import results_exist
-from sdrsac_cli.errors import ConfigError, OutputError
+from sdrsac_cli.cli.stdout import show
+from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.io.clouds import check_cloud_output
 from sdrsac_cli.io.safe import check_outputs, check_suffix, write_text
 from sdrsac_cli.multiway.merged import write_merged
@@ -63,8 +63,13 @@ class Outputs(NamedTuple):
                 write_aln(path, model, numbers)
             else:
                 write_text(path, model_json(model))
-        if not self.poses:
-            _print(model_json(model))
+        try:
+            if not self.poses:
+                show(model_json(model), end="")
+        finally:  # a closed pipe must not cost the files
+            self._write_views(model, numbers, columns)
+
+    def _write_views(self, model: Model, numbers: list[int], columns: str | None) -> None:
         if len(numbers) < len(model.scans):
             for path in filter(None, [*self.projects, self.merged if numbers else None]):
                 counts = len(numbers), len(model.scans)
@@ -80,11 +85,3 @@ class Outputs(NamedTuple):
             log.warning("%s: not written, because there is no component %d", self.merged, self.component)
         if self.component and not numbers:
             raise ConfigError(f"--component {self.component}: there is no such component")
-
-
-def _print(text: str) -> None:
-    try:
-        print(text, end="", flush=True)
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would flush again
-        raise OutputError(f"standard output: cannot be written: {error.strerror}") from None

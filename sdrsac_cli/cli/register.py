@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import Record, error_record, exit_status, pair_name
@@ -76,13 +77,14 @@ def register(
             failed = error_record(
                 pair_name(source, target), source, target, str(error), settings.model_dump()
             )
-            print(record_json(failed))
+            with suppress(typer.Exit):  # a closed pipe must not hide the error
+                show(record_json(failed))
         raise
     try:
         if as_json:
-            print(record_json(record), flush=True)
+            show(record_json(record))
         elif not quiet:
-            print(printable(summary(record), keep=LAYOUT), flush=True)
+            show(printable(summary(record), keep=LAYOUT))
     finally:  # a closed pipe must not cost the files
         outputs.write(record, *scans, columns)
     raise typer.Exit(exit_status([record["status"]]))
