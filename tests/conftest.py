@@ -1,4 +1,23 @@
+import os
+import signal
+import subprocess
+import sys
+
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    # Under `&` or nohup these start out ignored, which the commands under test would inherit and respect.
+    # A handler is not inherited.
+    for number in (getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP")):
+        if number and signal.getsignal(number) is signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+
+    if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores
+        # Or each worker would compile the kernels for itself. A fault here shows in the tests.
+        warm_up = "from sdrsac_cli.pipeline import warm_up; warm_up()"
+        subprocess.run([sys.executable, "-c", warm_up], capture_output=True)

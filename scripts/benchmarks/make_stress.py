@@ -3,9 +3,8 @@
     python scripts/benchmarks/make_stress.py objects.csv stress_dragon --from-group stanford_dragon
 
 Writes binary PLY files and a pairs.csv into the folder; harness/stress_cases.py describes the groups.
-A pose is
-right within 5° and 3 % of the diagonal, or within the list's own tolerance where that is wider and the
-case rests on the list's pose. Mirror pairs have no true pose.
+A pose is right within 5° and 3 % of the diagonal, or within the list's own tolerance where that is wider
+and the case rests on the list's pose. Mirror pairs have no true pose.
 """
 
 from pathlib import Path

@@ -2,10 +2,14 @@
 
 import importlib
 import json
+import platform
 import shlex
+import sys
 from types import ModuleType
 
 from sdrsac_cli.errors import SdrsacError
+
+_E57_FROM_SOURCE = "On this kind of machine it is built from source, with a C++ compiler and Xerces-C. "
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
@@ -13,8 +17,10 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        caveat = _E57_FROM_SOURCE if extra == "e57" and not _has_e57_wheel() else ""
         raise SdrsacError(
-            f"{purpose} needs the '{extra}' extra ({error}). Install it with: {install_command(extra)}"
+            f"{purpose} needs the '{extra}' extra ({error}). "
+            f"{caveat}Install it with: {install_command(extra)}"
         ) from error
 
 
@@ -26,7 +32,21 @@ def install_command(extra: str) -> str:
         origin = json.loads(metadata.distribution("sdrsac-cli").read_text("direct_url.json") or "")
         url = origin["url"]
     except (metadata.PackageNotFoundError, ValueError, KeyError):
-        return f"pip install '.[{extra}]' (in a clone of the sdrsac repository)"
+        return f"pip install {_quoted(f'.[{extra}]')} (in a clone of the sdrsac repository)"
     if vcs := origin.get("vcs_info"):
         url = f"{vcs['vcs']}+{url}@{vcs['commit_id']}"
-    return f"pip install {shlex.quote(f'sdrsac-cli[{extra}] @ {url}')}"
+    return f"pip install {_quoted(f'sdrsac-cli[{extra}] @ {url}')}"
+
+
+def _quoted(word: str) -> str:
+    """Windows' command prompt knows no single quotes."""
+    return f'"{word}"' if sys.platform == "win32" else shlex.quote(word)
+
+
+def _has_e57_wheel() -> bool:
+    """As in the `all` extra of pyproject.toml."""
+    return (sys.platform, platform.machine()) in (
+        ("linux", "x86_64"),
+        ("win32", "AMD64"),
+        ("darwin", "arm64"),
+    )
