@@ -1,7 +1,10 @@
 """Helpers for all tests."""
 
+import io
+import logging
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +22,25 @@ def run_sdrsac(*arguments, **options):
     """Run the command as a real process."""
     options.setdefault("timeout", 300)
     return subprocess.run([*SDRSAC, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def call_sdrsac(*arguments, cwd="."):
+    """Run the command in this process, which spares its start-up. Workers are still real."""
+    from sdrsac_cli.cli.app import main
+
+    log, stdout, stderr = logging.getLogger("sdrsac_cli"), io.StringIO(), io.StringIO()
+    level = log.level
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(stdout), redirect_stderr(stderr):
+        patch.chdir(cwd)
+        patch.setattr(sys, "argv", ["sdrsac", *map(str, arguments)])
+        for name in ("handlers", "propagate"):  # to be put back
+            patch.setattr(log, name, getattr(log, name))
+        with pytest.raises(SystemExit) as ending:
+            main()
+    log.setLevel(level)
+    return subprocess.CompletedProcess(
+        arguments, ending.value.code or 0, stdout.getvalue(), stderr.getvalue()
+    )
 
 
 def random_pose(seed, shift=1.0):

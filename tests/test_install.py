@@ -1,12 +1,19 @@
 """The wheel holds all that the command needs, and a read-only install still caches its kernels."""
 
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
+from types import SimpleNamespace
 
 import pytest
+from packaging.metadata import Metadata
 from support import ROOT
+
+from sdrsac_cli.errors import SdrsacError
+from sdrsac_cli.runtime import extras
+from sdrsac_cli.runtime.version import code_version
 
 PROBE = """
 import logging, numpy, sdrsac_cli.config_loading as config
@@ -32,6 +39,47 @@ def test_the_wheel_has_the_command_and_its_data(installed):
     assert "sdrsac = " in next(installed.glob("sdrsac_cli-*/entry_points.txt")).read_text()
     for name in ("presets/thorough.yaml", "report/templates/pair.html", "report/static/viewer.js"):
         assert (installed / "sdrsac_cli" / name).is_file()
+
+
+def test_the_wheel_counts_as_the_same_code_as_its_checkout_even_with_windows_line_ends(installed, tmp_path):
+    module = shutil.copytree(installed / "sdrsac_cli", tmp_path / "sdrsac_cli") / "errors.py"
+    module.write_text(module.read_text(), newline="\r\n")
+    probe = (
+        "from sdrsac_cli.runtime import version; print(version.__file__, version.code_version(), sep='\\n')"
+    )
+    place, version = subprocess.check_output(
+        [sys.executable, "-c", probe], cwd=tmp_path, text=True
+    ).splitlines()
+    assert place.startswith(str(tmp_path)) and version == code_version()
+
+
+@pytest.mark.parametrize(
+    "system, machine, has_wheel",
+    [
+        ("linux", "x86_64", True),
+        ("win32", "AMD64", True),
+        ("darwin", "arm64", True),
+        ("darwin", "x86_64", False),
+        ("linux", "aarch64", False),
+        ("win32", "ARM64", False),
+    ],
+)
+def test_all_brings_pye57_only_where_it_has_a_wheel(installed, monkeypatch, system, machine, has_wheel):
+    metadata = Metadata.from_email(next(installed.glob("*.dist-info/METADATA")).read_bytes(), validate=False)
+
+    def brought_by(extra):
+        place = {"sys_platform": system, "platform_machine": machine, "extra": extra}
+        return {each.name for each in metadata.requires_dist if each.marker and each.marker.evaluate(place)}
+
+    assert ("pye57" in brought_by("all")) == has_wheel
+    assert "laspy" in brought_by("all") and "pye57" in brought_by("e57")
+
+    monkeypatch.setattr(extras, "sys", SimpleNamespace(platform=system))
+    monkeypatch.setattr(extras, "platform", SimpleNamespace(machine=lambda: machine))
+    with pytest.raises(SdrsacError) as missing:
+        extras.require("no_such_module", "e57", "reading E57")
+    assert ("Xerces-C" in str(missing.value)) != has_wheel
+    assert ('pip install "' if system == "win32" else "pip install '") in str(missing.value)
 
 
 def test_a_read_only_install_compiles_once_with_a_notice(installed, tmp_path):

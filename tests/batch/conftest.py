@@ -10,7 +10,7 @@ import time
 import numpy as np
 import psutil
 import pytest
-from support import ROOT, SDRSAC, moved, random_pose
+from support import ROOT, SDRSAC, call_sdrsac, moved, random_pose
 
 import sdrsac_cli
 from sdrsac_cli.io.clouds import read_points
@@ -87,9 +87,9 @@ class Site:
         self.traps.append(Trap(self / name))
         return self.traps[-1]
 
-    def start(self, *arguments, **options):
+    def start(self, *arguments, verb="batch", **options):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-        command = [*SDRSAC, "batch", *map(str, arguments)]
+        command = [*SDRSAC, verb, *map(str, arguments)]
         self.started.append(subprocess.Popen(command, cwd=self.folder, start_new_session=True, **options))
         return self.started[-1]
 
@@ -101,10 +101,29 @@ class Site:
     def run(self, *arguments, **options):
         return self.finish(self.start(*arguments, **options))
 
+    def call(self, *arguments):
+        """As `run`, but in this process."""
+        return call_sdrsac("batch", *arguments, cwd=self.folder)
+
     def records(self, name="out.jsonl"):
         """The whole lines so far."""
         text = (self / name).read_text() if (self / name).exists() else ""
         return [json.loads(line) for line in text.split("\n")[:-1]]
+
+    def importing_from(self, folder):
+        """An environment in which this folder's modules come first."""
+        paths = filter(None, [str(self / folder), os.environ.get("PYTHONPATH")])
+        return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+
+    def copy_of_the_code(self):
+        """The environment of a second install, and a function that changes it as a new commit would."""
+        package = shutil.copytree(ROOT / "sdrsac_cli", self / "install" / "sdrsac_cli")
+
+        def upgrade():
+            with open(package / "batch" / "work.py", "a") as module:
+                module.write("# a new commit\n")
+
+        return self.importing_from("install"), upgrade
 
     def clean_up(self):
         for process in self.started:

@@ -42,14 +42,14 @@ def test_scans_of_one_name_do_not_collide(site):
         (site / folder).mkdir()
         shutil.copy(site / f"scans/{scan}.npy", site / folder / "scan.npy")
     site.write_list([("a/scan.npy", "scans/s1.npy"), ("b/scan.npy", "scans/s1.npy")])
-    result = site.run("pairs.csv", "-o", "out.jsonl", "--aligned-dir", "new/moved", "--jobs", 1, "--quiet")
+    result = site.call("pairs.csv", "-o", "out.jsonl", "--aligned-dir", "new/moved", "--jobs", 1, "--quiet")
     assert (result.returncode, result.stderr) == (0, "")
     assert [record["id"] for record in site.records()] == ["a_scan_to_s1", "b_scan_to_s1"]
     for record in site.records():
         vertices = PlyData.read(site / f"new/moved/{record['id']}.ply")["vertex"]
         expected = moved(np.load(site / record["source"]), record["transform"])
         assert np.allclose(np.column_stack([vertices[axis] for axis in "xyz"]), expected, atol=1e-4)
-    assert site.run("pairs.csv", "--aligned-dir", "new/moved").returncode == 2
+    assert site.call("pairs.csv", "--aligned-dir", "new/moved").returncode == 2
 
 
 def test_odd_names_stay_text_in_the_terminal_the_table_and_the_page(site):
@@ -77,7 +77,7 @@ def test_odd_names_stay_text_in_the_terminal_the_table_and_the_page(site):
     ids = [row["id"] for row in csv.DictReader(table.splitlines())]
     assert ids == ["<img src=x>_to_s1", "'=1+1_to_s1", "[red]a_to_s1", "caf\\udce9\x1b[2J_to_s1"]
 
-    result = site.run(*arguments, "--resume", "--report", "out.html")
+    result = site.call(*arguments, "--resume", "--report", "out.html")
     assert "3 from an earlier run" in result.stderr
     assert (site / "scans/out.csv").read_text(encoding="utf-8") == table
     page = (site / "out.html").read_text(encoding="utf-8")
@@ -107,7 +107,7 @@ def test_odd_names_stay_text_in_the_terminal_the_table_and_the_page(site):
 )
 def test_refusals_come_before_any_work(site, arguments, status, words):
     site.write_list([("a", "a.ply", "b.ply", "m.csv")], header=("id", "source", "target", "matches"))
-    result = site.run(*arguments.split())
+    result = site.call(*arguments.split())
     assert (result.returncode, result.stdout) == (status, "")
     assert words in result.stderr
     assert sorted(os.listdir(site.folder)) == ["pairs.csv", "scans"]
