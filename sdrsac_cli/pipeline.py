@@ -118,7 +118,7 @@ def register_scans(
         config=result.settings.model_dump(),
         cause=result.verdict.cause,
         scale=1.0 if transform is None else scale_of(transform),
-        residual=None,
+        residual=result.verdict.residual,
         changed=None,
         uncertainty=None,
     )

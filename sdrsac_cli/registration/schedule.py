@@ -4,17 +4,35 @@ from collections.abc import Iterator
 
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.searches.choice import surface_search
+from sdrsac_cli.registration.searches.control import control_search
+from sdrsac_cli.registration.searches.landmark_choice import are_landmarks, may_be_landmarks, may_be_surfaces
+from sdrsac_cli.registration.searches.landmarks import LandmarkSearch
 from sdrsac_cli.registration.searches.protocol import Search
 
 
 def schedule(job: Job, findings: list[Finding]) -> Iterator[Search]:
     """`findings` gains each search's before the next is asked for."""
-    yield surface_search(job)
+    if landmarks_first := are_landmarks(job):
+        yield LandmarkSearch(job)
+    if not landmarks_first or (findings[0].verdict.remedy == "landmarks" and may_be_surfaces(job)):
+        yield surface_search(job)
+    if control := control_search(job, most_trusted(findings)):
+        yield control
+    if not landmarks_first and may_be_landmarks(job, most_trusted(findings)):
+        yield LandmarkSearch(job)
 
 
 def most_trusted(findings: list[Finding]) -> Finding:
-    """The first that is aligned, or else the first of all; with the work of all counted."""
-    chosen = next((found for found in findings if found.verdict.status == "aligned"), findings[0])
+    """With the work of all counted. A search that follows a sure finding runs because it knows better."""
+    sure = [found for found in findings if found.verdict.cause in ("ok", "mirrored")]
+    rivalled = [found for found in findings if found.verdict[:2] == ("ambiguous", "rival")]
+    chosen = (
+        sure[-1]
+        if sure
+        else rivalled[0]
+        if rivalled and findings[0].verdict.cause == "no_fit"
+        else findings[0]
+    )
     return chosen._replace(
         iterations=sum(found.iterations for found in findings),
         solves=sum(found.solves for found in findings),

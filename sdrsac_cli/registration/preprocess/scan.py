@@ -12,7 +12,8 @@ from sdrsac_cli.geometry.voxel_grid import voxel_leaving
 from sdrsac_cli.registration.preprocess import filters
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 
-MIN_POINTS = 10
+MIN_POINTS = 4
+SURFACE_POINTS = 10  # fewer can only be landmarks
 MAX_COORDINATE = 1e100  # so that squares stay finite
 
 
@@ -70,7 +71,7 @@ def prepare(points: np.ndarray) -> PreparedScan:
 
 
 def _without(points: np.ndarray, unwanted: np.ndarray) -> np.ndarray:
-    return points[~unwanted] if 0 < unwanted.sum() <= len(points) - MIN_POINTS else points
+    return points[~unwanted] if 0 < unwanted.sum() <= len(points) - SURFACE_POINTS else points
 
 
 def _mean_offset(points: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ class Draw(NamedTuple):
 class Search(Protocol):
     """The methods are in the order of their use. One that subclasses this gets the defaults."""
 
-    settings: Settings  # with nothing left to derive
+    settings: Settings  # with nothing left to derive; `finish` may still put a measured value in
     gamma: float  # in the unit of the samples
     exhausted: str = "exhausted"  # what `stopped_by` says when `draw` has nothing left
 

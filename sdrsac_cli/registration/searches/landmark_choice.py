@@ -1,0 +1,62 @@
+"""Telling from the data whether the landmark search is worth its time, before or after that of surfaces."""
+
+import numpy as np
+
+from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.transforms import invert, move
+from sdrsac_cli.registration.hypotheses.landmark_tuning import LANDMARKS
+from sdrsac_cli.registration.job import Finding, Job
+from sdrsac_cli.registration.preprocess.landmarks import layout_of, plane_axis
+from sdrsac_cli.registration.preprocess.scan import SURFACE_POINTS
+
+
+def may_be_surfaces(job: Job) -> bool:
+    return _counts(job)[0] >= SURFACE_POINTS
+
+
+def are_landmarks(job: Job) -> bool:
+    """Whether they can hardly be anything else: a few points, or ones scattered in a map or a volume."""
+    fewer, more = _counts(job)
+    if not may_be_surfaces(job):
+        return True
+    if job.settings.sampler == "uniform" or more > LANDMARKS.most:
+        return False
+    if fewer <= LANDMARKS.few:
+        return True
+    if plane_axis(job.source, job.target) is not None:
+        return "curves" not in _layouts(job)
+    return fewer <= LANDMARKS.sparse and _layouts(job) == {"volume"}
+
+
+def may_be_landmarks(job: Job, so_far: Finding) -> bool:
+    """Whether points that were taken for surfaces, with that finding, could be landmarks on them."""
+    fewer, more = _counts(job)
+    closer, wider = sorted((job.source.spacing, job.target.spacing))
+    if job.settings.sampler == "uniform" or more > LANDMARKS.most or wider > LANDMARKS.unlike * closer:
+        return False
+    is_sparse = fewer <= LANDMARKS.sparse
+    if so_far.verdict.status == "aligned":
+        assert so_far.transform is not None
+        if not _coincide(job, so_far.transform):  # a flat set's shape says too little to rely on
+            return is_sparse and _layouts(job) == {"sheet"}
+    layouts = _layouts(job)
+    return "curves" not in layouts and (is_sparse or "surface" not in layouts)
+
+
+def _coincide(job: Job, transform: np.ndarray) -> bool:
+    """Whether many points land next to a point, as two samplings of a surface do not. Copies need no more."""
+    smaller, larger = job.source, job.target
+    if len(larger.tree.points) < len(smaller.tree.points):
+        smaller, larger, transform = larger, smaller, invert(transform)
+    probes = move(spread(smaller.tree.points, 200), transform)
+    gaps = larger.tree.nearest(probes, 2 * larger.spacing)[1] / larger.spacing
+    close = np.count_nonzero((gaps > 1e-4) & (gaps < LANDMARKS.coinciding))
+    return bool(close > LANDMARKS.coinciding * np.count_nonzero(np.isfinite(gaps)))
+
+
+def _counts(job: Job) -> list[int]:
+    return sorted(len(scan.tree.points) for scan in (job.source, job.target))
+
+
+def _layouts(job: Job) -> set[str]:
+    return {layout_of(job.source), layout_of(job.target)}
