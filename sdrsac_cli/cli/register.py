@@ -36,8 +36,11 @@ def register(
         _file("FILE", "Save the record (.json, .csv) or the bare matrix (.txt).", "--output", "-o"),
     ] = None,
     aligned: Annotated[Path | None, _file("CLOUD", "Save the moved source.", "--aligned")] = None,
+    pairs_out: Annotated[
+        Path | None, _file("FILE.csv", "Save which point matched which, and how well.", "--pairs-out")
+    ] = None,
     matches: Annotated[
-        str | None, _file("FILE", "Putative matches to guide the search.", "--matches")
+        str | None, _file("FILE", "Control points, or putative matches to guide the search.", "--matches")
     ] = None,
     init: Annotated[str | None, _file("MATRIX", "Refine this pose only (.txt or .json).", "--init")] = None,
     report: Annotated[Path | None, _file("FILE.html", "Write an interactive report.", "--report")] = None,
@@ -54,7 +57,7 @@ def register(
     start_logging(quiet, verbose)
     if matches is not None and init is not None:
         raise ConfigError("give --matches or --init, not both: --init skips the search")
-    outputs = Outputs(output, aligned, report, plot)
+    outputs = Outputs(output, aligned, report, plot, pairs_out)
     outputs.check([path for path in (source, target, matches, init, config_file) if path])
 
     from sdrsac_cli.pipeline import load_pair, register_scans
@@ -86,7 +89,7 @@ def register(
         elif not quiet:
             show(printable(summary(record), keep=LAYOUT))
     finally:  # a closed pipe must not cost the files
-        outputs.write(record, *scans, columns)
+        outputs.write(record, *scans, columns, matches)
     raise typer.Exit(exit_status([record["status"]]))
 
 

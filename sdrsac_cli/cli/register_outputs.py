@@ -26,11 +26,13 @@ class Outputs(NamedTuple):
     aligned: Path | None
     report: Path | None
     plot: Path | None
+    pairs: Path | None
 
     def check(self, inputs: list[str]) -> None:
         """Refuse now whatever could not be written after the work."""
         check_outputs(self, inputs)
         check_suffix("-o", self.record, RECORD_SUFFIXES)
+        check_suffix("--pairs-out", self.pairs, (".csv",))
         if self.aligned:
             check_cloud_output(self.aligned)
         if self.report:
@@ -38,10 +40,14 @@ class Outputs(NamedTuple):
         if self.plot:
             check_available("plot", self.plot)
 
-    def write(self, record: Record, source: Scan, target: Scan, columns: str | None) -> None:
+    def write(
+        self, record: Record, source: Scan, target: Scan, columns: str | None, matches: str | None
+    ) -> None:
         transform = record["transform"]
         bare_matrix = self.record if self.record and self.record.suffix.lower() == ".txt" else None
-        for path in filter(None, (bare_matrix, self.aligned)):  # these files cannot carry the status
+        for path in filter(
+            None, (bare_matrix, self.aligned, self.pairs)
+        ):  # these files cannot carry the status
             if transform is None:
                 log.warning("%s: not written, because no pose was found", path)
             elif record["status"] != "aligned":
@@ -50,6 +56,8 @@ class Outputs(NamedTuple):
             write_record(self.record, record)
         if self.aligned and source.name and transform is not None:
             write_moved(source.name, np.array(transform), self.aligned, columns, target.name)
+        if self.pairs and transform is not None:
+            _write_pairs(self.pairs, record, source, target, columns, matches)
         if self.plot:
             from sdrsac_cli.report.plot import write_plot
 
@@ -58,3 +66,16 @@ class Outputs(NamedTuple):
             from sdrsac_cli.report.pair import write_pair_report
 
             write_pair_report(self.report, record, source.points, target.points)
+
+
+def _write_pairs(
+    path: Path, record: Record, source: Scan, target: Scan, columns: str | None, matches: str | None
+) -> None:
+    from sdrsac_cli.io.sidecars.matches import read_matches
+    from sdrsac_cli.io.sidecars.paired_points import read_labels, write_paired_points
+    from sdrsac_cli.paired_points import pair_points
+
+    given = read_matches(matches, source.rows, target.rows) if matches else None
+    pairs = pair_points(source, target, np.array(record["transform"]), record["config"]["epsilon"], given)
+    labels = [read_labels(scan.name, columns) if scan.name else None for scan in (source, target)]
+    write_paired_points(path, pairs, labels)

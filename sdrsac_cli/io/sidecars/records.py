@@ -33,8 +33,8 @@ def csv_lines(records: Iterable[Record]) -> Iterator[str]:
         cells = _flattened(record)
         if not names:
             names = list(cells)
-            yield _csv_line(names)
-        yield _csv_line([cells.get(name) for name in names])
+            yield csv_line(names)
+        yield csv_line([cells.get(name) for name in names])
 
 
 def write_record(path: PathLike, record: Record) -> None:
@@ -72,7 +72,7 @@ def _flattened(record: Record) -> dict[str, Any]:
     return cells
 
 
-def _csv_line(cells: list[Any]) -> str:
+def csv_line(cells: list[Any]) -> str:
     line = io.StringIO()
     csv.writer(line).writerow(_as_text(cell) if isinstance(cell, str) else cell for cell in cells)
     return line.getvalue()

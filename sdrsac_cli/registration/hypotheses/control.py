@@ -3,7 +3,8 @@
 import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.registration.hypotheses.landmark_tuning import CONTROL, LANDMARKS
+from sdrsac_cli.geometry.transforms import kabsch
+from sdrsac_cli.registration.hypotheses.landmark_tuning import CONTROL
 from sdrsac_cli.registration.sdrsac.sampling import residuals
 
 
@@ -21,10 +22,15 @@ def agreeing_matches(pairs: np.ndarray, gamma: float) -> int:
 
 
 def satisfied(pairs: np.ndarray, pose: np.ndarray, tolerance: float) -> np.ndarray:
-    """Which matches are within the tolerance, and no blunder beside the others."""
-    misfits = residuals(pairs, pose)
-    within = misfits <= tolerance
-    if within.sum() < 4:
-        return within
-    typical = np.median(misfits[within]) * np.sqrt(within.sum() / (within.sum() - 2.5))
-    return within & (misfits <= max(LANDMARKS.tolerance * typical, 1e-3 * tolerance))
+    """The matches that are within the tolerance, and no blunder beside the others."""
+    kept = pairs[residuals(pairs, pose) <= tolerance]
+    while len(kept) > max(4, CONTROL.agreeing * len(pairs)):
+        # A fit leans toward a blunder, so the worst is judged by a fit without it.
+        worst = residuals(kept, kabsch(kept[:, :3], kept[:, 3:])).argmax()
+        others = np.delete(kept, worst, axis=0)
+        misfits = residuals(kept, kabsch(others[:, :3], others[:, 3:]))
+        typical = np.sqrt(np.sum(np.delete(misfits, worst) ** 2) / (len(others) - 2))
+        if misfits[worst] <= max(CONTROL.blunder * typical, 1e-3 * tolerance):
+            break
+        kept = others
+    return kept

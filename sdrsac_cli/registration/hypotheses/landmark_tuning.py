@@ -48,6 +48,7 @@ class Landmarks:
 class Control:
     tolerance: float = 0.06  # of the control points' RMS distance from their centre, and at most a voxel
     agreeing: float = 0.7  # of the matches; if fewer fit one pose they are guesses, and not control points
+    blunder: float = 4.5  # times the RMS misfit of the other control points
     compared: int = 200  # matches, to tell which they are
     near: float = 3.0  # voxels; a surface says nothing about a point that is farther from it
     touching: float = 0.6  # voxels, along the normal

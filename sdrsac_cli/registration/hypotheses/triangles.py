@@ -62,7 +62,7 @@ class TriangleTable:
         return sorted(found, key=lambda each: -each.strength)
 
     def congruent(self, centre: int, among: np.ndarray, tolerance: float) -> list[np.ndarray]:
-        """Three pairs for each triangle that is like one of the centre's widest with corners `among` these."""
+        """Three pairs for each triangle like one of the centre's widest, whose corners are `among` these."""
         around, partners, triangles, distances = (
             part[0] for part in self._look_up(np.array([centre]), LANDMARKS.look_alikes)
         )

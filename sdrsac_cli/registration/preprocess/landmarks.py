@@ -82,7 +82,7 @@ class Crowding(NamedTuple):
 
 
 class LandmarkSets:
-    """The `smaller` set, which is moved, and the `larger`: centred, and in a unit that suits their spacing."""
+    """The `smaller` set, which is moved, and the `larger`: centred, in a unit that suits their spacing."""
 
     def __init__(self, source: PreparedScan, target: PreparedScan) -> None:
         self.swapped = len(target.tree.points) < len(source.tree.points)

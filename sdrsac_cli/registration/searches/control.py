@@ -25,11 +25,11 @@ def control_search(job: Job, so_far: Finding) -> "ControlSearch | None":
     """None if the matches are no control points, or if a pose that satisfies them is already aligned."""
     if not job.matches:
         return None
-    assert so_far.settings.voxel
+    assert so_far.settings.voxel and so_far.settings.gamma
     pairs = np.hstack(job.matches)
     reach = math.sqrt(np.var(pairs[:, :3], axis=0).sum())
     tolerance = min(so_far.settings.voxel, CONTROL.tolerance * reach)
-    agreeing = agreeing_matches(pairs, job.settings.gamma or 2 * tolerance)
+    agreeing = agreeing_matches(pairs, so_far.settings.gamma)
     if not tolerance or agreeing < 3:
         return None
     if so_far.verdict.status == "aligned":
@@ -43,10 +43,10 @@ class ControlSearch(Search):
     """Poses are between the centres of the matches' two ends, in units of the tolerance."""
 
     def __init__(self, job: Job, so_far: Finding, tolerance: float, agreeing: int) -> None:
-        assert job.matches and so_far.settings.voxel
+        assert job.matches and so_far.settings.voxel and so_far.settings.gamma
         self.job, self._tolerance = job, tolerance
         self.settings = so_far.settings.model_copy(update={"m": min(job.settings.m, agreeing)})
-        self.gamma = job.settings.gamma / tolerance if job.settings.gamma else 2.0
+        self.gamma = so_far.settings.gamma / tolerance
         self._pairs = np.hstack(job.matches)
         self._centres = [make_pose(np.eye(3), np.median(ends, axis=0)) for ends in job.matches]
         self._local = np.hstack([ends - np.median(ends, axis=0) for ends in job.matches]) / tolerance
@@ -67,7 +67,7 @@ class ControlSearch(Search):
 
     def refine(self, pool: Pool, pose: np.ndarray) -> np.ndarray:
         for reach in (4.0, 2.0, 1.0, 1.0):
-            if len(kept := self._local[satisfied(self._local, pose, reach)]) >= 3:
+            if len(kept := satisfied(self._local, pose, reach)) >= 3:
                 pose = fit_pairs(kept[:, :3], kept[:, 3:], self._plane)
         return pose
 
@@ -90,7 +90,7 @@ class ControlSearch(Search):
         if pool.best is None:
             return None
         transform = self._centres[1] @ rescale(pool.best, self._tolerance) @ invert(self._centres[0])
-        kept = self._pairs[satisfied(self._pairs, transform, self._tolerance)]
+        kept = satisfied(self._pairs, transform, self._tolerance)
         if (level := self._level) is None or self._plane is not None or len(kept) < 3:
             return transform
         refined = level.to_files(Icp(level, self.settings.refine).finish(level.from_files(transform)))

@@ -13,7 +13,7 @@ from sdrsac_cli.registration.hypotheses.pool import Pool
 from sdrsac_cli.registration.hypotheses.triangles import Neighbourhoods, TriangleTable
 from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.motion import MOST_TILT, up_vector
-from sdrsac_cli.registration.preprocess.landmarks import LandmarkSets, is_mirrored, layout_of
+from sdrsac_cli.registration.preprocess.landmarks import LandmarkSets, is_mirrored, layout_of, spreads
 from sdrsac_cli.registration.preprocess.level import derive_voxel
 from sdrsac_cli.registration.refine.landmarks import grow, settle
 from sdrsac_cli.registration.scoring.chance import Agreement, agreement
@@ -88,7 +88,9 @@ class LandmarkSearch(Search):
 
     def verify(self, pool: Pool, transform: np.ndarray | None) -> Verdict:
         best = None if transform is None else self._agreement(self.sets.from_files(transform))
-        if best and (len(best.pairs) < min(self.settings.m, 4) or self._shares_samples(best)):
+        if best and self._shares_samples(best):
+            return Verdict("failed", "no_fit", 0.0, "The clouds share their samples, which are no landmarks.")
+        if best and len(best.pairs) < min(self.settings.m, 4):
             best = None
         fitted = [self._agreement(pose) for pose in pool.fitted]
         mirrored = [each for each in fitted if is_mirrored(each.pose)]
@@ -143,7 +145,9 @@ class LandmarkSearch(Search):
     def _shares_samples(self, best: Agreement) -> bool:
         """Landmarks measured twice differ. Thousands that do not, on a surface, are one scan used twice."""
         is_exact = best.tolerance < LANDMARKS.duplicate and len(self.sets.smaller.points) > LANDMARKS.sparse
-        return is_exact and self.sets.plane is None and layout_of(self.job.source) != "volume"
+        length, _, thickness = spreads(self.sets.smaller.points)
+        is_volume = thickness > LANDMARKS.flat * length and layout_of(self.job.source) == "volume"
+        return is_exact and self.sets.plane is None and not is_volume
 
     def _unflipped(self, pose: np.ndarray) -> np.ndarray:
         """In a plane, turning over is no motion: it is the mirror image."""

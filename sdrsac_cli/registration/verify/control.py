@@ -21,7 +21,7 @@ def decide(
     unfit = Verdict("failed", "no_fit", 0.0, "No rigid motion fits the matches.", "control")
     if transform is None or (plane is not None and transform[plane, plane] < 0):
         return unfit
-    kept = pairs[satisfied(pairs, transform, tolerance)]
+    kept = satisfied(pairs, transform, tolerance)
     if len(kept) < 3 or np.mean(residuals(pairs, transform) <= tolerance) < CONTROL.agreeing:
         return unfit
     misfits = residuals(kept, transform)

@@ -29,7 +29,7 @@ ON_A_LINE = Verdict(
     "ambiguous",
     "free_motion",
     0.0,
-    "A motion is free: the matched points lie on a line, and the source can rotate about it.",
+    "A motion is free: the matched points lie near a line, and the source can rotate about it.",
     "line",
 )
 

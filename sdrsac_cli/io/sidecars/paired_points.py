@@ -1,0 +1,53 @@
+"""Which point matched which, as CSV, under the labels that the clouds' files give them."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.io.clouds import read_cloud
+from sdrsac_cli.io.files import PathLike
+from sdrsac_cli.io.safe import write_text
+from sdrsac_cli.io.sidecars.records import csv_line
+
+COLUMNS = ["source", "target", "residual", "dx", "dy", "dz", "source_row", "target_row", "given"]
+
+_LABEL = re.compile(
+    r"(?:point|pt|punkt|target|marker|tree|stem|bead|gcp)?[\W_]*(?:label|name|id|no|nr|num|number|tag)?\.?",
+    re.I,
+)
+
+
+class PairedPoints(NamedTuple):
+    rows: np.ndarray  # K×2, from 0 in the source and in the target; -1 for a place that is no row
+    offsets: np.ndarray  # K×3, from the moved source point to its partner
+    given: np.ndarray  # whether the user named the pair
+
+
+def read_labels(path: PathLike, columns: str | None) -> np.ndarray | None:
+    """The field that names each point: by its header, or else for holding text, or else for coming first."""
+    fields = {
+        name: values
+        for name, values in read_cloud(path, columns).fields.items()
+        if values.ndim == 1 and values.dtype.kind in "Oiu" and np.isscalar(values[0])
+        if 2 * len(set(values.tolist())) > len(values)  # a class or a code repeats
+    }
+    names = [name for name in fields if _LABEL.fullmatch(name)]
+    names += [name for name in fields if fields[name].dtype == object]
+    names += [name for name in fields if name == "column_1"]
+    return fields[names[0]] if names else None
+
+
+def write_paired_points(path: PathLike, pairs: PairedPoints, labels: list[np.ndarray | None]) -> None:
+    """A point with no label goes by its row number."""
+    lines = [csv_line(list(COLUMNS))]
+    for rows, offset, given in zip(pairs.rows.tolist(), pairs.offsets, pairs.given, strict=True):
+        numbers = [row if row >= 0 else None for row in rows]
+        names = [
+            row if row is None or each is None else each[row]
+            for row, each in zip(numbers, labels, strict=True)
+        ]
+        lines.append(
+            csv_line([*names, float(np.linalg.norm(offset)), *offset.tolist(), *numbers, int(given)])
+        )
+    write_text(path, "".join(lines))

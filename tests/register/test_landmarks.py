@@ -1,0 +1,263 @@
+"""Sets with no surface are matched point to point, and judged against chance."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from shapes import lump
+from support import degrees_between, moved, random_pose, run_sdrsac
+
+from sdrsac_cli import register
+from sdrsac_cli.registration.sdrsac.matching import Matcher
+from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
+
+HALL, MAP, TANK = (40, 25, 5), (100, 100, 0), (100, 100, 100)
+POSE = random_pose(4, shift=30)
+YAW = np.eye(4)
+YAW[:3] = np.c_[Rotation.from_euler("z", 130, degrees=True).as_matrix(), [20, -7, 0]]
+
+
+def scatter(count, box, seed=0):
+    return np.random.default_rng(seed).uniform(0, box, (count, 3))
+
+
+def measured_twice(points, unshared, noise, pose):
+    """Each list has `unshared` points that the other lacks. Points with no height are given none."""
+    rng, axes = np.random.default_rng(1), np.ptp(points, axis=0) > 0
+    first, second = (
+        rng.permutation(part + rng.normal(scale=noise, size=part.shape) * axes)
+        for part in (points[: len(points) - unshared], points[unshared:])
+    )
+    return first, moved(second, pose)
+
+
+def targets():
+    return measured_twice(scatter(18, HALL), 6, 0.002, POSE)
+
+
+def grid(*counts):
+    return np.stack(np.meshgrid(*map(np.arange, counts)), axis=-1).reshape(-1, 3) * 2.5
+
+
+def assert_found(record, source, pose, within):
+    assert (record["status"], record["cause"]) == ("aligned", "ok"), record["reason"]
+    assert np.abs(moved(source, record["transform"]) - moved(source, pose)).max() < within
+
+
+@pytest.mark.parametrize(
+    ("count", "unshared", "box", "noise"),
+    [
+        (4, 0, HALL, 0.002),
+        (4, 0, MAP, 0.002),
+        (9, 2, HALL, 0.002),
+        (50, 21, HALL, 0.005),
+        (400, 100, MAP, 0.1),
+        (400, 100, TANK, 0.3),
+        (8000, 2000, MAP, 0.02),
+    ],
+)
+@pytest.mark.parametrize("swapped", [False, True])
+def test_landmarks_are_matched(count, unshared, box, noise, swapped):
+    pose = YAW if box == MAP else POSE
+    source, target = measured_twice(scatter(count, box), unshared, noise, pose)
+    source = source[count > 100 :]  # so that either is the smaller in turn
+    if swapped:
+        source, target, pose = target, source, np.linalg.inv(pose)
+    record = register(source, target)
+    assert_found(record, source, pose, 10 * noise)
+    assert record["consensus"] == pytest.approx(count - 2 * unshared, rel=0.03)
+    assert 0.3 * noise < record["residual"] < 3.5 * noise
+
+
+def test_a_plot_is_found_among_the_stems_of_a_stand():
+    rng, stand = np.random.default_rng(0), scatter(1200, MAP)
+    stand[:, 2] = np.sin(stand[:, 0] / 9) + np.cos(stand[:, 1] / 7)
+    plot = stand[np.linalg.norm(stand[:, :2] - [30, 60], axis=1) < 17]
+    plot, stand = (
+        rng.permutation(each + rng.normal(0, 0.08, each.shape))[len(each) // 5 :] for each in (plot, stand)
+    )
+    assert_found(register(plot, moved(stand, YAW)), plot, YAW, 0.15)
+
+
+def test_a_few_of_the_landmarks_are_found_among_them_all():
+    source, target = measured_twice(scatter(300, TANK), 0, 0.05, POSE)
+    assert_found(register(source[:30], target), source, POSE, 0.3)
+
+
+def test_stickers_on_a_surface_are_paired_one_to_one():
+    source, target = measured_twice(lump(0, 400), 50, 0.0005, POSE)
+    record = register(source, target)
+    assert_found(record, source, POSE, 0.001)
+    assert record["consensus"] == 300
+
+
+def test_a_map_stays_in_its_plane():
+    transform = np.array(register(*measured_twice(scatter(100, MAP), 10, 0.1, YAW))["transform"])
+    assert transform[2].tolist() == transform[:, 2].tolist() == [0, 0, 1, 0]
+
+
+def test_far_coordinates_and_small_units_do_not_matter():
+    source, target = (1000 * points + [5e8, 5e9, 0] for points in targets())
+    record = register(source, target)
+    assert (record["status"], record["consensus"]) == ("aligned", 6)
+    assert degrees_between(record["transform"], POSE) < 0.05
+
+
+def test_a_set_against_itself_gives_the_identity():
+    record = register(scatter(6, HALL), scatter(6, HALL))
+    assert (record["status"], record["transform"]) == ("aligned", np.eye(4).tolist())
+
+
+@pytest.mark.parametrize("box", [HALL, MAP])
+@pytest.mark.parametrize("count", [4, 7, 12, 30, 200])
+def test_unrelated_sets_are_not_aligned(count, box):
+    record = register(scatter(count, box, 1), scatter(count, box, 2))
+    assert record["status"] != "aligned"
+    assert record["confidence"] < 0.6
+
+
+def test_whole_pixels_that_coincide_by_chance_are_no_evidence():
+    assert register(*(np.rint(scatter(500, MAP, seed)) for seed in (1, 2)))["status"] == "failed"
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize("counts", [(2, 2, 1), (3, 4, 1), (15, 15, 1), (4, 4, 4)])
+def test_a_regular_grid_is_ambiguous(counts, noise):
+    points = grid(*counts)
+    record = register(*measured_twice(points, len(points) // 10, noise, YAW))
+    assert (record["status"], record["cause"]) == ("ambiguous", "rival")
+    assert "--matches" in record["reason"]
+
+
+def test_a_plantation_is_told_by_its_irregularity_alone():
+    first, second = (grid(16, 16, 1) + scatter(256, (0.7, 0.7, 0), seed) for seed in (1, 2))
+    source, target = measured_twice(first, 60, 0.02, YAW)
+    assert_found(register(source, target), source, YAW, 0.05)
+    assert register(second, target)["status"] != "aligned"
+
+
+def test_a_layout_that_the_other_set_holds_twice_is_ambiguous():
+    points = scatter(8, HALL)
+    twice = np.vstack([points, moved(points, POSE) + 100])
+    assert register(points + scatter(8, (0.004,) * 3, 5), twice)["status"] == "ambiguous"
+
+
+def test_targets_on_a_line_leave_a_turn_free():
+    record = register(*measured_twice(scatter(8, (60, 0.01, 0.01)), 0, 0.003, POSE))
+    assert (record["status"], record["cause"]) == ("ambiguous", "free_motion")
+
+
+@pytest.mark.parametrize("box", [MAP, (100, 100, 0.001), (100, 100, 0.3), TANK])
+@pytest.mark.parametrize("count", [7, 150])
+def test_swapped_axes_are_not_passed_off_as_a_flip(count, box):
+    source, target = measured_twice(scatter(count, box), 0, 0.02, YAW)
+    record = register(source[:, [1, 0, 2]], target)
+    assert (record["status"], record["cause"]) == ("failed", "mirrored")
+    assert box != MAP or record["transform"] is None or record["transform"][2][2] == 1
+
+
+def test_the_pose_is_fitted_to_the_pairs_that_the_solver_chose(monkeypatch):
+    samples, choose = [], Matcher.choose_pairs
+    monkeypatch.setattr(
+        Matcher, "choose_pairs", lambda self, sample: samples.append((self.m, sample)) or choose(self, sample)
+    )
+    record = register(*targets(), n_sample=9, m=5, refine="none")
+    assert record["status"] == "aligned"
+    assert {(m, len(sample.source), len(sample.target)) for m, sample in samples} == {(5, 9, 9)}
+    monkeypatch.setattr(SdpSolver, "solve", lambda *_: None)
+    assert register(*targets())["transform"] is None
+
+
+def test_given_settings_are_honoured():
+    assert register(*targets(), gamma=1e-5)["status"] == "failed"
+    assert register(*targets(), m=7)["status"] == "failed"
+    record = register(*targets(), gamma=0.02, epsilon=1e-4)
+    assert (record["status"], record["consensus"]) == ("aligned", 0)
+    assert (record["config"]["gamma"], record["config"]["epsilon"]) == (0.02, 1e-4)
+
+
+def test_three_common_targets_do_if_m_says_so():
+    source, target = measured_twice(scatter(7, HALL), 2, 0.0005, POSE)
+    assert register(source, target)["status"] == "failed"
+    assert_found(register(source, target, m=3), source, POSE, 0.02)
+
+
+def test_up_rules_out_a_tilted_fit():
+    record = register(*targets(), up="z")
+    assert record["status"] == "failed"
+    assert "--up" in record["reason"]
+    source, target = measured_twice(scatter(18, HALL), 6, 0.002, YAW)
+    assert_found(register(source, target, up="z"), source, YAW, 0.02)
+
+
+def test_a_given_pose_is_refined_and_judged():
+    source, target = targets()
+    start = POSE.copy()
+    start[:3, 3] += 0.2
+    assert_found(register(source, target, init=start), source, POSE, 0.02)
+    assert register(source, target, init=YAW)["status"] == "failed"
+
+
+@pytest.mark.parametrize("count", [18, 300])
+@pytest.mark.parametrize("box", [HALL, MAP, (100, 100, 1)])
+def test_the_config_fed_back_gives_the_same_bits(count, box):
+    pair = measured_twice(scatter(count, box), count // 4, 0.01, YAW)
+    record = register(*pair, threads=1)
+    again = register(*pair, config=record["config"], threads=2)
+    assert record["status"] == "aligned"
+    assert (again["transform"], again["config"]) == (record["transform"], record["config"])
+
+
+def pairs_written(folder, source_lines, target_lines, *options):
+    for name, lines in (("a.csv", source_lines), ("b.csv", target_lines)):
+        (folder / name).write_text("\n".join(lines) + "\n")
+    done = run_sdrsac(
+        "register", "a.csv", "b.csv", "--json", "--pairs-out", "pairs.csv", *options, cwd=folder
+    )
+    assert done.returncode == 0, done.stderr
+    with open(folder / "pairs.csv", newline="") as stream:
+        return json.loads(done.stdout), list(csv.DictReader(stream))
+
+
+def lines_of(points, label):
+    return [",".join([*([label(i)] if label else []), *map(str, point)]) for i, point in enumerate(points)]
+
+
+def test_pairs_are_written_with_their_labels_and_residuals(tmp_path):
+    points = scatter(9, HALL)
+    source, target = points[:7].copy(), moved(points[:1:-1], POSE) + scatter(7, (0.003,) * 3, 1)
+    source[0] = np.nan
+    first = lines_of(source, lambda i: f"=T{i}" if i == 2 else f"T{i}")
+    second = ["id,x,y,z", *lines_of(target, lambda i: str(108 - i))]
+    record, rows = pairs_written(tmp_path, first, second)
+    assert [(row["source"], row["target"]) for row in rows] == [
+        ("'=T2", "102"),
+        *((f"T{i}", f"10{i}") for i in range(3, 7)),
+    ]
+    for row in rows:
+        offset = target[int(row["target_row"])] - moved(source[int(row["source_row"])], record["transform"])
+        assert [float(row[name]) for name in ("dx", "dy", "dz")] == pytest.approx(offset, abs=1e-12)
+        assert float(row["residual"]) == pytest.approx(np.linalg.norm(offset))
+    assert record["residual"] == pytest.approx(
+        np.sqrt(np.mean([float(row["residual"]) ** 2 for row in rows]))
+    )
+
+
+def test_given_matches_come_first_and_unlabelled_points_go_by_row(tmp_path):
+    points = grid(3, 3, 1) + 0.1
+    (tmp_path / "control.txt").write_text("8 8\n0 0\n2 2\n")
+    lines = (lines_of(each, None) for each in (points, moved(points, YAW)))
+    _, rows = pairs_written(tmp_path, *lines, "--matches", "control.txt")
+    assert [(row["source"], row["target"], row["given"]) for row in rows] == [
+        (i, i, "1" if i in "802" else "0") for i in "802134567"
+    ]
+
+
+def test_pairs_never_replace_an_input(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text(text := "\n".join(lines_of(scatter(5, HALL), None)))
+    done = run_sdrsac("register", path, path, "--pairs-out", path)
+    assert "would overwrite" in done.stderr
+    assert path.read_text() == text
