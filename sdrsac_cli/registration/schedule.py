@@ -5,7 +5,12 @@ from collections.abc import Iterator
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.searches.choice import surface_search
 from sdrsac_cli.registration.searches.control import control_search
-from sdrsac_cli.registration.searches.landmark_choice import are_landmarks, may_be_landmarks, may_be_surfaces
+from sdrsac_cli.registration.searches.landmark_choice import (
+    are_landmarks,
+    are_likelier_surfaces,
+    may_be_landmarks,
+    may_be_surfaces,
+)
 from sdrsac_cli.registration.searches.landmarks import LandmarkSearch
 from sdrsac_cli.registration.searches.protocol import Search
 
@@ -19,7 +24,7 @@ def schedule(job: Job, findings: list[Finding]) -> Iterator[Search]:
     if control := control_search(job, most_trusted(findings)):
         yield control
     if not landmarks_first and may_be_landmarks(job, most_trusted(findings)):
-        yield LandmarkSearch(job)
+        yield LandmarkSearch(job, brief=are_likelier_surfaces(job))
 
 
 def most_trusted(findings: list[Finding]) -> Finding:

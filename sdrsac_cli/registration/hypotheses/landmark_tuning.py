@@ -24,9 +24,10 @@ class Landmarks:
     neighbours: int = 10
     most_triangles: int = 1_500_000  # in the table
     rounds: tuple[tuple[int, int], ...] = ((24, 16), (48, 64), (96, 32))  # centres, look-alikes a triangle
-    widest_round: tuple[int, int] = (32, 256)  # added for each thousand points or so in the table
+    widest_round: tuple[int, int] = (32, 256)  # once, and again for each thousand points
     heaviest_vote: float = 12.0  # nats
     samples: int = 4  # of each round
+    brief_samples: int = 2  # of each of two rounds, for clouds that are more likely surfaces
     contending: float = 0.5  # of the votes for the best pose: a neighbourhood with as many is sampled too
 
     # Judging

@@ -56,9 +56,7 @@ class TriangleTable:
                 hits, votes = np.nonzero(partner == chosen), np.zeros(shape)
                 for here, there in zip(self._own_corners, self._corners, strict=True):
                     np.add.at(votes, (here[hits[0]], there[triangle[hits]]), weight[hits])
-                # True triangles share their corners, and so heap their votes on a few pairs.
-                strength = math.sqrt(np.sum(np.sort(votes.max(axis=1))[:-1] ** 2) + 1e-6 * votes.sum())
-                found.append(Neighbourhoods(own, self._around[chosen], votes, strength))
+                found.append(Neighbourhoods(own, self._around[chosen], votes, _strength(votes)))
         return sorted(found, key=lambda each: -each.strength)
 
     def congruent(self, centre: int, among: np.ndarray, tolerance: float) -> list[np.ndarray]:
@@ -85,6 +83,13 @@ class TriangleTable:
         shape = len(centres), -1, count
         partners, triangles = np.divmod(self._tree.rows[found].reshape(shape), len(self._corners[0]))
         return around, partners, triangles, distances.reshape(shape)
+
+
+def _strength(votes: np.ndarray) -> float:
+    """True triangles share their corners, and so heap their votes on pairs that are one to one."""
+    favourites = votes.argmax(axis=1)
+    mutual = votes.max(axis=1)[votes.argmax(axis=0)[favourites] == np.arange(len(votes))]
+    return float(np.sort(mutual)[:-2].sum() + 0.01 * mutual.sum())  # one triangle alone makes two pairs
 
 
 def _neighbour_counts(sets: LandmarkSets) -> tuple[int, int]:

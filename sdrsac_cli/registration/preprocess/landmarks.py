@@ -75,8 +75,8 @@ def is_mirrored(pose: np.ndarray) -> bool:
 class Crowding(NamedTuple):
     """Around each point of a set. Only points that fill a volume have a depth that chance must hit too."""
 
-    count: int
-    wide: np.ndarray  # half the length, the width and perhaps the depth of the `count` nearest
+    size: int
+    wide: np.ndarray  # half the length, the width and perhaps the depth of the `size` nearest
     narrow: np.ndarray  # half the length and the width of the few nearest
     gap: np.ndarray  # to the very nearest
 

@@ -43,6 +43,11 @@ def may_be_landmarks(job: Job, so_far: Finding) -> bool:
     return "curves" not in layouts and (is_sparse or "surface" not in layouts)
 
 
+def are_likelier_surfaces(job: Job) -> bool:
+    layouts = _layouts(job)
+    return "surface" in layouts or (_counts(job)[0] > LANDMARKS.sparse and layouts != {"volume"})
+
+
 def _coincide(job: Job, transform: np.ndarray) -> bool:
     """Whether many points land next to a point, as two samplings of a surface do not. Copies need no more."""
     smaller, larger = job.source, job.target

@@ -26,8 +26,13 @@ from sdrsac_cli.registration.verify.verdict import Verdict
 class LandmarkSearch(Search):
     """Poses take the smaller set onto the larger, in the frame of `LandmarkSets`. Some are reflections."""
 
-    def __init__(self, job: Job) -> None:
-        self.job, self.sets = job, LandmarkSets(job.source, job.target)
+    def __init__(self, job: Job, brief: bool = False) -> None:
+        """A `brief` search is for clouds that are more likely surfaces."""
+        self.job, self._brief, self.sets = (
+            job,
+            brief and job.settings.effort == 1,
+            LandmarkSets(job.source, job.target),
+        )
         given, gamma = job.settings, job.settings.gamma or _rounded(LANDMARKS.gamma * self.sets.spacing)
         derived = {
             "voxel": given.voxel or derive_voxel(job.source, job.target),
@@ -76,8 +81,10 @@ class LandmarkSearch(Search):
         given = self.sets.from_files(start)
         if self.job.init is not None:
             best = given if self.settings.refine == "none" else settle(self.sets, given, None, steps=30).pose
-        elif (best := pool.best) is None:
+        elif pool.best is None:
             return None
+        else:
+            best = pool.best
         found, unmoved = self._agreement(best), self._agreement(given)
         if self.job.settings.epsilon is None and found.evidence >= LANDMARKS.aligned:
             self.settings = self.settings.model_copy(
@@ -104,7 +111,10 @@ class LandmarkSearch(Search):
         """Rounds of the best-voted neighbourhoods. Once every centre has voted, the next best follow."""
         count, partners = len(self.sets.smaller.points), len(self.sets.larger.points)
         centres = itertools.cycle(np.random.default_rng(self.settings.seed).permutation(count))
-        rounds = LANDMARKS.rounds + (LANDMARKS.widest_round,) * min(partners // 1000, 4)
+        rounds = LANDMARKS.rounds + (LANDMARKS.widest_round,) * min(1 + partners // 1000, 4)
+        rounds, samples = (
+            (rounds[:2], LANDMARKS.brief_samples) if self._brief else (rounds, LANDMARKS.samples)
+        )
         votes: dict[tuple[int, int], list[Neighbourhoods]] = {}
         for size, look_alikes in rounds * self.settings.effort:
             size = count if count <= LANDMARKS.whole else min(size, count)
@@ -113,7 +123,7 @@ class LandmarkSearch(Search):
                 votes[key] = self._table.vote(np.fromiter(centres, int, size), key[1])
             drawn = {(each.smaller[0], each.larger[0]) for each in self._drawn}
             fresh = (each for each in votes[key] if (each.smaller[0], each.larger[0]) not in drawn)
-            yield list(itertools.islice(fresh, LANDMARKS.samples))
+            yield list(itertools.islice(fresh, samples))
 
     def _unexplained(self, pool: Pool) -> list[Neighbourhoods]:
         """Those of the round whose centres no sure pose has paired."""

@@ -115,7 +115,7 @@ def _symmetries(
     starts = []
     for centre, partner in pairs[[0, 1, len(pairs) // 2]]:
         steps = (
-            partners[sets.larger.neighbours(partners[[partner]], sets.crowding.count)[0][0, 1:]]
+            partners[sets.larger.neighbours(partners[[partner]], sets.crowding.size)[0][0, 1:]]
             - partners[partner]
         )
         poses = [make_pose(np.eye(3), step) @ best.pose for step in steps]
