@@ -6,7 +6,7 @@ from sdrsac_cli.registration.verify.verdict import Verdict
 _ADVICE = {
     "rival": "Check this one by eye with --report, or scan more of what makes the scene distinct.",
     "beaten": "Leave out any --init or changed setting, or else try another --seed.",
-    "free_motion": "Include something that fixes this motion, such as a corner, or give exact --matches.",
+    "free_motion": "Include something that fixes this motion, such as a corner, or add exact --matches.",
     "mirrored": "Check whether an export swapped or negated an axis.",
     "no_fit": "Check that the scans overlap and share a unit, or try -c thorough or --matches.",
     "tilt": "Check that --up names the vertical of both scans, or leave it out.",

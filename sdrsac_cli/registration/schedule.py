@@ -31,13 +31,8 @@ def most_trusted(findings: list[Finding]) -> Finding:
     """With the work of all counted. A search that follows a sure finding runs because it knows better."""
     sure = [found for found in findings if found.verdict.cause in ("ok", "mirrored")]
     rivalled = [found for found in findings if found.verdict[:2] == ("ambiguous", "rival")]
-    chosen = (
-        sure[-1]
-        if sure
-        else rivalled[0]
-        if rivalled and findings[0].verdict.cause == "no_fit"
-        else findings[0]
-    )
+    undecided = rivalled[0] if rivalled and findings[0].verdict.cause == "no_fit" else findings[0]
+    chosen = sure[-1] if sure else undecided
     return chosen._replace(
         iterations=sum(found.iterations for found in findings),
         solves=sum(found.solves for found in findings),
