@@ -1,6 +1,7 @@
 """`sdrsac info` and `sdrsac apply`, as real processes."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -43,6 +44,13 @@ def test_info_for_people_warns_on_standard_error(samples, save):
 def test_info_on_a_cloud_with_no_finite_point(save):
     summary = json.loads(run_sdrsac("info", save("a.xyz", "nan nan nan\n"), "--json").stdout)
     assert [summary[key] for key in ("points", "dropped", "centroid", "spacing")] == [0, 1, None, None]
+
+
+@pytest.mark.parametrize("arguments", ["--help", "info a.laz", "apply pose.txt a.laz b.laz"])
+def test_commands_that_register_nothing_load_no_compiler(arguments, matrix, samples, save, tmp_path):
+    save("a.laz", samples["packed.laz"])
+    result = run_sdrsac(*arguments.split(), cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert result.returncode == 0 and "typer" in result.stderr and "numba" not in result.stderr
 
 
 def test_apply_and_its_inverse(matrix, samples, points, save, tmp_path):

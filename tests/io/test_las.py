@@ -190,3 +190,11 @@ def test_waveform_fields_that_lazrs_damages_are_not_compressed(
     write_moved(source, POSE, tmp_path / "b.laz")
     assert read_cloud(tmp_path / "b.laz").fields["wavepacket_size"].tolist() == sizes.tolist()
     assert not laspy.read(tmp_path / "b.laz").header.are_points_compressed and "uncompressed" in warned()
+
+
+def test_extra_bytes_survive_a_damaged_description(points, tmp_path):
+    write_las(source := tmp_path / "a.las", points, extra=height(), height=7)
+    length = b"\4\0" + (192).to_bytes(2, "little")
+    source.write_bytes(source.read_bytes().replace(length, b"\4\0" + (191).to_bytes(2, "little"), 1))
+    write_moved(source, POSE, tmp_path / "b.las")
+    assert laspy.read(tmp_path / "b.las")["ExtraBytes"].tolist() == [[7, 0, 0, 0]] * 12

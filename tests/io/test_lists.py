@@ -127,3 +127,8 @@ def test_settings(encoding, save):
 def test_bad_settings(text, message, save):
     with pytest.raises(InputError, match=f"a.yaml: .*{message}"):
         read_mapping(save("a.yaml", text))
+
+
+def test_a_pasted_no_break_space_finds_the_file(save):
+    scan = save("north hall.ply", "")
+    assert read_pairs(save("pairs.csv", "source,target\nnorth\xa0hall.ply,b.ply\n"))[0].source_path == scan

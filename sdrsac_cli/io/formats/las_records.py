@@ -36,7 +36,8 @@ def coordinate_system(header: Any) -> CoordinateSystem | None:
 
 def extra_descriptions(header: Any) -> dict[str, bytes]:
     """By the name of the dimension."""
-    data = b"".join(r.record_data_bytes() for r in header.vlrs if (r.user_id, r.record_id) == EXTRA_BYTES)
+    records = [r.record_data_bytes() for r in header.vlrs if (r.user_id, r.record_id) == EXTRA_BYTES]
+    data = b"".join(record for record in records if not len(record) % _DESCRIPTION_BYTES)
     parts = [data[start : start + _DESCRIPTION_BYTES] for start in range(0, len(data), _DESCRIPTION_BYTES)]
     return {part[_NAME].partition(b"\0")[0].decode(errors="replace"): part for part in parts}
 

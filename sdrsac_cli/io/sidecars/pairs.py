@@ -128,8 +128,8 @@ def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int
 
 
 def _locate(name: str, folder: Path) -> Path:
-    """The name as written if it exists, else as Windows, macOS or a shell would have meant it."""
-    portable = os.path.expanduser(name.replace("\\", "/"))
+    """The name as written if it exists, else as Windows, macOS, a shell or a web page would have meant it."""
+    portable = os.path.expanduser(name.replace("\\", "/").replace("\xa0", " "))
     spellings = (name, portable, *(unicodedata.normalize(form, portable) for form in ("NFC", "NFD")))
     if len(set(spellings)) == 1:
         return folder / name
