@@ -6,8 +6,11 @@ import socket
 import subprocess
 import sys
 
+import numpy as np
 import psutil
 import pytest
+from support import moved, run_sdrsac
+from survey_files import write_ptx
 
 from sdrsac_cli.runtime.version import code_version
 
@@ -127,3 +130,13 @@ def test_a_scheduler_out_of_reach_costs_no_results(finished, scheme):
         result = finished.run("scans", "-o", "out.jsonl", "--overwrite", "--scheduler", address, env=hasty)
     assert result.returncode == 1 and f"{address}: cannot reach" in result.stderr
     assert finished.records() == before
+
+
+def test_a_cluster_reads_the_scans_inside_a_file(site, dask):
+    scans = [{"points": np.load(site / f"scans/s{number}.npy")} for number in (1, 2)]
+    write_ptx(site / "site.ptx", scans)
+    dask.add_worker()
+    result = run_sdrsac("batch", "site.ptx", "--split", "--scheduler", dask.address, cwd=site.folder)
+    record = json.loads(result.stdout)
+    assert (record["source"], record["target"], record["status"]) == ("site.ptx#2", "site.ptx#1", "aligned")
+    np.testing.assert_allclose(moved(scans[1]["points"], record["transform"]), scans[0]["points"], 0, 1e-4)
