@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-sys.path.append(str(ROOT / "scripts" / "benchmarks"))
+sys.path += [str(ROOT / "scripts"), str(ROOT / "scripts" / "benchmarks")]
 
 
 @pytest.fixture(scope="session")
