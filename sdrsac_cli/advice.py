@@ -1,14 +1,18 @@
 """What a user can do about a verdict. Only here does a reason name flags."""
 
-from sdrsac_cli.registration.job import Job
-from sdrsac_cli.registration.verify.verdict import Verdict
+from sdrsac_cli.registration.job import Finding, Job
+from sdrsac_cli.registration.preprocess.level import derive_voxel
+
+SMALL_GAMMA = 0.25  # voxels
+ODD_VOXEL = 3.0  # times the derived one, either way
 
 _ADVICE = {
     "rival": "Check this one by eye with --report, or scan more of what makes the scene distinct.",
-    "beaten": "Leave out any --init or changed setting, or else try another --seed.",
     "free_motion": "Include something that fixes this motion, such as a corner, or add exact --matches.",
     "mirrored": "Check whether an export swapped or negated an axis.",
-    "no_fit": "Check that the scans overlap and share a unit, or try -c thorough or --matches.",
+    "faint_features": "Small features hint at a pose, but faintly. Scan them closer, or give --matches.",
+    "two_motions": "Crop the scans to the part that you take as stable.",
+    "scale": "Bring the scans to one unit and scale.",
     "tilt": "Check that --up names the vertical of both scans, or leave it out.",
     "landmarks": "Check that the sets share a unit and at least m points (see --m), or try --matches.",
     "regular": "The layout repeats: name three pairs of points with --matches.",
@@ -18,5 +22,42 @@ _ADVICE = {
 }
 
 
-def reason(verdict: Verdict, job: Job) -> str:
-    return f"{verdict.finding} {_ADVICE.get(verdict.remedy or verdict.cause, '')}".strip()
+def reason(found: Finding, job: Job) -> str:
+    verdict = found.verdict
+    key = verdict.remedy or verdict.cause
+    if key in ("no_fit", "no_pose", "beaten"):
+        return f"{verdict.finding} {_own_settings(job, found) or _search_harder(job, key)}"
+    return f"{verdict.finding} {_ADVICE.get(key, '')}".strip()
+
+
+def _own_settings(job: Job, found: Finding) -> str | None:
+    """A choice of the user's that is enough to explain the failure."""
+    given, voxel = job.settings, found.settings.voxel
+    if job.init is not None:
+        judged = (
+            "Leave out --refine none to improve it, or --init"
+            if given.refine == "none"
+            else "Leave out --init"
+        )
+        return f"The given pose may be too far off. {judged} to search for one."
+    if given.gamma and voxel and given.gamma < SMALL_GAMMA * voxel and found.transform is None:
+        return f"--gamma {given.gamma:g} is too small for samples {voxel:.3g} apart to match. Leave it out."
+    if (
+        given.voxel
+        and not 1 / ODD_VOXEL < given.voxel / (derived := derive_voxel(job.source, job.target)) < ODD_VOXEL
+    ):
+        return f"--voxel {given.voxel:g} is far from the {derived:.3g} that suits these scans. Leave it out."
+    if given.refine == "none":
+        return "With --refine none the pose is too rough to judge. Leave it out."
+    if given.sampler == "uniform" and not job.matches:
+        return "The uniform sampler seldom finds a partial overlap. Use the default one."
+    return None
+
+
+def _search_harder(job: Job, key: str) -> str:
+    if key == "beaten":
+        return "Leave out any changed setting, or else try another --seed."
+    untried = ["-c thorough"] * (job.settings.effort < 10) + ["--matches"] * (not job.matches)
+    return "Check that the scans overlap and share a unit" + (
+        f", or try {' or '.join(untried)}." if untried else "."
+    )

@@ -41,13 +41,13 @@ def _viewpoint(probes: np.ndarray) -> np.ndarray:
         return places[np.einsum("ki,ki,i->k", sides[:, first], sides[:, second], alike).argmax()]
 
     radius = np.linalg.norm(points, axis=1).max()
-    best = best_of(np.vstack([distance * radius * _star(40) for distance in DISTANCES]))
+    best = best_of(np.vstack([distance * radius * star(40) for distance in DISTANCES]))
     for step in (0.4, 0.2, 0.1):
-        best = best_of(best + step * max(np.linalg.norm(best), DISTANCES[0] * radius) * _star(20))
+        best = best_of(best + step * max(np.linalg.norm(best), DISTANCES[0] * radius) * star(20))
     return best
 
 
-def _star(count: int) -> np.ndarray:
+def star(count: int) -> np.ndarray:
     """The origin, then `count` points spread over the unit sphere."""
     steps = np.arange(count) + 0.5
     heights, turns = 1 - 2 * steps / count, np.pi * (3 - 5**0.5) * steps

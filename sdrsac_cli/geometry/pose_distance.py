@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import invert
+from sdrsac_cli.geometry.transforms import invert, make_pose
 from sdrsac_cli.runtime.jit import kernel
 
 
@@ -12,9 +12,10 @@ class PoseMetric:
     def __init__(self, points: np.ndarray, backward: bool = False) -> None:
         """If `backward`, the points are the target's, and are moved by each pose's inverse."""
         self._backward = backward
-        homogeneous = np.hstack([points[:, :3], np.ones((len(points), 1))])
+        centre = points[:, :3].mean(axis=0, dtype=np.float64)  # or georeferenced points would lose digits
+        homogeneous = np.hstack([points[:, :3] - centre, np.ones((len(points), 1))])
         values, axes = np.linalg.eigh(np.einsum("ki,kj->ij", homogeneous, homogeneous) / len(points))
-        self._root = axes * np.sqrt(np.maximum(values, 0))
+        self._root = make_pose(np.eye(3), centre) @ axes * np.sqrt(np.maximum(values, 0))
 
     def embed(self, poses: np.ndarray) -> np.ndarray:
         poses = invert(poses) if self._backward else poses

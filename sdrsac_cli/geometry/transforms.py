@@ -35,6 +35,19 @@ def rescale(poses: np.ndarray, factor: float) -> np.ndarray:
     return scaled
 
 
+def twist_poses(twists: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Poses from rows of a turn (axis times angle), a shift and a log growth, each about its centre."""
+    angles = np.linalg.norm(twists[:, :3], axis=1)[:, None, None]
+    cross = np.cross(np.eye(3), twists[:, None, :3])
+    turns = (
+        np.eye(3) + np.sinc(angles / np.pi) * cross + np.sinc(angles / (2 * np.pi)) ** 2 / 2 * cross @ cross
+    )
+    poses = np.tile(np.eye(4), (len(twists), 1, 1))
+    poses[:, :3, :3] = turns * np.exp(twists[:, 6, None, None])
+    poses[:, :3, 3] = centres + twists[:, 3:6] - np.einsum("kij,kj->ki", poses[:, :3, :3], centres)
+    return poses
+
+
 def scale_of(pose: np.ndarray) -> float:
     """Exactly 1 for a rigid motion."""
     scale = float(np.linalg.norm(pose[:3, :3])) / math.sqrt(3)

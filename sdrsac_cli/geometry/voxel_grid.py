@@ -18,6 +18,12 @@ def voxel_means(points: np.ndarray, voxel: float) -> tuple[np.ndarray, np.ndarra
     return np.stack(sums, axis=1) / counts[:, None], counts, labels
 
 
+def voxel_firsts(points: np.ndarray, voxel: float) -> np.ndarray:
+    """The row of each voxel's first point. Unlike a mean, it keeps the noise, and thin parts apart."""
+    labels = _label(points, voxel)[0]
+    return np.flatnonzero(np.diff(np.maximum.accumulate(labels), prepend=-1))
+
+
 def voxel_leaving(points: np.ndarray, count: float, guess: float) -> float:
     """The voxel size that leaves about `count` points."""
     voxel = guess

@@ -35,3 +35,4 @@ class Finding(NamedTuple):
     iterations: int
     solves: int
     solver_failures: int
+    rivals: np.ndarray  # the other poses that it weighed, the best first

@@ -63,6 +63,5 @@ def run_search(search: Search, job: Job) -> Finding:
         transform = search.finish(pool)
     with stage("score"):
         transform, verdict = too_tilted(job, transform) or (transform, search.verify(pool, transform))
-    return Finding(
-        transform, verdict, search.settings, stopped_by, iterations, matcher.solves, matcher.failures
-    )
+    work = matcher.solves, matcher.failures
+    return Finding(transform, verdict, search.settings, stopped_by, iterations, *work, search.rivals(pool))

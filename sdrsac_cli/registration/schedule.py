@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.searches.choice import surface_search
+from sdrsac_cli.registration.searches.closer_look import closer_look
 from sdrsac_cli.registration.searches.control import control_search
 from sdrsac_cli.registration.searches.landmark_choice import (
     are_landmarks,
@@ -21,10 +22,18 @@ def schedule(job: Job, findings: list[Finding]) -> Iterator[Search]:
         yield LandmarkSearch(job)
     if not landmarks_first or (findings[0].verdict.remedy == "landmarks" and may_be_surfaces(job)):
         yield surface_search(job)
+        yield from _in_detail(job, findings)
     if control := control_search(job, most_trusted(findings)):
         yield control
     if not landmarks_first and may_be_landmarks(job, most_trusted(findings)):
         yield LandmarkSearch(job, brief=are_likelier_surfaces(job))
+
+
+def _in_detail(job: Job, findings: list[Finding]) -> Iterator[Search]:
+    """The search at the noise level, if the last finding needs it. Its own takes that one's place."""
+    if search := closer_look(job, findings[-1]):
+        yield search
+        findings[-2:] = [_with_work_of(findings[-1], findings[-2:])]
 
 
 def most_trusted(findings: list[Finding]) -> Finding:
@@ -32,7 +41,10 @@ def most_trusted(findings: list[Finding]) -> Finding:
     sure = [found for found in findings if found.verdict.cause in ("ok", "mirrored")]
     rivalled = [found for found in findings if found.verdict[:2] == ("ambiguous", "rival")]
     undecided = rivalled[0] if rivalled and findings[0].verdict.cause == "no_fit" else findings[0]
-    chosen = sure[-1] if sure else undecided
+    return _with_work_of(sure[-1] if sure else undecided, findings)
+
+
+def _with_work_of(chosen: Finding, findings: list[Finding]) -> Finding:
     return chosen._replace(
         iterations=sum(found.iterations for found in findings),
         solves=sum(found.solves for found in findings),

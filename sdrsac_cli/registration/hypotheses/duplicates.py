@@ -43,5 +43,18 @@ def as_copies(level: Level) -> Duplicates | None:
     )
 
 
+def other_exact_pose(level: Level, pose: np.ndarray, rivals: np.ndarray) -> np.ndarray | None:
+    """Another pose under which the clouds are copies too, as they are if the points are symmetric."""
+    source, target = level.source.scan, level.target.scan
+    probes, to_file = spread(source.sample, PROBES) / level.voxel, invert(target.local_from_file)
+    for other in np.concatenate([pose @ AXIS_FLIPS[1:], rivals[:6]]):
+        for _ in range(8 if level.metric.distance(other, pose) > 1 else 0):  # point-to-point ICP
+            nearest = target.tree.nearest(move(move(probes, other) * level.voxel, to_file))[0]
+            other = kabsch(probes, move(target.tree.points[nearest], target.local_from_file) / level.voxel)
+        if level.metric.distance(other, pose) > 1 and find_duplicates(level, other).are_copies:
+            return other
+    return None
+
+
 def _equally_many(level: Level) -> bool:
     return len(level.source.scan.tree.points) == len(level.target.scan.tree.points)

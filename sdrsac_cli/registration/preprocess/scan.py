@@ -1,5 +1,6 @@
 """One cloud, prepared once for any number of pairs."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import make_pose, move
 from sdrsac_cli.geometry.voxel_grid import voxel_leaving
 from sdrsac_cli.registration.preprocess import filters
+from sdrsac_cli.registration.preprocess.detail import Detail
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 
 MIN_POINTS = 4
@@ -32,7 +34,13 @@ class PreparedScan:
 
     @property
     def nbytes(self) -> int:
-        return self.tree.nbytes + self.sample.nbytes
+        return self.tree.nbytes + 5 * self.sample.nbytes  # with room for the detail
+
+    @functools.cached_property
+    def detail(self) -> Detail:
+        return Detail(
+            self.tree, self.sample, self.local_from_file, max(self.voxel, self.finest_voxel), self.spacing
+        )
 
 
 def prepare(points: np.ndarray) -> PreparedScan:

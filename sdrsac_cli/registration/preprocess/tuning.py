@@ -11,6 +11,10 @@ class Preprocess:
     heavy_noise: float = 0.3  # voxels; from here on normals mean nothing until the cloud is smoothed
     closer: float = 0.55  # of the voxel: the next finer level
     barely: float = 2.0  # voxels RMS; a pose that moves a scan less leaves it where it was
+    dense: float = 1 / 18  # of a scan's voxel: the spacing below which even its detail is thinned
+    detail: float = 1 / 12  # of a scan's voxel: the cells that it is then thinned on
+    surface: float = 0.35  # a neighbourhood's roughness over its width, up to which it is a surface
+    probe_spacing: float = 1 / 3  # of a scan's voxel
     stray: float = 12.0  # times the reach of nine tenths of the points
     thin: float = 1.6  # times the spacing of the densest parts
     blob: float = 0.4  # the roundness of a neighbourhood that is no surface

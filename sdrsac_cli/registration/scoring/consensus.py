@@ -15,7 +15,7 @@ CHUNK = 1_000_000  # points moved at once, to bound memory
 
 def derive_epsilon(source: PreparedScan, target: PreparedScan) -> float:
     """Wide enough for the gaps between the target's points and for both scans' noise."""
-    length = max(2.2 * target.spacing, 2 * math.hypot(source.noise, target.noise))
+    length = max(2.2 * max(target.spacing, target.detail.spacing), 2 * math.hypot(source.noise, target.noise))
     return float(f"{length:.3g}")  # easy to read, and the same for the same scans in any frame
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from sdrsac_cli.config import Settings
-from sdrsac_cli.registration.hypotheses.pool import Pool, Proposal
+from sdrsac_cli.registration.hypotheses.pool import NO_POSES, Pool, Proposal
 from sdrsac_cli.registration.sdrsac.matching import Sample
 from sdrsac_cli.registration.verify.verdict import Verdict
 
@@ -58,3 +58,7 @@ class Search(Protocol):
 
     def verify(self, pool: Pool, transform: np.ndarray | None) -> Verdict:
         """The verdict on exactly that pose."""
+
+    def rivals(self, pool: Pool) -> np.ndarray:
+        """The hypotheses that a finer search should weigh too, in the files' coordinates."""
+        return NO_POSES

@@ -61,7 +61,10 @@ class SurfaceSearch(Search):
 
     def verify(self, pool: Pool, transform: np.ndarray | None) -> Verdict:
         pose = None if transform is None else self.level.from_files(transform)
-        return decide(self.ranker, self.point_pairs, pool, pose)
+        return decide(self.ranker, self.point_pairs, pool, pose, is_refined=self.settings.refine != "none")
+
+    def rivals(self, pool: Pool) -> np.ndarray:
+        return self.level.to_files(pool.coarse.poses)
 
     def unless_as_good(self, start: np.ndarray, pose: np.ndarray) -> np.ndarray:
         """`pose` in the files' coordinates; or `start`, where the user had the scans, if that is as good."""

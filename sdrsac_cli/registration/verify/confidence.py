@@ -33,11 +33,14 @@ class Standing(NamedTuple):
         return probability(sum(weights[name] * term for name, term in self.terms.items()) + weights["offset"])
 
 
-def standing(ranker: Ranker, pool: Pool, pose: np.ndarray) -> Standing:
+def standing(ranker: Ranker, pool: Pool, pose: np.ndarray, is_refined: bool = True) -> Standing:
     poses, scores = pool.ranked
     apart = ranker.level.metric.distance(poses, pose)
     # The rivals sit at their own peaks of the score, and the final ICP ends a little off its own.
-    score = float(scores[apart < VERIFY.same_peak].max(initial=ranker.score(pool, pose[None])[0]))
+    # A pose that had no ICP has no such excuse.
+    score = float(
+        scores[(apart < VERIFY.same_peak) & is_refined].max(initial=ranker.score(pool, pose[None])[0])
+    )
     others = np.flatnonzero((apart > VERIFY.other_pose) & (scores > VERIFY.chance))
     if not len(others):
         return Standing(score, score - VERIFY.chance, None)

@@ -4,6 +4,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.nearest_grid import pair_up, to_blocks
 from sdrsac_cli.geometry.pose_distance import PoseMetric
+from sdrsac_cli.geometry.slippage import principal_twists, separate
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.registration.preprocess.level import Side
 from sdrsac_cli.registration.refine.coarse_icp import coarse_icp
@@ -28,7 +29,7 @@ def free_motion(moving: Side, fixed: Side, pose: np.ndarray, voxel: float) -> st
         free = free[~_springs_back(points, own_normals, centre, free, inertia, fixed)]
         if not len(free):
             return None
-        turns, shifts, pivot = _separate(free, inertia)
+        turns, shifts, pivot = separate(free, inertia)
         pivot = pivot + centre
     file_from_local = invert(fixed.scan.local_from_file)
     rotation = file_from_local[:3, :3]
@@ -41,17 +42,7 @@ def _free_twists(
     points: np.ndarray, own_normals: np.ndarray, normals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Free motions as rows of (turn, shift) that move the points by 1 RMS; and what unscales a turn."""
-    scatter = np.einsum("ki,kj->ij", points, points) / len(points)
-    values, axes = np.linalg.eigh(np.trace(scatter) * np.eye(3) - scatter)
-    unscale = axes / np.sqrt(values)
-    own_normals = own_normals * np.sign(np.einsum("ij,ij->i", own_normals, normals))[:, None]
-    own, other = (
-        np.hstack([np.einsum("ki,ij->kj", np.cross(points, n), unscale), n]) for n in (own_normals, normals)
-    )
-    # Each scan's normals have their own noise, which cancels in the product of the two.
-    stiffness = np.einsum("ki,kj->ij", own, other)
-    twists = np.linalg.eigh(stiffness + stiffness.T)[1].T
-    into_own, into_other = np.einsum("ki,ji->jk", own, twists), np.einsum("ki,ji->jk", other, twists)
+    twists, unscale, into_own, into_other = principal_twists(points, own_normals, normals)
     steep = np.minimum(np.abs(into_own), np.abs(into_other)) > VERIFY.steep
     resisting, by_luck = ((steep & (sign * into_own * into_other > 0)).sum(axis=1) for sign in (1, -1))
     return twists[
@@ -75,17 +66,6 @@ def _springs_back(
     rows = np.hstack([points + centre, normals])[:2000]
     ended = coarse_icp(to_blocks(rows), fixed.grid, pushed, [1.0] * 4 + [0.5] * 12)[0]
     return PoseMetric(rows).distance(ended, np.eye(4)).reshape(2, -1).max(axis=0) < VERIFY.push / 5
-
-
-def _separate(free: np.ndarray, unscale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Split the free motions into axes of turning, directions of sliding, and a point on the axes."""
-    mixing, turning, _ = np.linalg.svd(free[:, :3])
-    twists, count = mixing.T @ free, int((turning > 0.3).sum())
-    turns = twists[:count, :3] @ unscale.T
-    # The pivot is the point that the turns move least.
-    levers = np.cross(turns[:, None], np.eye(3)).swapaxes(1, 2).reshape(-1, 3)
-    pivot = np.linalg.lstsq(levers, -twists[:count, 3:].ravel(), rcond=0.1)[0] if count else np.zeros(3)
-    return turns, twists[count:, 3:], pivot
 
 
 def _in_words(turns: np.ndarray, shifts: np.ndarray, pivot: np.ndarray, voxel: float) -> str:

@@ -25,6 +25,16 @@ class Verify:
     resisting_share: float = 0.008  # a motion that fewer of the points in contact resist is free
     push: float = 2.5  # voxels RMS, along a motion that may be free
     line_width: float = 0.02  # of the length
+    # At the noise level, in probes or as multiples of those that agree:
+    same_answer: float = 1.2  # voxels RMS
+    far_better: float = 1.5  # the agreement of a rival that plainly fits better
+    nearby_lead: float = 1.15  # over the agreement of a rival so near that it has the same overlap
+    clean: float = 0.04  # what may speak against a pose that the coarse search did not believe
+    lead: float = 1.7  # over any far rival's agreement, which makes up for an unclean fit
+    least_agreeing: int = 250
+    surest: float = 0.99  # the confidence that detail alone can give
+    least_scale: float = 0.004  # the log of a factor; scanners are calibrated no better
+    better_scaled: float = 1.2  # the agreement of a pose at another scale that is clearly better
 
 
 VERIFY = Verify()

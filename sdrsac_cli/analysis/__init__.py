@@ -1,0 +1,1 @@
+"""Measures of a finished registration: how well the scans fit, and where they differ."""

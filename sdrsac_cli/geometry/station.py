@@ -1,0 +1,129 @@
+"""Where a scanner stood, worked out from its points, and what it saw through."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.nearest_grid import EMPTY, NearestGrid
+from sdrsac_cli.geometry.orientation import star
+from sdrsac_cli.runtime.jit import kernel
+
+MOST_HIDDEN = 0.15  # of the surface; from a real station none is, but edges are blurred
+LEAST_SURROUNDED = 0.12  # of all directions
+ENCLOSED = 0.65  # of all directions; neither open ground nor one side of an object reaches this
+UNEVEN = 0.4  # the mean deviation of the log density, below which a scan has been thinned
+THINNING = 0.65  # of that deviation: the most that range and incidence may leave unexplained
+DEPTH = 0.3  # the standard deviation of the log range; an object seen from its centre has less
+RAYS = 5
+
+
+def find_station(
+    rows: np.ndarray, densities: np.ndarray, probes: np.ndarray, area: float, grid: Callable[[], NearestGrid]
+) -> np.ndarray | None:
+    """The one place that a scan was taken from, or None if it does not look like one view from within.
+
+    From its station no part of a scan hides another, and the points thin out with range and incidence.
+    `rows` are some of its points with their normals, in voxels; `densities` their log points per area.
+    `probes` are such rows spread evenly over its `area`. The `grid` is asked for only if a place is likely.
+    """
+    radius = float(np.linalg.norm(probes[:, :3].std(axis=0)))
+
+    def surrounded(places: np.ndarray) -> np.ndarray:
+        return np.minimum(_solid_angles(places, probes), 0.1).mean(axis=1) * area / (4 * math.pi)
+
+    def unexplained(places: np.ndarray) -> np.ndarray:
+        misfit = densities - np.log(_solid_angles(places, rows))
+        return np.minimum(np.abs(misfit - misfit.mean(axis=1, keepdims=True)), 1.5).mean(axis=1)
+
+    def hidden(places: np.ndarray) -> np.ndarray:
+        return _hidden_shares(places, probes, grid())
+
+    scatter = np.minimum(np.abs(densities - densities.mean()), 1.5).mean()
+    if scatter > UNEVEN:
+        densest = rows[densities > np.quantile(densities, 0.7), :3].mean(axis=0)
+        place = _descend(unexplained, densest + 0.25 * radius * star(20), 0.15 * radius, rounds=9)
+        if unexplained(place[None])[0] < THINNING * scatter:
+            is_view = surrounded(place[None])[0] > LEAST_SURROUNDED and hidden(place[None])[0] < MOST_HIDDEN
+            return place if is_view else None
+    # A thinned scan shows its station only by its shadows.
+    places = probes[:, :3].mean(axis=0) + 0.4 * radius * star(12)
+    if surrounded(places).max() < ENCLOSED:
+        return None
+    place = _descend(lambda at: hidden(at) - 0.05 * surrounded(at), places, 0.3 * radius, rounds=6)
+    depth = np.log(np.linalg.norm(probes[:, :3] - place, axis=1) + 0.5).std()
+    is_view = hidden(place[None])[0] < MOST_HIDDEN / 2 and surrounded(place[None])[0] > ENCLOSED
+    return place if is_view and depth > DEPTH else None
+
+
+def _solid_angles(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Of a unit of area at each row, as seen from each place."""
+    rays = places[:, None] - rows[:, :3]
+    squares = np.einsum("kij,kij->ki", rays, rays) + 0.25
+    return (np.abs(np.einsum("kij,ij->ki", rays, rows[:, 3:])) + 0.2) / (squares * np.sqrt(squares))
+
+
+def _descend(
+    cost: Callable[[np.ndarray], np.ndarray], places: np.ndarray, step: float, rounds: int
+) -> np.ndarray:
+    for turn in range(rounds):
+        places = places[cost(places).argmin()] + step * (-0.7) ** turn * star(10)
+    return places[cost(places).argmin()]
+
+
+@kernel
+def _hidden_shares(places: np.ndarray, probes: np.ndarray, grid: NearestGrid) -> np.ndarray:
+    """For each place, the share of the probes whose line of sight crosses the surface."""
+    cells, rows, (x0, y0, z0), density = grid
+    shares = np.zeros(len(places))
+    for k in range(len(places)):
+        for i in range(len(probes)):
+            x, y, z = probes[i, 0], probes[i, 1], probes[i, 2]
+            dx, dy, dz = places[k, 0] - x, places[k, 1] - y, places[k, 2] - z
+            length = math.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9
+            dx, dy, dz, along = dx / length, dy / length, dz / length, 1.0
+            while along < length:
+                a, b = int((x + along * dx - x0) * density), int((y + along * dy - y0) * density)
+                c = int((z + along * dz - z0) * density)
+                if not (0 <= a < cells.shape[0] and 0 <= b < cells.shape[1] and 0 <= c < cells.shape[2]):
+                    break
+                j = cells[a, b, c]
+                if j == EMPTY:
+                    along += 2.0
+                    continue
+                u, v, w = rows[j, 0] - x, rows[j, 1] - y, rows[j, 2] - z
+                height = u * rows[j, 3] + v * rows[j, 4] + w * rows[j, 5]
+                hit = height / (dx * rows[j, 3] + dy * rows[j, 4] + dz * rows[j, 5] + 1e-12)
+                miss = (hit * dx - u) ** 2 + (hit * dy - v) ** 2 + (hit * dz - w) ** 2
+                if abs(height) > 0.6 and 1.0 < hit < length and miss < 0.12:
+                    shares[k] += 1 / len(probes)
+                    break
+                along += 0.6
+    return shares
+
+
+class Sight:
+    """The rays of one scan."""
+
+    def __init__(self, station: np.ndarray, points: np.ndarray) -> None:
+        self.station = station
+        directions, ranges = self._rays_to(points)
+        self._directions = KdTree(directions)
+        self._ranges = ranges[self._directions.rows]
+
+    def sees_through(
+        self, points: np.ndarray, normals: np.ndarray, margin: float, beside: float
+    ) -> np.ndarray:
+        """Which patches the nearest rays all pass, within `beside`, to end at least `margin` behind them."""
+        directions, ranges = self._rays_to(points)
+        found, angles = self._directions.neighbours(directions, RAYS, within=0.08)
+        ends = self._directions.points[found] * self._ranges[found, None] + (self.station - points)[:, None]
+        away = normals * np.sign(np.einsum("ij,ij->i", directions, normals))[:, None]
+        passes = (found >= 0) & (np.einsum("kni,ki->kn", ends, away) > margin)
+        return passes.all(axis=1) & (angles[:, 1] * ranges < beside)
+
+    def _rays_to(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rays = points - self.station
+        ranges = np.linalg.norm(rays, axis=1)
+        return rays / np.maximum(ranges, 1e-300)[:, None], ranges

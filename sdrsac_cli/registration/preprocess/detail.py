@@ -1,0 +1,106 @@
+"""A scan down to its noise: its own points, each with a plane that is fitted when first needed."""
+
+import functools
+
+import numpy as np
+
+from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.nearest_grid import NearestGrid, make_grid
+from sdrsac_cli.geometry.normals import fit_planes
+from sdrsac_cli.geometry.station import Sight, find_station
+from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.transforms import invert, move
+from sdrsac_cli.geometry.voxel_grid import voxel_firsts
+from sdrsac_cli.registration.preprocess.surface import make_surface
+from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
+
+NEIGHBOURS = 12
+# The columns of a plane: a point of the scan, its unit normal, how far along that the plane lies from the
+# point, and the standard deviations of its neighbours across the plane and along it.
+POINT, NORMAL, OFFSET, ROUGHNESS, WIDTH, COLUMNS = slice(0, 3), slice(3, 6), 6, 7, 8, 9
+
+
+class Detail:
+    """In the file's coordinates. Points are chosen from the local `sample`, so blind to the pose."""
+
+    def __init__(
+        self, whole: KdTree, sample: np.ndarray, local_from_file: np.ndarray, voxel: float, spacing: float
+    ) -> None:
+        self.voxel, self._whole, self._sample, self._local_from_file = voxel, whole, sample, local_from_file
+        self._file_from_local, self.tree = invert(local_from_file), whole
+        if spacing < PREPROCESS.dense * voxel or len(whole.points) > 2 * PREPROCESS.sample_points:
+            # Thinning leaves repeated frames one point each, and lets a neighbourhood span a LiDAR's rings.
+            sample = sample.take(voxel_firsts(sample, PREPROCESS.detail * voxel), axis=0)
+            self.tree = KdTree(move(sample, self._file_from_local))
+        self._planes = np.zeros((len(self.tree.points), COLUMNS))
+        self._is_fitted = np.zeros(len(self.tree.points), dtype=bool)
+        rng = np.random.default_rng(0)
+        shuffled = sample.take(rng.permutation(len(sample)), axis=0)
+        spaced = rng.permutation(voxel_firsts(shuffled, PREPROCESS.probe_spacing * voxel))
+        self._places = move(shuffled.take(spaced, axis=0), self._file_from_local)
+        self._probes = np.empty((0, COLUMNS))
+        self.area = len(spaced) * (PREPROCESS.probe_spacing * voxel) ** 2
+
+    def planes(self, indices: np.ndarray) -> np.ndarray:
+        """The table of all planes, in which at least those at `indices` are fitted."""
+        wanted = np.zeros(len(self._is_fitted) + 1, dtype=bool)  # the spare one takes -1, for "none"
+        wanted[indices] = True
+        if len(new := np.flatnonzero(wanted[:-1] & ~self._is_fitted)):
+            points = self.tree.points.take(new, axis=0)
+            fitted = fit_planes(self.tree.points, self.tree.neighbours(points, NEIGHBOURS)[0])
+            offsets = np.einsum("ij,ij->i", fitted.centres - points, fitted.normals)
+            self._planes[new] = np.column_stack([points, fitted.normals, offsets, fitted.spreads[:, :2]])
+            self._is_fitted[new] = True
+        return self._planes
+
+    def planes_near(self, places: np.ndarray) -> np.ndarray:
+        found = self.tree.nearest(places)[0]
+        return self.planes(found).take(found, axis=0)
+
+    def probes(self, count: int | None = None) -> np.ndarray:
+        """The planes of up to `count` points, spread evenly by area. Any leading part is a fair sample."""
+        known = self._probes
+        if len(new := self._places[len(known) : count]):
+            self._probes = known = np.vstack([known, self.planes_near(new)])
+        return known[:count]
+
+    @functools.cached_property
+    def roughness(self) -> float:
+        """The usual standard deviation across the surface."""
+        return float(np.median(self.probes(200)[:, ROUGHNESS]))
+
+    @functools.cached_property
+    def spacing(self) -> float:
+        """The usual distance between neighbours, by area, so that the ground by a scanner does not set it.
+
+        Repeated frames put a huddle of points on each spot, and what counts is the way to the next.
+        """
+        count = min(64, len(self._whole.points))
+        distances = self._whole.neighbours(self.probes(100)[:, POINT], count)[1][:, 1:]
+        after_jump = np.where(distances[:, 1:] > 3 * distances[:, :-1], distances[:, 1:], 0).max(axis=1)
+        return float(np.median(np.maximum(distances[:, 0], after_jump)))
+
+    @functools.cached_property
+    def sight(self) -> Sight | None:
+        """The scanner's rays, if the scan is one view from within its scene."""
+        crowded = self.planes_near(move(spread(self._sample, 160), self._file_from_local))
+        planes, voxel = np.vstack([crowded, self.probes(320)]), self.voxel
+        reach = self._whole.neighbours(planes[:320, POINT], min(24, len(self._whole.points)))[1][:, -1]
+        turn = self._local_from_file[:3, :3]
+        rows = np.hstack([move(planes[:, POINT], self._local_from_file) / voxel, planes[:, NORMAL] @ turn.T])
+
+        @functools.cache
+        def grid() -> NearestGrid:
+            return make_grid(make_surface(self._sample / voxel, 0.0, np.random.default_rng(0)).fine)
+
+        station = find_station(
+            rows[:320], -2 * np.log(reach), rows[len(crowded) :], self.area / voxel**2, grid
+        )
+        if station is None:
+            return None
+        return Sight(move(station[None] * self.voxel, self._file_from_local)[0], self.tree.points)
+
+
+def is_flat(planes: np.ndarray) -> np.ndarray:
+    """Which neighbourhoods are a surface: not foliage, and no edge."""
+    return planes[:, ROUGHNESS] < PREPROCESS.surface * planes[:, WIDTH]
