@@ -138,6 +138,17 @@ def test_a_plantation_is_told_by_its_irregularity_alone():
     assert register(second, target)["status"] != "aligned"
 
 
+@pytest.mark.parametrize(("side", "kept", "pose"), [(35, 1.0, POSE), (90, 0.4, np.eye(4))])
+def test_a_camera_s_own_pattern_on_a_bare_floor_is_no_landmark(side, kept, pose):
+    rng, pixels = np.random.default_rng(0), grid(side, side, 1) / (2.5 * side) - [0.5, 0.5, 1]
+    rays = Rotation.from_euler("xy", [30, 20], degrees=True).apply(pixels)
+    source, target = (
+        (rays * (rng.normal(0, 0.001, len(rays)) - 2 / rays[:, 2])[:, None])[rng.random(len(rays)) < kept]
+        for _ in range(2)
+    )
+    assert register(source, moved(target, pose))["status"] == "ambiguous"
+
+
 def test_a_layout_that_the_other_set_holds_twice_is_ambiguous():
     points = scatter(8, HALL)
     twice = np.vstack([points, moved(points, POSE) + 100])

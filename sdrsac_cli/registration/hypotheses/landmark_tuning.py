@@ -38,6 +38,8 @@ class Landmarks:
     tolerance: float = 3.2  # times the pairs' median distance
     duplicate: float = 0.01  # units; points this close are copies, as exact as float32 keeps them
     rival: float = 0.5  # of the best pose's pairs, beyond the three that any pose has
+    even: float = 0.1  # of the gap to a neighbour: how near the opposite one must be to the mirrored place
+    raster: float = 0.6  # of the points; with so many midway between two others, a scanner placed them
     look_alikes: int = 24  # triangles that are tried as rivals, for each of a few
     mirror_lead: float = 1.4  # times the evidence; a symmetric layout fits its mirror image too
     handed: float = 2.5  # ln of the ratio of squared misfits with and without a mirror, times √(pairs − 3)

@@ -40,7 +40,8 @@ def may_be_landmarks(job: Job, so_far: Finding) -> bool:
         if not _coincide(job, so_far.transform):  # a flat set's shape says too little to rely on
             return is_sparse and _layouts(job) == {"sheet"}
     layouts = _layouts(job)
-    return "curves" not in layouts and (is_sparse or "surface" not in layouts)
+    is_thorough = job.settings.effort > 1 and so_far.verdict.status != "aligned"
+    return "curves" not in layouts and (is_sparse or is_thorough or "surface" not in layouts)
 
 
 def are_likelier_surfaces(job: Job) -> bool:

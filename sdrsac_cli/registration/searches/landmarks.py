@@ -153,11 +153,18 @@ class LandmarkSearch(Search):
             yield Sample(subsets[0], subsets[1], allowed)
 
     def _shares_samples(self, best: Agreement) -> bool:
-        """Landmarks measured twice differ. Thousands that do not, on a surface, are one scan used twice."""
-        is_exact = best.tolerance < LANDMARKS.duplicate and len(self.sets.smaller.points) > LANDMARKS.sparse
-        length, _, thickness = spreads(self.sets.smaller.points)
+        """Whether thousands of points on a surface coincide because of how they were sampled.
+
+        They do exactly if one scan was used twice, and unmoved if one scanner's pattern drew both.
+        """
+        sets = self.sets
+        length, _, thickness = spreads(sets.smaller.points)
         is_volume = thickness > LANDMARKS.flat * length and layout_of(self.job.source) == "volume"
-        return is_exact and self.sets.plane is None and not is_volume
+        if len(sets.smaller.points) <= LANDMARKS.sparse or sets.plane is not None or is_volume:
+            return False
+        unmoved = move(sets.smaller.points[best.pairs[:, 0]], sets.from_files(np.eye(4)))
+        stays = np.linalg.norm(unmoved - sets.larger.points[best.pairs[:, 1]], axis=1) <= best.tolerance
+        return best.tolerance < LANDMARKS.duplicate or 2 * np.count_nonzero(stays) > len(stays)
 
     def _unflipped(self, pose: np.ndarray) -> np.ndarray:
         """In a plane, turning over is no motion: it is the mirror image."""

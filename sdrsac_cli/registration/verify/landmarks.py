@@ -49,7 +49,8 @@ def decide(
         start = sets.fit(best.pairs, mirrored=True)
         mirrored = [*mirrored, agreement(sets, grow(sets, start, _middle_pairs(sets, best)[0, 0]))]
     mirror = max(mirrored, key=lambda each: each.evidence, default=None)
-    if mirror and mirror.evidence > max(LANDMARKS.mirror_lead * evidence, LANDMARKS.aligned):
+    to_beat = max(LANDMARKS.mirror_lead * evidence, evidence + LANDMARKS.aligned / 2, LANDMARKS.aligned)
+    if mirror and mirror.evidence > to_beat:
         regular = _rivalled(sets, mirror, _symmetries(sets, table, mirror, is_mirrored))
         return REGULAR if regular else MIRRORED
     if best is None or evidence < LANDMARKS.aligned:
@@ -61,6 +62,8 @@ def decide(
     rivals = [*(each.pose for each in others), *_symmetries(sets, table, best, allows)]
     if verdict := _rivalled(sets, best, filter(allows, rivals)):
         return verdict
+    if _is_raster(sets, best):
+        return REGULAR._replace(finding="The points are evenly spaced, as a scanner's own pattern is.")
     if sets.plane is None and (verdict := wrong_hand(source, target, best.pose, sets.exact)):
         return verdict
     finding = f"{len(best.pairs)} landmarks pair up, far more closely than chance allows."
@@ -100,6 +103,17 @@ def wrong_hand(source: np.ndarray, target: np.ndarray, pose: np.ndarray, exact: 
     return UPSIDE_DOWN if is_level and pose[axis, axis] < 0 and preference < LANDMARKS.handed else None
 
 
+def _is_raster(sets: LandmarkSets, best: Agreement) -> bool:
+    """Whether most points lie midway between two neighbours. A raster seen askew has no exact rival."""
+    if len(best.pairs) <= LANDMARKS.few:
+        return False
+    points = sets.larger.points[spread(best.pairs[:, 1], 200)]
+    found, gaps = sets.larger.neighbours(points, 2)
+    misses = sets.larger.nearest(2 * points - sets.larger.points[found[:, 1]])[1]
+    is_midway = misses < np.clip(best.tolerance, LANDMARKS.even * gaps[:, 1], gaps[:, 1] / 2)
+    return bool(is_midway.mean() > LANDMARKS.raster)
+
+
 def _middle_pairs(sets: LandmarkSets, best: Agreement) -> np.ndarray:
     """The pairs, from the middle of the overlap outward."""
     points = sets.smaller.points[best.pairs[:, 0]]
@@ -112,7 +126,7 @@ def _symmetries(
     """The likeliest other poses, were the layout regular: steps to a neighbour, and congruent triangles."""
     pairs = _middle_pairs(sets, best)
     points, partners = sets.smaller.points, sets.larger.points
-    starts = []
+    starts, reach = [], _reach(sets, best)
     for centre, partner in pairs[[0, 1, len(pairs) // 2]]:
         steps = (
             partners[sets.larger.neighbours(partners[[partner]], sets.crowding.size)[0][0, 1:]]
@@ -125,31 +139,34 @@ def _symmetries(
         ]
         near = points[sets.smaller.neighbours(points[[centre]], min(len(points), LANDMARKS.whole))[0][0]]
         for pose in poses:
-            if allows(pose) and _apart(near, pose, best.pose) > 2 * best.tolerance:
-                met = sets.larger.nearest(move(near, pose), 1.5 * best.tolerance)[0]
+            if allows(pose) and _apart(near, pose, best.pose) > 2 * reach:
+                met = sets.larger.nearest(move(near, pose), 1.5 * reach)[0]
                 starts.append((len(np.unique(met[met >= 0])), centre, pose))
     starts.sort(key=lambda start: -start[0])
     return [grow(sets, pose, centre) for met, centre, pose in starts[:6] if met > 3]
 
 
 def _rivalled(sets: LandmarkSets, best: Agreement, rivals: Iterable[np.ndarray]) -> Verdict | None:
-    points = sets.smaller.points
-    paired = spread(points[best.pairs[:, 0]], 200)
+    points, reach = sets.smaller.points, _reach(sets, best)
+    paired, own = spread(points[best.pairs[:, 0]], 200), int(np.count_nonzero(best.distances <= reach))
     for pose in rivals:
-        apart = _apart(paired, pose, best.pose)
-        if apart < best.tolerance:
+        if (apart := _apart(paired, pose, best.pose)) < 2 * reach:
             continue
-        met = one_to_one(np.arange(len(points)), *sets.larger.nearest(move(points, pose), best.tolerance))[0]
-        if len(met) - 3 < LANDMARKS.rival * (len(best.pairs) - 3) or len(met) < 3:
-            continue
-        if agreement(sets, pose).evidence > min(best.evidence / 4, LANDMARKS.aligned):
+        met = len(one_to_one(np.arange(len(points)), *sets.larger.nearest(move(points, pose), reach))[0])
+        if met >= 3 and met - 3 >= LANDMARKS.rival * (own - 3):
             turn = rotation_degrees(pose @ invert(best.pose))
             finding = (
-                f"A different pose, turned {turn:.0f}° and {apart * sets.unit:.3g} away, pairs {len(met)} "
-                f"landmarks where this one pairs {len(best.pairs)}."
+                f"A different pose, turned {turn:.0f}° and {apart * sets.unit:.3g} away, pairs {met} "
+                f"landmarks where this one pairs {own}."
             )
             return REGULAR._replace(finding=finding)
     return None
+
+
+def _reach(sets: LandmarkSets, best: Agreement) -> float:
+    """Within which rivals' pairs are counted: the tolerance, unless any pose has some within that."""
+    wide = LANDMARKS.gamma * sets.spacing / sets.unit
+    return max(min(best.tolerance, wide), float(np.median(best.distances)))
 
 
 def _apart(points: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
