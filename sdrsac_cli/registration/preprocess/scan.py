@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from sdrsac_cli.geometry.voxel_grid import voxel_leaving
 from sdrsac_cli.registration.preprocess import filters
 from sdrsac_cli.registration.preprocess.detail import Detail
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
+
+if TYPE_CHECKING:
+    from sdrsac_cli.geometry.mesh import Mesh
 
 MIN_POINTS = 4
 SURFACE_POINTS = 10  # fewer can only be landmarks
@@ -31,6 +35,7 @@ class PreparedScan:
     noise: float
     voxel: float  # would leave about `working_points`, were the surface sampled densely enough
     finest_voxel: float  # below this, voxels hold single points with gaps between them
+    mesh: "Mesh | None" = None  # in the file's coordinates; then `tree` and `sample` hold points on its faces
 
     @property
     def nbytes(self) -> int:

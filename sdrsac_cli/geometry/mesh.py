@@ -1,0 +1,49 @@
+"""A surface of triangles, and how far points lie from it."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.geometry.triangle_tree import TriangleTree
+from sdrsac_cli.runtime.threads import ALONE, Team
+
+
+class Feet(NamedTuple):
+    """For each query, the nearest place on a mesh. NaN, and the face -1, where there is none in reach."""
+
+    points: np.ndarray
+    normals: np.ndarray  # of the faces, to their front
+    distances: np.ndarray  # positive where the query lies in front of the face
+    faces: np.ndarray
+
+
+class Mesh:
+    """`triangles` index `vertices`, anticlockwise seen from the front. Each must have an area."""
+
+    def __init__(self, vertices: np.ndarray, triangles: np.ndarray) -> None:
+        self.vertices = np.ascontiguousarray(vertices, dtype=np.float64)
+        self.triangles = np.ascontiguousarray(triangles, dtype=np.int32)
+        spans = face_spans(self.vertices, self.triangles)
+        lengths = np.linalg.norm(spans, axis=1)
+        self.normals, self.areas = spans / lengths[:, None], lengths / 2
+
+    @property
+    def nbytes(self) -> int:
+        return self.vertices.nbytes + 8 * self.triangles.nbytes  # with room for the tree
+
+    @functools.cached_property
+    def tree(self) -> TriangleTree:
+        return TriangleTree(self.vertices, self.triangles)
+
+    def nearest(self, queries: np.ndarray, within: float = np.inf, team: Team = ALONE) -> Feet:
+        faces, points = self.tree.nearest(queries, within, team)
+        normals, steps = np.where(faces[:, None] < 0, np.nan, self.normals[faces]), queries - points
+        distances = np.copysign(np.linalg.norm(steps, axis=1), np.einsum("ij,ij->i", steps, normals))
+        return Feet(points, normals, distances, faces)
+
+
+def face_spans(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """Normals that are twice as long as their faces' areas."""
+    first, second, third = (vertices.take(corner, axis=0) for corner in triangles.T)
+    return np.cross(second - first, third - first)
