@@ -25,8 +25,8 @@ from tables import share
 
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.multiway.assemble import assemble
-from sdrsac_cli.multiway.links import Links
-from sdrsac_cli.multiway.optimise import optimise
+from sdrsac_cli.multiway.edges import Edges
+from sdrsac_cli.multiway.pose_graph import optimise
 
 
 def merge_group(pairs: list[Pair], strangers: list[Path], folder: Path, seed: int) -> dict[str, object]:
@@ -87,16 +87,16 @@ def measure_scans(options: argparse.Namespace) -> list[dict[str, object]]:
 
 def measure_graph(options: argparse.Namespace) -> list[dict[str, object]]:
     world, listed, is_false = site(options.scans, options.false, options.seed)
-    links, start = Links(listed), time.perf_counter()
-    assembly = assemble(links, options.scans)
+    edges, start = Edges(listed), time.perf_counter()
+    assembly = assemble(edges, options.scans)
     seconds = time.perf_counter() - start
-    optimise(links, np.flatnonzero(assembly.used), world.poses)
-    inside = ~np.isnan(assembly.gaps)
-    degrees = world.degrees_off(assembly.poses, zip(links.source[inside], links.target[inside], strict=True))
+    optimise(edges, np.flatnonzero(assembly.used), world.poses)
+    inside = ~np.isnan(assembly.residuals)
+    degrees = world.degrees_off(assembly.poses, zip(edges.source[inside], edges.target[inside], strict=True))
     return [
         {
             "scans": options.scans,
-            "in the largest component": np.bincount(assembly.groups).max(),
+            "in the largest component": np.bincount(assembly.components).max(),
             "false links rejected": share((~assembly.used[is_false]).tolist()),
             "true links used": share(assembly.used[~is_false].tolist()),
             "worst error of a pair": f"{degrees.max():.2f}°",

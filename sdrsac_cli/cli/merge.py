@@ -60,7 +60,7 @@ def merge(
     from sdrsac_cli.batch import RunOptions, Session, named_pairs
     from sdrsac_cli.cli.merge_outputs import Outputs
     from sdrsac_cli.multiway.model import merge_scans
-    from sdrsac_cli.multiway.reading import find_scans, read_outlines
+    from sdrsac_cli.multiway.reading import find_scans, read_thinned
 
     start_logging(quiet, verbose)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
@@ -74,8 +74,8 @@ def merge(
         ) as session,
     ):
         log.info("reading %d scans", len(paths))
-        outlines = read_outlines(paths, columns, jobs)
-        model = merge_scans(paths, outlines, lambda pairs: session.run(named_pairs(paths, pairs)))
+        thinned = read_thinned(paths, columns, jobs)
+        model = merge_scans(paths, thinned, lambda pairs: session.run(named_pairs(paths, pairs)))
         outputs.write(model, columns)
     if not quiet:
         say("\n".join(summary(model, display)))

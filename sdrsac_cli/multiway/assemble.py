@@ -1,67 +1,66 @@
-"""From links to groups of placed scans: grow, optimise, and review each join until all of them stand."""
+"""From edges to components of placed scans: span, optimise and verify, until every join stands."""
 
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sdrsac_cli.multiway.graph import adjacency, groups_of, triangle_votes
-from sdrsac_cli.multiway.grow import grow
-from sdrsac_cli.multiway.links import TOLERANCE, Links
-from sdrsac_cli.multiway.optimise import optimise, strain_to_close
-from sdrsac_cli.multiway.review import ClashTest, Rejection, Review
-from sdrsac_cli.multiway.ties import Scales
-
-MAX_PASSES = 12
-LEAST_STRAIN = 0.3  # voxels; a loop that closes with this much is let in, however exact the other links
-MAX_DRIFT = np.cos(np.radians(45))
+from sdrsac_cli.multiway.edges import Edges
+from sdrsac_cli.multiway.joins import Evidence
+from sdrsac_cli.multiway.pose_graph import optimise, strain_to_close
+from sdrsac_cli.multiway.spanning_tree import spanning_forest
+from sdrsac_cli.multiway.topology import adjacency, label_components, triangle_votes
+from sdrsac_cli.multiway.tuning import MULTIWAY
+from sdrsac_cli.multiway.verification import CollisionTest, Rejection, Verification
 
 
 class Assembly(NamedTuple):
-    poses: np.ndarray  # from each scan's local frame to its group's
-    groups: np.ndarray  # a label for each scan
-    used: np.ndarray  # for each link
-    gaps: np.ndarray  # for each link, in voxels; NaN between two groups
+    poses: np.ndarray  # from each scan's local frame to its component's
+    components: np.ndarray  # a label for each scan
+    used: np.ndarray  # for each edge
+    residuals: np.ndarray  # for each edge, in voxels; NaN between two components
     rejections: list[Rejection | None]
     weak_sides: list[np.ndarray]  # masks of scans that hang on the rest by little
 
 
 @threadpool_limits.wrap(limits=1)  # small blocks gain nothing from threads, and sums must not depend on them
-def assemble(links: Links, count: int, clashes: ClashTest = lambda *_: False) -> Assembly:
-    scales, votes = Scales(links, count), triangle_votes(links, count)
+def assemble(edges: Edges, count: int, collides: CollisionTest = lambda *_: False) -> Assembly:
+    evidence, votes = Evidence(edges, count), triangle_votes(edges, count)
     barred: dict[int, Rejection] = {}
-    while True:  # each pass but the last bars another link
-        poses, tree = grow(scales, np.delete(np.arange(len(links)), list(barred)), votes, count)
-        groups = groups_of(links, tree, count)
-        inside = groups[links.source] == groups[links.target]
-        poses, used = _settle(links, inside, poses)
-        # Barred links still object, or a third answer would win a draw between two better ones.
-        review = Review(scales, poses, tree, used, clashes)
-        if not (faults := review.faults()):
+    while True:  # each pass but the last bars another edge
+        poses, tree = spanning_forest(evidence, np.delete(np.arange(len(edges)), list(barred)), votes, count)
+        components = label_components(edges, tree, count)
+        inside = components[edges.source] == components[edges.target]
+        poses, used = _settle(edges, inside, poses)
+        # Barred edges still object, or a third answer would win a draw between two better ones.
+        verification = Verification(evidence, poses, tree, used, collides)
+        if not (faults := verification.faults()):
             break
         barred |= faults
-    groups = groups_of(links, np.flatnonzero(used), count)
-    inside = groups[links.source] == groups[links.target]
+    components = label_components(edges, np.flatnonzero(used), count)
+    inside = components[edges.source] == components[edges.target]
     rejections = [
         None if used[row] else "breaks_cycles" if inside[row] else barred.get(row, "unconfirmed")
-        for row in range(len(links))
+        for row in range(len(edges))
     ]
-    weak_sides = [cut.side for cut in review.weak_cuts]
-    return Assembly(poses, groups, used, np.where(inside, links.gaps(poses), np.nan), rejections, weak_sides)
+    weak_sides = [cut.side for cut in verification.weak_cuts]
+    return Assembly(
+        poses, components, used, np.where(inside, edges.residuals(poses), np.nan), rejections, weak_sides
+    )
 
 
-def _settle(links: Links, inside: np.ndarray, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Optimise over the links that the poses meet, which may bring more of them within reach."""
-    used = inside & (links.gaps(poses) <= TOLERANCE)
-    was_tried = np.zeros(len(links), dtype=bool)
-    for _ in range(MAX_PASSES):
-        poses = optimise(links, np.flatnonzero(used), poses)
-        gaps = links.gaps(poses)
-        met = inside & (gaps <= TOLERANCE)
+def _settle(edges: Edges, inside: np.ndarray, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Optimise over the edges that the poses meet, which may bring more of them within reach."""
+    used = inside & (edges.residuals(poses) <= MULTIWAY.tolerance)
+    was_tried = np.zeros(len(edges), dtype=bool)
+    for _ in range(MULTIWAY.most_passes):
+        poses = optimise(edges, np.flatnonzero(used), poses)
+        residuals = edges.residuals(poses)
+        met = inside & (residuals <= MULTIWAY.tolerance)
         if (met != used).any():
             used = met
             continue
-        loops = _closable(links, used, np.flatnonzero(inside & ~used & ~was_tried), poses, gaps)
+        loops = _closable(edges, used, np.flatnonzero(inside & ~used & ~was_tried), poses, residuals)
         if not len(loops):
             break
         used[loops] = was_tried[loops] = True
@@ -69,19 +68,23 @@ def _settle(links: Links, inside: np.ndarray, poses: np.ndarray) -> tuple[np.nda
 
 
 def _closable(
-    links: Links, used: np.ndarray, rows: np.ndarray, poses: np.ndarray, gaps: np.ndarray
+    edges: Edges, used: np.ndarray, rows: np.ndarray, poses: np.ndarray, residuals: np.ndarray
 ) -> np.ndarray:
-    """The aligned links among `rows` whose gap is no more than the drift along their loop."""
-    by_target = poses[links.target[rows], :3, :3] @ links.pose[rows, :3, :3]
-    cosines = (np.einsum("kij,kij->k", by_target, poses[links.source[rows], :3, :3]) - 1) / 2
-    rows = rows[links.is_aligned[rows] & (cosines > MAX_DRIFT)]
-    graph = adjacency(links, np.flatnonzero(used), len(poses))
+    """The aligned edges among `rows` whose residual is no more than the drift along their loop."""
+    by_target = poses[edges.target[rows], :3, :3] @ edges.pose[rows, :3, :3]
+    cosines = (np.einsum("kij,kij->k", by_target, poses[edges.source[rows], :3, :3]) - 1) / 2
+    rows = rows[edges.is_aligned[rows] & (cosines > np.cos(np.radians(MULTIWAY.most_drift)))]
+    graph = adjacency(edges, np.flatnonzero(used), len(poses))
     rows = rows[
-        graph[links.source[rows]].multiply(graph[links.target[rows]]).getnnz(axis=1) == 0
+        graph[edges.source[rows]].multiply(graph[edges.target[rows]]).getnnz(axis=1) == 0
     ]  # no triangles
     if not len(rows) or not used.any():
         return rows[:0]
-    # Links that lie on no cycle are met exactly, and so tell nothing of how exact links are.
-    telling = gaps[used & (gaps > 1e-6)]
-    limit = np.clip(5 * np.median(telling), LEAST_STRAIN, TOLERANCE) if len(telling) else TOLERANCE / 2
-    return rows[strain_to_close(links, np.flatnonzero(used), poses, rows) <= limit]
+    # Edges that lie on no cycle are met exactly, and so tell nothing of how exact edges are.
+    telling = residuals[used & (residuals > 1e-6)]
+    limit = (
+        np.clip(5 * np.median(telling), MULTIWAY.least_strain, MULTIWAY.tolerance)
+        if len(telling)
+        else MULTIWAY.tolerance / 2
+    )
+    return rows[strain_to_close(edges, np.flatnonzero(used), poses, rows) <= limit]

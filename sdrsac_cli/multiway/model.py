@@ -10,11 +10,11 @@ import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.assemble import Assembly, assemble
-from sdrsac_cli.multiway.candidates import Candidates
-from sdrsac_cli.multiway.clash import clashes
-from sdrsac_cli.multiway.links import Link, Links, make_link
-from sdrsac_cli.multiway.outline import Outline
-from sdrsac_cli.multiway.review import Rejection
+from sdrsac_cli.multiway.collisions import collides
+from sdrsac_cli.multiway.edges import Edge, Edges, make_edge
+from sdrsac_cli.multiway.pair_selection import PairSelector
+from sdrsac_cli.multiway.thinned_scan import ThinnedScan
+from sdrsac_cli.multiway.verification import Rejection
 from sdrsac_cli.record import Record
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class PairEntry(Record):
     source_scan: int
     target_scan: int
     used: bool
-    residual: float | None
+    surface_residual: float | None  # the record's `residual`, which here is that of pair against model
     rejection: Rejection | None
 
 
@@ -70,56 +70,61 @@ class Model:
         return 0 if all(scan["component"] == 0 for scan in self.scans) else 3
 
 
-def merge_scans(paths: Sequence[str], read: Sequence[Outline | str], register: Register) -> Model:
-    """`read` has each scan's outline, or the reason why it has none."""
+def merge_scans(paths: Sequence[str], read: Sequence[ThinnedScan | str], register: Register) -> Model:
+    """`read` has each scan thinned, or the reason why it cannot be."""
     # The work goes by the order of the scans' content. Only the choice of frames goes by the user's.
-    usable = {number: outline for number, outline in enumerate(read) if isinstance(outline, Outline)}
+    usable = {number: each for number, each in enumerate(read) if isinstance(each, ThinnedScan)}
     numbers = sorted(usable, key=lambda number: usable[number].rank)
-    outlines = [usable[number] for number in numbers]
+    thinned = [usable[number] for number in numbers]
     scans = [
         ScanEntry(path=path, status="error", reason=reason, component=None, transform=None, links=0)
         for path, reason in zip(paths, (each if isinstance(each, str) else "" for each in read), strict=True)
     ]
     pairs: list[PairEntry] = []
-    found: list[Link] = []
-    linked: list[PairEntry] = []  # the pair that gave each link
-    candidates = Candidates(outlines)
-    wanted = candidates.first()
+    found: list[Edge] = []
+    of_edges: list[PairEntry] = []  # the pair that gave each edge
+    selector = PairSelector(thinned)
+    wanted = selector.first()
     while True:
         numbered = [(numbers[source], numbers[target]) for source, target in wanted]
         for ends, (source, target), record in zip(wanted, numbered, register(numbered), strict=True):
-            verdict = {"used": False, "residual": None, "rejection": "no_pose"}
+            verdict = {
+                "used": False,
+                "residual": None,
+                "rejection": "no_pose",
+                "surface_residual": record.get("residual"),
+            }
             pairs.append({**record, "source_scan": source, "target_scan": target, **verdict})  # type: ignore
-            if link := make_link(record, *ends, outlines):
-                found.append(link)
-                linked.append(pairs[-1])
-        links = Links(found)
-        assembly = assemble(links, len(outlines), functools.partial(clashes, outlines, links))
-        log.debug("%d pairs leave %d groups of scans", len(pairs), len(set(assembly.groups)))
-        if not (wanted := candidates.more(links, assembly)):
+            if edge := make_edge(record, *ends, thinned):
+                found.append(edge)
+                of_edges.append(pairs[-1])
+        edges = Edges(found)
+        assembly = assemble(edges, len(thinned), functools.partial(collides, thinned, edges))
+        log.debug("%d pairs leave %d components", len(pairs), len(set(assembly.components)))
+        if not (wanted := selector.more(edges, assembly)):
             break
-    _judge_pairs(linked, links, assembly)
-    _place_scans(scans, numbers, outlines, assembly)
+    _judge_pairs(of_edges, edges, assembly)
+    _place_scans(scans, numbers, thinned, assembly)
     _explain_scans(scans, pairs)
     return Model(scans, sorted(pairs, key=lambda pair: (pair["target_scan"], pair["source_scan"])))
 
 
-def _judge_pairs(pairs: list[PairEntry], links: Links, assembly: Assembly) -> None:
+def _judge_pairs(pairs: list[PairEntry], edges: Edges, assembly: Assembly) -> None:
     for pair, residual, rejection in zip(
-        pairs, assembly.gaps * links.voxel, assembly.rejections, strict=True
+        pairs, assembly.residuals * edges.voxel, assembly.rejections, strict=True
     ):
         pair["used"], pair["rejection"] = rejection is None, rejection
         pair["residual"] = None if np.isnan(residual) else float(residual)
 
 
 def _place_scans(
-    scans: list[ScanEntry], numbers: list[int], outlines: list[Outline], assembly: Assembly
+    scans: list[ScanEntry], numbers: list[int], thinned: list[ThinnedScan], assembly: Assembly
 ) -> None:
     groups: dict[int, dict[int, np.ndarray]] = {}
     for index in np.argsort(numbers):
         scans[numbers[index]]["status"] = "unplaced"
-        group = groups.setdefault(assembly.groups[index], {})
-        group[numbers[index]] = assembly.poses[index] @ outlines[index].local_from_file
+        group = groups.setdefault(assembly.components[index], {})
+        group[numbers[index]] = assembly.poses[index] @ thinned[index].local_from_file
     components = sorted((poses for poses in groups.values() if len(poses) > 1), key=len, reverse=True)
     for component, poses in enumerate(components):
         first = min(poses)

@@ -1,4 +1,4 @@
-"""The scans of a merge: which files they are, and an outline of each."""
+"""The scans of a merge: which files they are, and a thinned copy of each."""
 
 import logging
 import os
@@ -10,7 +10,7 @@ from sdrsac_cli.batch import list_scans
 from sdrsac_cli.errors import ConfigError, InputError, SdrsacError
 from sdrsac_cli.io.clouds import count_scans, split_scans
 from sdrsac_cli.multiway.merged import is_merged_cloud
-from sdrsac_cli.multiway.outline import Outline, make_outline
+from sdrsac_cli.multiway.thinned_scan import ThinnedScan, thin_scan
 from sdrsac_cli.runtime.scan_names import file_of, real_name
 from sdrsac_cli.runtime.threads import usable_cores
 from sdrsac_cli.scans import load_scan
@@ -53,13 +53,13 @@ def find_scans(given: Sequence[str], merged: Path | None, split: bool = False) -
     raise ConfigError(f"{given[0]}: is one scan. Give a folder, or at least two scans.")
 
 
-def read_outlines(paths: Sequence[str], columns: str | None, jobs: int | None) -> list[Outline | str]:
-    """Each scan's outline, or the reason why it has none."""
+def read_thinned(paths: Sequence[str], columns: str | None, jobs: int | None) -> list[ThinnedScan | str]:
+    """Each scan thinned, or the reason why it cannot be."""
 
-    def read(path: str) -> Outline | str:
-        log.debug("outlining %s", path)
+    def read(path: str) -> ThinnedScan | str:
+        log.debug("thinning %s", path)
         try:
-            return make_outline(load_scan(path, columns).prepared)
+            return thin_scan(load_scan(path, columns).prepared)
         except ConfigError:
             raise
         except SdrsacError as error:

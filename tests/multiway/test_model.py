@@ -1,4 +1,4 @@
-"""Real outlines with made-up records, so that each case says exactly what the pairs gave."""
+"""Real thinned with made-up records, so that each case says exactly what the pairs gave."""
 
 import numpy as np
 import pytest
@@ -6,29 +6,29 @@ from shapes import lump
 from support import degrees_between, moved, random_pose
 
 from sdrsac_cli.geometry.transforms import invert, make_pose, rescale
-from sdrsac_cli.multiway.candidates import PAIRS_PER_SCAN
 from sdrsac_cli.multiway.model import merge_scans
-from sdrsac_cli.multiway.outline import make_outline
+from sdrsac_cli.multiway.thinned_scan import thin_scan
+from sdrsac_cli.multiway.tuning import MULTIWAY
 from sdrsac_cli.record import error_record
 from sdrsac_cli.registration.preprocess.scan import prepare
 
 
-def outlines_of(clouds):
-    return [make_outline(prepare(points)) for points in clouds]
+def thin_all(clouds):
+    return [thin_scan(prepare(points)) for points in clouds]
 
 
-def merge(outlines, poses, answer):
+def merge(thinned, poses, answer):
     """`answer(source, target)` gives a confidence, and a motion of the scene by which the pose is off."""
 
     def record(source, target):
-        made = error_record(f"{source}_to_{target}", None, None, "", {"voxel": outlines[target].voxel})
+        made = error_record(f"{source}_to_{target}", None, None, "", {"voxel": thinned[target].voxel})
         confidence, error = answer(source, target)
         transform = (invert(poses[target]) @ error @ poses[source]).tolist()
         status = "aligned" if confidence >= 0.8 else "failed"
         return made | {"status": status, "confidence": confidence, "transform": transform}
 
-    names = [str(number) for number in range(len(outlines))]
-    return merge_scans(names, outlines, lambda pairs: [record(*pair) for pair in pairs])
+    names = [str(number) for number in range(len(thinned))]
+    return merge_scans(names, thinned, lambda pairs: [record(*pair) for pair in pairs])
 
 
 def right(*_):
@@ -37,7 +37,7 @@ def right(*_):
 
 @pytest.fixture(scope="module")
 def scans(house):
-    return outlines_of(points for points, _ in house), [pose for _, pose in house]
+    return thin_all(points for points, _ in house), [pose for _, pose in house]
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +52,7 @@ def strip():
         clouds.append(
             moved(np.column_stack([ground, np.sin(ground @ waves + phases).sum(axis=1) / 5]), invert(pose))
         )
-    return outlines_of(clouds), poses
+    return thin_all(clouds), poses
 
 
 @pytest.mark.parametrize("unit, origin", [(1, (0, 0, 0)), (1000, (0, 0, 0)), (1, (5e5, 5e6, 300))])
@@ -61,7 +61,7 @@ def test_poses_and_residuals_follow_the_unit_and_ignore_the_origin(house, unit, 
     poses = [rescale(pose, unit) @ make_pose(np.eye(3), np.negative(origin)) for _, pose in house]
     off = make_pose(np.eye(3), [0, 0, 0.1 * unit])
     model = merge(
-        outlines_of(clouds),
+        thin_all(clouds),
         poses,
         lambda *pair: (0.99, off if 0 not in pair and 3 not in pair else np.eye(4)),
     )
@@ -74,7 +74,7 @@ def test_poses_and_residuals_follow_the_unit_and_ignore_the_origin(house, unit, 
 
 
 @pytest.mark.parametrize("shift, status", [(0, "placed"), (0.8, "unplaced")])
-def test_a_lone_link_stands_unless_its_scan_cuts_through_the_others(scans, shift, status):
+def test_a_lone_edge_stands_unless_its_scan_cuts_through_the_others(scans, shift, status):
     def answer(*pair):
         if 3 not in pair:
             return right()
@@ -87,7 +87,7 @@ def test_a_lone_link_stands_unless_its_scan_cuts_through_the_others(scans, shift
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_back_of_a_thin_object_does_not_clash_with_its_front(seed):
+def test_the_back_of_a_thin_object_does_not_collide_with_its_front(seed):
     points = lump(seed, 40_000)
     turns = np.radians([90, 0, -90])
     views = [points[points @ [0, np.cos(turn), np.sin(turn)] > 0] * [1, 1, 0.12] for turn in turns]
@@ -95,17 +95,17 @@ def test_the_back_of_a_thin_object_does_not_clash_with_its_front(seed):
     def answer(*pair):
         return (0.9 if 1 in pair else 0.0), np.eye(4)
 
-    assert merge(outlines_of(views), [np.eye(4)] * 3, answer).components == [[0, 1, 2]]
+    assert merge(thin_all(views), [np.eye(4)] * 3, answer).components == [[0, 1, 2]]
 
 
 def test_copies_of_one_scan_do_not_confirm_a_doubtful_pose(scans):
-    outlines, poses = ([each[0]] * 4 + [each[1]] for each in scans)
-    model = merge(outlines, poses, lambda *pair: (0.7 if 4 in pair else 0.99, np.eye(4)))
+    thinned, poses = ([each[0]] * 4 + [each[1]] for each in scans)
+    model = merge(thinned, poses, lambda *pair: (0.7 if 4 in pair else 0.99, np.eye(4)))
     assert model.components == [[0, 1, 2, 3]]
     assert {pair["rejection"] for pair in model.pairs} == {None, "unconfirmed"}
 
 
-def test_a_pose_that_leaves_no_contact_is_no_link(scans):
+def test_a_pose_that_leaves_no_contact_is_no_edge(scans):
     model = merge(*(each[:2] for each in scans), lambda *_: (1.0, make_pose(np.eye(3), [0, 0, 50])))
     assert (model.components, model.exit_status) == ([], 3)
     assert model.pairs[0]["rejection"] == "no_pose"
@@ -113,8 +113,8 @@ def test_a_pose_that_leaves_no_contact_is_no_link(scans):
 
 def test_components_go_by_size_and_each_has_its_first_scan_as_its_frame(scans):
     order = [3, 0, 1, 2, 2]
-    outlines, poses = ([each[number] for number in order] for each in scans)
-    model = merge(outlines, poses, lambda a, b: (0.99 if (a in (0, 3)) == (b in (0, 3)) else 0.0, np.eye(4)))
+    thinned, poses = ([each[number] for number in order] for each in scans)
+    model = merge(thinned, poses, lambda a, b: (0.99 if (a in (0, 3)) == (b in (0, 3)) else 0.0, np.eye(4)))
     assert (model.components, model.exit_status) == ([[1, 2, 4], [0, 3]], 3)
     assert model.scans[0]["transform"] == model.scans[1]["transform"] == np.eye(4).tolist()
     assert degrees_between(model.scans[3]["transform"], invert(poses[0]) @ poses[3]) < 1e-6
@@ -122,9 +122,9 @@ def test_components_go_by_size_and_each_has_its_first_scan_as_its_frame(scans):
 
 def test_a_large_set_takes_few_pairs_and_the_same_ones_in_any_order(strip):
     def tried(order):
-        outlines, poses = ([each[number] for number in order] for each in strip)
+        thinned, poses = ([each[number] for number in order] for each in strip)
         model = merge(
-            outlines, poses, lambda a, b: (0.99 if abs(order[a] - order[b]) <= 2 else 0.0, np.eye(4))
+            thinned, poses, lambda a, b: (0.99 if abs(order[a] - order[b]) <= 2 else 0.0, np.eye(4))
         )
         assert model.exit_status == 0
         return {(order[pair["source_scan"]], order[pair["target_scan"]]) for pair in model.pairs}
@@ -134,7 +134,7 @@ def test_a_large_set_takes_few_pairs_and_the_same_ones_in_any_order(strip):
     assert tried(np.random.default_rng(0).permutation(48)) == pairs
 
 
-def test_a_pair_that_nothing_suggests_is_found_while_groups_stay_apart(strip):
+def test_a_pair_that_nothing_suggests_is_found_while_components_stay_apart(strip):
     def answer(*pair):
         low, high = sorted(pair)
         return (0.99 if high - low <= 2 and 47 not in pair or (low, high) == (44, 47) else 0.0), np.eye(4)
@@ -144,7 +144,7 @@ def test_a_pair_that_nothing_suggests_is_found_while_groups_stay_apart(strip):
 
 def test_the_work_is_bounded_when_nothing_fits(strip):
     model = merge(*strip, lambda *_: (0.0, np.eye(4)))
-    assert len(model.pairs) == len({pair["id"] for pair in model.pairs}) == PAIRS_PER_SCAN * 48
+    assert len(model.pairs) == len({pair["id"] for pair in model.pairs}) == MULTIWAY.pairs_per_scan * 48
     assert {scan["status"] for scan in model.scans} == {"unplaced"}
 
 
@@ -152,14 +152,14 @@ def test_the_work_is_bounded_when_nothing_fits(strip):
 def test_degenerate_scans_do_no_harm_to_a_large_set(strip):
     rng = np.random.default_rng(0)
     line, plane = np.outer(np.arange(200.0), [0.05, 0, 0]), rng.uniform(0, 10, (500, 3)) * [1, 1, 0]
-    odd = outlines_of([line, line, plane, rng.random((10, 3)), rng.random((300, 3)) * 1e6])
-    outlines, poses = strip[0][:30] + odd, strip[1][:30] + [np.eye(4)] * len(odd)
+    odd = thin_all([line, line, plane, rng.random((10, 3)), rng.random((300, 3)) * 1e6])
+    thinned, poses = strip[0][:30] + odd, strip[1][:30] + [np.eye(4)] * len(odd)
 
     def answer(*pair):
         low, high = sorted(pair)
         return (0.99 if high - low <= 2 and high < 30 or low >= 30 else 0.0), np.eye(4)
 
-    assert merge(outlines, poses, answer).components[0] == list(range(30))
+    assert merge(thinned, poses, answer).components[0] == list(range(30))
 
 
 def test_unreadable_scans_are_errors_and_the_rest_go_on(scans):

@@ -1,4 +1,4 @@
-"""Graphs of links with known poses, for the pose optimisation alone. The voxel is 1."""
+"""Graphs of edges with known poses, for the pose optimisation alone. The voxel is 1."""
 
 from collections.abc import Iterable
 
@@ -7,7 +7,8 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from sdrsac_cli.geometry.transforms import invert, make_pose
-from sdrsac_cli.multiway.links import CONTACT_POINTS, Link, move_each, stiffness_of
+from sdrsac_cli.multiway.edges import Edge, information_of, move_each
+from sdrsac_cli.multiway.tuning import MULTIWAY
 
 SPACING = 15.0  # between neighbouring scans
 CONTACT_RADIUS = 10.0
@@ -20,7 +21,7 @@ class World:
         self.rng = np.random.default_rng(seed)
         self.poses = np.array([make_pose(self._turn(), place) for place in places])
 
-    def link(
+    def edge(
         self,
         source: int,
         target: int,
@@ -28,25 +29,25 @@ class World:
         noise: float = 0.0,
         error: np.ndarray | None = None,
         touching: np.ndarray | None = None,
-    ) -> Link:
-        """Off by about `noise`, and by the motion `error` of the source. The contact is about the place
+    ) -> Edge:
+        """Off by about `noise`, and by the motion `error` of the source. The overlap is about the place
         `touching`, or else on the way from the source to the target."""
         true = invert(self.poses[target]) @ self.poses[source]
         towards = invert(true)[:3, 3]
         centre = towards * min(0.5, SPACING / np.linalg.norm(towards))
         if touching is not None:
             centre = move_each(touching[None], invert(self.poses[source]))[0]
-        normals = self.rng.normal(size=(CONTACT_POINTS, 3))
+        normals = self.rng.normal(size=(MULTIWAY.overlap_points, 3))
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        contact = centre + CONTACT_RADIUS * self.rng.permutation(normals)
+        overlap = centre + CONTACT_RADIUS * self.rng.permutation(normals)
         turn = Rotation.from_rotvec(self.rng.normal(0, noise / 2 / CONTACT_RADIUS, 3)).as_matrix()
         slip = make_pose(turn, centre - turn @ centre + self.rng.normal(0, noise / 2.5, 3))
         pose = true @ slip @ (np.eye(4) if error is None else error)
-        area, stiffness = 4 * np.pi * CONTACT_RADIUS**2, stiffness_of(np.hstack([contact, normals]), 1.0)
-        return Link(source, target, pose, confidence, confidence >= 0.8, 1.0, contact, area, stiffness)
+        area, information = 4 * np.pi * CONTACT_RADIUS**2, information_of(np.hstack([overlap, normals]), 1.0)
+        return Edge(source, target, pose, confidence, confidence >= 0.8, 1.0, overlap, area, information)
 
-    def links(self, pairs: Iterable[tuple[int, int]], **options: float) -> list[Link]:
-        return [self.link(source, target, **options) for source, target in pairs]
+    def edges(self, pairs: Iterable[tuple[int, int]], **options: float) -> list[Edge]:
+        return [self.edge(source, target, **options) for source, target in pairs]
 
     def blunder(self) -> np.ndarray:
         """An `error` such as wrong poses have: any turn, or a shift to a like spot nearby."""
@@ -64,15 +65,15 @@ class World:
         return Rotation.from_quat(self.rng.normal(size=4)).as_matrix()
 
 
-def site(count: int, false_share: float, seed: int = 0) -> tuple[World, list[Link], np.ndarray]:
-    """A rough grid of scans, each linked to those around it; and which links are false, yet as confident."""
+def site(count: int, false_share: float, seed: int = 0) -> tuple[World, list[Edge], np.ndarray]:
+    """A rough grid of scans, each linked to those around it; and which edges are false, yet as confident."""
     rng = np.random.default_rng(seed)
     rows, columns = np.divmod(rng.permutation(count), int(np.ceil(count**0.5)))
     places = SPACING * (np.column_stack([rows, columns, 0 * rows]) + rng.normal(0, 0.1, (count, 3)))
     world, pairs = World(places, seed), sorted(cKDTree(places).query_pairs(1.8 * SPACING))
     is_false = rng.random(len(pairs)) < false_share
-    links = [
-        world.link(*pair, rng.uniform(0.85, 1), noise=0.1, error=world.blunder() if false else None)
+    edges = [
+        world.edge(*pair, rng.uniform(0.85, 1), noise=0.1, error=world.blunder() if false else None)
         for pair, false in zip(pairs, is_false, strict=True)
     ]
-    return world, links, is_false
+    return world, edges, is_false

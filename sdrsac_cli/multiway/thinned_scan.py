@@ -9,15 +9,10 @@ import numpy as np
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.orientation import turn_inward
 from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.multiway.tuning import MULTIWAY
 from sdrsac_cli.registration.preprocess.level import blur_for, derive_voxel
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.registration.preprocess.surface import make_surface
-
-PROBES = 800
-REACH = 2.5  # voxels; a surface says nothing about a point that is farther from it
-TOUCH = 0.6  # voxels
-PARALLEL = 0.75  # the cosine between two normals
-SAME_SIDE = 0.1  # below this cosine, two normals may be those of a thin part's front and back
 
 
 class Touch(NamedTuple):
@@ -29,8 +24,8 @@ class Touch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outline:
-    """Lengths are in the files' unit. Poses between outlines are between their local frames."""
+class ThinnedScan:
+    """Lengths are in the files' unit. Poses between thinned scans are between their local frames."""
 
     local_from_file: np.ndarray
     voxel: float
@@ -44,24 +39,24 @@ class Outline:
     def touch(self, probes: np.ndarray, pose: np.ndarray, voxel: float) -> Touch:
         """How another scan's `probes` lie against this surface once `pose` has brought them here."""
         points = move(probes[:, :3], pose)
-        found, distances = self.tree.nearest(points, REACH * voxel)
+        found, distances = self.tree.nearest(points, MULTIWAY.reach * voxel)
         normals = self.normals[found]
         height = np.abs(np.einsum("ij,ij->i", points - self.tree.points[found], normals))
         facing = np.einsum("ij,kj,ik->i", probes[:, 3:], pose[:3, :3], normals)
-        over = distances**2 < height**2 + (TOUCH * max(voxel, self.voxel)) ** 2
-        close = height <= TOUCH * voxel
-        on = over & close & (np.abs(facing) > PARALLEL)
-        return Touch(found >= 0, on, over & ~close & (facing > SAME_SIDE))
+        over = distances**2 < height**2 + (MULTIWAY.touch * max(voxel, self.voxel)) ** 2
+        close = height <= MULTIWAY.touch * voxel
+        on = over & close & (np.abs(facing) > MULTIWAY.parallel)
+        return Touch(found >= 0, on, over & ~close & (facing > MULTIWAY.same_side))
 
 
-def make_outline(scan: PreparedScan) -> Outline:
+def thin_scan(scan: PreparedScan) -> ThinnedScan:
     voxel = derive_voxel(scan, scan)
     surface = make_surface(scan.sample / voxel, blur_for(scan.noise / voxel), np.random.default_rng(0))
-    sample = surface.coarse[:PROBES]
+    sample = surface.coarse[: MULTIWAY.probes]
     turned = turn_inward(np.vstack([sample, surface.fine]), sample)
     tree = KdTree(surface.fine[:, :3].astype(np.float64) * voxel)
     probes = turned[: len(sample)] * np.repeat([voxel, 1.0], 3)
-    return Outline(
+    return ThinnedScan(
         local_from_file=scan.local_from_file,
         voxel=voxel,
         tree=tree,

@@ -9,35 +9,36 @@ import numpy as np
 from scipy.spatial import cKDTree
 from threadpoolctl import threadpool_limits
 
-from sdrsac_cli.multiway.outline import Outline
-
-PATCHES = 300
-PATCH_RADIUS = 7.0  # voxels
-RINGS, TILTS = 4, 4
-DIMENSIONS = 16
-NEIGHBOURS = 6
+from sdrsac_cli.multiway.thinned_scan import ThinnedScan
+from sdrsac_cli.multiway.tuning import MULTIWAY
 
 
 @threadpool_limits.wrap(limits=1)  # the last bit of a sum could change a choice
-def likeness(outlines: Sequence[Outline]) -> np.ndarray:
+def shape_similarity(thinned: Sequence[ThinnedScan]) -> np.ndarray:
     """A symmetric matrix, in which a larger entry marks a likelier pair."""
-    radius = PATCH_RADIUS * float(np.median([outline.voxel for outline in outlines]))
-    shapes = [_patch_shapes(outline, radius) for outline in outlines]
+    radius = MULTIWAY.patch_radius * float(np.median([scan.voxel for scan in thinned]))
+    shapes = [_patch_shapes(scan, radius) for scan in thinned]
     owners = np.repeat(np.arange(len(shapes)), [len(part) for part in shapes])
     codes = _condensed(np.vstack(shapes))
-    _, found = cKDTree(codes).query(codes, k=range(2, min(2 + 2 * NEIGHBOURS, len(codes) + 1)), eps=1)
+    _, found = cKDTree(codes).query(
+        codes, k=range(2, min(2 + 2 * MULTIWAY.patch_matches, len(codes) + 1)), eps=1
+    )
     foreign = owners[found] != owners[:, None]
     place = np.cumsum(foreign, axis=1)
-    votes = np.zeros((len(outlines), len(outlines)))
-    np.add.at(votes, (owners[:, None], owners[found]), foreign * (place <= NEIGHBOURS) / np.maximum(place, 1))
+    votes = np.zeros((len(thinned), len(thinned)))
+    np.add.at(
+        votes,
+        (owners[:, None], owners[found]),
+        foreign * (place <= MULTIWAY.patch_matches) / np.maximum(place, 1),
+    )
     votes += votes.T
     totals = np.sqrt(votes.sum(axis=1) + 1)
     return votes / np.outer(totals, totals)
 
 
-def _patch_shapes(outline: Outline, radius: float) -> np.ndarray:
+def _patch_shapes(scan: ThinnedScan, radius: float) -> np.ndarray:
     """For some points, a histogram of their neighbours by distance and by two angles of the normals."""
-    centres, around = outline.probes[:PATCHES], outline.probes
+    centres, around = scan.probes[: MULTIWAY.patches], scan.probes
     pairs = cKDTree(centres[:, :3]).sparse_distance_matrix(
         cKDTree(around[:, :3]), radius, output_type="ndarray"
     )
@@ -46,10 +47,18 @@ def _patch_shapes(outline: Outline, radius: float) -> np.ndarray:
     direction = (other[:, :3] - own[:, :3]) / length[:, None]
 
     def tilt(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.minimum(np.abs(np.einsum("ij,ij->i", a, b)) * TILTS, TILTS - 1).astype(int)
+        return np.minimum(
+            np.abs(np.einsum("ij,ij->i", a, b)) * MULTIWAY.patch_tilts, MULTIWAY.patch_tilts - 1
+        ).astype(int)
 
-    ring = np.minimum(length / radius * RINGS, RINGS - 1).astype(int)
-    shape = (len(centres), RINGS, TILTS, TILTS, TILTS)
+    ring = np.minimum(length / radius * MULTIWAY.patch_rings, MULTIWAY.patch_rings - 1).astype(int)
+    shape = (
+        len(centres),
+        MULTIWAY.patch_rings,
+        MULTIWAY.patch_tilts,
+        MULTIWAY.patch_tilts,
+        MULTIWAY.patch_tilts,
+    )
     tilts = tilt(own[:, 3:], direction), tilt(other[:, 3:], direction), tilt(own[:, 3:], other[:, 3:])
     counts = np.bincount(np.ravel_multi_index((pairs["i"], ring, *tilts), shape), minlength=np.prod(shape))
     counts = counts.reshape(len(centres), -1)
@@ -61,4 +70,7 @@ def _condensed(shapes: np.ndarray) -> np.ndarray:
     sample = shapes[:: len(shapes) // 5000 + 1].astype(np.float64)
     sample -= sample.mean(axis=0)
     variances, axes = np.linalg.eigh(sample.T @ sample)
-    return shapes @ (axes[:, -DIMENSIONS:] / (np.abs(variances[-DIMENSIONS:]) + 1e-12) ** 0.25)
+    return shapes @ (
+        axes[:, -MULTIWAY.patch_dimensions :]
+        / (np.abs(variances[-MULTIWAY.patch_dimensions :]) + 1e-12) ** 0.25
+    )

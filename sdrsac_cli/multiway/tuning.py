@@ -1,0 +1,71 @@
+"""The tuned numbers of merging. Support is minus the logarithm of the chance to be wrong."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Multiway:
+    # Thinned scans
+    probes: int = 800
+    reach: float = 2.5  # voxels; a surface says nothing about a point that is farther from it
+    touch: float = 0.6  # voxels
+    parallel: float = 0.75  # the cosine between two normals of one surface
+    same_side: float = 0.1  # below this cosine, two normals may be those of a thin part's front and back
+
+    # Pair selection
+    all_pairs_up_to: int = 30  # scans
+    pairs_per_scan: int = 15  # the bound on the whole run, which all pairs of 30 scans just meet
+    most_tries: int = 48  # pairs, by any one scan in search of a way out of its component
+    most_rounds: int = 10
+    first_tries: int = 4  # pairs for each scan
+    shortlist: int = 10  # a scan's likeliest partners
+    overlap_neighbours: int = 20  # the scans whose overlap with a placed one is measured
+    worth_trying: float = 0.25  # the share of a scan that lies near another
+    long_loop: int = 4  # edges between two scans, from which a pair of them is worth trying
+    patches: int = 300  # of each scan, that its shape is described by
+    patch_radius: float = 7.0  # voxels
+    patch_rings: int = 4
+    patch_tilts: int = 4
+    patch_dimensions: int = 16
+    patch_matches: int = 6
+
+    # Edges
+    overlap_points: int = 48  # that stand for an edge's overlap
+    fewest_touching: int = 12  # probes
+    tolerance: float = 1.5  # voxels RMS; poses that part by less over an edge's overlap are the same answer
+    grip: float = 0.05  # how firmly a point holds along its surface, against 1 across it
+
+    # Joins and the spanning tree
+    surest: float = 0.97  # some edges are wrong whatever their confidence
+    confirmation: float = 0.7  # the support that independent agreement adds to an edge's own
+    repeat: float = 0.5  # the share of its support that an aligned edge keeps where it touches nothing new
+    few_partners: int = 4  # between these two, the support that a join needs rises
+    many_partners: int = 8
+    most_proposals: int = 12  # motions tried for one join
+    most_counted: int = 10  # edges of one join
+    triangle_bonus: float = 1.5  # support; it orders the joins, and never decides whether one is made
+
+    # The pose graph
+    most_passes: int = 12  # of choosing edges and optimising
+    most_steps: int = 20
+    plain_steps: int = 2  # before any edge is faded out, so that one that closes a long loop gets to pull
+    settled: float = 2e-3  # voxels
+    least_outlier: float = 0.05  # voxels; the robust weights never call a smaller residual an outlier
+    full_area: float = 600.0  # square voxels of overlap; an edge with less weighs less
+    least_trust: float = 0.2  # of a doubtful edge, once others have confirmed it
+    least_strain: float = 0.3  # voxels; a loop that closes with this much is let in, however exact the rest
+    most_drift: float = 45.0  # degrees, along one loop
+
+    # Verification
+    margin: float = 1.0  # the support by which a join must beat one that contradicts it
+    confirmed: float = 7.0  # support: two sure edges on separate surfaces, which no collision outweighs
+    beyond_doubt: float = 8.0  # support that further pairs need not add to
+    seam_edges: int = 3  # of a join, whose scans are tested for collisions
+    side_scans: int = 6  # and as many of those nearest to it
+    collision_neighbours: int = 16  # the scans that each is tested against
+    benefit: int = 150  # probes counted as fitting, so that a handful that hover decide nothing
+    hovering: float = 0.06  # the share of probes that may hover
+    hovering_per_support: float = 0.035  # and this much more for each unit of the aligned edges' support
+
+
+MULTIWAY = Multiway()

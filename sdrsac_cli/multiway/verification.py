@@ -1,0 +1,89 @@
+"""Cut each component where it was joined, and weigh the edges that hold the cut against the others."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.multiway.joins import Evidence
+from sdrsac_cli.multiway.topology import label_components, tree_cuts
+from sdrsac_cli.multiway.tuning import MULTIWAY
+
+Rejection = Literal["no_pose", "unconfirmed", "breaks_cycles", "contested", "clashes"]
+# Given poses, the scans on one side of a join, those on its other side, and its edges: do they collide?
+CollisionTest = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]
+
+
+class Cut(NamedTuple):
+    row: int  # the edge that made the join
+    side: np.ndarray  # a mask of the scans on the smaller side
+    holding: np.ndarray  # the edges across it that the poses meet
+    against: np.ndarray  # the others across it
+    support: float
+
+
+class Verification:
+    def __init__(
+        self,
+        evidence: Evidence,
+        poses: np.ndarray,
+        tree: np.ndarray,
+        used: np.ndarray,
+        collides: CollisionTest,
+    ) -> None:
+        self._evidence, self._poses, self._collision_test = evidence, poses, collides
+        edges = evidence.edges
+        self._components = label_components(edges, tree, len(poses))
+        unmet = ~used & (self._components[edges.source] == self._components[edges.target])
+        self._cuts = []
+        for row, side in tree_cuts(edges, tree, len(poses)):
+            across = side[edges.source] != side[edges.target]
+            holding, against = np.flatnonzero(across & used), np.flatnonzero(across & unmet)
+            self._cuts.append(Cut(row, side, holding, against, evidence.support(holding, poses)))
+        # The worst first: the edges against one false join also cross the sound ones on their way to it.
+        self._cuts.sort(key=lambda cut: (cut.support - evidence.strength[cut.against].sum(), cut.row))
+        self.weak_cuts = [cut for cut in self._cuts if cut.support < MULTIWAY.beyond_doubt]
+        self._is_spent = np.zeros(len(edges), dtype=bool)  # across a cut that is undone already
+        self._is_misplaced = np.zeros(len(poses), dtype=bool)
+
+    def faults(self) -> dict[int, Rejection]:
+        """The edges that must not make a join again."""
+        faults: dict[int, Rejection] = {}
+        for cut in self._cuts:
+            if self._is_spent[cut.holding].any() or self._is_misplaced[cut.side].all():
+                continue
+            if cut.support < self._evidence.enough:
+                faults |= self._undo(cut, "unconfirmed")
+            elif cut.support < MULTIWAY.confirmed and self._collides(cut):
+                faults |= self._undo(self._culprit(cut), "clashes")
+            else:
+                faults |= self._contest(cut)
+        return faults
+
+    def _rest(self, cut: Cut) -> np.ndarray:
+        return (self._components == self._components[cut.side.argmax()]) & ~cut.side & ~self._is_misplaced
+
+    def _collides(self, cut: Cut) -> bool:
+        return self._collision_test(self._poses, cut.side, self._rest(cut), cut.holding)
+
+    def _culprit(self, cut: Cut) -> Cut:
+        """A false join misplaces all that hangs on it, so the blame goes to the widest side that collides."""
+        wider = [other for other in self.weak_cuts if other is not cut and other.side[cut.side].all()]
+        return next(filter(self._collides, sorted(wider, key=lambda other: -other.side.sum())), cut)
+
+    def _contest(self, cut: Cut) -> dict[int, Rejection]:
+        """Undo a join that a rival join comes close to or beats. In a draw, the rival is barred too."""
+        against = cut.against[~self._is_spent[cut.against]]
+        needed = max(cut.support - MULTIWAY.margin, self._evidence.enough)
+        if self._evidence.strength[against].sum() + len(against) < needed:  # more than any join of them has
+            return {}
+        rival = self._evidence.best_join(against, self._poses, cut.side[self._evidence.edges.source[against]])
+        moved = np.where(cut.side[:, None, None], rival.motion @ self._poses, self._poses)
+        if rival.support < needed or self._collision_test(moved, cut.side, self._rest(cut), rival.rows):
+            return {}
+        drawn = rival.rows.tolist() if rival.support <= cut.support + MULTIWAY.margin else []
+        return self._undo(cut, "contested") | dict.fromkeys(drawn, "contested")
+
+    def _undo(self, cut: Cut, cause: Rejection) -> dict[int, Rejection]:
+        self._is_spent[cut.holding] = self._is_spent[cut.against] = self._is_misplaced[cut.side] = True
+        return dict.fromkeys([cut.row, *cut.holding.tolist()], cause)
