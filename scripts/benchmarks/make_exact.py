@@ -1,0 +1,126 @@
+"""Make a suite of generated pairs, whose true poses are exact.
+
+    python scripts/benchmarks/make_exact.py exact --per-group 12
+
+Writes binary PLY files and a pairs.csv into the folder. The two scans of a pair are drawn independently.
+Their densities, noise and overlap vary from pair to pair, over a range that scanners show.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from harness.clouds import Array, diagonal, moved, random_pose, write_ply
+from harness.command import parser_for, positive, run
+from harness.suites import Pair, Truth, write_suite
+from scipy.spatial.transform import Rotation
+
+Rng = np.random.Generator
+Scene = Callable[[int], Array]  # draws so many fresh points; about 2 across
+
+
+def lump(rng: Rng) -> Scene:
+    knobs, heights, sharpness = _directions(rng, 24), rng.uniform(-0.2, 0.4, 24), rng.uniform(12, 50, 24)
+
+    def draw(count: int) -> Array:
+        rays = _directions(rng, count)
+        return rays * (1 + np.exp(sharpness * (rays @ knobs.T - 1)) @ heights)[:, None] * [1, 0.8, 0.6]
+
+    return draw
+
+
+def terrain(rng: Rng) -> Scene:
+    waves, phases = rng.normal(size=(30, 2)) * np.geomspace(2, 20, 30)[:, None], rng.uniform(0, 7, 30)
+    heights = rng.uniform(0.03, 0.15) / (1 + np.linalg.norm(waves, axis=1))
+
+    def draw(count: int) -> Array:
+        places = rng.uniform(-1, 1, (count, 2))
+        return np.c_[places, np.sin(places @ waves.T + phases) @ heights]
+
+    return draw
+
+
+def boxes(rng: Rng, axes: int = 3) -> Scene:
+    """A room and its furniture; with 2 axes, their plan."""
+    halves = np.vstack([[1, 0.8, 0.35], rng.uniform(0.05, 0.2, (12, 3))])[:, :axes]
+    centres = np.vstack([[0, 0, 0], rng.uniform(-0.7, 0.7, (12, 3)) * [1, 0.8, 0.3]])[:, :axes]
+    areas = (halves.prod(axis=1, keepdims=True) / halves).ravel()
+
+    def draw(count: int) -> Array:
+        box, axis = np.divmod(rng.choice(len(areas), count, p=areas / areas.sum()), axes)
+        places = rng.uniform(-1, 1, (count, axes))
+        places[np.arange(count), axis] = rng.choice([-1, 1], count)
+        return np.pad(centres[box] + places * halves[box], [(0, 0), (0, 3 - axes)])
+
+    return draw
+
+
+def surfaces(scene: Scene, rng: Rng, ripple: float = 0.0, change: float = 0.0) -> tuple[Array, Array]:
+    """`ripple` is a smooth error of each scan, and `change` a mound in one, both in units of the noise."""
+    noise, scans = 10 ** rng.uniform(-3.5, -2.1), []
+    for side in (1, -1):
+        points = scene(int(10 ** rng.uniform(3.5, 4.7)))
+        varies = np.ptp(points, axis=0) > 0
+        points = points[side * points[:, 0] > -rng.uniform(0.4, 1.2)]
+        waves, phases = rng.normal(scale=12, size=(3, 3, 8)), rng.uniform(0, 7, (3, 8))
+        errors = np.sin(np.einsum("ki,aiw->kaw", points, waves) + phases).sum(axis=2) / 2 * ripple
+        errors += rng.normal(size=points.shape) * rng.uniform(0.3, 1)
+        if side == 1:
+            errors[:, 2] += change * np.maximum(1 - np.sum((points[:, :2] - 0.2) ** 2, axis=1) / 0.2, 0)
+        scans.append(points + noise * errors * varies)
+    return scans[0], scans[1]
+
+
+def landmarks(rng: Rng) -> tuple[Array, Array]:
+    points = rng.uniform(-1, 1, (int(10 ** rng.uniform(0.9, 2.3)), 3)) * [1, 1, 0.3]
+    noise = 10 ** rng.uniform(-4, -2.7) * np.array([1, 1, rng.uniform(1, 3)])
+    first, second = (points + noise * rng.normal(size=points.shape) for _ in range(2))
+    return first[len(points) // 8 :], second[: len(points) - len(points) // 8]
+
+
+GROUPS: dict[str, Callable[[Rng], tuple[Array, Array]]] = {
+    "objects": lambda rng: surfaces(lump(rng), rng),
+    "terrain": lambda rng: surfaces(terrain(rng), rng),
+    "rooms": lambda rng: surfaces(boxes(rng), rng),
+    "rippled": lambda rng: surfaces(lump(rng), rng, ripple=1),
+    "changed": lambda rng: surfaces(terrain(rng), rng, change=15),
+    "plans": lambda rng: surfaces(boxes(rng, axes=2), rng),
+    "landmarks": landmarks,
+}
+
+
+def _directions(rng: Rng, count: int) -> Array:
+    vectors = rng.normal(size=(count, 3))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def make_pair(group: str, number: int, folder: Path, seed: int) -> Pair:
+    rng = np.random.default_rng([seed, list(GROUPS).index(group), number])
+    source, target = GROUPS[group](rng)
+    pose = random_pose(rng, 10)
+    if group == "plans":
+        pose[:3, :3], pose[2, 3] = Rotation.from_euler("z", rng.uniform(0, 7)).as_matrix(), 0
+    name, truth = f"{group}_{number}", Truth(pose, source.mean(axis=0), 2, 0.02 * diagonal(source))
+    pair = Pair(name, folder / f"{name}_source.ply", folder / f"{name}_target.ply", group, truth)
+    write_ply(pair.source, source)
+    write_ply(pair.target, moved(target, pose))
+    return pair
+
+
+def make_suite(folder: Path, per_group: int, seed: int) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    pairs = [make_pair(group, number, folder, seed) for group in GROUPS for number in range(per_group)]
+    write_suite(folder / "pairs.csv", pairs)
+    return folder / "pairs.csv"
+
+
+def main() -> None:
+    parser = parser_for(__doc__)
+    parser.add_argument("folder", type=Path, help="where the suite goes")
+    parser.add_argument("--per-group", type=positive, default=12, help="pairs in each group (%(default)s)")
+    parser.add_argument("--seed", type=int, default=0)
+    print(make_suite(**vars(parser.parse_args())))
+
+
+if __name__ == "__main__":
+    run(main)
