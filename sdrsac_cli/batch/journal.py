@@ -99,7 +99,8 @@ class Journal:
 
     def add(self, job: str, outcome: Outcome) -> int:
         """Returns the entry's place."""
-        entry = {"job": job, "inputs": outcome.inputs, "aligned": outcome.aligned, "record": outcome.record}
+        cloud = {"aligned": outcome.aligned, "deviation": outcome.has_deviation}
+        entry = {"job": job, "inputs": outcome.inputs, **cloud, "record": outcome.record}
         return self._append(record_json({"version": code_version()} | entry).encode() + b"\n")
 
     def find(self, job: str, pair_id: str) -> tuple[int, Outcome] | None:
@@ -176,4 +177,4 @@ def _outcome(entry: dict[str, Any]) -> Outcome:
     if missing := Record.__required_keys__ - entry["record"].keys():
         raise KeyError(missing)
     *inputs, aligned = (known and Fingerprint(*known) for known in (*entry["inputs"], entry["aligned"]))
-    return Outcome(entry["record"], inputs, aligned)
+    return Outcome(entry["record"], inputs, aligned, entry["deviation"])

@@ -28,6 +28,7 @@ class Pair:
     target_path: Path
     matches_path: Path | None = None
     aligned_path: Path | None = None  # where the moved source goes, if the pair aligns
+    deviation: bool = False  # whether that cloud gains the field
 
     @property
     def inputs(self) -> list[Path]:
@@ -37,7 +38,7 @@ class Pair:
         """For a worker, whose current folder may be another."""
         matches, aligned = (path and path.absolute() for path in (self.matches_path, self.aligned_path))
         scans = self.source_path.absolute(), self.target_path.absolute()
-        return Pair(self.id, self.source, self.target, *scans, matches, aligned)
+        return Pair(self.id, self.source, self.target, *scans, matches, aligned, self.deviation)
 
 
 def listed_pairs(path: str, split: bool = False) -> list[Pair]:
@@ -132,7 +133,7 @@ def named_pairs(scans: Sequence[str | Path], links: Iterable[tuple[int, int]]) -
     ]
 
 
-def with_aligned_paths(pairs: Sequence[Pair], folder: Path) -> list[Pair]:
+def with_aligned_paths(pairs: Sequence[Pair], folder: Path, deviation: bool = False) -> list[Pair]:
     """Name each moved source after its pair's id, in a way that any file system takes."""
     from sdrsac_cli.io.clouds import WRITE_SUFFIXES
 
@@ -145,7 +146,7 @@ def with_aligned_paths(pairs: Sequence[Pair], folder: Path) -> list[Pair]:
         return own if own in WRITE_SUFFIXES else ".ply"
 
     return [
-        replace(pair, aligned_path=folder / (name + suffix(pair)))
+        replace(pair, aligned_path=folder / (name + suffix(pair)), deviation=deviation)
         for pair, name in zip(pairs, _unique(map(stem, pairs)), strict=True)
     ]
 

@@ -109,7 +109,8 @@ class Session:
             if found := self._reusable(pair):
                 place, outcome = found
                 is_due = pair.aligned_path if outcome.record["status"] == "aligned" else None
-                if is_due and not is_unchanged(is_due, outcome.aligned):
+                is_same_kind = pair.deviation == outcome.has_deviation
+                if is_due and not (is_same_kind and is_unchanged(is_due, outcome.aligned)):
                     lack_clouds[index] = outcome
                 else:
                     places[index] = place

@@ -45,6 +45,7 @@ class Outcome:
     record: Record
     inputs: Sequence[Fingerprint | None] = ()  # in the order of Pair.inputs
     aligned: Fingerprint | None = None
+    has_deviation: bool = False  # whether that cloud has the field
     cached: Sequence[Path] = ()  # the scans that the worker holds now
     notices: list[Notice] = field(default_factory=list)
 

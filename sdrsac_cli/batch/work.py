@@ -6,12 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from sdrsac_cli.analysis.deviation import Deviation
 from sdrsac_cli.batch.fingerprints import fingerprint, stamp_of
 from sdrsac_cli.batch.tasks import Outcome, Task
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import InputError, SdrsacError
 from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.pipeline import load_pair, register_scans
+from sdrsac_cli.record import Record
+from sdrsac_cli.runtime.threads import Team
 from sdrsac_cli.scans import Scan, load_scan
 
 log = logging.getLogger(__name__)
@@ -84,15 +87,25 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
     pair, job = task.pair, task.job
     stamps = [stamp_of(path) for path in pair.inputs]
     outcome = task.known or _register(task, cache)
-    outcome.aligned = None
+    outcome.aligned, outcome.has_deviation = None, pair.deviation
     if pair.aligned_path and outcome.record["status"] == "aligned":
-        transform = np.array(outcome.record["transform"])
-        write_moved(pair.source_path, transform, pair.aligned_path, job.columns, pair.target_path)
+        _save_cloud(task, pair.aligned_path, outcome.record, cache)
         outcome.aligned = fingerprint(pair.aligned_path) if job.is_resumable else None
     for path, stamp in zip(pair.inputs, stamps, strict=True):
         if stamp_of(path) != stamp:
             raise InputError(f"{path}: changed while it was in use. Run the pair again with --resume.")
     return outcome
+
+
+def _save_cloud(task: Task, path: Path, record: Record, cache: ScanCache) -> None:
+    pair, columns, deviation = task.pair, task.job.columns, None
+    with Team(task.threads) as team:
+        if pair.deviation:
+            source, target = cache.pair(pair.source_path, pair.target_path, columns, task.threads)[0]
+            deviation = Deviation(source.prepared, target.prepared, record, team)
+        write_moved(
+            pair.source_path, np.array(record["transform"]), path, columns, pair.target_path, deviation
+        )
 
 
 def _register(task: Task, cache: ScanCache) -> Outcome:

@@ -13,7 +13,7 @@ import typer
 
 from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Split, Timeout
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
-from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.options import Columns, Deviation, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import Record, exit_status
@@ -60,6 +60,7 @@ def batch(
     aligned_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save the moved source of each aligned pair.")
     ] = None,
+    deviation: Deviation = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page with a view of each pair.")
     ] = None,
@@ -75,8 +76,10 @@ def batch(
     from sdrsac_cli.cli.batch_outputs import Outputs
 
     start_logging(quiet, verbose)
+    if deviation and not aligned_dir:
+        raise ConfigError("--deviation needs --aligned-dir DIR, for the clouds that gain the field")
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
-    outputs = Outputs(output, aligned_dir, report, _read_pairs(given, pairing, target, split))
+    outputs = Outputs(output, aligned_dir, report, _read_pairs(given, pairing, target, split), deviation)
     outputs.check(given, config_file, may_replace=resume or overwrite)
     with (
         watch(quiet) as display,

@@ -36,10 +36,15 @@ class Printer:
 
 class Outputs:
     def __init__(
-        self, results: Path | None, aligned_dir: Path | None, report: Path | None, pairs: list[Pair]
+        self,
+        results: Path | None,
+        aligned_dir: Path | None,
+        report: Path | None,
+        pairs: list[Pair],
+        deviation: bool,
     ) -> None:
         self._results, self._aligned_dir, self._report = results, aligned_dir, report
-        self.pairs = with_aligned_paths(pairs, aligned_dir) if aligned_dir else pairs
+        self.pairs = with_aligned_paths(pairs, aligned_dir, deviation) if aligned_dir else pairs
         self._file = ResultFile(results, pairs) if results else None
         self.observers: list[Observer] = [self._file or Printer()]
 

@@ -7,6 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+Deviation = Annotated[
+    bool, typer.Option("--deviation", help="Give each saved point its signed distance to the target.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress, warnings or summary.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show each step on standard error.")]
 Columns = Annotated[

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.options import Columns, Deviation, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
@@ -36,6 +36,7 @@ def register(
         _file("FILE", "Save the record (.json, .csv) or the bare matrix (.txt).", "--output", "-o"),
     ] = None,
     aligned: Annotated[Path | None, _file("CLOUD", "Save the moved source.", "--aligned")] = None,
+    deviation: Deviation = False,
     pairs_out: Annotated[
         Path | None, _file("FILE.csv", "Save which point matched which, and how well.", "--pairs-out")
     ] = None,
@@ -57,6 +58,8 @@ def register(
     start_logging(quiet, verbose)
     if matches is not None and init is not None:
         raise ConfigError("give --matches or --init, not both: --init skips the search")
+    if deviation and not aligned:
+        raise ConfigError("--deviation needs --aligned CLOUD, the file that gains the field")
     outputs = Outputs(output, aligned, report, plot, pairs_out)
     outputs.check([path for path in (source, target, matches, init, config_file) if path])
 
@@ -89,7 +92,7 @@ def register(
         elif not quiet:
             show(printable(summary(record), keep=LAYOUT))
     finally:  # a closed pipe must not cost the files
-        outputs.write(record, *scans, columns, matches)
+        outputs.write(record, *scans, columns, matches, deviation, threads)
     raise typer.Exit(exit_status([record["status"]]))
 
 

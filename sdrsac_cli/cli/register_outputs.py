@@ -14,8 +14,10 @@ from sdrsac_cli.io.safe import check_outputs, check_suffix
 from sdrsac_cli.io.sidecars.records import RECORD_SUFFIXES, write_record
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
+from sdrsac_cli.runtime.threads import Team
 
 if TYPE_CHECKING:
+    from sdrsac_cli.analysis.deviation import Deviation
     from sdrsac_cli.scans import Scan
 
 log = logging.getLogger(__name__)
@@ -41,7 +43,14 @@ class Outputs(NamedTuple):
             check_available("plot", self.plot)
 
     def write(
-        self, record: Record, source: Scan, target: Scan, columns: str | None, matches: str | None
+        self,
+        record: Record,
+        source: Scan,
+        target: Scan,
+        columns: str | None,
+        matches: str | None,
+        deviation: bool,
+        threads: int | None,
     ) -> None:
         transform = record["transform"]
         bare_matrix = self.record if self.record and self.record.suffix.lower() == ".txt" else None
@@ -55,7 +64,9 @@ class Outputs(NamedTuple):
         if self.record and not (bare_matrix and transform is None):
             write_record(self.record, record)
         if self.aligned and source.name and transform is not None:
-            write_moved(source.name, np.array(transform), self.aligned, columns, target.name)
+            with Team(threads) as team:
+                measure = _deviation(self.aligned, record, source, target, team) if deviation else None
+                write_moved(source.name, np.array(transform), self.aligned, columns, target.name, measure)
         if self.pairs and transform is not None:
             _write_pairs(self.pairs, record, source, target, columns, matches)
         if self.plot:
@@ -66,6 +77,16 @@ class Outputs(NamedTuple):
             from sdrsac_cli.report.pair import write_pair_report
 
             write_pair_report(self.report, record, source.points, target.points)
+
+
+def _deviation(path: Path, record: Record, source: Scan, target: Scan, team: Team) -> Deviation:
+    from sdrsac_cli.analysis.deviation import Deviation
+
+    deviation = Deviation(source.prepared, target.prepared, record, team)
+    log.info(
+        "%s: deviation is positive %s, and NaN beyond %.3g", path, deviation.positive_side, deviation.reach
+    )
+    return deviation
 
 
 def _write_pairs(

@@ -21,6 +21,7 @@ class LasOrigin:
     dimensions: dict[str, str]  # the header's name for each field
     unscaled: Fields = field(default_factory=dict)  # scaled extra fields as stored, so that no bit is lost
     waveform_file: str | None = None
+    renamed: tuple[str, ...] = ()  # extra fields that go under their own names, and not the header's
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """Saving a moved cloud, labelled with the frame that it has moved into."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from sdrsac_cli.io.added_fields import with_field
 from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_las, read_cloud, read_frame, write_cloud
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.frames import NO_VIEWPOINT, Frame
@@ -20,8 +22,9 @@ def write_moved(
     out: PathLike,
     columns: str | None = None,
     target: PathLike | None = None,
+    deviation: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> None:
-    """`target` is the cloud that `transform` leads onto, if that is known."""
+    """`target` is the cloud that `transform` leads onto, if known. `deviation` measures moved points."""
     check_cloud_output(out)
     check_output(out, [source, target])
     cloud = read_cloud(source, columns)
@@ -35,7 +38,8 @@ def write_moved(
         log.warning(
             "%s: written without the source's VIEWPOINT, by which some tools would move it again", out
         )
-    write_cloud(replace(cloud.moved(transform), frame=frame), out)
+    cloud = replace(cloud.moved(transform), frame=frame)
+    write_cloud(with_field(cloud, "deviation", deviation(cloud.points), out) if deviation else cloud, out)
 
 
 def warn_of_dropped_system(own: Frame, taken: Frame, target: PathLike, out: PathLike) -> None:

@@ -19,7 +19,7 @@ from sdrsac_cli.io.fields import (
     loose,
     unused,
 )
-from sdrsac_cli.io.formats.las_records import extra_descriptions, scaled, stored_no_data
+from sdrsac_cli.io.formats.las_records import extra_descriptions, scaled, stored_no_data, with_name
 from sdrsac_cli.io.vectors import vector_names
 
 FIRST_WKT_FORMAT = 6  # point formats from here on must name their coordinate system as WKT
@@ -78,6 +78,11 @@ def _keep_extra(chosen: Dimensions, fields: Fields, origin: LasOrigin, no_data: 
         if dimension is None or dimension.name in chosen.point_format.dimension_names:
             continue
         description = descriptions.get(dimension.name)
+        if name in origin.renamed:
+            dimension, description = (
+                dimension._replace(name=name),
+                description and with_name(description, name),
+            )
         none = stored_no_data(description, dimension) if description else None
         if none is not None and name not in no_data:  # merged with scans that mark missing values otherwise
             continue

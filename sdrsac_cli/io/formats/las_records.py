@@ -42,6 +42,11 @@ def extra_descriptions(header: Any) -> dict[str, bytes]:
     return {part[_NAME].partition(b"\0")[0].decode(errors="replace"): part for part in parts}
 
 
+def with_name(description: bytes, name: str) -> bytes:
+    size = _NAME.stop - _NAME.start
+    return description[: _NAME.start] + name.encode()[:size].ljust(size, b"\0") + description[_NAME.stop :]
+
+
 def scaled(stored: np.ndarray, dimension: Any) -> np.ndarray:
     return stored if dimension.scales is None else stored * dimension.scales + dimension.offsets
 
