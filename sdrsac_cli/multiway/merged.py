@@ -2,13 +2,14 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from sdrsac_cli.errors import SdrsacError
-from sdrsac_cli.geometry.points import bounds, finite_rows
+from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.io.cloud import Cloud, LasOrigin, fine_steps
 from sdrsac_cli.io.clouds import read_cloud, write_cloud
 from sdrsac_cli.io.fields import (
@@ -27,8 +28,11 @@ log = logging.getLogger(__name__)
 def write_merged(path: Path, scans: Mapping[int, tuple[str, np.ndarray]], columns: str | None) -> None:
     """`scans` has the file and the transform for each scan number. The first one's frame is the cloud's."""
     files = [file for file, _ in scans.values()]
-    clouds = on_common_terms([read_cloud(file, columns).moved(pose) for file, pose in scans.values()])
-    merged = _joined_cloud(dict(zip(scans, clouds, strict=True)), path)
+    points = np.empty((0, 3))
+    clouds = on_common_terms(
+        [_pour(read_cloud(file, columns).moved(pose), points) for file, pose in scans.values()]
+    )
+    merged = _joined_cloud(points, dict(zip(scans, clouds, strict=True)), path)
     labelled = next((cloud.frame for cloud in clouds if cloud.frame.system), merged.frame)
     warn_of_dropped_system(labelled, merged.frame, files[0], path)
     del clouds
@@ -42,9 +46,23 @@ def is_merged_cloud(path: Path) -> bool:
         return False
 
 
-def _joined_cloud(scans: Mapping[int, Cloud], path: Path) -> Cloud:
+def _pour(cloud: Cloud, points: np.ndarray) -> Cloud:
+    """Grow `points` in place by the cloud's finite ones, and return the rest, so that none is held twice."""
+    kept, start = finite_rows(cloud.points), len(points)
+    count = np.count_nonzero(kept)
+    points.resize((start + count, 3), refcheck=False)
+    points[start:] = cloud.points if kept.all() else cloud.points[kept]
+    return replace(
+        cloud,
+        points=np.broadcast_to(0.0, (count, 3)),  # keeps the count of rows, in no memory
+        fields={name: values[kept] for name, values in cloud.fields.items()},
+        las=cloud.las and replace(cloud.las, unscaled={}),
+    )
+
+
+def _joined_cloud(points: np.ndarray, scans: Mapping[int, Cloud], path: Path) -> Cloud:
+    """Takes the fields out of `scans`, one at a time."""
     first, *_ = clouds = list(scans.values())
-    kept = [finite_rows(cloud.points) for cloud in clouds]
     shared, others = shared_fields([cloud.fields for cloud in clouds])
     if others := others + ["faces"] * any(cloud.faces for cloud in clouds):
         log.warning(
@@ -52,21 +70,23 @@ def _joined_cloud(scans: Mapping[int, Cloud], path: Path) -> Cloud:
         )
     if "gps_time" in shared:
         _warn_of_two_time_types(path, scans)
-    numbers = np.repeat(np.array(list(scans), dtype=np.uint16), [rows.sum() for rows in kept])
+    numbers = np.repeat(np.array(list(scans), dtype=np.uint16), [len(cloud.points) for cloud in clouds])
     numbering = {SCAN_FIELD: numbers}
     if path.suffix.lower() == ".ply":
         numbering[CLOUDCOMPARE_SCAN_FIELD] = numbers
     fields: Fields = {}
-    for name, parts in shared.items():
-        fields[unused(name, fields | numbering)] = _joined(parts, kept)
+    for cloud in clouds:
+        cloud.fields.clear()
+    for name in list(shared):
+        fields[unused(name, fields | numbering)] = np.concatenate(shared.pop(name))
     las = first.las and LasOrigin(
         first.las.header, {name: own for name, own in first.las.dimensions.items() if name in fields}
     )
     return Cloud(
-        _joined([cloud.points for cloud in clouds], kept),
+        points,
         fields | numbering,  # last, since text readers expect colours next to x, y, z
         is_single=all(cloud.is_single for cloud in clouds),
-        steps=_finest_steps(clouds),
+        steps=_finest_steps(points, clouds),
         left_behind=tuple(dict.fromkeys(part for cloud in clouds for part in cloud.left_behind)),
         frame=first.frame,
         no_data={name: none for name, none in first.no_data.items() if name in fields},
@@ -74,11 +94,11 @@ def _joined_cloud(scans: Mapping[int, Cloud], path: Path) -> Cloud:
     )
 
 
-def _finest_steps(clouds: list[Cloud]) -> np.ndarray:
+def _finest_steps(points: np.ndarray, clouds: list[Cloud]) -> np.ndarray:
     """Scans that have no steps ask for those that would suit the whole model."""
     steps = [cloud.steps for cloud in clouds if cloud.steps is not None]
     if len(steps) < len(clouds):
-        steps.append(fine_steps(np.vstack([bounds(cloud.points) for cloud in clouds])))
+        steps.append(fine_steps(points))
     return np.min(steps, axis=0)
 
 
@@ -91,9 +111,3 @@ def _warn_of_two_time_types(path: Path, clouds: Mapping[int, Cloud]) -> None:
             path,
             ", ".join(str(number) for number, kind in kinds.items() if not kind),
         )
-
-
-def _joined(parts: Sequence[np.ndarray], kept: Sequence[np.ndarray]) -> np.ndarray:
-    return np.concatenate(
-        [part if rows.all() else part[rows] for part, rows in zip(parts, kept, strict=True)]
-    )

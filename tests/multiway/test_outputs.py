@@ -1,7 +1,10 @@
 """The merged cloud's fields, and the names in a MeshLab project."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
+from harness.clouds import write_ply
 from plyfile import PlyData
 from support import moved, random_pose
 
@@ -69,3 +72,18 @@ def test_names_in_a_project_lead_to_the_scans(tmp_path):
     assert aln_name(str(tmp_path / " a.ply"), tmp_path / "p.aln") == "./ a.ply"
     with pytest.raises(OutputError, match="line break"):
         aln_name(str(tmp_path / "a\nb.ply"), tmp_path / "p.aln")
+
+
+@pytest.mark.parametrize("suffix, written", [(".ply", 12), (".las", 32)])
+def test_the_merged_cloud_is_held_once_beside_what_its_writer_needs(tmp_path, suffix, written):
+    if suffix == ".las":
+        pytest.importorskip("laspy")
+    count, scans = 40_000, 20
+    write_ply(tmp_path / "a.ply", np.random.default_rng(0).random((count, 3)))
+    listed = dict.fromkeys(range(scans), (str(tmp_path / "a.ply"), random_pose(1)))
+    write_merged(tmp_path / f"warm{suffix}", {0: listed[0]}, None)
+    tracemalloc.start()
+    write_merged(tmp_path / f"m{suffix}", listed, None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak / (scans * count) < 1.2 * (3 * 8 + 2 + written)  # bytes a point

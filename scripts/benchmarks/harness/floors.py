@@ -85,9 +85,7 @@ def _furniture(corners: np.ndarray, kept_clear: np.ndarray, rng: np.random.Gener
     halves = sizes[:, :2] / 2
     centres = rng.uniform(corners[0] + halves, corners[1] - halves)
     is_clear = (np.abs(centres - kept_clear[:, None]) > halves + 0.6).any(axis=2).all(axis=0)
-    return [
-        _box(centres[k] + [-halves[k], halves[k]], 0, sizes[k, 2]) for k in np.flatnonzero(is_clear)[:4]
-    ]
+    return [_box(centres[k] + [-halves[k], halves[k]], 0, sizes[k, 2]) for k in np.flatnonzero(is_clear)[:4]]
 
 
 def _scan(boxes: np.ndarray, spot: np.ndarray, count: int, noise: float, rng: np.random.Generator) -> Station:

@@ -15,7 +15,7 @@ import numpy as np
 
 from sdrsac_cli.errors import OutputError
 from sdrsac_cli.geometry.points import bounds, finite_rows
-from sdrsac_cli.io.cloud import Cloud, fine_steps
+from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud, fine_steps
 from sdrsac_cli.io.formats.las_dimensions import FIRST_WKT_FORMAT, Dimensions, choose_dimensions
 from sdrsac_cli.io.formats.las_records import (
     EXTRA_BYTES,
@@ -50,8 +50,10 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     _name_system(header, cloud.frame.system, path)
     _place_grid(header, cloud, path)
     record = laspy.PackedPointRecord.zeros(len(points), header.point_format)
-    for axis, name in enumerate("XYZ"):
-        record.array[name] = np.rint((points[:, axis] - header.offsets[axis]) / header.scales[axis])
+    for start in range(0, len(points), CHUNK_ROWS):
+        rows = slice(start, start + CHUNK_ROWS)
+        for name, steps in zip("XYZ", ((points[rows] - header.offsets) / header.scales).T, strict=True):
+            record.array[name][rows] = np.rint(steps)
     for name, values in dimensions.stored.items():
         if header.point_format.dimension_by_name(name).is_standard:
             record[name] = values
