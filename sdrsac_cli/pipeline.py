@@ -11,8 +11,6 @@ from sdrsac_cli.analysis.misfit import misfit
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of
-from sdrsac_cli.io.sidecars.matches import read_matches
-from sdrsac_cli.io.sidecars.matrix import as_rigid, read_matrix
 from sdrsac_cli.record import SCHEMA, STAGES, Record, pair_name
 from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.refine.contact import detail_pair
@@ -74,8 +72,12 @@ def register_scans(
     start, timer = time.perf_counter(), Progress(progress)
     with timer.stage("read"):
         if matches is not None:
+            from sdrsac_cli.io.sidecars.matches import read_matches
+
             matches = read_matches(matches, source.rows, target.rows)
         if init is not None:
+            from sdrsac_cli.io.sidecars.matrix import as_rigid, read_matrix
+
             init = read_matrix(init) if isinstance(init, str | os.PathLike) else as_rigid(init, "init")
     with Team(threads) as team:
         job = Job(source.prepared, target.prepared, settings, solver, team, timer, matches, init)
@@ -104,11 +106,11 @@ def register_scans(
         reason=reason(result, job),
         transform=None if transform is None else transform.tolist(),
         consensus=consensus,
-        source_points=len(source.points),
-        target_points=len(target.points),
-        source_dropped=len(source.rows) - len(source.points),
-        target_dropped=len(target.rows) - len(target.points),
-        fitness=consensus / len(source.points),
+        source_points=source.prepared.count,
+        target_points=target.prepared.count,
+        source_dropped=source.dropped,
+        target_dropped=target.dropped,
+        fitness=consensus / source.prepared.count,
         rmse=rmse,
         confidence=result.verdict.confidence,
         rotation_deg=None if transform is None else rotation_degrees(transform),

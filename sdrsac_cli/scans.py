@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.geometry.points import finite_points
-from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.geometry.points import finite_rows
+from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.io.suspicions import degrees_fault, warn_of_piled_scans
 from sdrsac_cli.registration.preprocess.scan import PreparedScan, prepare
@@ -23,25 +23,40 @@ class Scan:
     """Depends on no setting and no partner, so a batch may reuse it."""
 
     name: str | None  # the path as given; None for an array
-    rows: np.ndarray  # as stored, which is what a match's row number refers to
-    points: np.ndarray  # the finite rows that are not withheld
+    usable: np.ndarray | None  # a mask of the rows that are finite and not withheld; None if all are
     prepared: PreparedScan
     read_seconds: float
     prepare_seconds: float
 
     @property
+    def dropped(self) -> int:
+        return 0 if self.usable is None else len(self.usable) - int(np.count_nonzero(self.usable))
+
+    @property
+    def points(self) -> np.ndarray:
+        """The usable rows. They are put back in order on each call, since a big scan is held only once."""
+        return self.prepared.tree.given_points()
+
+    @property
+    def rows(self) -> np.ndarray:
+        """All rows as stored, which is what a match's row number refers to. Unusable ones are NaN."""
+        return _with_gaps(self.points, self.usable)
+
+    @property
     def nbytes(self) -> int:
-        return (
-            self.prepared.nbytes + self.rows.nbytes + (0 if self.points is self.rows else self.points.nbytes)
-        )
+        return self.prepared.nbytes + (0 if self.usable is None else self.usable.nbytes)
 
 
 class Unprepared(NamedTuple):
     name: str | None
     label: str  # what messages call it
-    rows: np.ndarray
-    points: np.ndarray
+    usable: np.ndarray | None
+    points: np.ndarray  # the usable rows, in an array that `prepare_scan` takes over
     seconds: float
+
+    @property
+    def rows(self) -> np.ndarray:
+        return _with_gaps(self.points, self.usable)
 
 
 def load_scan(cloud: Any, columns: str | None = None) -> Scan:
@@ -57,23 +72,46 @@ def read_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Un
     if fault := degrees_fault(stored):
         raise InputError(f"{label}: {fault}")
     warn_of_piled_scans(stored, label)
-    rows = stored.usable_points()
-    points = finite_points(rows)
+    usable, total = finite_rows(stored.points), len(stored.points)
     withheld = 0 if stored.withheld is None else int(stored.withheld.sum())
-    if withheld:
-        log.warning("%s: %d of %d points are withheld, and take no part", label, withheld, len(rows))
-    if dropped := len(rows) - len(points) - withheld:
-        log.warning("%s: dropped %d of %d rows that are NaN or infinite", label, dropped, len(rows))
-    return Unprepared(name, label, rows, points, time.perf_counter() - start)
+    if stored.withheld is not None and withheld:
+        usable &= ~stored.withheld
+        log.warning("%s: %d of %d points are withheld, and take no part", label, withheld, total)
+    points = _close_gaps(np.require(stored.points, requirements=["C", "W"]), usable)
+    if dropped := total - len(points) - withheld:
+        log.warning("%s: dropped %d of %d rows that are NaN or infinite", label, dropped, total)
+    return Unprepared(
+        name, label, usable if len(points) < total else None, points, time.perf_counter() - start
+    )
 
 
 def prepare_scan(read: Unprepared) -> Scan:
     start = time.perf_counter()
     try:
-        prepared = prepare(read.points)
+        prepared = prepare(read.points, overwrite=True)
     except InputError as error:
         raise InputError(f"{read.label}: {error}") from None
-    return Scan(read.name, read.rows, read.points, prepared, read.seconds, time.perf_counter() - start)
+    return Scan(read.name, read.usable, prepared, read.seconds, time.perf_counter() - start)
+
+
+def _close_gaps(rows: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """Move the usable rows to the front, in place, and return them."""
+    if usable.all():
+        return rows
+    end = 0
+    for start in range(0, len(rows), CHUNK_ROWS):
+        kept = rows[start : start + CHUNK_ROWS][usable[start : start + CHUNK_ROWS]]
+        rows[end : end + len(kept)] = kept
+        end += len(kept)
+    return rows[:end] if 2 * end > len(rows) else rows[:end].copy()
+
+
+def _with_gaps(points: np.ndarray, usable: np.ndarray | None) -> np.ndarray:
+    if usable is None:
+        return points
+    rows = np.full((len(usable), 3), np.nan)
+    rows[usable] = points
+    return rows
 
 
 def _as_rows(cloud: Any, label: str) -> np.ndarray:
@@ -83,4 +121,4 @@ def _as_rows(cloud: Any, label: str) -> np.ndarray:
         raise InputError(f"{label}: is not an array of numbers ({error})") from None
     if rows.ndim != 2 or rows.shape[1] != 3:
         raise InputError(f"{label}: must have the shape N×3, but has {rows.shape}")
-    return rows
+    return rows.copy()  # the caller's stays as it is

@@ -26,7 +26,7 @@ def run_sdrsac(*arguments, **options):
 
 def call_sdrsac(*arguments, cwd="."):
     """Run the command in this process, which spares its start-up. Workers are still real."""
-    from sdrsac_cli.cli.app import main
+    from sdrsac_cli.cli.app import run
 
     log, stdout, stderr = logging.getLogger("sdrsac_cli"), io.StringIO(), io.StringIO()
     level = log.level
@@ -36,7 +36,7 @@ def call_sdrsac(*arguments, cwd="."):
         for name in ("handlers", "propagate"):  # to be put back
             patch.setattr(log, name, getattr(log, name))
         with pytest.raises(SystemExit) as ending:
-            main()
+            run()
     log.setLevel(level)
     return subprocess.CompletedProcess(
         arguments, ending.value.code or 0, stdout.getvalue(), stderr.getvalue()

@@ -1,9 +1,12 @@
 """The `sdrsac` command: its subcommands, and how errors become exit statuses."""
 
+import atexit
 import gc
 import io
 import os
 import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -17,14 +20,7 @@ from sdrsac_cli.cli.register import register
 from sdrsac_cli.cli.terminal import say
 from sdrsac_cli.errors import SdrsacError
 
-# Plain help: Rich's takes longer to import than all the rest of `--help`.
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
+COMMANDS = (register, batch, merge, apply, info)
 
 
 def _print_version(wanted: bool) -> None:
@@ -33,7 +29,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -45,21 +40,31 @@ def _root(
     """
 
 
-app.command()(register)
-app.command()(batch)
-app.command()(merge)
-app.command()(apply)
-app.command()(info)
+def _make_app(commands: Sequence[Callable[..., None]]) -> typer.Typer:
+    made = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,  # Rich's help takes longer to import than all the rest of `--help`
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    made.callback()(_root)
+    for command in commands:
+        made.command()(command)
+    return made
 
 
-def main() -> None:
-    # Most of a short run is imports, which these speed up. Our matrices are too small for BLAS's threads.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)
+app = _make_app(COMMANDS)
+
+
+def run() -> None:
+    """Run the command in `sys.argv`, and raise SystemExit with its status."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for BLAS's threads
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
+    named = [command for command in COMMANDS if [command.__name__] == sys.argv[1:2]]
     try:
-        app(prog_name="sdrsac")
+        (_make_app(named) if named else app)(prog_name="sdrsac")  # Typer builds every command that it has
     except SdrsacError as error:
         say(f"error: {error}")
         sys.exit(error.exit_status)
@@ -68,5 +73,29 @@ def main() -> None:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def main() -> None:
+    """`run`, in a process of its own. Most of a short run is start-up and exit, which this cuts down."""
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # or it looks through every installed package
+    is_short = sys.argv[1:2] == ["register"]
+    gc.set_threshold(1_000_000 if is_short else 100_000)
+    status: list[int] = []
+    atexit.register(_leave, status)  # before the libraries' handlers, and so to run after them
+    try:
+        run()
+    except SystemExit as ending:
+        if is_short and isinstance(ending.code, int):
+            status.append(ending.code)
+        raise
     finally:
         gc.freeze()  # spares the exit a last sweep over all that was imported
+
+
+def _leave(status: list[int]) -> None:
+    """End the process without taking a thousand modules apart, if there is a status to end with."""
+    if status:
+        with suppress(OSError, ValueError, AttributeError):  # a closed stream is left to Python's own exit
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(status[0])

@@ -16,19 +16,34 @@ MAX_DEPTH = 120
 class KdTree:
     """`points` are the distinct points in tree order, `rows` their first rows, `repeats` their counts."""
 
-    def __init__(self, points: np.ndarray) -> None:
-        ordered = np.array(points, dtype=np.float64, order="C")
-        rows = np.arange(len(points), dtype=np.int32)
-        repeats = np.ones(len(points), dtype=np.int32)
-        # Enough nodes for any cloud; the pages that stay untouched cost no memory.
-        boxes, links = np.empty((2 * len(points) + 1, 6)), np.empty((2 * len(points) + 1, 2), dtype=np.int32)
-        nodes, distinct = _build(ordered, rows, repeats, boxes, links)
-        self._boxes, self._links = boxes[:nodes].copy(), links[:nodes].copy()
-        self.points, self.rows, self.repeats = ordered[:distinct], rows[:distinct], repeats[:distinct]
+    def __init__(self, points: np.ndarray, overwrite: bool = False) -> None:
+        """With `overwrite`, the tree may keep the given array and reorder it, which halves the memory."""
+        if overwrite:
+            self._all_points = np.require(points, np.float64, ["C", "W", "A", "E"])
+        else:
+            self._all_points = np.array(points, dtype=np.float64, order="C")
+        count = len(points)
+        self._all_rows = np.arange(count, dtype=np.int32)
+        # Enough room for any cloud; the pages that stay untouched cost no memory.
+        extras = np.zeros(count, dtype=np.int32)
+        self._boxes, self._links = np.empty((2 * count + 1, 6)), np.empty((2 * count + 1, 2), dtype=np.int32)
+        pending = np.empty((MAX_DEPTH + 2, 4), dtype=np.int64)
+        nodes, distinct = _build(self._all_points, self._all_rows, extras, self._boxes, self._links, pending)
+        self._boxes.resize((nodes, 6), refcheck=False)
+        self._links.resize((nodes, 2), refcheck=False)
+        self.points, self.rows = self._all_points[:distinct], self._all_rows[:distinct]
+        self.repeats = extras[:distinct] + 1 if distinct < count else np.broadcast_to(np.int32(1), count)
 
     @property
     def nbytes(self) -> int:
-        return sum(part.nbytes for part in vars(self).values())
+        parts = self._all_points, self._all_rows, self._boxes, self._links
+        return sum(part.nbytes for part in parts) + len(self.repeats) * self.repeats.strides[0]
+
+    def given_points(self) -> np.ndarray:
+        """A new array of the points in the order that they came in, repeats included."""
+        points = np.empty_like(self._all_points)
+        points[self._all_rows] = self._all_points
+        return points
 
     def neighbours(
         self, queries: np.ndarray, k: int, within: float = np.inf, team: Team = ALONE
@@ -57,12 +72,16 @@ class KdTree:
 
 @kernel
 def _build(
-    points: np.ndarray, rows: np.ndarray, repeats: np.ndarray, boxes: np.ndarray, links: np.ndarray
+    points: np.ndarray,
+    rows: np.ndarray,
+    extras: np.ndarray,
+    boxes: np.ndarray,
+    links: np.ndarray,
+    pending: np.ndarray,
 ) -> tuple[int, int]:
     """Halve each box along its longest side. A link is (-first child, 0), or a leaf's (start, end)."""
-    pending = np.empty((MAX_DEPTH + 2, 4), dtype=np.int64)
     pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = 0, 0, len(points), 0
-    top, nodes, distinct = 1, 1, 0
+    top, nodes, distinct = 1, 1, np.int64(0)  # a literal would have the callee compiled twice
     while top:
         top -= 1
         node, start, end, depth = pending[top, 0], pending[top, 1], pending[top, 2], pending[top, 3]
@@ -85,7 +104,7 @@ def _build(
             nodes += 2
         else:
             links[node, 0] = distinct
-            distinct = _merge_repeats(points, rows, repeats, start, end, distinct)
+            distinct = _merge_repeats(points, rows, extras, start, end, distinct)
             links[node, 1] = distinct
     return nodes, distinct
 
@@ -118,19 +137,22 @@ def _partition(points: np.ndarray, rows: np.ndarray, axis: int, cut: float) -> i
 
 @kernel
 def _merge_repeats(
-    points: np.ndarray, rows: np.ndarray, repeats: np.ndarray, start: int, end: int, kept: int
+    points: np.ndarray, rows: np.ndarray, extras: np.ndarray, start: int, end: int, kept: int
 ) -> int:
-    """Copy a leaf's distinct points down to position `kept`. Equal points always share a leaf."""
+    """Swap a leaf's distinct points down to position `kept`. Equal points always share a leaf."""
     first = kept
     for i in range(start, end):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
         for j in range(max(first, kept - LEAF_SIZE), kept):
             if points[j, 0] == x and points[j, 1] == y and points[j, 2] == z:
-                repeats[j] += 1
-                rows[j] = min(rows[j], rows[i])
+                extras[j] += 1
+                if rows[i] < rows[j]:
+                    rows[i], rows[j] = rows[j], rows[i]
                 break
         else:
-            points[kept, 0], points[kept, 1], points[kept, 2], rows[kept] = x, y, z, rows[i]
+            for column in range(3):
+                points[i, column], points[kept, column] = points[kept, column], points[i, column]
+            rows[i], rows[kept] = rows[kept], rows[i]
             kept += 1
     return kept
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 
-def move(points: np.ndarray, transform: np.ndarray) -> np.ndarray:
+def move_with_blas(points: np.ndarray, transform: np.ndarray) -> np.ndarray:
+    """For files and pictures. Its last bits may vary with the BLAS, unlike those of `transforms.move`."""
     with np.errstate(all="ignore"):  # infinite rows
         moved = points @ transform[:3, :3].T
         moved += transform[:3, 3]

@@ -74,7 +74,7 @@ def kabsch(source: np.ndarray, target: np.ndarray, weights: np.ndarray | None = 
 
 
 def move(points: np.ndarray, pose: np.ndarray) -> np.ndarray:
-    """`points.move` for the search, which amplifies last bits and so must not depend on the BLAS."""
+    """A kernel, because the search amplifies last bits and so must not depend on the BLAS."""
     return _move(np.ascontiguousarray(points, dtype=np.float64), np.ascontiguousarray(pose))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sdrsac_cli.geometry.points import bounds, move
+from sdrsac_cli.geometry.points import bounds, move_with_blas
 from sdrsac_cli.io.fields import Fields
 from sdrsac_cli.io.frames import Frame
 from sdrsac_cli.io.vectors import moved_fields
@@ -54,7 +54,7 @@ class Cloud:
         transform = np.asarray(transform, dtype=np.float64)
         return replace(
             self,
-            points=move(self.points, transform),
+            points=move_with_blas(self.points, transform),
             fields=moved_fields(self.fields, transform, self.no_data),
             faces=self.faces and moved_fields(self.faces, transform),
             steps=None if self.steps is None else _moved_steps(self.steps, transform[:3, :3]),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from sdrsac_cli.geometry.points import move
+from sdrsac_cli.geometry.points import move_with_blas
 from sdrsac_cli.io.fields import Fields, loose
 
 # Loose names without their axis, as PLY, PCL, PDAL, CloudCompare and E57 have them.
@@ -25,7 +25,7 @@ def moved_fields(
     moved, no_data = dict(fields), no_data or {}
     for stem, names in _vectors(fields):
         vectors = np.column_stack([fields[name] for name in names]).astype(np.float64)
-        results = move(vectors, _motion_of(stem, transform))
+        results = move_with_blas(vectors, _motion_of(stem, transform))
         if all(name in no_data for name in names):
             is_missing = (vectors == np.hstack([no_data[name] for name in names])).all(axis=1)
             results[is_missing] = vectors[is_missing]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdrsac_cli.geometry.points import move
+from sdrsac_cli.geometry.points import move_with_blas
 from sdrsac_cli.multiway.model import Model, PairEntry, ScanEntry
 from sdrsac_cli.report import check_available
 from sdrsac_cli.report.batch import pair_pictures
@@ -90,7 +90,7 @@ def _component_views(page: Page, model: Model, sketches: Sketches, component: in
     is_alone = len(model.components) == 1
     view = framed_view("Model" if is_alone else f"Component {component}", list(layers.values()), stance)
     centres = {
-        number: move(layer.sketch.probe.mean(axis=0), layer.matrix).round(4).tolist()
+        number: move_with_blas(layer.sketch.probe.mean(axis=0), layer.matrix).round(4).tolist()
         for number, layer in zip(layers, view.layers, strict=True)
     }
     ends: dict[str, list[Any]] = {group: [] for group in LINE_COLOURS}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from sdrsac_cli.geometry.points import finite_points, move
+from sdrsac_cli.geometry.points import finite_points, move_with_blas
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
 from sdrsac_cli.report.page import Page
@@ -37,7 +37,7 @@ def residual_histogram(record: Record, source: np.ndarray, target: np.ndarray) -
     epsilon = record["config"].get("epsilon")
     if record["transform"] is None or epsilon is None:
         return None
-    moved = move(random_rows(finite_points(source), RESIDUAL_POINTS), np.array(record["transform"]))
+    moved = move_with_blas(random_rows(finite_points(source), RESIDUAL_POINTS), np.array(record["transform"]))
     tree = cKDTree(finite_points(target), leafsize=64, balanced_tree=False, compact_nodes=False)
     distances, _ = tree.query(finite_points(moved), distance_upper_bound=EPSILONS_SHOWN * epsilon)
     found = distances[np.isfinite(distances)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.spatial import cKDTree
 
-from sdrsac_cli.geometry.points import move
+from sdrsac_cli.geometry.points import move_with_blas
 from sdrsac_cli.io.safe import atomic_path
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
@@ -63,7 +63,7 @@ def _draw(axes: "Axes", view: View) -> None:
         return
     sin, cos = np.sin(view.elevation), np.cos(view.elevation)
     to_screen = np.array([[1, 0, 0], [0, sin, cos], [0, -cos, sin]])  # right, up and towards the eye
-    clouds = [move(layer.sketch.points, layer.matrix) @ to_screen.T for layer in view.layers]
+    clouds = [move_with_blas(layer.sketch.points, layer.matrix) @ to_screen.T for layer in view.layers]
     colours = np.vstack([_shaded(layer.colour, c) for layer, c in zip(view.layers, clouds, strict=True)])
     points = np.vstack(clouds)
     far_first = np.argsort(points[:, 2])  # over both scans together, so that neither paints the other out

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdrsac_cli.geometry.points import enclosing_ball, move
+from sdrsac_cli.geometry.points import enclosing_ball, move_with_blas
 from sdrsac_cli.record import Record
 from sdrsac_cli.report.sketch import Sketch
 from sdrsac_cli.report.stance import Stance, choose_stance
@@ -58,7 +58,7 @@ def pair_views(
 
 def framed_view(title: str, layers: Sequence[Layer], stance: Stance, note: str = "") -> View:
     """Take layers whose matrices lead to one common frame on into a view's coordinates."""
-    probes = np.vstack([move(layer.sketch.probe, layer.matrix) for layer in layers])
+    probes = np.vstack([move_with_blas(layer.sketch.probe, layer.matrix) for layer in layers])
     centre, radius = enclosing_ball(probes @ stance.axes.T)
     to_view = np.eye(4)
     to_view[:3] = np.column_stack([stance.axes, -centre]) / (radius or 1.0)

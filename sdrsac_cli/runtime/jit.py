@@ -50,7 +50,9 @@ def kernel(function: Function) -> Function:
     """
     # Each caller optimises its own copy of a callee, and the copies round differently. Unless they are
     # inlined, all use the one that was loaded first, so a run that compiles differs from one that does not.
-    jit = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)
+    jit = numba.njit(
+        nogil=True, fastmath=_FAST_MATH, error_model="numpy", forceinline=True, no_cfunc_wrapper=True
+    )
     compiled: Any = jit(function)
     is_cacheable = compiled is not function and not function.__closure__  # the same under NUMBA_DISABLE_JIT
     if CACHE_FOLDER and is_cacheable and (digest := module_digest(function.__module__)):

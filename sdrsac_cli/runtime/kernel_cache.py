@@ -10,7 +10,6 @@ import hashlib
 import importlib
 import itertools
 import os
-import pickle
 import sys
 import tempfile
 import uuid
@@ -20,6 +19,8 @@ from typing import Any
 
 import numba
 import numpy as np
+
+from sdrsac_cli.runtime.machine_code import Packer
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -67,6 +68,8 @@ def writable_folder() -> Path | None:
 def attach_cache(dispatcher: Any, folder: Path, source_digest: str) -> None:
     try:
         dispatcher._cache = _QuickCache(dispatcher, folder, source_digest)
+        # A first call would look through every installed package for extensions, which no kernel uses.
+        dispatcher._compilation_chain_init_hook = lambda: None
     except (ImportError, AttributeError):
         with contextlib.suppress(Exception):  # then it compiles on every run
             _attach_numbas_cache(dispatcher, folder / _short_hash(_TOOLS, source_digest))
@@ -117,10 +120,7 @@ class _QuickCache(_ForgivingCache):
 
     def __init__(self, dispatcher: Any, folder: Path, source_digest: str) -> None:
         super().__init__(dispatcher._cache)
-        result = importlib.import_module("numba.core.compiler").CompileResult
-        self._reduce, self._rebuild = result._reduce, result._rebuild
-        self._dumps = importlib.import_module("numba.core.serialize").dumps
-        self._start_runtime = importlib.import_module("numba.core.runtime").rtsys.initialize
+        self._packer = Packer(dispatcher.targetctx)
         self._processor = dispatcher.targetctx.codegen().magic_tuple
         function = dispatcher.py_func
         self._folder, self._name = folder, function.__name__
@@ -135,20 +135,12 @@ class _QuickCache(_ForgivingCache):
         checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
         if checksum != _checksum(path, payload):  # damaged machine code would crash, or compute nonsense
             return None
-        saved_signature, parts = pickle.loads(payload)
-        if saved_signature != signature:
-            return None
-        try:
-            self._start_runtime(context)
-            return self._rebuild(context, *parts)
-        except Exception:
-            context.refresh()
-            return self._rebuild(context, *parts)
+        return self._packer.unpack(signature, payload, context)
 
     def _save(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
             return
-        path, payload = self._path(signature), self._dumps((signature, self._reduce(compiled)))
+        path, payload = self._path(signature), self._packer.pack(signature, compiled)
         partial = path.with_name(f"{uuid.uuid4().hex}.partial")
         try:
             partial.write_bytes(_checksum(path, payload) + payload)

@@ -23,6 +23,7 @@ class _Source(NamedTuple):
     needs: frozenset[Path]  # the modules that it imports, and the data files beside it that it names
 
 
+@functools.cache
 def module_digest(module: str) -> str | None:
     """Covers a module and all that it needs of the package, directly or not.
 

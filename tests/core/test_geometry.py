@@ -99,3 +99,15 @@ def test_the_published_stopping_rule():
     assert tries_needed(0.99, 0.5**4) == pytest.approx(71.36, abs=0.01)
     assert tries_needed(0.99, 1.0) == 1
     assert tries_needed(0.99, 0.0) == np.inf
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_tree_gives_back_its_points_in_their_order(overwrite):
+    rng = np.random.default_rng(0)
+    points = rng.random((400, 3))[rng.integers(400, size=3000)] + [500_000, 5_000_000, 0]
+    given = points.copy()
+    tree = KdTree(given, overwrite)
+    np.testing.assert_array_equal(tree.given_points(), points)
+    _, first_rows, counts = np.unique(points, axis=0, return_index=True, return_counts=True)
+    assert dict(zip(tree.rows, tree.repeats, strict=True)) == dict(zip(first_rows, counts, strict=True))
+    assert np.shares_memory(tree.points, given) == overwrite

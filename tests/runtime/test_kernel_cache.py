@@ -181,3 +181,29 @@ numba.core.serialize.dumps = dumps
     assert [cold.run(renamed + PROBE) for _ in range(2)] == [COMPILED, LOADED]
     cold.edit("constants.py", "STEP = 1", "STEP = 2")
     assert cold.run(renamed + PROBE) == "224 compiled"
+
+
+def test_a_loaded_kernel_allocates_and_raises_without_the_compiler(cold):
+    (cold.package / "maker.py").write_text("""
+import numpy as np
+from sdrsac_cli.runtime.jit import kernel
+@kernel
+def ramp(count):
+    return np.cumsum(np.sort(np.ones(count)))
+""")
+    probe = """
+import sys
+from sdrsac_cli.maker import ramp
+try:
+    ramp(-1)
+except ValueError:
+    print(ramp(3), "numba.np.arraymath" in sys.modules)
+"""
+    assert [cold.run(probe) for _ in range(2)] == ["[1. 2. 3.] True", "[1. 2. 3.] False"]
+
+
+def test_a_new_caller_is_compiled_around_a_loaded_callee(warm):
+    warm.edit("caller.py", "2 *", "3 *")
+    callee_first = "from sdrsac_cli.callee import stepped; print(stepped(10), len(stepped.stats.cache_hits))"
+    assert warm.run(callee_first + PROBE).splitlines() == ["111 1", "333 compiled"]
+    assert warm.run() == "333 loaded"

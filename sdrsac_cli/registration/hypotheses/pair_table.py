@@ -127,8 +127,8 @@ _FLIPPED_KEY = _flipped_keys()
 @kernel
 def _count_keys(columns: np.ndarray, frames: np.ndarray) -> np.ndarray:
     codes, counts = np.empty(columns.shape[1], dtype=np.int32), np.zeros(KEYS, dtype=np.uint32)
-    for frame in frames:
-        for j in range(describe(columns, frame, codes)):
+    for point in range(len(frames)):
+        for j in range(describe(columns, frames[point], codes)):
             key = np.uint32(codes[j] >> KEY_SHIFT)
             counts[key] += 1
             if codes[j] & LEVEL:

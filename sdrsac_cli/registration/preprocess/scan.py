@@ -8,7 +8,7 @@ import numpy as np
 
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.geometry.kdtree import KdTree
-from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.subsets import spread, spread_rows
 from sdrsac_cli.geometry.transforms import make_pose, move
 from sdrsac_cli.geometry.voxel_grid import voxel_leaving
 from sdrsac_cli.registration.preprocess import filters
@@ -48,18 +48,20 @@ class PreparedScan:
         )
 
 
-def prepare(points: np.ndarray) -> PreparedScan:
-    """Index finite float64 points and measure the lengths that the search derives its own from."""
+def prepare(points: np.ndarray, overwrite: bool = False) -> PreparedScan:
+    """Index finite float64 points and measure the lengths that the search derives its own from.
+
+    With `overwrite`, the scan keeps the array and reorders it.
+    """
     if len(points) and max(points.max(), -points.min()) > MAX_COORDINATE:
         raise InputError(f"has coordinates beyond {MAX_COORDINATE:g}, so it is probably corrupt")
-    tree = KdTree(points)
+    centroid = points[0] + _mean_offset(points) if len(points) else np.zeros(3)
+    tree = KdTree(points, overwrite)
     if len(tree.points) < MIN_POINTS:
         raise InputError(
             f"has too few points: {len(tree.points)} distinct finite ones, of {MIN_POINTS} needed"
         )
-    distinct = np.zeros(len(points), dtype=bool)
-    distinct[tree.rows] = True
-    sample = points.take(spread(np.flatnonzero(distinct), PREPROCESS.sample_points), axis=0)
+    sample = _sample(tree, len(points))
     sample = _without(sample, filters.is_stray(sample))
     sample = _without(sample, filters.is_clutter(sample, tree))
     spacing, noise = filters.spacing_and_noise(sample, tree)
@@ -72,7 +74,7 @@ def prepare(points: np.ndarray) -> PreparedScan:
     return PreparedScan(
         tree=tree,
         count=len(points),
-        centroid=points[0] + _mean_offset(points),
+        centroid=centroid,
         local_from_file=local_from_file,
         sample=sample,
         radius=radius,
@@ -81,6 +83,17 @@ def prepare(points: np.ndarray) -> PreparedScan:
         voxel=voxel * (count / PREPROCESS.working_points) ** 0.5,
         finest_voxel=voxel if count < PREPROCESS.working_points else min(voxel, 1.5 * spacing),
     )
+
+
+def _sample(tree: KdTree, count: int) -> np.ndarray:
+    """Distinct points, evenly spread over the `count` rows and in their order."""
+    rows = spread_rows(len(tree.rows), PREPROCESS.sample_points)
+    if len(tree.rows) < count:
+        rows = np.sort(tree.rows)[rows]
+    is_chosen = np.zeros(count, dtype=bool)
+    is_chosen[rows] = True
+    chosen = np.flatnonzero(is_chosen[tree.rows])
+    return tree.points.take(chosen[np.argsort(tree.rows[chosen])], axis=0)
 
 
 def _without(points: np.ndarray, unwanted: np.ndarray) -> np.ndarray:

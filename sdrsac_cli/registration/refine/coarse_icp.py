@@ -71,8 +71,8 @@ def _iterate(
     for index in range(len(poses)):
         for width in widths:
             system[:] = 0
-            for block in blocks:
-                count = place(block, poses[index], grid, scratch, pairs)
+            for block in range(len(blocks)):
+                count = place(blocks[block], poses[index], grid, scratch, pairs)
                 _weigh(pairs, count, width)
                 _add_equations(pairs, count, system)
             for i in range(3):

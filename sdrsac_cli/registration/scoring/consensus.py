@@ -10,7 +10,7 @@ from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.runtime.threads import Team
 
 PROBES = 10_000
-CHUNK = 1_000_000  # points moved at once, to bound memory
+CHUNK = 250_000  # points moved at once, to bound memory
 
 
 def derive_epsilon(source: PreparedScan, target: PreparedScan) -> float:

@@ -69,8 +69,8 @@ def _count(blocks: np.ndarray, grid: NearestGrid, poses: np.ndarray) -> np.ndarr
     totals = np.zeros((len(poses), 14))
     pairs, scratch = np.empty(PAIRS_SIZE, dtype=np.float32), np.empty(2 * BLOCK, dtype=np.uint32)
     for index in range(len(poses)):
-        for block in blocks:
-            _add_counts(pairs, place(block, poses[index], grid, scratch, pairs), totals[index])
+        for block in range(len(blocks)):
+            _add_counts(pairs, place(blocks[block], poses[index], grid, scratch, pairs), totals[index])
     return totals
 
 
