@@ -143,7 +143,9 @@ def with_aligned_paths(pairs: Sequence[Pair], folder: Path, deviation: bool = Fa
 
     def suffix(pair: Pair) -> str:
         own = Path(file_of(pair.source_path)).suffix.lower()
-        return own if own in WRITE_SUFFIXES else ".ply"
+        # Scripts know an OBJ's copy as a PLY, and an STL could not hold the deviation.
+        is_kept = own in WRITE_SUFFIXES and own != ".obj" and not (deviation and own == ".stl")
+        return own if is_kept else ".ply"
 
     return [
         replace(pair, aligned_path=folder / (name + suffix(pair)), deviation=deviation)

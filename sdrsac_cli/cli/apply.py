@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 def apply(
     matrix: Annotated[str, typer.Argument(metavar="MATRIX", help="A .txt matrix or a .json record.")],
     source: Annotated[str, typer.Argument(metavar="SRC", help="The cloud to move.")],
-    out: Annotated[str, typer.Argument(metavar="OUT", help="The moved cloud: PLY, PCD, LAS, LAZ or text.")],
+    out: Annotated[str, typer.Argument(metavar="OUT", help="PLY, PCD, LAS, LAZ, OBJ, STL or text.")],
     inverse: Annotated[bool, typer.Option("--inverse", help="Undo the matrix: target onto source.")] = False,
     columns: Columns = None,
     quiet: Quiet = False,

@@ -11,7 +11,7 @@ from sdrsac_cli.batch import journal_path
 from sdrsac_cli.batch.claim import results_exist
 from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.errors import ConfigError
-from sdrsac_cli.io.clouds import check_cloud_output
+from sdrsac_cli.io.clouds import check_cloud_output, check_faces
 from sdrsac_cli.io.safe import check_outputs, check_suffix, write_text
 from sdrsac_cli.multiway.merged import write_merged
 from sdrsac_cli.multiway.model import Model
@@ -41,6 +41,7 @@ class Outputs(NamedTuple):
             check_suffix("-o", path, POSE_SUFFIXES)
         if self.merged:
             check_cloud_output(self.merged)
+            check_faces(self.merged, None)
         if self.report:
             from sdrsac_cli.report import check_available
 

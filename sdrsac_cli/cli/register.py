@@ -53,6 +53,7 @@ def register(
 ) -> None:
     """Find the rigid motion that takes SRC onto DST."""
     from sdrsac_cli.cli.register_outputs import Outputs
+    from sdrsac_cli.io.clouds import check_faces
     from sdrsac_cli.io.sidecars.records import record_json
 
     start_logging(quiet, verbose)
@@ -62,6 +63,8 @@ def register(
         raise ConfigError("--deviation needs --aligned CLOUD, the file that gains the field")
     outputs = Outputs(output, aligned, report, plot, pairs_out)
     outputs.check([path for path in (source, target, matches, init, config_file) if path])
+    if aligned:
+        check_faces(aligned, source, columns)
 
     from sdrsac_cli.pipeline import load_pair, register_scans
 

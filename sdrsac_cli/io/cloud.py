@@ -45,6 +45,17 @@ class Cloud:
     pcd_height: int = 1
     las: LasOrigin | None = None
 
+    @property
+    def polygons(self) -> np.ndarray | None:
+        """The rows of each face's corners: N×k, or N lists."""
+        corners = (self.faces or {}).get("vertex_indices")
+        return corners if corners is not None and (corners.ndim == 2 or corners.dtype == object) else None
+
+    def face_fields(self) -> list[str]:
+        """What the faces have besides their corners, in words."""
+        corners = "" if self.polygons is None else "vertex_indices"
+        return [f"the faces' {name}" for name in self.faces or {} if name != corners]
+
     def usable_points(self) -> np.ndarray:
         """Withheld rows become NaN, so that every row keeps its number."""
         return self.points if self.withheld is None else np.where(self.withheld[:, None], np.nan, self.points)

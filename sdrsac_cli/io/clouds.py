@@ -22,7 +22,7 @@ from sdrsac_cli.runtime.scan_names import file_of, parse_name
 log = logging.getLogger(__name__)
 
 _TEXT_SUFFIXES = (".xyz", ".txt", ".csv", ".tsv", ".asc", ".pts")
-# Each reader is `read(path, with_fields) -> Cloud`.
+# Each reader is `read(path, with_fields) -> Cloud`. The corners of faces are read in any case.
 _READERS = {
     ".ply": "ply",
     ".pcd": "pcd",
@@ -32,6 +32,7 @@ _READERS = {
     ".laz": "las",
     ".e57": "e57",
     ".obj": "obj",
+    ".stl": "stl",
     ".npy": "npy",
     ".bin": "kitti",
 }
@@ -45,6 +46,8 @@ _WRITERS = {
     **dict.fromkeys(_TEXT_SUFFIXES, "text_writer"),
     ".las": "las_writer",
     ".laz": "las_writer",
+    ".obj": "obj_writer",
+    ".stl": "stl_writer",
 }
 _SIGNATURES = {
     (b"ply\n", b"ply\r"): "ply",
@@ -125,13 +128,23 @@ def check_cloud_output(path: PathLike) -> None:
         require("lazrs" if suffix == ".laz" else "laspy", "las", f"{path}: writing {suffix[1:].upper()}")
 
 
+def check_faces(path: PathLike, source: PathLike | None, columns: str | None = None) -> None:
+    """Refuse, before any work, an STL of a `source` that has no faces. None stands for a mere cloud."""
+    if Path(path).suffix.lower() == ".stl" and (
+        source is None or read_cloud(source, columns, with_fields=False).polygons is None
+    ):
+        _module("stl_writer").refuse(path)
+
+
 def write_cloud(cloud: Cloud, path: PathLike) -> None:
     check_cloud_output(path)
     suffix = Path(path).suffix.lower()
     with atomic_path(path) as temporary, np.errstate(all="ignore"):
         lost = _module(_WRITERS[suffix]).write(cloud, temporary, Path(path))
+    if suffix not in (".ply", ".obj", ".stl"):
+        lost += ["faces"] * bool(cloud.faces)
     if suffix != ".ply":
-        lost += ["faces"] * bool(cloud.faces) + [f"the {name} element" for name in cloud.ply_elements]
+        lost += [f"the {name} element" for name in cloud.ply_elements]
     if cloud.frame.system and not is_named_as_las(path):
         lost.append(f"the coordinate system ({cloud.frame.system.name})")
     if cloud.frame.viewpoint != NO_VIEWPOINT and suffix != ".pcd":

@@ -1,5 +1,6 @@
 """Per-point values under names that no format owns, and their conversion between formats."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 
@@ -172,6 +173,14 @@ def lists(rows: Sequence[Sequence[float]], kind: np.dtype) -> np.ndarray:
     for index, row in enumerate(rows):
         column[index] = np.array(row, dtype=kind)
     return column
+
+
+def as_lists(values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The same from the lists' values, end to end."""
+    if (lengths == lengths[0]).all():
+        return values.reshape(len(lengths), lengths[0])
+    spans = itertools.pairwise([0, *np.cumsum(lengths).tolist()])
+    return np.fromiter((values[start:stop] for start, stop in spans), object, len(lengths))
 
 
 def is_text(values: np.ndarray) -> bool:

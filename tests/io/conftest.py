@@ -92,6 +92,8 @@ def samples(points, pcd_bytes, las_bytes):
     rows = np.rec.fromarrays([*points.T, np.arange(12) * 70_000], formats="f4,f4,f4,u4", names="x,y,z,rgb")
     np.save(array := io.BytesIO(), np.column_stack([points, points[:, 0]]))
     pose = "0 0 0\n1 0 0\n0 1 0\n0 0 1\n1 0 0 0\n0 1 0 0\n0 0 1 0\n0 0 0 1\n"
+    corners = points.reshape(4, 3, 3)
+    facet = "facet normal 0 0 0\n outer loop\n" + "  vertex {} {} {}\n" * 3 + " endloop\nendfacet\n"
     files = {
         "ascii.ply": ply("ascii") + (lines("{} {} {} {i}") + "3 0 1 2\n4 0 1 2 3\n").encode(),
         "triangles.ply": ply("binary_little_endian") + vertices + struct.pack("<B3i", 3, 0, 1, 2) * 2,
@@ -106,6 +108,12 @@ def samples(points, pcd_bytes, las_bytes):
         "leica.pts": "12\n" + lines("{} {} {} -{i} 1 2 3"),
         "leica.ptx": "3\n4\n" + pose + lines("{} {} {} 0.5 1 2 3"),
         "mesh.obj": lines("v {} {} {}") + "vn 0 0 1\nf 1//1 2//1 -1//1\n",
+        "ascii.stl": "solid a part\n"
+        + "".join(facet.format(*each.ravel()) for each in corners)
+        + "endsolid\n",
+        "binary.stl": b"solid, yet binary".ljust(80)
+        + struct.pack("<I", 4)
+        + b"".join(struct.pack("<12fH", 0, 0, 0, *each.ravel(), 0) for each in corners),
         "array.npy": array.getvalue(),
         "kitti.bin": np.column_stack([points, np.full(12, 0.5)]).astype("<f4").tobytes(),
         "plain.las": las_bytes(points),

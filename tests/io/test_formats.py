@@ -33,7 +33,7 @@ def test_files_that_are_no_cloud(save, tmp_path):
         tmp_path / "absent.ply": "no such file",
         tmp_path: "is a folder",
         save("empty.ply", ""): "the file is empty",
-        save("a.stl", "solid"): "unknown cloud format",
+        save("a.step", "solid"): "unknown cloud format",
         save("lfs.ply", "version https://git-lfs"): "Git LFS pointer",
         save("a.bin", b"CCB2" + bytes(12)): "CloudCompare",
         save("b.bin", bytes(18)): "not a KITTI scan",
@@ -47,7 +47,7 @@ def test_files_that_are_no_cloud(save, tmp_path):
 
 def test_a_truncated_binary_file_is_refused(samples, save):
     for name, content in samples.items():
-        if name.endswith((".ply", ".pcd", ".las", ".laz", ".npy", ".bin")) and "ascii" not in name:
+        if name.endswith((".ply", ".pcd", ".las", ".laz", ".npy", ".bin", ".stl")) and "ascii" not in name:
             with pytest.raises(InputError, match="truncated"):
                 read_cloud(save(name, content[:-35]))
 

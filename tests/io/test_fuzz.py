@@ -27,6 +27,7 @@ from sdrsac_cli.io.sidecars.matrix import read_matrix
 from sdrsac_cli.io.sidecars.pairs import read_pairs
 from sdrsac_cli.io.sidecars.yaml_file import read_mapping
 from sdrsac_cli.io.summary import summarise
+from sdrsac_cli.scans import load_scan
 
 pytestmark = pytest.mark.filterwarnings("error")  # a library's warning would reach the user's terminal
 
@@ -106,10 +107,23 @@ def test_very_wide_files_are_refused(samples, save):
 def test_mutated_clouds(samples, save, tmp_path):
     outputs = itertools.cycle(tmp_path / f"out{suffix}" for suffix in WRITE_SUFFIXES)
     for name, content in samples.items():
-        assert use_cloud(save(name, content), next(outputs)), name
+        assert use_cloud(save(name, content), tmp_path / "whole.ply"), name
         mutants = (mutated(content, random.Random(f"{name}{seed}")) for seed in range(ROUNDS))
         used = sum(use_cloud(save(name, mutant), next(outputs)) for mutant in mutants)
         assert 0 < used < ROUNDS, f"{name}: the reader takes everything or nothing"
+
+
+@pytest.mark.parametrize("name", ["ascii.ply", "polygons.ply", "mesh.obj", "ascii.stl", "binary.stl"])
+def test_mutated_meshes_are_prepared_and_written(name, samples, save, tmp_path):
+    prepared = 0
+    for seed in range(ROUNDS // 3):
+        path = save(name, mutated(samples[name], random.Random(seed)))
+        for out in (tmp_path / "out.stl", tmp_path / "out.obj"):
+            if use_cloud(path, out):
+                assert len(read_cloud(out).points), "what is written can be read"
+        with contextlib.suppress(InputError):
+            prepared += bool(np.isfinite(load_scan(path).prepared.sample).all())
+    assert prepared
 
 
 @pytest.mark.parametrize(("read", "text"), OTHER_FILES, ids=range(len(OTHER_FILES)))

@@ -19,6 +19,7 @@ from sdrsac_cli.io.clouds import WRITE_SUFFIXES
 from sdrsac_cli.io.moving import write_moved
 
 COUNT = 9
+CLOUD_SUFFIXES = [suffix for suffix in WRITE_SUFFIXES if suffix != ".stl"]  # which needs faces
 KINDS = ["u1", "i1", "u2", "i2", "u4", "i4", "f4", "f8"]
 COLOURS = ("red", "green", "blue")
 NORMAL_SPELLINGS = ["n{}", "normal_{}", "Normal{}", "scalar_N{}"]
@@ -126,7 +127,17 @@ def load(path):
     if path.suffix == ".ply":
         rows = PlyData.read(path, mmap=False)["vertex"].data
         return by_key({name: rows[name] for name in rows.dtype.names})
-    return by_key(load_pcd(path) if path.suffix == ".pcd" else load_text(path))
+    return by_key({".pcd": load_pcd, ".obj": load_obj}.get(path.suffix, load_text)(path))
+
+
+def load_obj(path):
+    rows = [line.split() for line in path.read_text().splitlines()]
+    vertices, normals = (
+        np.array([row[1:] for row in rows if row[0] == word], float).T for word in ("v", "vn")
+    )
+    values = [*vertices[:3], *np.rint(255 * vertices[3:])]
+    columns = dict(zip((*"xyz", *COLOURS), values, strict=False))
+    return columns | dict(zip(("nx", "ny", "nz"), normals, strict=False))
 
 
 def load_pcd(path):
@@ -196,7 +207,7 @@ def move(tmp_path, caplog, warned):
     return run
 
 
-@pytest.mark.parametrize("suffix", WRITE_SUFFIXES)
+@pytest.mark.parametrize("suffix", CLOUD_SUFFIXES)
 def test_from_las(suffix, move, tmp_path):
     for seed in range(25):
         source, _ = draw_las(np.random.default_rng(seed), tmp_path / "source.las")
@@ -205,7 +216,7 @@ def test_from_las(suffix, move, tmp_path):
         check(load(tmp_path / "source.las"), load(out), pose, warnings, tolerance)
 
 
-@pytest.mark.parametrize("suffix", WRITE_SUFFIXES)
+@pytest.mark.parametrize("suffix", CLOUD_SUFFIXES)
 def test_from_tables(suffix, move, tmp_path):
     for seed in range(40):
         source, columns = draw_table(np.random.default_rng(seed), tmp_path)

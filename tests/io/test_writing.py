@@ -158,7 +158,7 @@ def test_labels_stay_text_in_csv(points, tmp_path):
     assert [row["code"] for row in rows] == ["'=1+1", *labels[1:]]
 
 
-@pytest.mark.parametrize("suffix", WRITE_SUFFIXES)
+@pytest.mark.parametrize("suffix", [suffix for suffix in WRITE_SUFFIXES if suffix not in (".obj", ".stl")])
 @given(data=st.data())
 def test_round_trip(suffix, tmp_path_factory, data):
     count = data.draw(st.integers(1, 8))

@@ -1,6 +1,7 @@
 """PLY, ASCII and binary: which element and properties become which parts of a cloud."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Iterator
 
@@ -12,8 +13,12 @@ from sdrsac_cli.io.files import Malformed, PathLike
 from sdrsac_cli.io.formats.packed import MISMATCH
 from sdrsac_cli.io.formats.ply_ascii import AsciiBody
 from sdrsac_cli.io.formats.ply_binary import BinaryBody
-from sdrsac_cli.io.formats.ply_header import Header, read_ply_header
+from sdrsac_cli.io.formats.ply_header import Element, Header, read_ply_header
 from sdrsac_cli.io.text.decoding import lines_after
+
+log = logging.getLogger(__name__)
+
+_CORNERS = ("vertex_indices", "vertex_index")
 
 
 def read(path: PathLike, with_fields: bool) -> Cloud:
@@ -25,11 +30,17 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     if any(vertex.properties[axis].length_kind is not None for axis in axes):
         raise Malformed("its coordinates are lists, not single numbers")
     elements: dict[str, Fields] = {}
-    is_doubted = False
+    after = header.elements[header.elements.index(vertex) + 1 :]
+    has_faces_to_come = any(map(_is_face, after))
+    points, is_doubted = np.empty((0, 3)), False
     with _open_body(path, header) as body:
         for element in header.elements:
             own_axes = axes if element is vertex else []
-            others = [c for c in range(len(element.properties)) if with_fields and c not in own_axes]
+            others = [
+                column
+                for column, each in enumerate(element.properties)
+                if column not in own_axes and (with_fields or (_is_face(element) and each.name in _CORNERS))
+            ]
             try:
                 coordinates, columns = (
                     body.read(element, own_axes, others) if element.properties else ((), [])
@@ -37,6 +48,9 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             except Malformed as error:
                 if is_doubted:
                     raise Malformed(MISMATCH) from None
+                if not with_fields and element in after:
+                    log.warning("%s: %s (in '%.40s'), so only its points are used", path, error, element.name)
+                    return Cloud(points)
                 raise (
                     error if element is vertex else Malformed(f"{error} (in '{element.name:.40}')")
                 ) from None
@@ -44,10 +58,10 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             if element is vertex:
                 points, fields = np.asarray(coordinates), named(zip(names, columns, strict=True))
                 is_doubted = body.casts_doubt(vertex)  # then only reading on can tell
-                if not with_fields and not is_doubted:
+                if not with_fields and not is_doubted and not has_faces_to_come:
                     break
             elif columns and element.count:
-                names = ["vertex_indices" if name == "vertex_index" else name for name in names]
+                names = ["vertex_indices" if name in _CORNERS else name for name in names]
                 elements[element.name] = named(zip(names, columns, strict=True))
         body.check(path, points, element is header.elements[-1], is_doubted)
     return Cloud(
@@ -59,6 +73,10 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         ply_elements=elements,
         ply_comments=tuple(header.comments),
     )
+
+
+def _is_face(element: Element) -> bool:
+    return element.name == "face" and element.count > 0
 
 
 @contextlib.contextmanager

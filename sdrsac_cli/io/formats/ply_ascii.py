@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sdrsac_cli.io.fields import as_lists
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.packed import Columns, as_declared, run_indices, warn_of_more_data
 from sdrsac_cli.io.formats.ply_header import Element
@@ -46,7 +47,7 @@ class AsciiBody:
         for column in others:
             each = element.properties[column]
             values = as_declared(joined(column, 0), each.kind)
-            columns.append(values if each.length_kind is None else _as_lists(values, joined(column, 1)))
+            columns.append(values if each.length_kind is None else as_lists(values, joined(column, 1)))
         return np.array([joined(axis, 0) for axis in axes]).T.copy(), columns
 
 
@@ -87,11 +88,3 @@ def _values(numbers: Sequence[int], lines: list[str]) -> tuple[np.ndarray, np.nd
     except ValueError:
         values = np.concatenate(list(map(Notation().parse_row, rows, numbers)))
     return values, np.array(list(map(len, rows)))
-
-
-def _as_lists(values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """An N×k array if all lists have one length, else an array of arrays."""
-    if (lengths == lengths[0]).all():
-        return values.reshape(len(lengths), lengths[0])
-    spans = itertools.pairwise([0, *np.cumsum(lengths).tolist()])
-    return np.fromiter((values[start:stop] for start, stop in spans), object, len(lengths))

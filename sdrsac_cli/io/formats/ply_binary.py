@@ -1,4 +1,4 @@
-"""The body of a binary PLY file. NumPy reads regular rows; plyfile reads lists of varying length."""
+"""The body of a binary PLY file. NumPy reads regular rows; plyfile reads irregular ones."""
 
 import contextlib
 import io
@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sdrsac_cli.io.fields import lists
+from sdrsac_cli.io.fields import as_lists, lists
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.packed import (
     MISMATCH,
@@ -19,6 +19,8 @@ from sdrsac_cli.io.formats.packed import (
     spare_bytes,
 )
 from sdrsac_cli.io.formats.ply_header import TYPE_NAMES, Element, Header
+
+_OVERRUN = "is truncated or damaged: its lists run past the end of the file"
 
 
 class BinaryBody:
@@ -34,6 +36,8 @@ class BinaryBody:
         with contextlib.suppress(Malformed):
             return self._like_first_row(element, axes, others)
         self.stream.seek(start)
+        if len(element.properties) == 1 and element.properties[0].length_kind == np.uint8:
+            return np.empty((0, 3)), [self._polygons(element)] * len(others)
         every = self._with_plyfile(element)
         return np.array([every[axis] for axis in axes], np.float64).T.copy(), [every[c] for c in others]
 
@@ -75,6 +79,20 @@ class BinaryBody:
             raise Malformed
         return points, columns[: len(others)]
 
+    def _polygons(self, element: Element) -> np.ndarray:
+        """Rows of one short list, as faces are. plyfile would take many seconds for a million."""
+        start, data, kind = self.stream.tell(), self.stream.read(), element.properties[0].kind
+        heads, end = [], 0
+        while len(heads) < element.count and end < len(data):
+            heads.append(end)
+            end += 1 + data[end] * kind.itemsize
+        if len(heads) < element.count or end > len(data):
+            raise Malformed(_OVERRUN)
+        self.stream.seek(start + end)
+        octets = np.frombuffer(data, np.uint8, end)
+        values = np.delete(octets, heads).view(self._ordered(kind)).astype(kind)
+        return as_lists(values, octets[heads].astype(np.int64))
+
     def _with_plyfile(self, element: Element) -> list[np.ndarray]:
         """plyfile gets this one element, under a header free of the quirks that it refuses."""
         import plyfile
@@ -91,7 +109,7 @@ class BinaryBody:
         try:
             rows = plyfile.PlyData.read(copy, mmap=False)["rows"].data
         except (plyfile.PlyParseError, ValueError, OverflowError):
-            raise Malformed("is truncated or damaged: its lists run past the end of the file") from None
+            raise Malformed(_OVERRUN) from None
         self.stream.seek(start + copy.tell() - len(header))
         return [
             rows[f"f{c}"].astype(each.kind) if each.length_kind is None else lists(rows[f"f{c}"], each.kind)

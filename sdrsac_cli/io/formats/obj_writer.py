@@ -1,0 +1,38 @@
+"""Wavefront OBJ: vertices with every digit, their colours and normals, and faces."""
+
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
+from sdrsac_cli.io.fields import COLOURS, NORMALS, colours_8_bit, has_colours
+
+
+def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
+    fields, lost = colours_8_bit(cloud.fields)
+    colours = COLOURS if has_colours(fields) else ()
+    has_normals = all(name in fields and fields[name].ndim == 1 for name in NORMALS)
+    normals = NORMALS if has_normals and all(fields[name].dtype.kind in "fiu" for name in NORMALS) else ()
+    with open(temporary, "w", encoding="ascii", newline="\n") as stream:
+        shades = [(fields[name] / 255).round(6) for name in colours]
+        _write_rows(stream, "v", np.column_stack([cloud.points, *shades]))
+        if normals:
+            _write_rows(stream, "vn", np.column_stack([fields[name] for name in normals]))
+        corner = " {0}//{0}" if normals else " {0}"
+        broken = 0
+        for polygon in () if cloud.polygons is None else cloud.polygons:
+            rows = polygon.tolist()
+            if rows and all(0 <= row < len(cloud.points) for row in rows):
+                stream.write("f" + "".join(corner.format(int(row) + 1) for row in rows) + "\n")
+            else:
+                broken += 1
+    lost += [name for name in fields if name not in (*colours, *normals)]
+    return lost + cloud.face_fields() + [f"{broken} faces that lack a corner"] * bool(broken)
+
+
+def _write_rows(stream: TextIO, keyword: str, rows: np.ndarray) -> None:
+    line = keyword + " %r" * rows.shape[1] + "\n"
+    for start in range(0, len(rows), CHUNK_ROWS):
+        part = rows[start : start + CHUNK_ROWS]
+        stream.write(line * len(part) % tuple(part.ravel().tolist()))
