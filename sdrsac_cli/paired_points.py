@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.transforms import move
 from sdrsac_cli.io.sidecars.paired_points import PairedPoints
 from sdrsac_cli.registration.scoring.chance import one_to_one
@@ -16,13 +17,13 @@ def pair_points(
     matches: tuple[np.ndarray, np.ndarray] | None,
 ) -> PairedPoints:
     """The `matches`, however they fit; then the other points within epsilon, one to one, in source order."""
-    moving, fixed = source.prepared.tree, target.prepared.tree
+    moving, fixed = _tree_of(source), _tree_of(target)
     given = matches or (np.empty((0, 3)), np.empty((0, 3)))
-    given_rows = np.c_[_rows_at(source, given[0]), _rows_at(target, given[1])]
+    given_rows = np.c_[_rows_at(source, moving, given[0]), _rows_at(target, fixed, given[1])]
     pairs = one_to_one(
         np.arange(len(moving.points)), *fixed.nearest(move(moving.points, transform), epsilon)
     )[0]
-    rows = np.c_[_stored_rows(source)[pairs[:, 0]], _stored_rows(target)[pairs[:, 1]]]
+    rows = np.c_[_stored_rows(source, moving)[pairs[:, 0]], _stored_rows(target, fixed)[pairs[:, 1]]]
     rows = rows[~(np.isin(rows[:, 0], given_rows[:, 0]) | np.isin(rows[:, 1], given_rows[:, 1]))]
     rows = rows[np.argsort(rows[:, 0])]
     here, there = (
@@ -34,11 +35,16 @@ def pair_points(
     )
 
 
-def _stored_rows(scan: Scan) -> np.ndarray:
+def _tree_of(scan: Scan) -> KdTree:
+    """Of the file's own points, not of the samples on its faces."""
+    return scan.prepared.tree if scan.prepared.vertices is None else KdTree(scan.points)
+
+
+def _stored_rows(scan: Scan, tree: KdTree) -> np.ndarray:
     """The file's row of each point in the scan's tree."""
-    return np.flatnonzero(np.isfinite(scan.rows).all(axis=1))[scan.prepared.tree.rows]
+    return np.flatnonzero(np.isfinite(scan.rows).all(axis=1))[tree.rows]
 
 
-def _rows_at(scan: Scan, places: np.ndarray) -> np.ndarray:
-    found = scan.prepared.tree.nearest(places, 1e-3 * scan.prepared.spacing)[0]
-    return np.where(found >= 0, _stored_rows(scan)[found], -1)
+def _rows_at(scan: Scan, tree: KdTree, places: np.ndarray) -> np.ndarray:
+    found = tree.nearest(places, 1e-3 * scan.prepared.spacing)[0]
+    return np.where(found >= 0, _stored_rows(scan, tree)[found], -1)

@@ -35,6 +35,11 @@ class Scan:
     @property
     def points(self) -> np.ndarray:
         """The usable rows. They are put back in order on each call, since a big scan is held only once."""
+        return self.prepared.tree.given_points() if self.prepared.vertices is None else self.prepared.vertices
+
+    @property
+    def surface_points(self) -> np.ndarray:
+        """What to draw: the points, or samples of the faces where the vertices would not show them."""
         return self.prepared.tree.given_points()
 
     @property
@@ -53,6 +58,7 @@ class Unprepared(NamedTuple):
     usable: np.ndarray | None
     points: np.ndarray  # the usable rows, in an array that `prepare_scan` takes over
     seconds: float
+    polygons: np.ndarray | None = None  # of rows as stored
 
     @property
     def rows(self) -> np.ndarray:
@@ -81,14 +87,24 @@ def read_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Un
     if dropped := total - len(points) - withheld:
         log.warning("%s: dropped %d of %d rows that are NaN or infinite", label, dropped, total)
     return Unprepared(
-        name, label, usable if len(points) < total else None, points, time.perf_counter() - start
+        name,
+        label,
+        usable if len(points) < total else None,
+        points,
+        time.perf_counter() - start,
+        stored.polygons,
     )
 
 
 def prepare_scan(read: Unprepared) -> Scan:
     start = time.perf_counter()
     try:
-        prepared = prepare(read.points, overwrite=True)
+        if read.polygons is None:
+            prepared = prepare(read.points, overwrite=True)
+        else:
+            from sdrsac_cli.registration.preprocess.faces import prepare_mesh
+
+            prepared = prepare_mesh(read.rows, read.polygons, read.label)
     except InputError as error:
         raise InputError(f"{read.label}: {error}") from None
     return Scan(read.name, read.usable, prepared, read.seconds, time.perf_counter() - start)

@@ -72,11 +72,11 @@ class Outputs(NamedTuple):
         if self.plot:
             from sdrsac_cli.report.plot import write_plot
 
-            write_plot(self.plot, record, source.points, target.points)
+            write_plot(self.plot, record, source.surface_points, target.surface_points)
         if self.report:
             from sdrsac_cli.report.pair import write_pair_report
 
-            write_pair_report(self.report, record, source.points, target.points)
+            write_pair_report(self.report, record, source.surface_points, target.surface_points)
 
 
 def _deviation(path: Path, record: Record, source: Scan, target: Scan, team: Team) -> Deviation:

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdrsac_cli.geometry.polygons import face_spans
 from sdrsac_cli.geometry.triangle_tree import TriangleTree
 from sdrsac_cli.runtime.threads import ALONE, Team
+
+GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range most evenly
 
 
 class Feet(NamedTuple):
@@ -42,8 +45,12 @@ class Mesh:
         distances = np.copysign(np.linalg.norm(steps, axis=1), np.einsum("ij,ij->i", steps, normals))
         return Feet(points, normals, distances, faces)
 
-
-def face_spans(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    """Normals that are twice as long as their faces' areas."""
-    first, second, third = (vertices.take(corner, axis=0) for corner in triangles.T)
-    return np.cross(second - first, third - first)
+    def sample(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Points spread evenly by area, and their faces. A moved mesh gives the same points, moved."""
+        ends, steps = np.cumsum(self.areas), np.arange(count)
+        places = (steps + np.random.default_rng(0).random(count)) / count * ends[-1]
+        faces = np.minimum(np.searchsorted(ends, places), len(ends) - 1)
+        out = np.sqrt(np.clip((ends[faces] - places) / self.areas[faces], 0, 1))[:, None]
+        across = (steps * GOLDEN % 1)[:, None]
+        first, second, third = (self.vertices[corner] for corner in self.triangles[faces].T)
+        return first + out * ((second - first) * (1 - across) + (third - first) * across), faces

@@ -23,6 +23,8 @@ def schedule(job: Job, findings: list[Finding]) -> Iterator[Search]:
     if not landmarks_first or (findings[0].verdict.remedy == "landmarks" and may_be_surfaces(job)):
         yield surface_search(job)
         yield from _in_detail(job, findings)
+    if job.source.mesh or job.target.mesh:
+        yield from _with_faces(job, findings)
     if control := control_search(job, most_trusted(findings)):
         yield control
     if not landmarks_first and may_be_landmarks(job, most_trusted(findings)):
@@ -34,6 +36,14 @@ def _in_detail(job: Job, findings: list[Finding]) -> Iterator[Search]:
     if search := closer_look(job, findings[-1]):
         yield search
         findings[-2:] = [_with_work_of(findings[-1], findings[-2:])]
+
+
+def _with_faces(job: Job, findings: list[Finding]) -> Iterator[Search]:
+    """What only a pair with a mesh gets, and so imports."""
+    from sdrsac_cli.registration.refine.mesh_icp import onto_faces
+
+    yield from ()
+    findings[-1] = onto_faces(job, findings[-1])
 
 
 def most_trusted(findings: list[Finding]) -> Finding:

@@ -36,10 +36,13 @@ class PreparedScan:
     voxel: float  # would leave about `working_points`, were the surface sampled densely enough
     finest_voxel: float  # below this, voxels hold single points with gaps between them
     mesh: "Mesh | None" = None  # in the file's coordinates; then `tree` and `sample` hold points on its faces
+    vertices: np.ndarray | None = None  # the mesh's own points, unless they are those of `tree`
+    loose: KdTree | None = None  # those of them that lie on no face
 
     @property
     def nbytes(self) -> int:
-        return self.tree.nbytes + 5 * self.sample.nbytes  # with room for the detail
+        of_mesh = sum(part.nbytes for part in (self.mesh, self.vertices, self.loose) if part is not None)
+        return of_mesh + self.tree.nbytes + 5 * self.sample.nbytes  # with room for the detail
 
     @functools.cached_property
     def detail(self) -> Detail:

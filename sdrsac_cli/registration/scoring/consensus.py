@@ -1,4 +1,4 @@
-"""The published measure: how many source points land within epsilon of a target point."""
+"""The published measure: how many source points land within epsilon of a target point, or face."""
 
 import math
 
@@ -24,18 +24,28 @@ def inlier_share(
 ) -> float:
     """The consensus as a share of the source, estimated from some of its points."""
     points = move(spread(source.tree.points, PROBES), transform)
-    return float(np.mean(target.tree.nearest(points, epsilon, team)[0] >= 0))
+    return float(np.mean(np.isfinite(_distances(points, target, epsilon, team))))
 
 
 def count_consensus(
     source: PreparedScan, target: PreparedScan, transform: np.ndarray, epsilon: float, team: Team
 ) -> tuple[int, float | None]:
     """The exact count over the whole file, and the inliers' RMS distance."""
+    points = source.tree.points if source.vertices is None else source.vertices
+    repeats = source.tree.repeats if source.vertices is None else np.ones(len(points), dtype=np.int32)
     count, squares = 0, 0.0
-    for start in range(0, len(source.tree.points), CHUNK):
+    for start in range(0, len(points), CHUNK):
         part = slice(start, start + CHUNK)
-        found, distances = target.tree.nearest(move(source.tree.points[part], transform), epsilon, team)
-        repeats = source.tree.repeats[part][found >= 0]
-        count += int(repeats.sum(dtype=np.int64))
-        squares += float(np.sum(repeats * distances[found >= 0] ** 2))
+        distances = _distances(move(points[part], transform), target, epsilon, team)
+        is_inlier = np.isfinite(distances)
+        count += int(repeats[part][is_inlier].sum(dtype=np.int64))
+        squares += float(np.sum(repeats[part][is_inlier] * distances[is_inlier] ** 2))
     return count, math.sqrt(squares / count) if count else None
+
+
+def _distances(points: np.ndarray, target: PreparedScan, within: float, team: Team) -> np.ndarray:
+    """Not finite where nothing is `within` reach."""
+    if target.mesh is None:
+        return target.tree.nearest(points, within, team)[1]
+    to_faces = np.abs(target.mesh.nearest(points, within, team).distances)
+    return np.fmin(to_faces, target.loose.nearest(points, within, team)[1]) if target.loose else to_faces
