@@ -2,25 +2,21 @@
 
 import atexit
 import gc
+import importlib
 import io
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from sdrsac_cli import __version__
-from sdrsac_cli.cli.apply import apply
-from sdrsac_cli.cli.batch import batch
-from sdrsac_cli.cli.info import info
-from sdrsac_cli.cli.merge import merge
-from sdrsac_cli.cli.register import register
 from sdrsac_cli.cli.terminal import say
 from sdrsac_cli.errors import SdrsacError
 
-COMMANDS = (register, batch, merge, apply, info)
+COMMANDS = ("register", "batch", "merge", "apply", "info")  # each is a function in the module of its name
 
 
 def _print_version(wanted: bool) -> None:
@@ -40,7 +36,7 @@ def _root(
     """
 
 
-def _make_app(commands: Sequence[Callable[..., None]]) -> typer.Typer:
+def _make_app(commands: Sequence[str]) -> typer.Typer:
     made = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -50,11 +46,15 @@ def _make_app(commands: Sequence[Callable[..., None]]) -> typer.Typer:
     )
     made.callback()(_root)
     for command in commands:
-        made.command()(command)
+        made.command()(getattr(importlib.import_module(f"sdrsac_cli.cli.{command}"), command))
     return made
 
 
-app = _make_app(COMMANDS)
+def __getattr__(name: str) -> typer.Typer:
+    """`app`, with every command. It is made when asked for, since a run needs only its own."""
+    if name == "app":
+        return _make_app(COMMANDS)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def run() -> None:
@@ -62,9 +62,9 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for BLAS's threads
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
-    named = [command for command in COMMANDS if [command.__name__] == sys.argv[1:2]]
+    named = [command for command in COMMANDS if [command] == sys.argv[1:2]]
     try:
-        (_make_app(named) if named else app)(prog_name="sdrsac")  # Typer builds every command that it has
+        _make_app(named or COMMANDS)(prog_name="sdrsac")
     except SdrsacError as error:
         say(f"error: {error}")
         sys.exit(error.exit_status)

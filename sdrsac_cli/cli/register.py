@@ -15,6 +15,7 @@ from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_loggi
 from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import Record, error_record, exit_status, pair_name
 from sdrsac_cli.runtime.printable import printable
+from sdrsac_cli.runtime.quick_import import import_numba
 
 if TYPE_CHECKING:
     from sdrsac_cli.runtime.progress import Observer
@@ -66,6 +67,7 @@ def register(
     if aligned:
         check_faces(aligned, source, columns)
 
+    import_numba()
     from sdrsac_cli.pipeline import load_pair, register_scans
 
     try:

@@ -20,9 +20,9 @@ class Packer:
         result = _numba("compiler").CompileResult
         self._reduce, self._rebuild = result._reduce, result._rebuild
         self._dumps = _numba("serialize").dumps
-        self._helpers = _numba("runtime._nrt_python").c_helpers
         self._defined = context.codegen()._engine._defined_symbols
         _ = _numba("codegen").CPUCodeLibrary._get_module_for_linking
+        _add_runtime_helpers()
 
     def pack(self, signature: Any, compiled: Any) -> bytes:
         *parts, environments = self._reduce(compiled)
@@ -34,15 +34,19 @@ class Packer:
         saved_signature, (library, function, *rest), environments = pickle.loads(payload)
         if saved_signature != signature:
             return None
-        # Each kernel holds its own copy of Numba's runtime but for these, so that need not be compiled.
-        for helper, address in self._helpers.items():
-            llvm.add_symbol(helper if helper.startswith("_") else f"NRT_{helper}", address)
         # The bitcode is most of the load, and is needed only to compile a caller.
         name, kind, (code, bitcode) = library
         self._defined.update((function.llvm_func_name, function.llvm_cpython_wrapper_name))
         compiled = self._rebuild(context, (name, kind, (code, _no_bitcode())), function, *rest, environments)
         compiled.library._get_module_for_linking = functools.cache(lambda: llvm.parse_bitcode(bitcode))
         return compiled
+
+
+@functools.cache
+def _add_runtime_helpers() -> None:
+    """Each kernel holds its own copy of Numba's runtime but for these, so that need not be compiled."""
+    for helper, address in _numba("runtime._nrt_python").c_helpers.items():
+        llvm.add_symbol(helper if helper.startswith("_") else f"NRT_{helper}", address)
 
 
 @functools.cache

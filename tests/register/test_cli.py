@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -139,6 +140,14 @@ def test_a_terminal_shows_progress():
             raise OSError  # Linux ends a terminal with an error, and macOS without
         assert json.loads(process.stdout.read())["status"] == "aligned"
     assert b"best consensus so far" in shown
+
+
+def test_a_plain_register_imports_only_what_it_needs():
+    command = [sys.executable, "-v", "-m", "sdrsac_cli", "register", SOURCE, TARGET]
+    _compiling, done = (subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(2))
+    imported = set(re.findall(r"^import '([\w.]+)'", done.stderr, re.MULTILINE))
+    assert "picos" in imported
+    assert not imported & {"scipy", "rich", "yaml", "plyfile", "sdrsac_cli.cli.batch"}
 
 
 def test_help_imports_nothing_heavy():
