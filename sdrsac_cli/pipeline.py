@@ -132,7 +132,7 @@ def register_scans(
 
 
 def warm_up() -> None:
-    """Compile or load every kernel, by registering a small made-up pair."""
+    """Compile or load the kernels that most pairs need, by registering a small made-up pair."""
     x, y = np.random.default_rng(0).uniform(-1, 1, (2, 400))
     points = np.stack([x, y, np.sin(3 * x + 1) * np.cos(2 * y * y + x) / 2], axis=1)
     register_pair(points, points + 0.5, Settings(), threads=1, matches=np.hstack([points, points + 0.5]))

@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import IO, Any
 
 from sdrsac_cli.batch.fingerprints import Fingerprint
-from sdrsac_cli.batch.locks import try_lock
 from sdrsac_cli.batch.tasks import Outcome
 from sdrsac_cli.errors import OutputError
 from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
+from sdrsac_cli.runtime.locks import try_lock
 from sdrsac_cli.runtime.version import code_version
 
 log = logging.getLogger(__name__)

@@ -109,20 +109,18 @@ class _Forwarder(logging.Handler):
 
 
 def _prepare(job: Job, send: Callable[[object], None]) -> None:
-    """Import everything and load the kernels, before any pair's clock runs."""
+    """Import everything and load the usual kernels, before any pair's clock runs."""
     gc.disable()  # these imports make many objects and no garbage
-    from sdrsac_cli.batch.compiling import around_compiles, one_compiler
+    from sdrsac_cli.batch.compiling import around_compiles
     from sdrsac_cli.pipeline import warm_up
     from sdrsac_cli.registration.sdrsac.solvers import make_solver
-    from sdrsac_cli.runtime.jit import CACHE_FOLDER
 
     make_solver(job.settings["solver"])
     gc.freeze()
     gc.enable()
     log.setLevel(max(job.log_level, logging.INFO))  # the steps of the made-up pair interest nobody
-    with one_compiler(CACHE_FOLDER):
-        warm_up()
+    warm_up()
     log.setLevel(job.log_level)
     gc.freeze()
-    # Other settings can need kernels that the warm-up did not.
+    # Other scans and settings can need kernels that the warm-up did not.
     around_compiles(lambda: send(Signal.COMPILING), lambda: send(Signal.WORKING))

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from sdrsac_cli.runtime.compile_lock import COMPILE_EVENTS
 from sdrsac_cli.runtime.kernel_cache import attach_cache, writable_folder
 from sdrsac_cli.runtime.sources import module_digest
 
@@ -21,8 +22,6 @@ CACHE_FOLDER = writable_folder()
 
 
 class _CompileNotice(event.Listener):
-    """Numba raises this event only when the cache has nothing."""
-
     given = False
 
     def on_start(self, started: Any) -> None:
@@ -39,7 +38,9 @@ class _CompileNotice(event.Listener):
         pass
 
 
-event.register("numba:compile", _CompileNotice())
+_notice = _CompileNotice()
+for _kind in COMPILE_EVENTS:
+    event.register(_kind, _notice)
 
 
 def kernel(function: Function) -> Function:

@@ -20,6 +20,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from sdrsac_cli.runtime.compile_lock import compile_in_turn
 from sdrsac_cli.runtime.machine_code import Packer
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -70,9 +71,12 @@ def attach_cache(dispatcher: Any, folder: Path, source_digest: str) -> None:
         dispatcher._cache = _QuickCache(dispatcher, folder, source_digest)
         # A first call would look through every installed package for extensions, which no kernel uses.
         dispatcher._compilation_chain_init_hook = lambda: None
+        compile_in_turn(dispatcher, dispatcher._cache.lock_if_missing)
     except (ImportError, AttributeError):
         with contextlib.suppress(Exception):  # then it compiles on every run
-            _attach_numbas_cache(dispatcher, folder / _short_hash(_TOOLS, source_digest))
+            folder /= _short_hash(_TOOLS, source_digest)
+            _attach_numbas_cache(dispatcher, folder)
+            compile_in_turn(dispatcher, lambda _: folder / f"{dispatcher.py_func.__name__}.lock")
 
 
 def _attach_numbas_cache(dispatcher: Any, folder: Path) -> None:
@@ -125,6 +129,10 @@ class _QuickCache(_ForgivingCache):
         function = dispatcher.py_func
         self._folder, self._name = folder, function.__name__
         self._key = (_TOOLS, source_digest, function.__module__, function.__code__.co_firstlineno)
+
+    def lock_if_missing(self, signature: Any) -> Path | None:
+        path = self._path(signature)
+        return None if os.path.exists(path) else path.with_suffix(".lock")
 
     def _path(self, signature: Any) -> Path:
         return self._folder / f"{self._name}-{_short_hash(self._key, self._processor(), _spelt(signature))}"

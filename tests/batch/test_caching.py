@@ -1,17 +1,13 @@
-"""That scans are read seldom, and kernels compiled once."""
+"""That scans are read seldom, and cores are shared."""
 
 import itertools
 import random
-import threading
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrsac_cli.batch.compiling import one_compiler
-from sdrsac_cli.batch.locks import try_lock
 from sdrsac_cli.batch.plan import Plan
 from sdrsac_cli.batch.pool import Pool
 from sdrsac_cli.batch.work import ScanCache
@@ -71,21 +67,3 @@ def test_threads_take_only_the_cores_that_workers_leave(jobs):
     assert len(pool.lanes()) == (jobs or cores)
     assert pool.threads_for(1000) == max(1, cores // len(pool.lanes()))
     assert pool.threads_for(1) == cores
-
-
-def test_others_wait_while_one_compiles(tmp_path):
-    has_compiled = threading.Event()
-
-    def compile_():
-        with one_compiler(tmp_path):
-            numba.njit(lambda: 1)()
-        has_compiled.set()
-
-    with open(tmp_path / "compiling.lock", "ab") as lock:
-        with one_compiler(tmp_path):
-            numba.njit(lambda: 0)()
-            assert not try_lock(lock)
-        assert try_lock(lock)
-        threading.Thread(target=compile_, daemon=True).start()
-        assert not has_compiled.wait(0.5)
-    assert has_compiled.wait(120)

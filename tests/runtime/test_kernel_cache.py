@@ -57,6 +57,7 @@ class Checkout:
             [sys.executable, "-B", "-c", script],
             cwd=self.package.parent,
             env=os.environ | {"NUMBA_CACHE_DIR": str(self.cache), "PYTHONPATH": str(self.package.parent)},
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -207,3 +208,42 @@ def test_a_new_caller_is_compiled_around_a_loaded_callee(warm):
     callee_first = "from sdrsac_cli.callee import stepped; print(stepped(10), len(stepped.stats.cache_hits))"
     assert warm.run(callee_first + PROBE).splitlines() == ["111 1", "333 compiled"]
     assert warm.run() == "333 loaded"
+
+
+WATCHED = """
+from sdrsac_cli.batch_compiling import around_compiles
+around_compiles(lambda: print("paused", flush=True), lambda: print("resumed"))
+"""
+HELD_UP = """
+from numba.core import event
+class Halt(event.Listener):
+    def on_start(self, started):
+        print("compiling", flush=True)
+        input()
+    def on_end(self, ended):
+        pass
+event.register("numba:compile", Halt())
+"""
+
+
+@pytest.fixture
+def compiling(cold):
+    """A process that has begun to compile, and goes on when it is sent lines."""
+    shutil.copy(ROOT / "sdrsac_cli" / "batch" / "compiling.py", cold.package / "batch_compiling.py")
+    with cold.start(HELD_UP + PROBE) as process:
+        assert process.stdout.readline() == "compiling\n"
+        yield process
+        process.kill()
+
+
+def test_a_second_process_waits_off_the_clock_and_then_loads(cold, compiling):
+    second = cold.start(WATCHED + PROBE)
+    assert second.stdout.readline() == "paused\n"
+    assert compiling.communicate("\n\n")[0].endswith(COMPILED + "\n")
+    assert second.communicate()[0].splitlines() == ["resumed", LOADED]
+    assert len(cold.entries()) == 2
+
+
+def test_a_process_that_never_finishes_compiling_holds_nobody_up_for_good(cold, compiling):
+    impatient = "from sdrsac_cli.runtime import compile_lock; compile_lock.PATIENCE_SECONDS = 0.1"
+    assert cold.run(impatient + PROBE) == COMPILED
