@@ -50,3 +50,17 @@ def is_upright(poses: np.ndarray, up: str | None) -> np.ndarray:
 
 def up_vector(up: str) -> np.ndarray:
     return np.eye(3)[AXES.index(up)]
+
+
+def planar_poses(rows: np.ndarray) -> np.ndarray:
+    """From rows of a heading about z, in radians, and a shift in x and y."""
+    poses = np.tile(np.eye(4), (len(rows), 1, 1))
+    poses[:, 0, 0] = poses[:, 1, 1] = np.cos(rows[:, 0])
+    poses[:, 1, 0], poses[:, 0, 1], poses[:, :2, 3] = np.sin(rows[:, 0]), -np.sin(rows[:, 0]), rows[:, 1:3]
+    return poses
+
+
+def in_plan(poses: np.ndarray) -> np.ndarray:
+    """The heading about z and the shift in x and y of each pose."""
+    headings = np.arctan2(poses[:, 1, 0] - poses[:, 0, 1], poses[:, 0, 0] + poses[:, 1, 1])
+    return np.column_stack([headings, poses[:, :2, 3]])
