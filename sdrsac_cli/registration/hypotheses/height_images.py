@@ -25,8 +25,14 @@ class Correlating:
 CORRELATING = Correlating()
 
 
-def correlate(layer: Layer, radius: float, peaks: int, team: Team) -> Proposal:
-    """The best `peaks` shifts at each heading. `radius` is the small scan's, in fine cells."""
+def all_headings(layer: Layer, radius: float) -> np.ndarray:
+    """Half a turn of them. `radius` is the small scan's, in fine cells."""
+    count = math.ceil(np.pi * radius / layer.small.cell / CORRELATING.heading_step)
+    return np.arange(count) * np.pi / count
+
+
+def correlate(layer: Layer, radius: float, headings: np.ndarray, peaks: int, team: Team) -> Proposal:
+    """The best `peaks` shifts at each heading, and at its opposite, which needs no new spectra."""
     small, large, cell = layer.small, layer.large, layer.small.cell
     reach = math.ceil(CORRELATING.reach * radius / cell)
     extent = np.array(large.contrast.shape[1:])
@@ -36,11 +42,14 @@ def correlate(layer: Layer, radius: float, peaks: int, team: Team) -> Proposal:
     floor = floor / math.sqrt(shape[0] * shape[1]) + 1e-12
 
     def at(headings: np.ndarray) -> np.ndarray:
-        """Rows of strength, heading, x and y; also for the opposite headings, which need no new spectra."""
+        """Rows of strength, heading, x and y."""
         turned = np.zeros((len(headings), len(small.contrast), 2 * reach + 1, 2 * reach + 1), dtype="f4")
         _turn(small.contrast, -small.origin[0] / cell, -small.origin[1] / cell, headings, turned)
         own, rows = _spectra(turned, shape), []
-        for product, half_turn, centre in ((own.conj() * spectrum, 0, reach), (own * spectrum, np.pi, -reach)):
+        for product, half_turn, centre in (
+            (own.conj() * spectrum, 0, reach),
+            (own * spectrum, np.pi, -reach),
+        ):
             both = np.stack([product[:, :-1].sum(axis=1), product[:, -1]])
             agreement, energy = np.fft.irfft2(both, shape, norm="ortho").astype(np.float32, copy=False)
             found = np.zeros((len(headings), peaks, 3))
@@ -51,10 +60,10 @@ def correlate(layer: Layer, radius: float, peaks: int, team: Team) -> Proposal:
             rows.append(np.column_stack([found[..., 0].ravel(), turns, places.reshape(-1, 2)]))
         return np.vstack(rows)
 
-    count = math.ceil(np.pi * radius / cell / CORRELATING.heading_step)
-    batches = min(count, math.ceil(count * shape[0] * shape[1] / CORRELATING.cells_at_once))
-    parts = np.array_split(np.arange(count) * np.pi / count, batches)
-    found = np.vstack([rows for done in team.split(lambda some: [*map(at, parts[some])], batches) for rows in done])
+    batches = math.ceil(len(headings) * shape[0] * shape[1] / CORRELATING.cells_at_once)
+    parts = np.array_split(headings, min(batches, len(headings)))
+    shares = team.split(lambda some: np.vstack([at(part) for part in parts[some]]), len(parts))
+    found = np.vstack(shares)
     found = found[found[:, 0] > 0]
     return Proposal(planar_poses(found[:, 1:]), found[:, 0])
 

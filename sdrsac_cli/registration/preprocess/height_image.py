@@ -38,6 +38,22 @@ class HeightImage(NamedTuple):
         )
         return table[np.random.default_rng(0).permutation(len(table))].astype(np.float32)
 
+    def heights_at(self, points: np.ndarray) -> np.ndarray:
+        return self._look_up(self.heights, points)
+
+    def covers(self, points: np.ndarray) -> np.ndarray:
+        """Whether the scan has points within about two cells of each, in plan."""
+        return self.contrast_at(points).any(axis=0)
+
+    def contrast_at(self, points: np.ndarray) -> np.ndarray:
+        return self._look_up(self.contrast, points)
+
+    def _look_up(self, channels: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Whatever lies outside falls in the margin, which is empty."""
+        last = np.array(self.heights.shape[1:]) - 1
+        rows, columns = np.rint(np.clip((points[:, :2] - self.origin) / self.cell, 0, last)).astype(int).T
+        return channels[:, rows, columns]
+
 
 def make_image(points: np.ndarray, bounds: np.ndarray, cell: float, flat: bool) -> HeightImage:
     """Of the points within `bounds`, the least and the greatest x and y.
@@ -48,7 +64,7 @@ def make_image(points: np.ndarray, bounds: np.ndarray, cell: float, flat: bool) 
     origin = bounds[0] - IMAGING.margin * cell
     shape = np.ceil((bounds[1] - origin) / cell).astype(int) + IMAGING.margin + 1
     heights, layers = np.full((2, *shape), np.nan, dtype=np.float32), np.zeros(shape, dtype=np.float32)
-    _fill(points, origin[0], origin[1], cell, heights, layers)
+    _fill(points, origin[0], origin[1], cell, IMAGING.margin - 1, heights, layers)
     known = (layers > 0).astype(np.float32)
     if flat:
         lines = np.tanh(2 * _blur(known, IMAGING.smoothing))
@@ -111,13 +127,13 @@ def _convolve(image: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def _fill(
-    points: np.ndarray, x0: float, y0: float, cell: float, heights: np.ndarray, layers: np.ndarray
+    points: np.ndarray, x0: float, y0: float, cell: float, empty: int, heights: np.ndarray, layers: np.ndarray
 ) -> None:
     rows, columns = layers.shape
     filled = np.zeros((rows, columns), dtype=np.int64)  # a bit for each layer, one cell thick
     for n in range(len(points)):
         u, v, z = (points[n, 0] - x0) / cell + 0.5, (points[n, 1] - y0) / cell + 0.5, points[n, 2]
-        if not (0 <= u < rows and 0 <= v < columns and abs(z) < 1e6 * cell):
+        if not (empty <= u < rows - empty and empty <= v < columns - empty and abs(z) < 1e6 * cell):
             continue
         i, j, bit = int(u), int(v), 1 << (math.floor(z / cell + 0.4137) & 63)
         first = filled[i, j] == 0

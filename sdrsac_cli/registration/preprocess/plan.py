@@ -50,7 +50,9 @@ def footprint(scan: PreparedScan, up: str) -> Footprint:
     centre = np.array([*even[:, :2].mean(axis=0), np.median(probes[:, 2])])
     radius = math.sqrt(even[:, :2].var(axis=0).sum())
     margin = 0.02 * (high - low)
-    return Footprint(scan, make_pose(turn, -centre), np.stack([low - margin, high + margin]) - centre[:2], radius)
+    return Footprint(
+        scan, make_pose(turn, -centre), np.stack([low - margin, high + margin]) - centre[:2], radius
+    )
 
 
 def fine_cell(source: Footprint, target: Footprint) -> float | None:

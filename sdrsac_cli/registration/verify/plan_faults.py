@@ -1,0 +1,121 @@
+"""What makes a good fit of two height images the wrong answer: another unit, or two bodies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.registration.motion import in_plan, planar_poses
+from sdrsac_cli.registration.preprocess.plan import Layer, Plan
+from sdrsac_cli.registration.refine.heights import lift
+from sdrsac_cli.registration.refine.image_alignment import align_images
+from sdrsac_cli.registration.verify.verdict import Verdict
+
+FOOT = 0.3048
+
+
+@dataclass(frozen=True)
+class PlanFaults:
+    """Lengths are in fine cells, and scores are those of the images."""
+
+    cells: int = 2000  # that are compared
+    better_stretched: float = 1.3  # times as many heights agree, in a unit that is plainly better
+    scale_steps: tuple[float, ...] = (
+        0.3,
+        0.6,
+        1.0,
+        1.5,
+        2.2,
+        3.0,
+    )  # by which the overlap's radius is changed
+    better_scaled: float = 0.04  # of the score, gained at a scale that is plainly better
+    luck: float = 2.0  # a gain that noise can give
+    block: float = 12.0  # the side of the squares that are sorted by how well they agree
+    part: float = 0.4  # of the overlap, the worst, is moved on its own
+    pushes: tuple[float, ...] = (2.0, 4.5)  # from where it starts, in six directions each
+    own_motion: float = 0.7  # RMS; a part that moves less is part of the whole
+    better_moved: float = 0.1  # of its score, gained besides luck by a part with a motion of its own
+    like_the_rest: float = 0.65  # of the score that the rest would have at the same size
+    least_score: float = 10.0  # of such a part
+
+
+PLAN_FAULTS = PlanFaults()
+
+
+def find_fault(plan: Plan, pose: np.ndarray) -> Verdict | None:
+    level = planar_poses(in_plan(pose[None]))[0]
+    layer = max(
+        plan.layers[-2:], key=lambda each: align_images(each, level[None], 0, PLAN_FAULTS.cells)[1][0]
+    )
+    shared = layer.cells[layer.large.covers(_landed(layer.cells, level))]
+    if not len(shared):
+        return None
+    centre = shared[:, :2].mean(axis=0)  # so that a scale or a turn leaves the overlap in place
+    shared[:, :2] -= centre
+    centred = level @ planar_poses(np.array([[0, *centre]]))[0]
+    overlap = layer._replace(cells=shared)
+    return (
+        _wrong_heights(plan, level)
+        or _wrong_scale(plan, overlap, centred)
+        or _two_motions(plan, overlap, centred)
+    )
+
+
+def _landed(cells: np.ndarray, pose: np.ndarray) -> np.ndarray:
+    return move(cells[:, :3] * [1, 1, 0], pose)
+
+
+def _wrong_heights(plan: Plan, pose: np.ndarray) -> Verdict | None:
+    """Images keep only the pattern of heights, so they agree whatever the unit."""
+    agreeing = lift(plan, pose).agreeing
+    for stretch in (FOOT, 1 / FOOT):
+        if lift(plan, pose, stretch).agreeing > PLAN_FAULTS.better_stretched * agreeing + 10:
+            taller = "source" if (stretch < 1) != plan.target_is_smaller else "target"
+            finding = f"The {taller}'s heights are about 3.28 times the other's (feet against metres?)."
+            return Verdict("failed", "scale", 0.0, finding, "units")
+    return None
+
+
+def _wrong_scale(plan: Plan, overlap: Layer, pose: np.ndarray) -> Verdict | None:
+    def scores_at(scales: np.ndarray, pose: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        return align_images(overlap, np.tile(pose, (len(scales), 1, 1)), steps, PLAN_FAULTS.cells, scales)
+
+    radius = float(np.sqrt(overlap.cells[:, :2].var(axis=0).sum())) + 1
+    steps = np.array(PLAN_FAULTS.scale_steps) / radius
+    scales = np.exp([0, *steps, *-steps])
+    poses, scores = scores_at(scales, pose, 2)
+    if scores.max() <= scores[0] + max(PLAN_FAULTS.better_scaled * scores[0], PLAN_FAULTS.luck):
+        return None
+    scales = scales[scores.argmax()] * np.exp(np.linspace(-1, 1, 41) / radius)
+    scale = scales[scores_at(scales, poses[scores.argmax()], 4)[1].argmax()]
+    factor = 1 / scale if plan.target_is_smaller else scale
+    finding = f"The source fits better at {factor:.3f} times its size."
+    return Verdict("failed", "scale", 0.0, finding, "units")
+
+
+def _two_motions(plan: Plan, overlap: Layer, pose: np.ndarray) -> Verdict | None:
+    """Whether the part that agrees worst would agree as well as the rest, were it moved on its own."""
+    tuned, cells = PLAN_FAULTS, overlap.cells
+    own, other = cells[:, 2:].T, overlap.large.contrast_at(_landed(cells, pose))
+    blocks = np.unique(np.floor(cells[:, :2] / tuned.block) @ [4096, 1], return_inverse=True)[1]
+    shared, energy = (np.bincount(blocks, part.sum(axis=0)) for part in (own * other, own**2 + other**2))
+    order = np.argsort((shared / (energy + 1e-9))[blocks], kind="stable")
+    count = int(tuned.part * len(cells))
+    worst, rest = (overlap._replace(cells=cells[np.sort(rows)]) for rows in (order[:count], order[count:]))
+
+    turns = np.arange(6) * np.pi / 3
+    pushes = [(0, 0, 0)] + [
+        (0, far * np.cos(turn), far * np.sin(turn)) for far in tuned.pushes for turn in turns
+    ]
+    moved, scores = align_images(worst, pose @ planar_poses(np.array(pushes)), 3, tuned.cells // 3)
+    (moved,), (score,) = align_images(worst, moved[scores.argmax()][None], 3, tuned.cells)
+    (kept,), (rest_score,) = align_images(rest, pose[None], 3, tuned.cells)
+    unmoved_score = align_images(worst, kept[None], 0, tuned.cells)[1][0]
+    like_the_rest = tuned.like_the_rest * rest_score * np.sqrt(tuned.part / (1 - tuned.part))
+    if score < max(tuned.least_score, (1 + tuned.better_moved) * unmoved_score + tuned.luck, like_the_rest):
+        return None
+    apart = np.sqrt(np.mean(np.sum((_landed(worst.cells, moved) - _landed(worst.cells, kept)) ** 2, axis=1)))
+    if apart < tuned.own_motion:
+        return None
+    finding = f"Two parts of the scans fit under motions that are {apart * plan.cell:.2g} apart."
+    return Verdict("ambiguous", "two_motions", 0.0, finding)
