@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.config import Settings
+from sdrsac_cli.registration.motion import AXES
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
+from sdrsac_cli.registration.preprocess.vertical import plane_axis
 from sdrsac_cli.registration.sdrsac.problem import Solver
 from sdrsac_cli.registration.verify.verdict import Verdict
 from sdrsac_cli.runtime.progress import Progress
@@ -23,6 +25,12 @@ class Job:
     progress: Progress
     matches: tuple[np.ndarray, np.ndarray] | None = None  # K×3 source points, and their K×3 partners
     init: np.ndarray | None = None
+
+    @property
+    def plane(self) -> str | None:
+        """The axis about which two flat clouds turn, unless the user's own pairs or pose say how they lie."""
+        axis = None if self.matches or self.init is not None else plane_axis(self.source, self.target)
+        return None if axis is None else AXES[axis]
 
 
 class Finding(NamedTuple):

@@ -8,7 +8,7 @@ from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.schedule import most_trusted, schedule
 from sdrsac_cli.registration.sdrsac.matching import Matcher
 from sdrsac_cli.registration.searches.protocol import Search
-from sdrsac_cli.registration.verify.tilt import too_tilted
+from sdrsac_cli.registration.verify.tilt import flattened, too_tilted
 
 
 def register(job: Job) -> Finding:
@@ -61,6 +61,7 @@ def run_search(search: Search, job: Job) -> Finding:
 
     with stage("refine"):
         transform = search.finish(pool)
+        transform = None if transform is None else flattened(job, transform)
     with stage("score"):
         transform, verdict = too_tilted(job, transform) or (transform, search.verify(pool, transform))
     work = matcher.solves, matcher.failures

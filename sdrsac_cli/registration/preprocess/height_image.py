@@ -43,7 +43,7 @@ class HeightImage(NamedTuple):
 
     def covers(self, points: np.ndarray) -> np.ndarray:
         """Whether the scan has points within about two cells of each, in plan."""
-        return self.contrast_at(points).any(axis=0)
+        return np.logical_or.reduce(self.contrast_at(points) != 0)
 
     def contrast_at(self, points: np.ndarray) -> np.ndarray:
         return self._look_up(self.contrast, points)

@@ -11,6 +11,7 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, kabsch, make_pose, rescale
 from sdrsac_cli.registration.hypotheses.landmark_tuning import LANDMARKS
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
+from sdrsac_cli.registration.preprocess.vertical import plane_axis
 
 Layout = Literal["few", "curves", "volume", "sheet", "surface"]
 
@@ -40,12 +41,6 @@ def spreads(points: np.ndarray) -> np.ndarray:
 def normal_of(points: np.ndarray) -> np.ndarray:
     centred = points - points.mean(axis=0)
     return np.linalg.eigh(np.einsum("ki,kj->ij", centred, centred))[1][:, 0]
-
-
-def plane_axis(source: PreparedScan, target: PreparedScan) -> int | None:
-    """The axis along which neither cloud varies, as z in a map or an image."""
-    flat = [np.ptp(spread(scan.tree.points, 1000), axis=0) <= 1e-9 * scan.radius for scan in (source, target)]
-    return next((axis for axis in (2, 1, 0) if flat[0][axis] and flat[1][axis]), None)
 
 
 def fit_pairs(

@@ -16,13 +16,14 @@ from sdrsac_cli.registration.preprocess.scan import PreparedScan
 class Vertical:
     low: float = 0.45  # height over width, of land
     very_low: float = 0.25  # the same, asked before y is taken for up
-    steep: float = 0.9  # the same, of a wooded mountainside
+    steep: float = 0.75  # the same, of a wooded mountainside
     blob: float = 0.3  # the roundness of a neighbourhood that is no surface
     wooded: float = 0.36  # of the points lie in such blobs
     densely_wooded: float = 0.55
     square: float = 0.12  # radians within which a surface is level or plumb
     floor: float = 0.08  # of the points lie on level surfaces, in a built or an indoor scene
     built: float = 0.25  # and this share on level or plumb ones
+    map_size: float = 3.0  # times the other scan's radius; the search of surfaces would blur that one
 
 
 VERTICAL = Vertical()
@@ -48,13 +49,12 @@ class Profile:
 
     @property
     def is_woodland(self) -> bool:
-        return self.aspect < VERTICAL.low and self.foliage >= VERTICAL.wooded
+        least = VERTICAL.wooded if self.aspect < VERTICAL.low else VERTICAL.densely_wooded
+        return self.aspect < VERTICAL.steep and self.foliage >= least
 
     @property
     def is_levelled(self) -> bool:
-        if self.aspect < VERTICAL.low or (
-            self.aspect < VERTICAL.steep and self.foliage >= VERTICAL.densely_wooded
-        ):
+        if self.aspect < VERTICAL.low or self.is_woodland:
             return True
         smooth = self._planes.roundness <= VERTICAL.blob
         rise = np.abs(self._planes.normals[:, self._axis])
@@ -62,16 +62,14 @@ class Profile:
         return bool(level.mean() >= VERTICAL.floor and (level | plumb).mean() >= VERTICAL.built)
 
 
-def flat_axis(source: PreparedScan, target: PreparedScan) -> str | None:
+def plane_axis(source: PreparedScan, target: PreparedScan) -> int | None:
     """The axis along which neither cloud varies, as z in a map or a 2D sweep."""
 
     def is_constant(scan: PreparedScan, axis: int) -> bool:
         values = scan.tree.points[:, axis]
         return all(np.ptp(some) <= 1e-9 * scan.radius for some in (values[:: len(values) // 20 + 1], values))
 
-    return next(
-        (AXES[axis] for axis in (2, 1, 0) if is_constant(source, axis) and is_constant(target, axis)), None
-    )
+    return next((axis for axis in (2, 1, 0) if is_constant(source, axis) and is_constant(target, axis)), None)
 
 
 def find_vertical(source: PreparedScan, target: PreparedScan) -> str | None:

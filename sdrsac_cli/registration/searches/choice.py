@@ -15,7 +15,7 @@ from sdrsac_cli.registration.searches.uniform import UniformSearch
 def surface_search(job: Job) -> SurfaceSearch:
     source, target, given = job.source, job.target, job.settings
     voxel = check_voxel(given.voxel, source, target) if given.voxel else derive_voxel(source, target)
-    level = Level(source, target, voxel, given.seed, job.team, up=given.up)
+    level = Level(source, target, voxel, given.seed, job.team, up=given.up or job.plane)
     copies = as_copies(level) if given.sampler == "guided" and job.init is None and not job.matches else None
     derived = {
         "voxel": voxel,

@@ -11,8 +11,9 @@ from sdrsac_cli.registration.hypotheses.control import agreeing_matches, satisfi
 from sdrsac_cli.registration.hypotheses.landmark_tuning import CONTROL, LANDMARKS
 from sdrsac_cli.registration.hypotheses.pool import Pool
 from sdrsac_cli.registration.job import Finding, Job
-from sdrsac_cli.registration.preprocess.landmarks import fit_pairs, layout_of, plane_axis
+from sdrsac_cli.registration.preprocess.landmarks import fit_pairs, layout_of
 from sdrsac_cli.registration.preprocess.level import Level
+from sdrsac_cli.registration.preprocess.vertical import plane_axis
 from sdrsac_cli.registration.refine.icp import Icp
 from sdrsac_cli.registration.sdrsac.matching import Sample
 from sdrsac_cli.registration.sdrsac.sampling import residuals

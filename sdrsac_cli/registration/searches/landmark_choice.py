@@ -6,8 +6,9 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.hypotheses.landmark_tuning import LANDMARKS
 from sdrsac_cli.registration.job import Finding, Job
-from sdrsac_cli.registration.preprocess.landmarks import layout_of, plane_axis
+from sdrsac_cli.registration.preprocess.landmarks import layout_of
 from sdrsac_cli.registration.preprocess.scan import SURFACE_POINTS
+from sdrsac_cli.registration.preprocess.vertical import plane_axis
 
 
 def may_be_surfaces(job: Job) -> bool:

@@ -140,13 +140,13 @@ class LevelledSearch(Search):
         return self.ranker.scored(self.plan.layers, poses, steps=4)
 
     def _untried(self, pool: Pool) -> np.ndarray | None:
-        """The best hypothesis with no sample, of those that could win; or the best, if no sample reached it."""
+        """The next that could win and has no sample; or the best, if no sample has reached it."""
         poses, scores = pool.ranked
         if not len(poses):
             return None
         is_placed = self.plan.metric.distance(poses, self.start) < SEARCHING.barely
-        contends = is_placed | (np.arange(len(poses)) < SEARCHING.sampled)
-        contends &= scores > max(scores[0] / LEVELLED.clear_lead, LEVELLED.least_score)
+        is_ahead = (np.arange(len(poses)) < SEARCHING.sampled) & (scores > LEVELLED.least_score)
+        contends = (is_placed | is_ahead) & (scores > scores[0] / LEVELLED.clear_lead)
         contends[: self.settings.min_iter] = True
         metric, sampled = self.plan.metric, stack(pool.sampled)
         untried = metric.apart(poses, sampled, PLAN_RANKING.same_pose)

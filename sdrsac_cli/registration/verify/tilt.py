@@ -1,18 +1,37 @@
-"""The promise of the `up` setting, kept for the final pose of every search."""
+"""What the `up` setting and flat clouds promise, kept for the final pose of every search."""
 
 import numpy as np
 
+from sdrsac_cli.geometry.transforms import scale_of
 from sdrsac_cli.registration.job import Job
-from sdrsac_cli.registration.motion import MOST_TILT, Upright, up_vector
+from sdrsac_cli.registration.motion import AXES, MOST_TILT, Upright, up_vector
 from sdrsac_cli.registration.verify.verdict import Verdict
 
 
 def too_tilted(job: Job, transform: np.ndarray | None) -> tuple[np.ndarray, Verdict] | None:
     """For a pose that tilts too far: the nearest that does not, which is no longer a fit, and its verdict."""
-    if transform is None or (up := job.settings.up) is None:
+    if transform is None or (up := job.settings.up or job.plane) is None:
         return None
     upright = Upright(up_vector(up), up_vector(up), job.source.centroid)
     if (tilt := float(upright.tilt(transform))) <= MOST_TILT:
         return None
-    finding = f"The best fit tilts the {up} axis by {tilt:.1f}°, and {MOST_TILT:g}° is allowed."
-    return upright.righted(transform), Verdict("failed", "no_fit", 0.0, finding, "tilt")
+    if job.settings.up is None:
+        verdict = Verdict("failed", "mirrored", 0.0, "The source fits only if it is turned over.")
+    else:
+        finding = f"The best fit tilts the {up} axis by {tilt:.1f}°, and {MOST_TILT:g}° is allowed."
+        verdict = Verdict("failed", "no_fit", 0.0, finding, "tilt")
+    return flattened(job, upright.righted(transform)), verdict
+
+
+def flattened(job: Job, transform: np.ndarray) -> np.ndarray:
+    """Between flat clouds, a pose that is nearly in their plane is put exactly in it."""
+    if (up := job.plane) is None:
+        return transform
+    axis, centre = AXES.index(up), job.source.centroid
+    upright = Upright(up_vector(up), up_vector(up), centre)
+    if upright.tilt(transform) > MOST_TILT:
+        return transform
+    flat, scale = upright.righted(transform, most=0.0), scale_of(transform)
+    flat[axis, :3] = flat[:3, axis] = scale * up_vector(up)
+    flat[axis, 3] = job.target.centroid[axis] - scale * centre[axis]
+    return flat
