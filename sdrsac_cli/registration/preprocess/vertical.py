@@ -23,6 +23,7 @@ class Vertical:
     square: float = 0.12  # radians within which a surface is level or plumb
     floor: float = 0.08  # of the points lie on level surfaces, in a built or an indoor scene
     built: float = 0.25  # and this share on level or plumb ones
+    upright_start: float = 0.96  # the cosine of the most tilt, 16°, in a given pose between levelled scans
     map_size: float = 3.0  # times the other scan's radius; the search of surfaces would blur that one
 
 

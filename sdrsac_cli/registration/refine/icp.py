@@ -52,7 +52,10 @@ class Icp:
             pairing = self._pair(sample, pose, reach)
             if len(pairing.points) < 6:
                 break
-            step = self._plane_step(*pairing[:3]) if self._method == "plane" else self._point_step(pairing)
+            if self._method == "plane":
+                step = self._plane_step(*pairing[:3])
+            else:
+                step = point_step(self._method, *pairing[:2], pairing.distances)
             pose = step @ pose
             probes = pairing.points[:: len(pairing.points) // 50 + 1]
             moved = np.abs(move(probes, step) - probes).max()
@@ -99,15 +102,15 @@ class Icp:
             move(sample.take(rows, axis=0), pose), partners, found[rows], distances[rows] / level.voxel
         )
 
-    def _point_step(self, pairing: Pairing) -> np.ndarray:
-        distances = pairing.distances
-        if self._method == "trimmed":  # Chetverikov's choice of the share: least error over share cubed
-            ordered = np.sort(distances)
-            cost = np.cumsum(ordered**2) / np.arange(1, len(ordered) + 1) ** 4.0
-            fewest = max(3, len(ordered) * 2 // 5)
-            weights = (distances <= ordered[fewest + cost[fewest:].argmin()]).astype(float)
-        elif self._method == "irls":  # Cauchy's weights
-            weights = 1 / (1 + (distances / (np.median(distances) + 1e-12)) ** 2)
-        else:
-            weights = np.ones(len(distances))
-        return kabsch(pairing.points, pairing.partners, weights)
+
+def point_step(method: str, points: np.ndarray, partners: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    if method == "trimmed":  # Chetverikov's choice of the share: least error over share cubed
+        ordered = np.sort(distances)
+        cost = np.cumsum(ordered**2) / np.arange(1, len(ordered) + 1) ** 4.0
+        fewest = max(3, len(ordered) * 2 // 5)
+        weights = (distances <= ordered[fewest + cost[fewest:].argmin()]).astype(float)
+    elif method == "irls":  # Cauchy's weights
+        weights = 1 / (1 + (distances / (np.median(distances) + 1e-12)) ** 2)
+    else:
+        weights = np.ones(len(distances))
+    return kabsch(points, partners, weights)

@@ -15,6 +15,9 @@ from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.geometry.voxel_grid import voxel_means
 from sdrsac_cli.registration.motion import turn_about
 from sdrsac_cli.registration.preprocess.plan import Plan
+from sdrsac_cli.registration.refine.icp import point_step
+
+FEWEST = 12  # pairs, for a step
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Weighting:
     reach: float = 2.0  # of a pair
     cauchy: float = 3.0  # times the median weighted gap: where a pair's weight is halved
     longest_step: float = 1.0
+    point_steps: int = 30
     steps: int = 3  # between two fits of the planes
 
 
@@ -78,9 +82,19 @@ class WeightedIcp:
             for step in range(WEIGHTING.steps):
                 if step:
                     contact = self._paired_again(contact, pose)
-                if len(contact.rows) < 12:
+                if len(contact.rows) < FEWEST:
                     return pose
                 pose = _step(contact, slack / 1.5**step) @ pose
+        return pose
+
+    def run_on_points(self, pose: np.ndarray, rows: np.ndarray, method: str) -> np.ndarray:
+        """Point to point instead, for a user who has asked for such a `method`."""
+        contact = self.contact(pose, rows)
+        for _ in range(WEIGHTING.point_steps):
+            if len(contact.rows) < FEWEST:
+                break
+            pose = point_step(method, contact.points, contact.partners, contact.distances) @ pose
+            contact = self._paired_again(contact, pose)
         return pose
 
     def contact(self, pose: np.ndarray, rows: np.ndarray, reach: float = WEIGHTING.reach) -> Contact:

@@ -7,11 +7,12 @@ import numpy as np
 
 from sdrsac_cli.config import Settings
 from sdrsac_cli.registration.hypotheses.plan_ranking import PLAN_RANKING, PlanRanker
-from sdrsac_cli.registration.hypotheses.pool import Pool, Proposal, Ranked, stack
-from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.hypotheses.pool import NO_POSES, Pool, Proposal, Ranked, stack
+from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.preprocess.plan import Plan
 from sdrsac_cli.registration.refine.image_alignment import align_images
+from sdrsac_cli.registration.refine.weighted_icp import FEWEST
 from sdrsac_cli.registration.sdrsac.sampling import sample_of
 from sdrsac_cli.registration.sdrsac.tuning import MATCHING
 from sdrsac_cli.registration.searches.protocol import Draw, Search
@@ -39,10 +40,11 @@ SEARCHING = Searching()
 
 
 class LevelledSearch(Search):
-    def __init__(self, job: Job, plan: Plan, settings: Settings) -> None:
+    def __init__(self, job: Job, plan: Plan, settings: Settings, earlier: Finding | None) -> None:
         assert settings.gamma
         self.job, self.plan, self.settings, self.gamma = job, plan, settings, settings.gamma / plan.cell
         self.ranker, self.rng = PlanRanker(plan), np.random.default_rng(settings.seed)
+        self.earlier = earlier
         self.given = np.eye(4) if job.init is None else job.init
         self.start = plan.from_files(self.given)
         self.exhausted = "exhausted" if job.init is None else "init"
@@ -121,7 +123,10 @@ class LevelledSearch(Search):
         if self.job.init is not None:
             pose = self.ranker.placed(self._from_start()[0][0])
         rows = self.ranker.overlapping(pose)[: SEARCHING.final_probes]
-        pose = self.ranker.icp.run(pose, rows, SEARCHING.final_slacks)
+        if self.settings.refine in ("auto", "plane"):
+            pose = self.ranker.icp.run(pose, rows, SEARCHING.final_slacks)
+        else:
+            pose = self._in_plane(self.ranker.icp.run_on_points(pose, rows, self.settings.refine))
         return self.plan.to_files(pose) if self._improves_on_start(pose, rows) else self.given
 
     def verify(self, pool: Pool, transform: np.ndarray | None) -> Verdict:
@@ -131,6 +136,12 @@ class LevelledSearch(Search):
             layers = [layer.mirrored() for layer in self.plan.layers]
             mirrored = self.ranker.screen(self.ranker.search(layers[0]), layers, 0)
         return decide(self.ranker, pool.ranked, pose, mirrored)
+
+    def rivals(self, pool: Pool) -> np.ndarray:
+        """Those of the search that did not decide: images cannot tell what the detail must."""
+        if self.earlier is None or self.earlier.transform is None:
+            return NO_POSES
+        return np.concatenate([[self.earlier.transform], self.earlier.rivals])
 
     def _from_start(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the images settle from where the user has the scans, and its score."""
@@ -167,7 +178,10 @@ class LevelledSearch(Search):
         if (apart := self.plan.metric.distance(pose, self.start)) > SEARCHING.unchanged:
             return True
         before, after = (self.ranker.icp.contact(each, rows) for each in (self.start, pose))
-        if min(len(before.rows), len(after.rows)) < 12 or apart > np.median(np.abs(after.gaps)) + ROUNDING:
+        if (
+            min(len(before.rows), len(after.rows)) < FEWEST
+            or apart > np.median(np.abs(after.gaps)) + ROUNDING
+        ):
             return True
         return bool(after.distances.mean() + ROUNDING < before.distances.mean())
 

@@ -13,7 +13,7 @@ from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.verify.confidence import probability
 from sdrsac_cli.registration.verify.plan_faults import find_fault
 from sdrsac_cli.registration.verify.tuning import VERIFY
-from sdrsac_cli.registration.verify.verdict import Verdict
+from sdrsac_cli.registration.verify.verdict import NO_FIT, Verdict, beaten_by, tied_with
 
 
 @dataclass(frozen=True)
@@ -99,12 +99,19 @@ def decide(ranker: PlanRanker, ranked: Ranked, pose: np.ndarray | None, mirrored
         if fault := find_fault(ranker.plan, pose):
             return fault
         if found.passed >= 1:
-            return Verdict("aligned", "ok", found.confidence, "The scans fit, and no other pose comes close.")
+            finding = "The scans fit, and no other pose comes close."
+            return Verdict("aligned", "ok", found.confidence, finding, residual=_residual(ranker, pose))
     if pose is None or found.rival is None:
-        return Verdict("failed", "no_fit", found.confidence, "No pose fits convincingly.")
-    turn = rotation_degrees(found.rival @ invert(pose))
+        return NO_FIT._replace(confidence=found.confidence)
     apart = float(ranker.plan.metric.distance(found.rival, pose)) * ranker.plan.cell
-    other = f"A different pose, turned {turn:.0f}° and {apart:.3g} away,"
-    if lead_over(ranker, found.rival, pose, 1.0) >= 1:
-        return Verdict("failed", "rival", found.confidence, f"{other} fits better.", "beaten")
-    return Verdict("ambiguous", "rival", found.confidence, f"{other} fits about as well.")
+    where = rotation_degrees(found.rival @ invert(pose)), apart
+    is_beaten = lead_over(ranker, found.rival, pose, 1.0) >= 1
+    return (beaten_by if is_beaten else tied_with)(where, found.confidence)
+
+
+def _residual(ranker: PlanRanker, pose: np.ndarray) -> float | None:
+    """Only for flat clouds, whose lines the record's own measure would take for one perfect plane."""
+    if not ranker.plan.flat:
+        return None
+    gaps = ranker.icp.contact(pose, ranker.overlapping(pose)).gaps
+    return 1.4826 * float(np.median(np.abs(gaps))) * ranker.plan.cell if len(gaps) else None

@@ -9,6 +9,7 @@ from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.preprocess.plan import Layer, Plan
 from sdrsac_cli.registration.refine.heights import lift
 from sdrsac_cli.registration.refine.image_alignment import align_images
+from sdrsac_cli.registration.verify.scale import wrong_scale
 from sdrsac_cli.registration.verify.verdict import Verdict
 
 FOOT = 0.3048
@@ -72,7 +73,7 @@ def _wrong_heights(plan: Plan, pose: np.ndarray) -> Verdict | None:
         if lift(plan, pose, stretch).agreeing > PLAN_FAULTS.better_stretched * agreeing + 10:
             taller = "source" if (stretch < 1) != plan.target_is_smaller else "target"
             finding = f"The {taller}'s heights are about 3.28 times the other's (feet against metres?)."
-            return Verdict("failed", "scale", 0.0, finding, "units")
+            return Verdict("failed", "scale", 0.0, finding)
     return None
 
 
@@ -88,9 +89,7 @@ def _wrong_scale(plan: Plan, overlap: Layer, pose: np.ndarray) -> Verdict | None
         return None
     scales = scales[scores.argmax()] * np.exp(np.linspace(-1, 1, 41) / radius)
     scale = scales[scores_at(scales, poses[scores.argmax()], 4)[1].argmax()]
-    factor = 1 / scale if plan.target_is_smaller else scale
-    finding = f"The source fits better at {factor:.3f} times its size."
-    return Verdict("failed", "scale", 0.0, finding, "units")
+    return wrong_scale(1 / scale if plan.target_is_smaller else scale)
 
 
 def _two_motions(plan: Plan, overlap: Layer, pose: np.ndarray) -> Verdict | None:
@@ -117,5 +116,5 @@ def _two_motions(plan: Plan, overlap: Layer, pose: np.ndarray) -> Verdict | None
     apart = np.sqrt(np.mean(np.sum((_landed(worst.cells, moved) - _landed(worst.cells, kept)) ** 2, axis=1)))
     if apart < tuned.own_motion:
         return None
-    finding = f"Two parts of the scans fit under motions that are {apart * plan.cell:.2g} apart."
-    return Verdict("ambiguous", "two_motions", 0.0, finding)
+    finding = f"Two parts of the scene moved differently, by about {apart * plan.cell:.2g}."
+    return Verdict("ambiguous", "two_motions", 0.5, finding)
