@@ -25,7 +25,7 @@ def register(
 ) -> Record:
     """Find the rigid motion that takes `source` onto `target`, and return its record as a dict.
 
-    The clouds are paths or N×3 arrays. `config` is a YAML file, a preset's name or a mapping, and
+    The clouds are paths or N×3 (or N×2) arrays. `config` is a YAML file, a preset's name or a mapping, and
     `settings` override it. `matches` holds putative matches (K×2 row numbers or K×6 coordinates),
     and `init` a 4×4 pose to refine in place of a search; each may also be a file.
 

@@ -13,6 +13,7 @@ from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.io.suspicions import degrees_fault, warn_of_piled_scans
+from sdrsac_cli.io.text.columns import in_space
 from sdrsac_cli.registration.preprocess.scan import PreparedScan, prepare
 
 log = logging.getLogger(__name__)
@@ -135,6 +136,6 @@ def _as_rows(cloud: Any, label: str) -> np.ndarray:
         rows = np.asarray(cloud, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{label}: is not an array of numbers ({error})") from None
-    if rows.ndim != 2 or rows.shape[1] != 3:
-        raise InputError(f"{label}: must have the shape N×3, but has {rows.shape}")
-    return rows.copy()  # the caller's stays as it is
+    if rows.ndim != 2 or rows.shape[1] not in (2, 3):
+        raise InputError(f"{label}: must have the shape N×3 or N×2, but has {rows.shape}")
+    return in_space(rows.copy())  # the caller's stays as it is

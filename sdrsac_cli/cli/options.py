@@ -14,7 +14,7 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress, wa
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show each step on standard error.")]
 Columns = Annotated[
     str | None,
-    typer.Option(metavar="X,Y,Z", help="Coordinate columns of text clouds: names, or numbers from 1."),
+    typer.Option(metavar="X,Y[,Z]", help="Coordinate columns of text clouds: names, or numbers from 1."),
 ]
 
 _SETTING_FLAGS: dict[str, tuple[type, str]] = {

@@ -32,6 +32,7 @@ class Cloud:
     fields: Fields = field(default_factory=dict)
     faces: Fields | None = None  # "vertex_indices", and whatever else each face has
     is_single: bool = False  # stored as float32
+    lacks_z: bool = False  # only x and y were stored, and z is 0
     steps: np.ndarray | None = None  # stored as multiples of these, one for each axis
     left_behind: tuple[str, ...] = ()  # parts of the file that no output will hold
     frame: Frame = field(default_factory=Frame)

@@ -86,6 +86,7 @@ def _joined_cloud(points: np.ndarray, scans: Mapping[int, Cloud], path: Path) ->
         points,
         fields | numbering,  # last, since text readers expect colours next to x, y, z
         is_single=all(cloud.is_single for cloud in clouds),
+        lacks_z=all(cloud.lacks_z for cloud in clouds),
         steps=_finest_steps(points, clouds),
         left_behind=tuple(dict.fromkeys(part for cloud in clouds for part in cloud.left_behind)),
         frame=first.frame,

@@ -16,7 +16,7 @@ pytestmark = needs_shared_data
 FOLDER = SHARED_DATA / "formats"
 ENTRIES = json.loads((FOLDER / "expected.json").read_text()) if FOLDER.is_dir() else []
 EXPECTED = {entry["file"]: entry for entry in ENTRIES}
-FLAT = ["pdal_sized_dims.ply", "libpointmatcher_2D_oneBox.csv"]
+FLAT = ["pdal_sized_dims.ply"]
 FINITE = {"e57_tiny_spherical.e57": 180}  # it marks every other range as invalid
 SOLID = [name for name in EXPECTED if name not in FLAT]
 

@@ -147,7 +147,6 @@ def test_an_ambiguous_file_offers_columns(head, form, cause, columns, rows, poin
         ("1,5,2,25,3,05\n4,5,5,75,6,5\n", "commas seem to mark decimals"),
         ('"1,234",2,3\n987,5,6\n', "line 1: '1,234' is ambiguous"),
         ("1,5;2,5;3,5\n1.234;2,5;3,5\n", "line 2: '1.234' is ambiguous"),
-        ("1.5 2.5\n3.5 4.5\n", "has no z"),
         ("3\n1.5 2.5 3.5\n", "truncated"),
         ("x y z\n", "no rows of numbers"),
         ("\n \n", "empty"),
@@ -169,7 +168,7 @@ def test_a_bad_row_names_its_line(bad, repeats, rows, save):
 
 def test_wrong_columns(rows, save):
     path = save("a.csv", "x,y,z\n" + rows("{x},{y},{z}"))
-    for option in ("1,2", "0,1,2", "x,x,y"):
+    for option in ("1", "1,2,3,4", "0,1,2", "x,x,y"):
         with pytest.raises(ConfigError, match="three different names"):
             read_points(path, option)
     with pytest.raises(InputError, match="no single column 'w'.*'x, y, z'"):

@@ -7,7 +7,7 @@ import numpy as np
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import axis_columns, guess_names, named
 from sdrsac_cli.io.files import MAX_COLUMNS, Malformed, PathLike
-from sdrsac_cli.io.text.columns import chosen_columns, unnamed_columns
+from sdrsac_cli.io.text.columns import chosen_columns, in_space, unnamed_columns
 
 
 def load_array(path: PathLike) -> np.ndarray:
@@ -47,9 +47,10 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     for column, name in zip(unnamed, guess_names([kept[column] for column in unnamed]), strict=True):
         names[column] = name
     return Cloud(
-        points,
+        in_space(points),
         named((names[column] or f"column_{column + 1}", kept[column]) for column in kept),
         is_single=values[axes[0]].dtype.str[1:] == "f4",
+        lacks_z=len(axes) == 2,
         left_behind=tuple(names[column] for column in others if column not in kept),
     )
 

@@ -11,14 +11,16 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, guess_names, named, narrowed
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
 from sdrsac_cli.io.text.columns import (
+    FLAT_OFFER,
     OFFER,
     check_names_allow,
     chosen_columns,
+    in_space,
     named_columns,
     unnamed_columns,
 )
 from sdrsac_cli.io.text.decoding import is_legacy
-from sdrsac_cli.io.text.headers import column_names, is_index_name, reordering_header
+from sdrsac_cli.io.text.headers import axis_candidates, column_names, is_index_name, reordering_header
 from sdrsac_cli.io.text.layout import Layout
 from sdrsac_cli.io.text.table import Table
 
@@ -48,7 +50,8 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     labels = ("".join(each) for each in values.values() if each.dtype == object)
     if values and not "".join([*names, *labels]).isascii() and is_legacy(path):
         log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
-    return Cloud(np.concatenate(points), named((names[c] or f"column_{c + 1}", values[c]) for c in values))
+    fields = named((names[c] or f"column_{c + 1}", values[c]) for c in values)
+    return Cloud(in_space(np.concatenate(points)), fields, lacks_z=len(axes) == 2)
 
 
 def _is_xyzrgb(path: PathLike) -> bool:
@@ -72,19 +75,47 @@ def _find_axes(table: Table, names: list[str]) -> list[int]:
             "is ambiguous: its commas seem to mark decimals as well as part the columns. Save it with "
             f"semicolons. {OFFER}, if they are whole numbers"
         )
-    if axes := named_columns(names):
+    numeric = list(layout.numeric)
+    if axes := named_columns(names, numeric):
         return axes
     if header := reordering_header(layout):
         raise Malformed(
             f"is ambiguous: its header {quoted(' '.join(header))} does not line up with its "
             f"{layout.width} columns. {OFFER}"
         )
-    numeric = list(layout.numeric)
+    if len(numeric) == 2:
+        _refuse_hidden_z(layout, names)
     if any(names) and len(numeric) > 3 and is_index_name(names[numeric[0]]):
         numeric.pop(0)
     axes = unnamed_columns(numeric, _values(table, numeric[:5]), table.path)
     check_names_allow(names, axes)
+    if len(numeric) == 3 and _counts_rows(layout, axes[0]):
+        log.warning(
+            "%s: took column %d for x, though it counts the rows. If the other two are x and y, give "
+            "--columns %d,%d",
+            table.path,
+            *(column + 1 for column in axes),
+        )
     return axes
+
+
+def _refuse_hidden_z(layout: Layout, names: list[str]) -> None:
+    """Two numbers are x and y unless a third may be there too, in a form that is not read as one."""
+    for title in layout.titles[-1:]:
+        if not any(names) and (axes := axis_candidates(re.findall(r"\w+", title[:10_000])))[2] and all(axes):
+            raise Malformed(f"has no z: its header is {quoted(title)}, but its rows hold two numbers")
+    for column, cell in enumerate(layout.sample[-1]):
+        if column not in layout.numeric and re.search(r"\d[.,]\d|^\W*\d+\W*(?:[cm]?m|ft)?$", cell):
+            raise Malformed(
+                f"is ambiguous: column {column + 1} holds {quoted(cell)}, which may be meant as a number. "
+                f"{OFFER}. {FLAT_OFFER}"
+            )
+
+
+def _counts_rows(layout: Layout, column: int) -> bool:
+    cells = [row[column] for row in layout.sample if column < len(row)]
+    counts = ([str(first + row) for row in range(len(cells))] for first in (0, 1))
+    return len(cells) > 3 and cells in counts
 
 
 def _values(table: Table, columns: list[int]) -> Iterator[np.ndarray]:
@@ -97,15 +128,15 @@ def _values(table: Table, columns: list[int]) -> Iterator[np.ndarray]:
 
 
 def _has_split_decimals(layout: Layout, names: list[str]) -> bool:
-    """Whether 1,5,2,25,3,05 is likelier three decimal numbers than six whole ones."""
+    """Whether 1,5,2,25,3,05 is likelier three decimal numbers than six whole ones; or 1,5,2,05 two."""
     rows = [cells for cells in layout.sample if len(cells) == layout.width]
-    if layout.delimiter != "," or layout.width < 6 or all(names):
+    if layout.delimiter != "," or layout.width in (2, 3, 5) or all(names):
         return False
     if not all(re.fullmatch(r"-?\d+", cell) for cells in rows for cell in cells[0:6:2]):
         return False
     fractions = [cell for cells in rows for cell in cells[1:6:2]]
     return all(map(str.isdigit, fractions)) and (
-        any(names) or any(re.match(r"0\d", cell) for cell in fractions)
+        (any(names) and layout.width > 4) or any(re.match(r"0\d", cell) for cell in fractions)
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sdrsac_cli.geometry.points import finite_points
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.fields import COLOURS, Fields, colours_8_bit, flattened, has_colours, is_text, loose
 
@@ -18,6 +19,7 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     suffix = path.suffix.lower()
     delimiter = _DELIMITERS.get(suffix, " ")
+    axes = "xy" if suffix != ".pts" and _stays_flat(cloud) else "xyz"
     if suffix == ".pts":
         fields, lost = _pts_fields(cloud.fields, len(cloud.points))
         header = f"{len(cloud.points)}\n"
@@ -27,11 +29,11 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
         ]
         fields = flattened({name: values for name, values in cloud.fields.items() if name not in lost})
         if suffix in _DELIMITERS:
-            header = delimiter.join(_cell(name, delimiter) for name in [*"xyz", *fields]) + "\n"
+            header = delimiter.join(_cell(name, delimiter) for name in [*axes, *fields]) + "\n"
         else:  # as a comment, which tools that expect bare rows skip
             names = [re.sub(r'[\s"]', "_", name) for name in fields]
-            header = f"# x y z {' '.join(names)}\n" if fields else ""
-    columns = [*cloud.points.T, *fields.values()]
+            header = f"# {' '.join([*axes, *names])}\n" if fields else ""
+    columns = [*cloud.points.T[: len(axes)], *fields.values()]
     if suffix == ".xyz" and len(columns) > _MESHLAB_XYZ_COLUMNS:
         log.warning(
             "%s: has %d columns, so MeshLab loads nothing from it. Write PLY for MeshLab", path, len(columns)
@@ -42,6 +44,14 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
             cells = [_cells(values[start : start + CHUNK_ROWS], delimiter) for values in columns]
             stream.write("\n".join(map(delimiter.join, zip(*cells, strict=True))) + "\n")
     return lost
+
+
+def _stays_flat(cloud: Cloud) -> bool:
+    """Whether z can be left out again: it is 0 but for rounding, and no field would be taken for it."""
+    if not cloud.lacks_z or not all(map(is_text, cloud.fields.values())):
+        return False
+    reach = np.abs(finite_points(cloud.points)).max(axis=0, initial=0)
+    return bool(reach[2] <= 1e-13 * reach.max())
 
 
 def _pts_fields(fields: Fields, count: int) -> tuple[Fields, list[str]]:

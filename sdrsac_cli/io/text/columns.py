@@ -8,14 +8,15 @@ import numpy as np
 
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.io.files import Malformed, quoted
-from sdrsac_cli.io.text.headers import axis_candidates, without_unit
+from sdrsac_cli.io.text.headers import axis_candidates, is_index_name, without_unit
 
 log = logging.getLogger(__name__)
 
 OFFER = "Say which columns are x, y and z with --columns, by name or by number from 1"
+FLAT_OFFER = "For points in a plane, give it only x and y"
 
 _NOT_COORDINATE = re.compile(
-    r"(?:gps.?)?time.*|intensity|reflect\w+|range|dist\w*|azimuth|theta|phi|red|green|blue|label|class\w*"
+    r"(?:gps.?)?time.*|intensity|reflect\w+|range|dist\w*|azimuth|angle|bearing|theta|phi|red|green|blue|label|class\w*"
     r"|ring|row|col|column|n[xyz]|normal.*",
     re.I,
 )
@@ -23,9 +24,10 @@ _NOT_COORDINATE = re.compile(
 
 def parse_option(columns: str) -> list[str]:
     parts = [part.strip() for part in columns.split(",")] if "," in columns else columns.split()
-    if len(parts) != 3 or not all(parts) or len(set(parts)) != 3 or "0" in parts:
+    if len(parts) not in (2, 3) or not all(parts) or len(set(parts)) != len(parts) or "0" in parts:
         raise ConfigError(
-            f"--columns takes three different names, or numbers from 1, as in 2,3,4; not {quoted(columns)}"
+            "--columns takes three different names, or numbers from 1, as in 2,3,4 (two for points in a "
+            f"plane); not {quoted(columns)}"
         )
     return parts
 
@@ -43,25 +45,30 @@ def chosen_columns(columns: str, names: list[str]) -> list[int]:
         else:
             header = f"named {quoted(', '.join(names))}" if any(names) else "without names"
             raise Malformed(f"has no single column {quoted(part)}: its {len(names)} columns are {header}")
-    if len(set(chosen)) < 3:
+    if len(set(chosen)) < len(chosen):
         raise Malformed(f"--columns {columns} names one column twice")
     return chosen
 
 
-def named_columns(names: list[str]) -> list[int] | None:
-    """The coordinate columns, or None if the names say nothing about them."""
+def named_columns(names: list[str], numeric: list[int]) -> list[int] | None:
+    """The coordinate columns, or None if the names say nothing about them.
+
+    They are x and y alone only if no other of the `numeric` columns could be a z by another name.
+    """
     xs, ys, zs = axis_candidates(names)
-    stems = [stem for stem in xs if stem in ys and (stem in zs or len(zs) == 1)]
+    stems = [stem for stem in xs if stem in ys and (stem in zs or len(zs) <= 1)]
     stems = [""] if "" in stems else stems
     if len(stems) > 1:
         raise Malformed(f"its header names more than one set of coordinates. {OFFER}")
     if stems:
-        found = [xs[stems[0]], ys[stems[0]], zs.get(stems[0], min(zs.values()))]
+        found = [xs[stems[0]], ys[stems[0]]] + ([zs.get(stems[0], min(zs.values()))] if zs else [])
         if any([name.casefold() for name in names].count(names[column].casefold()) > 1 for column in found):
             raise Malformed(f"its header names a coordinate twice. {OFFER}")
-        return found
+        others = [column for column in numeric if column not in found]
+        if zs or all(is_index_name(names[c]) and (names[c] or c < min(found)) for c in others):
+            return found
     if xs and ys:
-        raise Malformed(f"has no z column: its header is {quoted(', '.join(names))}. {OFFER}")
+        raise Malformed(f"has no z column: its header is {quoted(', '.join(names))}. {OFFER}. {FLAT_OFFER}")
     if {"lat", "latitude"} & {name.casefold() for name in names}:
         raise Malformed(f"holds latitudes and longitudes, which are not lengths. Project it first. {OFFER}")
     return None
@@ -69,7 +76,7 @@ def named_columns(names: list[str]) -> list[int] | None:
 
 def check_names_allow(names: list[str], chosen: list[int]) -> None:
     """Refuse columns that were chosen by position if the header says that they hold something else."""
-    for axis, column in zip("xyz", chosen, strict=True):
+    for axis, column in zip("xyz", chosen, strict=False):
         name = names[column]
         if _NOT_COORDINATE.fullmatch(name) or name.lower() in {"x", "y", "z"} - {axis}:
             raise Malformed(
@@ -79,13 +86,18 @@ def check_names_allow(names: list[str], chosen: list[int]) -> None:
 
 
 def unnamed_columns(numeric: list[int], blocks: Iterable[np.ndarray], name: object) -> list[int]:
-    """The first three of the `numeric` columns, unless ids or times seem to come before the coordinates.
+    """The first three of the `numeric` columns, or the only two, unless ids or times seem to come first.
 
     `blocks` holds the values of the first five of them, and is read only as far as the answer needs.
     """
-    if len(numeric) < 3:
-        raise Malformed(f"has no z: its rows hold {len(numeric)} numbers, and a 3D cloud needs three")
-    if len(numeric) == 3:
+    if len(numeric) < 2:
+        raise Malformed("its rows hold one number, and a point needs two or three")
+    if len(numeric) == 2 and _rises_evenly(next(iter(blocks))[:, 0]):
+        raise Malformed(
+            f"is ambiguous: column {numeric[0] + 1} of its two rises in even steps, like an angle or a time. "
+            f"If they are x and y, give --columns {numeric[0] + 1},{numeric[1] + 1}"
+        )
+    if len(numeric) <= 3:
         return numeric
     seen: list[np.ndarray] = []
     for block in blocks:
@@ -119,5 +131,14 @@ def _looks_like_time(values: np.ndarray) -> bool:
     steps = np.diff(values[:, 0])
     if not len(steps) or (steps < 0).any():
         return False
-    is_even = len(steps) > 2 and np.ptp(steps) < 0.01 * steps.min()
-    return bool(is_even or values[0, 0] / 1e3 > max(np.abs(values[:, 1:4]).max(), 100))
+    return _rises_evenly(values[:, 0]) or bool(values[0, 0] / 1e3 > max(np.abs(values[:, 1:4]).max(), 100))
+
+
+def _rises_evenly(values: np.ndarray) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(len(steps) > 2 and np.ptp(steps) < 0.01 * steps.min())
+
+
+def in_space(points: np.ndarray) -> np.ndarray:
+    """Points that have only x and y get z = 0."""
+    return points if points.shape[1] == 3 else np.pad(points, [(0, 0), (0, 1)])
