@@ -59,6 +59,11 @@ def test_ranges_and_split_decimals_are_refused(text, cause, save):
         read_points(save("a.csv", text))
 
 
+def test_a_first_row_without_x_keeps_its_number(save):
+    points = read_points(save("a.csv", ",9.5\n" + rows("{x},{y}")))
+    np.testing.assert_array_equal(points, [[np.nan, 9.5, 0], *FLAT])
+
+
 def test_unnamed_ids_before_x_and_y_are_pointed_out(save, caplog):
     path = save("a.txt", rows("{i} {x} {y}"))
     assert read_points(path)[:, 0].tolist() == [1, 2, 3, 4, 5]

@@ -128,6 +128,8 @@ def _is_row(cells: list[str], width: int, numeric: tuple[int, ...]) -> bool:
     if (count := lone_count(cells)) is not None:
         return count == 0 and len(cells) > 3  # an index beside missing values
     found = set(_numeric_columns(cells))
+    if len(cells) == width == 2 and cells[0][:1] in ("", "#") and "." in cells[1]:
+        return 1 in found  # an x and a y, of which the x is missing
     if len(found) == sum(map(bool, cells)):
         return len(found) > 1 or (len(cells) == width and "." in cells[0])
     hits = len(found.intersection(numeric))
