@@ -13,7 +13,13 @@ from sdrsac_cli.registration.searches.landmark_choice import (
     may_be_surfaces,
 )
 from sdrsac_cli.registration.searches.landmarks import LandmarkSearch
-from sdrsac_cli.registration.searches.levelled_choice import has_surfaces, levelled_search, suits_only_images
+from sdrsac_cli.registration.searches.levelled_choice import (
+    are_outlines,
+    has_surfaces,
+    levelled_search,
+    levelled_search_after,
+    suits_only_images,
+)
 from sdrsac_cli.registration.searches.protocol import Search
 
 
@@ -32,15 +38,23 @@ def schedule(job: Job, findings: list[Finding]) -> Iterator[Search]:
 
 
 def _searches_of_scans(job: Job, findings: list[Finding]) -> Iterator[Search]:
-    if (levelled_first := suits_only_images(job)) and (levelled := levelled_search(job)):
+    """Of surfaces and of height images, the likelier first. They leave one finding."""
+    start = len(findings)
+    if (images_first := suits_only_images(job)) and (levelled := levelled_search(job)):
         yield from _from_above(levelled, job, findings)
-        if findings[-1].verdict.cause != "no_fit":
+        if findings[-1].verdict.cause != "no_fit" or are_outlines(job):
             return
     yield surface_search(job)
     yield from _in_detail(job, findings)
-    is_undecided = findings[-1].verdict.cause in ("no_fit", "rival", "free_motion")
-    if is_undecided and not levelled_first and (levelled := levelled_search(job, findings[-1])):
+    if not images_first and (levelled := levelled_search_after(job, findings[-1])):
         yield from _from_above(levelled, job, findings)
+    findings[start:] = [_with_work_of(max(findings[start:], key=_weight), findings[start:])]
+
+
+def _weight(found: Finding) -> tuple[bool, bool, float]:
+    """A sure finding, or else the first that names a cause, or else the likeliest."""
+    _, cause, confidence, *_ = found.verdict
+    return cause == "ok", cause != "no_fit", confidence * (cause == "no_fit")
 
 
 def _from_above(levelled: Search, job: Job, findings: list[Finding]) -> Iterator[Search]:
@@ -67,9 +81,9 @@ def _with_faces(job: Job, findings: list[Finding]) -> Iterator[Search]:
 def most_trusted(findings: list[Finding]) -> Finding:
     """With the work of all counted. A search that follows a sure finding runs because it knows better."""
     sure = [found for found in findings if found.verdict.cause in ("ok", "mirrored")]
-    telling = [found for found in findings if found.verdict.cause != "no_fit"]
-    likely = [found for found in findings if found.verdict.confidence > 0.5]
-    return _with_work_of(sure[-1] if sure else (telling or likely or findings)[0], findings)
+    rivalled = [found for found in findings if found.verdict[:2] == ("ambiguous", "rival")]
+    undecided = rivalled[0] if rivalled and findings[0].verdict.cause == "no_fit" else findings[0]
+    return _with_work_of(sure[-1] if sure else undecided, findings)
 
 
 def _with_work_of(chosen: Finding, findings: list[Finding]) -> Finding:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdrsac_cli.config import Settings
+from sdrsac_cli.registration.hypotheses.duplicates import COINCIDING
 from sdrsac_cli.registration.hypotheses.plan_ranking import PLAN_RANKING, PlanRanker
 from sdrsac_cli.registration.hypotheses.pool import NO_POSES, Pool, Proposal, Ranked, stack
 from sdrsac_cli.registration.job import Finding, Job
@@ -17,7 +18,8 @@ from sdrsac_cli.registration.sdrsac.sampling import sample_of
 from sdrsac_cli.registration.sdrsac.tuning import MATCHING
 from sdrsac_cli.registration.searches.protocol import Draw, Search
 from sdrsac_cli.registration.verify.levelled import LEVELLED, decide, lead_over, score_of, standing
-from sdrsac_cli.registration.verify.verdict import Verdict
+from sdrsac_cli.registration.verify.tuning import VERIFY
+from sdrsac_cli.registration.verify.verdict import NO_FIT, Verdict
 
 ROUNDING = 1e-7  # fine cells
 
@@ -131,6 +133,8 @@ class LevelledSearch(Search):
 
     def verify(self, pool: Pool, transform: np.ndarray | None) -> Verdict:
         pose = None if transform is None else self.plan.from_files(transform)
+        if pose is not None and self._matches_noise(pose):
+            return NO_FIT
         scores, mirrored = pool.ranked.scores, Ranked()
         if len(scores) > 1 and scores[0] < SEARCHING.asymmetric * max(scores[1], LEVELLED.least_score / 2):
             layers = [layer.mirrored() for layer in self.plan.layers]
@@ -142,6 +146,14 @@ class LevelledSearch(Search):
         if self.earlier is None or self.earlier.transform is None:
             return NO_POSES
         return np.concatenate([[self.earlier.transform], self.earlier.rivals])
+
+    def _matches_noise(self, pose: np.ndarray) -> bool:
+        """Where the shape left a choice, points that were copied from the other scan do not settle it."""
+        if self.earlier is None or self.earlier.verdict.cause == "no_fit":
+            return False
+        distances = self.ranker.icp.contact(pose, self.ranker.overlapping(pose)[:300]).distances
+        coinciding = distances * self.plan.cell < COINCIDING * self.plan.large.scan.spacing
+        return bool(coinciding.sum() > VERIFY.sharing * len(distances))
 
     def _from_start(self) -> tuple[np.ndarray, np.ndarray]:
         """Where the images settle from where the user has the scans, and its score."""

@@ -2,6 +2,7 @@
 
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.motion import AXES
+from sdrsac_cli.registration.preprocess.landmarks import layout_of
 from sdrsac_cli.registration.preprocess.level import check_voxel, derive_voxel
 from sdrsac_cli.registration.preprocess.plan import Plan, fine_cell, footprint
 from sdrsac_cli.registration.preprocess.vertical import VERTICAL, Profile, find_vertical, plane_axis
@@ -22,6 +23,18 @@ def has_surfaces(job: Job) -> bool:
         return False
     sideways = Profile(job.target, "y")
     return not (job.settings.up is None and sideways.aspect < VERTICAL.very_low and sideways.is_woodland)
+
+
+def are_outlines(job: Job) -> bool:
+    """Curves in a plane, such as 2D sweeps, which the search of surfaces would take for that plane."""
+    return job.plane is not None and "curves" in (layout_of(job.source), layout_of(job.target))
+
+
+def levelled_search_after(job: Job, earlier: Finding) -> LevelledSearch | None:
+    """A second opinion on surfaces that were undecided."""
+    if earlier.verdict.cause not in ("no_fit", "rival", "free_motion") or job.settings.refine == "none":
+        return None
+    return levelled_search(job, earlier)
 
 
 def levelled_search(job: Job, earlier: Finding | None = None) -> LevelledSearch | None:
