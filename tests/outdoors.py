@@ -52,7 +52,10 @@ def swept(walls, station, seed, rays=720, noise=0.01, reach=15.0):
     directions = np.exp(2j * np.pi * (np.arange(rays) + rng.random()) / rays)[:, None]
     start, end = ((walls[:, k] - station[0]) + 1j * (walls[:, k + 1] - station[1]) for k in (0, 2))
     crossing = (directions.conj() * (end - start)).imag
-    ranges, along = (start.conj() * (end - start)).imag / crossing, (start.conj() * directions).imag / crossing
+    ranges, along = (
+        (start.conj() * (end - start)).imag / crossing,
+        (start.conj() * directions).imag / crossing,
+    )
     ranges = np.where((ranges > 0) & (along >= 0) & (along <= 1), ranges, np.inf).min(axis=1)
     hits = directions[ranges < reach, 0] * (ranges + rng.normal(0, noise, rays))[ranges < reach]
     return np.column_stack([hits.real, hits.imag]) + station
