@@ -14,6 +14,7 @@ from sdrsac_cli.runtime.jit import kernel
 REACH = 2.5  # voxels; farther from the surface than this, the grid names no point
 MAX_CELLS = 6_000_000
 EMPTY, UNCLAIMED = 0xFFFF, 0xFFFF_FFFF
+AT_REACH = 32_000  # the squared distance in a key, at the reach; twice this still fits in 16 bits
 RUN = 16  # cells in a row that a point bids for at once: more than it can reach, but a whole vector
 
 BLOCK = 320
@@ -40,32 +41,32 @@ def make_grid(rows: np.ndarray) -> NearestGrid:
     corner = low - np.float32(REACH + 2 / density)
     keys = np.full((extent * density + 5).astype(int), UNCLAIMED, dtype=np.uint32)
     places = ((rows[:, :3] - corner) * density - 0.5).astype(np.float32)
-    _claim_cells(keys, places, max(REACH * density, 1.0))
-    return NearestGrid(keys.astype(np.uint16), rows, tuple(corner), np.float32(density))
+    cells = np.empty(keys.shape, dtype=np.uint16)
+    _claim_cells(keys, places, max(REACH * density, 1.0), np.empty(RUN, dtype=np.uint32), cells.reshape(-1))
+    return NearestGrid(cells, rows, tuple(corner), np.float32(density))
 
 
 @kernel
-def _claim_cells(keys: np.ndarray, places: np.ndarray, reach: float) -> None:
+def _claim_cells(
+    keys: np.ndarray, places: np.ndarray, reach: float, along: np.ndarray, cells: np.ndarray
+) -> None:
     """A key is a squared distance above a point's index, so the smallest key names the nearest point."""
-    f, u = np.float32, np.uint64
-    grain, limit = f(65_400 / reach**2), f(65_400)
+    u, grain = np.uint64, AT_REACH / reach**2
     flat, (_, height, width) = keys.reshape(-1), keys.shape
-    along = np.empty(RUN, dtype=np.float32)
     for index in range(len(places)):
         x, y, z = places[index, 0], places[index, 1], places[index, 2]
         first = math.ceil(z - reach)
         for k in range(RUN):
-            along[k] = (first + k - z) ** 2 * grain
+            along[k] = np.int32(min((first + k - z) ** 2 * grain, AT_REACH)) << 16 | index
         for i in range(math.ceil(x - reach), int(x + reach) + 1):
             half = math.sqrt(max(reach**2 - (i - x) ** 2, 0.0))
             for j in range(math.ceil(y - half), int(y + half) + 1):
-                across, start = f(((i - x) ** 2 + (j - y) ** 2) * grain), u((i * height + j) * width + first)
-                for k in range(len(along)):
-                    square = across + along[k]
-                    key = (
-                        np.uint32(np.int32(square) << 16 | index) if square < limit else np.uint32(UNCLAIMED)
-                    )
-                    flat[start + u(k)] = min(flat[start + u(k)], key)
+                across = np.uint32(np.int32(((i - x) ** 2 + (j - y) ** 2) * grain) << 16)
+                start = u((i * height + j) * width + first)
+                for k in range(len(along)):  # a constant length would be unrolled, and not vectorised
+                    flat[start + u(k)] = min(flat[start + u(k)], np.uint32(along[k] + across))
+    for k in range(len(flat)):
+        cells[k] = np.uint16(flat[k] if flat[k] < AT_REACH << 16 else EMPTY)
 
 
 def to_blocks(rows: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Thinning a cloud on a grid of cubes."""
+"""A cloud on a grid of cubes: thinning it, and finding neighbours."""
 
 import math
 
@@ -22,6 +22,29 @@ def voxel_firsts(points: np.ndarray, voxel: float) -> np.ndarray:
     """The row of each voxel's first point. Unlike a mean, it keeps the noise, and thin parts apart."""
     labels = _label(points, voxel)[0]
     return np.flatnonzero(np.diff(np.maximum.accumulate(labels), prepend=-1))
+
+
+def central_rows(points: np.ndarray, voxel: float) -> np.ndarray:
+    """For each occupied voxel, the row of the point nearest to its mean."""
+    means, _, labels = voxel_means(points, voxel)
+    offsets = points - means.take(labels, axis=0)
+    order = np.argsort(-np.einsum("ij,ij->i", offsets, offsets))
+    rows = np.empty(len(means), dtype=np.int64)
+    rows[labels[order]] = order  # the last, and so the nearest, stays
+    return rows
+
+
+def neighbours_within(points: np.ndarray, reach: float, most: int) -> np.ndarray:
+    """For each point, the rows of up to `most` points within `reach`, itself included, and then -1.
+
+    Several times faster than a tree, if the points were thinned so that few are that near.
+    """
+    cells = (points / reach + _OFFSET).astype(np.int64).clip(1, 2**21 - 2)
+    keys = cells[:, 0] << 42 | cells[:, 1] << 21 | cells[:, 2]
+    order = np.argsort(keys, kind="stable")
+    found = np.full((len(points), most + 1), -1, dtype=np.int32)
+    _gather(points.take(order, axis=0), keys[order], order, reach**2, np.zeros(9, dtype=np.int64), found)
+    return found
 
 
 def voxel_leaving(points: np.ndarray, count: float, guess: float) -> float:
@@ -56,3 +79,29 @@ def _label(points: np.ndarray, voxel: float) -> tuple[np.ndarray, int]:
             occupied += 1
         labels[i] = slots[slot]
     return labels, occupied
+
+
+@kernel
+def _gather(
+    points: np.ndarray,
+    keys: np.ndarray,
+    rows: np.ndarray,
+    square: float,
+    starts: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """With sorted keys, the cells around a point's are nine runs, whose `starts` only ever advance."""
+    most = found.shape[1] - 1
+    for i in range(len(points)):
+        x, y, z, row, count = points[i, 0], points[i, 1], points[i, 2], np.uint64(rows[i]), 0
+        for run in range(9):
+            first = keys[i] + (run // 3 - 1 << 42) + (run % 3 - 1 << 21) - 1
+            j = np.uint64(starts[run])
+            while j < len(keys) and keys[j] < first:
+                j += np.uint64(1)
+            starts[run] = j
+            while j < len(keys) and keys[j] <= first + 2:
+                found[row, np.uint64(count)] = rows[j]  # always storing is faster than a branch
+                is_near = (points[j, 0] - x) ** 2 + (points[j, 1] - y) ** 2 + (points[j, 2] - z) ** 2 < square
+                count, j = min(count + is_near, most), j + np.uint64(1)
+        found[row, count] = -1

@@ -1,5 +1,6 @@
 """A scan at working resolution: thinned points with normals, in units of the voxel."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.normals import fit_planes
 from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.geometry.voxel_grid import voxel_means
+from sdrsac_cli.geometry.voxel_grid import central_rows, neighbours_within, voxel_means
 
 MAX_FINE_POINTS = 60_000  # the look-up grid holds an index in 16 bits
 MAX_COARSE_POINTS = 8000
+NEIGHBOURS, FEWEST_NEIGHBOURS = 16, 8  # for a normal
+CELLS_PER_AREA = 1.25  # that a surface's thinned points occupy, since it runs aslant of the grid
 
 
 class Surface(NamedTuple):
@@ -25,13 +28,20 @@ def make_surface(points: np.ndarray, blur: float, rng: np.random.Generator) -> S
     fine, counts, _ = voxel_means(points, 0.5)
     if blur:
         fine = voxel_means(_smooth(fine, counts, blur), 0.5)[0]
-    tree = KdTree(spread(fine, MAX_FINE_POINTS))
-    found, distances = tree.neighbours(tree.points, 16)
-    found[:, 8:][distances[:, 8:] > 1.6] = -1  # a sparse cloud's normals would be blurred by far neighbours
-    rows = np.hstack([tree.points, fit_planes(tree.points, found).normals]).astype(np.float32)
-    centres = spread(voxel_means(tree.points, 1.0)[0], MAX_COARSE_POINTS)
-    coarse = np.unique(tree.nearest(centres)[0])
-    return Surface(rows.take(rng.permutation(len(rows)), axis=0), rows.take(rng.permutation(coarse), axis=0))
+    fine = spread(fine, MAX_FINE_POINTS)
+    coarse = central_rows(fine, 1.0)
+    # The reach that holds the wanted count, where the points are as dense as they usually are.
+    reach = math.sqrt(NEIGHBOURS / math.pi * len(coarse) / CELLS_PER_AREA / len(fine))
+    found = neighbours_within(fine, reach, 3 * NEIGHBOURS)
+    if len(lonely := np.flatnonzero(found[:, FEWEST_NEIGHBOURS - 1] < 0)):
+        tree = KdTree(fine)
+        nearest, distances = tree.neighbours(fine[lonely], NEIGHBOURS)
+        # A sparse cloud's normals would be blurred by far neighbours.
+        nearest[:, FEWEST_NEIGHBOURS:][distances[:, FEWEST_NEIGHBOURS:] > 1.6] = -1
+        found[lonely, :NEIGHBOURS] = np.where(nearest < 0, -1, tree.rows[nearest])
+    rows = np.hstack([fine, fit_planes(fine, found).normals]).astype(np.float32)
+    coarse = rng.permutation(spread(coarse, MAX_COARSE_POINTS))
+    return Surface(rows.take(rng.permutation(len(rows)), axis=0), rows.take(coarse, axis=0))
 
 
 def _smooth(points: np.ndarray, counts: np.ndarray, blur: float) -> np.ndarray:
