@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdrsac_cli.registration.hypotheses.tuning import HYPOTHESES
 from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import Team
 
-SHORTEST, LENGTH_BINS = 1.4, 17  # in voxels
+SHORTEST, LENGTH_BINS = 1.4, 11  # in voxels; longer pairs mostly reach out of a small overlap
 SLOPE_BINS = 8
 FACE_BINS = 5  # directions are binned on three faces of a cube; odd, so right angles fall mid-bin
 DIRECTIONS = 3 * FACE_BINS**2
 KEYS = LENGTH_BINS * SLOPE_BINS * DIRECTIONS
 TURNS = 32
+VOTE = 700  # scales the weights, so that their sums fit in 16 bits
 # What `describe` packs below the key: 8 bits of azimuth, then these two.
 FLIPPED, LEVEL, KEY_SHIFT = 1 << 8, 1 << 9, 10
 
@@ -26,7 +28,20 @@ FLIPPED, LEVEL, KEY_SHIFT = 1 << 8, 1 << 9, 10
 class PairTable(NamedTuple):
     starts: np.ndarray  # each key's range in `entries`
     entries: np.ndarray  # first point, flip and azimuth, packed as point << 9 | flip << 8 | azimuth
+    weights: np.ndarray  # of a vote by each key; keys of weight 0 are not filed
+    gains: np.ndarray  # for each point, against the votes that its many pairs draw by chance
     frames: np.ndarray
+
+
+def as_columns(rows: np.ndarray) -> np.ndarray:
+    """In the order of x, so that the points near any one are in a single run."""
+    return np.ascontiguousarray(rows.take(rows[:, 0].argsort(kind="stable"), axis=0).T)
+
+
+def runs_near(columns: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """Where each frame's run starts and ends in `columns`."""
+    reach = np.array([-1, 1]) * (SHORTEST + LENGTH_BINS)
+    return columns[0].searchsorted((frames[:, 0, 3:] + reach).astype(np.float32)).astype(np.uint64)
 
 
 def normal_frames(rows: np.ndarray) -> np.ndarray:
@@ -43,30 +58,44 @@ def normal_frames(rows: np.ndarray) -> np.ndarray:
 
 def make_table(rows: np.ndarray, team: Team) -> PairTable:
     """A counting sort. Describing each point twice is cheaper than storing the descriptions."""
-    frames, columns = normal_frames(rows), np.ascontiguousarray(rows.T)
+    frames, columns = normal_frames(rows), as_columns(rows)
+    runs = runs_near(columns, frames)
 
     def count(part: slice) -> tuple[slice, np.ndarray]:
-        return part, _count_keys(columns, frames[part])
+        counts = np.zeros(KEYS, dtype=np.uint32)
+        _count_keys(columns, frames[part], runs[part], np.empty(len(rows), dtype=np.int32), counts)
+        return part, counts
 
     parts, counts = zip(*team.split(count, len(rows), smallest=300), strict=True)
-    starts = np.concatenate([[0], np.cumsum(sum(counts))]).astype(np.uint32)
-    entries = np.empty(starts[-1], dtype=np.uint32)
-    cursors = np.cumsum([starts[:-1], *counts[:-1]], axis=0, dtype=np.uint32)
-    team.map(
-        lambda i: _file_pairs(columns, frames[parts[i]], parts[i].start, cursors[i], entries),
-        range(len(parts)),
-    )
-    return PairTable(starts, entries, frames)
+    weights = _weights(np.sum(counts, axis=0), len(rows))
+    filed = np.array(counts) * (weights > 0)
+    starts = np.concatenate([[0], np.cumsum(filed.sum(axis=0))]).astype(np.uint32)
+    cursors = np.cumsum([starts[:-1], *filed[:-1]], axis=0, dtype=np.uint32)
+    entries, drawn = np.empty(starts[-1], dtype=np.uint32), np.empty(len(rows))
+
+    def file(i: int) -> None:
+        part, codes = parts[i], np.empty(len(rows), dtype=np.int32)
+        _file_pairs(columns, frames, runs, part.start, part.stop, codes, weights, cursors[i], entries, drawn)
+
+    team.map(file, range(len(parts)))
+    return PairTable(starts, entries, weights, (drawn + 0.1 * drawn.mean() + 1) ** -0.5, frames)
+
+
+def _weights(counts: np.ndarray, points: int) -> np.ndarray:
+    """Rare pairs tell more; and there are more long pairs than short ones, so each counts for less."""
+    lengths = np.arange(KEYS) // (SLOPE_BINS * DIRECTIONS) + SHORTEST + 0.5
+    weights = np.ceil(VOTE / np.sqrt(counts + 10) / lengths)
+    return np.where(counts <= max(HYPOTHESES.common_pairs * points, 150), weights, 0).astype(np.uint16)
 
 
 @kernel
-def describe(columns: np.ndarray, frame: np.ndarray, codes: np.ndarray) -> int:
-    """Pack the usable pairs from one point to all others into the front of `codes`; returns their number."""
+def describe(columns: np.ndarray, frame: np.ndarray, run: np.ndarray, codes: np.ndarray) -> int:
+    """Pack the usable pairs from one point to a `run` into the front of `codes`; returns their number."""
     f = np.float32
     ux, vx, wx, px = f(frame[0, 0]), f(frame[0, 1]), f(frame[0, 2]), f(frame[0, 3])
     uy, vy, wy, py = f(frame[1, 0]), f(frame[1, 1]), f(frame[1, 2]), f(frame[1, 3])
     uz, vz, wz, pz = f(frame[2, 0]), f(frame[2, 1]), f(frame[2, 2]), f(frame[2, 3])
-    for j in range(columns.shape[1]):  # free of branches, so that it vectorises
+    for j in range(run[0], run[1]):  # free of branches, so that it vectorises
         dx, dy, dz = columns[0, j] - px, columns[1, j] - py, columns[2, j] - pz
         nx, ny, nz = columns[3, j], columns[4, j], columns[5, j]
         x, y, z = dx * ux + dy * uy + dz * uz, dx * vx + dy * vy + dz * vz, dx * wx + dy * wy + dz * wz
@@ -83,7 +112,7 @@ def describe(columns: np.ndarray, frame: np.ndarray, codes: np.ndarray) -> int:
         code = key << KEY_SHIFT | (slope < f(0.06)) * LEVEL | (sign < 0) * FLIPPED | _azimuth(x, y)
         codes[j] = np.int32(code) if usable else np.int32(-1)
     count = np.uint64(0)
-    for j in range(columns.shape[1]):
+    for j in range(run[0], run[1]):
         code = codes[j]
         codes[count] = code
         count += np.uint64(code >= 0)
@@ -125,29 +154,43 @@ _FLIPPED_KEY = _flipped_keys()
 
 
 @kernel
-def _count_keys(columns: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    codes, counts = np.empty(columns.shape[1], dtype=np.int32), np.zeros(KEYS, dtype=np.uint32)
+def _count_keys(
+    columns: np.ndarray, frames: np.ndarray, runs: np.ndarray, codes: np.ndarray, counts: np.ndarray
+) -> None:
     for point in range(len(frames)):
-        for j in range(describe(columns, frames[point], codes)):
+        for j in range(describe(columns, frames[point], runs[point], codes)):
             key = np.uint32(codes[j] >> KEY_SHIFT)
             counts[key] += 1
             if codes[j] & LEVEL:
                 counts[_FLIPPED_KEY[key]] += 1
-    return counts
 
 
 @kernel
 def _file_pairs(
-    columns: np.ndarray, frames: np.ndarray, first: int, cursor: np.ndarray, entries: np.ndarray
+    columns: np.ndarray,
+    frames: np.ndarray,
+    runs: np.ndarray,
+    first: int,
+    end: int,
+    codes: np.ndarray,
+    weights: np.ndarray,
+    cursor: np.ndarray,
+    entries: np.ndarray,
+    drawn: np.ndarray,
 ) -> None:
-    codes = np.empty(columns.shape[1], dtype=np.int32)
-    for point in range(first, first + len(frames)):
-        for j in range(describe(columns, frames[point - first], codes)):
+    """Also sums the weights of each point's pairs, into `drawn`."""
+    for point in range(first, end):
+        total = 0
+        for j in range(describe(columns, frames[point], runs[point], codes)):
             code = codes[j]
             key = np.uint32(code >> KEY_SHIFT)
-            entries[cursor[key]] = point << 9 | code & (FLIPPED | 255)
-            cursor[key] += 1
-            if code & LEVEL:
-                other = _FLIPPED_KEY[key]
+            if weights[key]:
+                entries[cursor[key]] = point << 9 | code & (FLIPPED | 255)
+                cursor[key] += 1
+                total += weights[key]
+            other = np.uint32(_FLIPPED_KEY[key])
+            if code & LEVEL and weights[other]:
                 entries[cursor[other]] = point << 9 | ~code & FLIPPED | -code & 255
                 cursor[other] += 1
+                total += weights[other]
+        drawn[point] = total

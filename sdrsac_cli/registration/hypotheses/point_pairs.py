@@ -21,8 +21,8 @@ class Round(NamedTuple):
     voters: int
 
 
-ROUNDS = [Round(1, False, 0, 80), Round(1, False, 80, 240), Round(1, True, 0, 320)]
-FINER_ROUND = Round(0.7, False, 0, 400)  # costs as much as all the others, and finds small overlaps
+ROUNDS = [Round(1.3, False, 0, 100), Round(1, False, 0, 300), Round(1, True, 0, 400)]
+FINER_ROUND = Round(0.7, False, 0, 600)  # costs as much as all the others, and finds small overlaps
 
 
 def plan(effort: int) -> list[Round]:
@@ -60,16 +60,14 @@ class PointPairs:
     def propose_mirrored(self, pool: Pool) -> Proposal:
         """Poses for the source's mirror image, from a vote in proportion to those in the pool."""
         voters = sum(round_.voters for round_ in self._plan[: pool.rounds])
-        votes = self._hold(Round(1, False, 0, min(max(voters // 3, 32), 200)), mirrored=True)
+        scale = self._plan[min(pool.rounds, 2) - 1].scale  # of a table that is already made
+        votes = self._hold(Round(scale, False, 0, min(max(voters // 3, 32), 200)), mirrored=True)
         return _after(AXIS_FLIPS @ MIRROR, votes)
 
     def _hold(self, round_: Round, mirrored: bool = False) -> Proposal:
         level, scale = self._level, round_.scale
         if scale not in self._rows:
-            source, target = level.team.map(
-                lambda side: level.surface_of(side.scan, scale), (level.source, level.target)
-            )
-            self._rows[scale] = (source.coarse, target.coarse)
+            self._rows[scale] = level.coarse_rows(scale)
             self._tables = {key: table for key, table in self._tables.items() if key[0] == 1}
         target_votes = level.target_is_smaller != round_.larger_votes
         voting, filed = self._rows[scale][:: -1 if target_votes else 1]

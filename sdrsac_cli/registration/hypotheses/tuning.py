@@ -6,6 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Hypotheses:
     same_pose: float = 1.5  # voxels RMS; closer poses refine to the same place
+    common_pairs: float = 0.2  # for each point; a key with more pairs says too little for its cost
     most_poses: int = 500  # of one round, that get any ICP
     rough_tilt: float = 20.0  # degrees by which a vote's pose may exceed the tilt that `up` allows
     fewest_kept: int = 6

@@ -1,6 +1,7 @@
 """Likely point pairs, each with a rough pose, by voting (after Drost et al. 2010)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,27 +11,40 @@ from sdrsac_cli.registration.hypotheses.pair_table import (
     KEYS,
     TURNS,
     PairTable,
+    as_columns,
     describe,
     normal_frames,
+    runs_near,
 )
 from sdrsac_cli.registration.hypotheses.pool import Proposal
 from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import Team
 
 PEAKS = 4
-BUCKET_SHARE = 0.25  # keys more common than this, for each point of the table, say too little for their cost
+
+
+class Scratch(NamedTuple):
+    codes: np.ndarray
+    seen: np.ndarray  # for each key, a bit for each azimuth: a key votes once in each direction
+    cells: np.ndarray
+    tally: np.ndarray  # flip and turn × the table's points
+    highest: np.ndarray  # for each of those points
 
 
 def vote(rows: np.ndarray, voters: slice, table: PairTable, team: Team) -> Proposal:
     """Let each of rows[voters] name the table's points that its surroundings fit best."""
-    frames, columns = normal_frames(rows[voters]), np.ascontiguousarray(rows.T)
-    peaks = np.zeros((len(frames), PEAKS, 3))
-    limit = max(300, int(BUCKET_SHARE * len(table.frames)))
+    frames, columns = normal_frames(rows[voters]), as_columns(rows)
+    runs, peaks = runs_near(columns, frames), np.zeros((len(frames), PEAKS, 3))
 
     def count(part: slice) -> None:
-        _count_votes(
-            columns, frames[part], table.starts, table.entries, len(table.frames), limit, peaks[part]
+        scratch = Scratch(
+            codes=np.empty(len(rows), dtype=np.int32),
+            seen=np.empty(KEYS, dtype=np.uint32),
+            cells=np.empty(np.diff(table.starts).max(), dtype=np.uint32),
+            tally=np.empty((2 * TURNS, len(table.frames)), dtype=np.uint16),
+            highest=np.empty(len(table.frames), dtype=np.uint16),
         )
+        _count_votes(columns, frames[part], runs[part], table, scratch, peaks[part])
 
     team.split(count, len(frames), smallest=8)
     voter, rank = np.nonzero(peaks[:, :, 0])
@@ -49,56 +63,61 @@ def vote(rows: np.ndarray, voters: slice, table: PairTable, team: Team) -> Propo
 def _count_votes(
     columns: np.ndarray,
     frames: np.ndarray,
-    starts: np.ndarray,
-    entries: np.ndarray,
-    points: int,
-    bucket_limit: int,
+    runs: np.ndarray,
+    table: PairTable,
+    scratch: Scratch,
     peaks: np.ndarray,
 ) -> None:
-    codes = np.empty(columns.shape[1], dtype=np.int32)
-    tally = np.zeros(2 * points * TURNS, dtype=np.int32)
-    seen = np.empty(KEYS, dtype=np.uint32)  # a bit for each azimuth: a key votes once in each direction
-    cells = np.empty(bucket_limit, dtype=np.uint32)
+    starts, entries, weights, gains, _ = table
+    codes, seen, cells, tally, highest = scratch
+    u, flat = np.uint32, tally.reshape(-1)
+    points = u(len(gains))
     for voter in range(len(frames)):
-        seen[:] = 0
-        for j in range(describe(columns, frames[voter], codes)):
-            key, flip, azimuth = codes[j] >> KEY_SHIFT, codes[j] >> 8 & 1, codes[j] & 255
-            start, size, bit = starts[key], np.int64(starts[key + 1] - starts[key]), 1 << (azimuth >> 3)
-            if size > bucket_limit or seen[key] & bit:
+        seen.fill(0)
+        flat.fill(0)
+        for j in range(describe(columns, frames[voter], runs[voter], codes)):
+            key, flip, azimuth = u(codes[j] >> KEY_SHIFT), codes[j] >> 8 & 1, codes[j] & 255
+            start, size, bit = np.uint64(starts[key]), u(starts[key + 1] - starts[key]), 1 << (azimuth >> 3)
+            if not size or seen[key] & bit:
                 continue
             seen[key] |= bit
-            weight = np.int32(1024 / math.sqrt(size + 10))
             # A flipped voter sees the other side of each point, and turns the other way.
-            toggle, offset = np.uint32(flip * (2 * TURNS - 1)), np.uint32(260 - azimuth - 9 * flip)
-            bucket = entries[start : start + size]
-            for i in range(size):
-                entry = bucket[i]
-                cells[i] = np.uint32((entry >> 8 << 5 | (entry + offset) >> 3 & TURNS - 1) ^ toggle)
-            for i in range(size):
-                tally[cells[i]] += weight
-        _take_peaks(tally, peaks[voter])
+            toggle, offset, weight = u(flip * (2 * TURNS - 1)), u(260 - azimuth - 9 * flip), weights[key]
+            for i in range(np.uint64(size)):
+                entry = entries[start + i]
+                row = u((entry >> 3 & TURNS | u(entry + offset) >> 3 & TURNS - 1) ^ toggle)
+                cells[i] = u(row * points) + u(entry >> 9)
+            for i in range(np.uint64(size)):
+                flat[cells[i]] += weight
+        _take_peaks(tally, gains, highest, peaks[voter])
 
 
 @kernel
-def _take_peaks(tally: np.ndarray, peaks: np.ndarray) -> None:
-    """Write the best (strength, point and flip, turn) rows, and clear the tally."""
+def _take_peaks(tally: np.ndarray, gains: np.ndarray, highest: np.ndarray, peaks: np.ndarray) -> None:
+    """Write the best (strength, point and flip, turn) rows. A peak is two neighbouring turns."""
+    highest.fill(0)
+    for row in range(2 * TURNS):
+        beside = _turned(row, 1)
+        for point in range(len(highest)):
+            highest[point] = max(highest[point], np.uint16(tally[row, point] + tally[beside, point]))
     last = len(peaks) - 1
-    for side in range(len(tally) // TURNS):
-        base = np.uint64(side * TURNS)
-        highest = np.int32(0)
-        for turn in range(TURNS):
-            highest = max(highest, tally[base + np.uint64(turn)])
-        if 2 * highest > peaks[last, 0]:
-            turn = 0
-            while tally[side * TURNS + turn] < highest:
-                turn += 1
-            before, after = tally[side * TURNS + (turn - 1) % TURNS], tally[side * TURNS + (turn + 1) % TURNS]
-            strength, slot = highest + max(before, after), last
-            if strength > peaks[last, 0]:
-                while slot > 0 and peaks[slot - 1, 0] < strength:
-                    for column in range(3):
-                        peaks[slot, column] = peaks[slot - 1, column]
-                    slot -= 1
-                angle = (turn + (after - before) / (highest + before + after)) * 2 * math.pi / TURNS
-                peaks[slot, 0], peaks[slot, 1], peaks[slot, 2] = strength, side, angle
-    tally[:] = 0
+    for point in range(len(highest)):
+        strength, slot = highest[point] * gains[point], last
+        if strength > peaks[last, 0]:
+            while slot > 0 and peaks[slot - 1, 0] < strength:
+                peaks[slot, 0], peaks[slot, 1] = peaks[slot - 1, 0], peaks[slot - 1, 1]
+                slot -= 1
+            peaks[slot, 0], peaks[slot, 1] = strength, point
+    for slot in range(len(peaks)):
+        point, row = int(peaks[slot, 1]), 0
+        while np.uint16(tally[row, point] + tally[_turned(row, 1), point]) < highest[point]:
+            row += 1
+        row = row if tally[row, point] >= tally[_turned(row, 1), point] else _turned(row, 1)
+        before, after = 1.0 * tally[_turned(row, -1), point], 1.0 * tally[_turned(row, 1), point]
+        turn = row % TURNS + (after - before) / (before + tally[row, point] + after)
+        peaks[slot, 1], peaks[slot, 2] = 2 * point + row // TURNS, turn * 2 * math.pi / TURNS
+
+
+@kernel
+def _turned(row: int, step: int) -> int:
+    return row & TURNS | row + step & TURNS - 1

@@ -11,9 +11,10 @@ from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.nearest_grid import BLOCK, NearestGrid, make_grid, to_blocks
 from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.transforms import invert, rescale
+from sdrsac_cli.geometry.voxel_grid import central_rows
 from sdrsac_cli.registration.motion import MOST_TILT, Upright, up_vector
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
-from sdrsac_cli.registration.preprocess.surface import Surface, make_surface
+from sdrsac_cli.registration.preprocess.surface import MAX_COARSE_POINTS, Surface, make_surface
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 from sdrsac_cli.runtime.threads import Team
 
@@ -86,6 +87,21 @@ class Level:
             points = np.resize(points, (max(len(points), 30_000), 3))
             points = points + rng.normal(scale=lacking**0.5, size=points.shape)
         return make_surface(points / (self.voxel * scale), self.blur / scale, rng)
+
+    def coarse_rows(self, scale: float) -> tuple[np.ndarray, np.ndarray]:
+        """The source's and the target's points with normals, `scale` voxels apart, in units of that."""
+
+        def thin(side: Side) -> np.ndarray:
+            if scale < PREPROCESS.thinnable:
+                return self.surface_of(side.scan, scale).coarse
+            rows = side.surface.fine
+            kept = np.random.default_rng(self.seed).permutation(
+                central_rows(rows[:, :3].astype(float), scale)
+            )
+            return rows[kept[:MAX_COARSE_POINTS]] / np.array([scale] * 3 + [1] * 3, dtype=np.float32)
+
+        source, target = self.team.map(thin, (self.source, self.target))
+        return source, target
 
     @functools.cached_property
     def closer(self) -> "Level | None":

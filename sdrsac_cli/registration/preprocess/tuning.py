@@ -10,6 +10,7 @@ class Preprocess:
     voxel_per_noise: float = 1.2  # the finest voxel that a noisy scan allows
     heavy_noise: float = 0.3  # voxels; from here on normals mean nothing until the cloud is smoothed
     closer: float = 0.55  # of the voxel: the next finer level
+    thinnable: float = 0.65  # voxels; points farther apart than this are picked from a level's own
     barely: float = 2.0  # voxels RMS; a pose that moves a scan less leaves it where it was
     dense: float = 1 / 18  # of a scan's voxel: the spacing below which even its detail is thinned
     detail: float = 1 / 12  # of a scan's voxel: the cells that it is then thinned on
