@@ -73,9 +73,11 @@ def _in_detail(job: Job, findings: list[Finding]) -> Iterator[Search]:
 def _with_faces(job: Job, findings: list[Finding]) -> Iterator[Search]:
     """What only a pair with a mesh gets, and so imports."""
     from sdrsac_cli.registration.refine.mesh_icp import onto_faces
+    from sdrsac_cli.registration.searches.model_in_scene import model_search
 
-    yield from ()
-    findings[-1] = onto_faces(job, findings[-1])
+    if search := model_search(job, most_trusted(findings)):
+        yield search
+    findings[:] = [onto_faces(job, found) for found in findings]
 
 
 def most_trusted(findings: list[Finding]) -> Finding:

@@ -1,6 +1,7 @@
 """A scan down to its noise: its own points, each with a plane that is fitted when first needed."""
 
 import functools
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from sdrsac_cli.geometry.voxel_grid import voxel_firsts
 from sdrsac_cli.registration.preprocess.surface import make_surface
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 
+if TYPE_CHECKING:
+    from sdrsac_cli.geometry.mesh import Mesh
+
 NEIGHBOURS = 12
 # The columns of a plane: a point of the scan, its unit normal, how far along that the plane lies from the
 # point, and the standard deviations of its neighbours across the plane and along it.
@@ -24,8 +28,15 @@ class Detail:
     """In the file's coordinates. Points are chosen from the local `sample`, so blind to the pose."""
 
     def __init__(
-        self, whole: KdTree, sample: np.ndarray, local_from_file: np.ndarray, voxel: float, spacing: float
+        self,
+        whole: KdTree,
+        sample: np.ndarray,
+        local_from_file: np.ndarray,
+        voxel: float,
+        spacing: float,
+        mesh: "Mesh | None" = None,
     ) -> None:
+        self.mesh = mesh
         self.voxel, self._whole, self._sample, self._local_from_file = voxel, whole, sample, local_from_file
         self._file_from_local, self.tree = invert(local_from_file), whole
         if spacing < PREPROCESS.dense * voxel or len(whole.points) > 2 * PREPROCESS.sample_points:
@@ -46,12 +57,24 @@ class Detail:
         wanted = np.zeros(len(self._is_fitted) + 1, dtype=bool)  # the spare one takes -1, for "none"
         wanted[indices] = True
         if len(new := np.flatnonzero(wanted[:-1] & ~self._is_fitted)):
-            points = self.tree.points.take(new, axis=0)
-            fitted = fit_planes(self.tree.points, self.tree.neighbours(points, NEIGHBOURS)[0])
-            offsets = np.einsum("ij,ij->i", fitted.centres - points, fitted.normals)
-            self._planes[new] = np.column_stack([points, fitted.normals, offsets, fitted.spreads[:, :2]])
+            self._planes[new] = self._fit(self.tree.points.take(new, axis=0))
             self._is_fitted[new] = True
         return self._planes
+
+    def _fit(self, points: np.ndarray) -> np.ndarray:
+        fitted = fit_planes(self.tree.points, self.tree.neighbours(points, NEIGHBOURS)[0])
+        normals = fitted.normals
+        if self.mesh:  # to the side of the faces
+            fronts = self.mesh.nearest(points, self.voxel).normals
+            normals[np.einsum("ij,ij->i", normals, fronts) < 0] *= -1
+        offsets = np.einsum("ij,ij->i", fitted.centres - points, normals)
+        return np.column_stack([points, normals, offsets, fitted.spreads[:, :2]])
+
+    def fronts(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """1 where a plane's normal points to the surface's front, and -1 where to its back."""
+        if self.sight is None:  # then it is a mesh
+            return np.ones(points.shape[:-1])
+        return np.sign(np.einsum("...i,...i->...", self.sight.station - points, normals))
 
     def planes_near(self, places: np.ndarray) -> np.ndarray:
         found = self.tree.nearest(places)[0]

@@ -13,6 +13,7 @@ from sdrsac_cli.geometry.transforms import make_pose, move
 from sdrsac_cli.geometry.voxel_grid import voxel_leaving
 from sdrsac_cli.registration.preprocess import filters
 from sdrsac_cli.registration.preprocess.detail import Detail
+from sdrsac_cli.registration.preprocess.face_detail import FaceDetail
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 
 if TYPE_CHECKING:
@@ -46,9 +47,8 @@ class PreparedScan:
 
     @functools.cached_property
     def detail(self) -> Detail:
-        return Detail(
-            self.tree, self.sample, self.local_from_file, max(self.voxel, self.finest_voxel), self.spacing
-        )
+        kind, voxel = Detail if self.vertices is None else FaceDetail, max(self.voxel, self.finest_voxel)
+        return kind(self.tree, self.sample, self.local_from_file, voxel, self.spacing, self.mesh)
 
 
 def prepare(points: np.ndarray, overwrite: bool = False) -> PreparedScan:

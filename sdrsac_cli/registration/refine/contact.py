@@ -43,7 +43,7 @@ class DetailPair:
     voxel: float
     team: Team
     least_noise: float
-    is_sided: bool = False  # both were seen from a known station, so a surface's front is told from its back
+    is_sided: bool = False  # each has a known station or faces, so a surface's front is told from its back
 
     @property
     def source(self) -> Detail:
@@ -93,11 +93,10 @@ class DetailPair:
 
     def facing(self, probes: np.ndarray, poses: np.ndarray, contact: Contact) -> np.ndarray:
         """The cosine between the two normals; negative only where the two were seen from opposite sides."""
-        if not (self.is_sided and self.moving.sight and self.fixed.sight):
+        if not self.is_sided:
             return np.abs(contact.cosines)
-        own = np.einsum("ni,ni->n", self.moving.sight.station - probes[:, POINT], probes[:, NORMAL])
-        other = np.einsum("kni,kni->kn", self.fixed.sight.station - contact.points, contact.normals)
-        return contact.cosines * np.sign(own) * np.sign(other)
+        own = self.moving.fronts(probes[:, POINT], probes[:, NORMAL])
+        return contact.cosines * own * self.fixed.fronts(contact.points, contact.normals)
 
 
 def detail_pair(source: PreparedScan, target: PreparedScan, voxel: float, team: Team) -> DetailPair:

@@ -42,9 +42,10 @@ def testify(pair: DetailPair, probes: np.ndarray, poses: np.ndarray) -> Testimon
     differing = is_over & is_off & (facing >= 0)
     differing[differing] = ~is_own_surface(pair, poses, contact, differing)
     impossible = np.zeros_like(differing)
-    if pair.is_sided and pair.fixed.sight:
+    if pair.is_sided:
         is_plane = probes[:, ROUGHNESS] < SCORING.rough * pair.noise  # across an edge, a normal means nothing
         impossible = is_over & is_plane & ~is_off & (facing < -0.9)
+    if pair.is_sided and pair.moving.sight and pair.fixed.sight:  # a model may show what was never built
         pose, probe = np.nonzero(((contact.over == 0) | is_off) & is_plane & is_flat(probes))
         normals = np.einsum("kij,kj->ki", poses[pose, :3, :3], probes[probe, NORMAL])
         margin = max(SCORING.clearly * pair.noise, SCORING.seen_through * pair.voxel)

@@ -1,13 +1,12 @@
 """The cheap tests of whether a finding needs the search at the noise level. Most aligned pairs do not."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sdrsac_cli.registration.hypotheses.changes import fits_of_parts, has_layers
 from sdrsac_cli.registration.hypotheses.duplicates import COINCIDING
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.refine.contact import Contact, DetailPair, detail_pair
+from sdrsac_cli.registration.refine.sides import with_sides
 from sdrsac_cli.registration.scoring.agreement import testify
 from sdrsac_cli.registration.scoring.tuning import SCORING
 from sdrsac_cli.registration.searches.detail import DetailSearch
@@ -32,7 +31,7 @@ def closer_look(job: Job, found: Finding) -> Search | None:
         return Overruled(found, verdict)
     if pair.noise > SCORING.finest_noise * pair.voxel:
         return None
-    pair = replace(pair, is_sided=bool(pair.moving.sight and pair.fixed.sight))
+    pair = with_sides(pair, pose)
     if is_aligned and found.verdict.confidence >= SCORING.sure and gain <= SCORING.gain:
         agreeing, differing, impossible = (part.sum() for part in testify(pair, probes, pose[None]))
         is_clean = differing < SCORING.differing * agreeing and impossible < SCORING.doubt * agreeing
