@@ -10,6 +10,7 @@ from sdrsac_cli.runtime.threads import ALONE, Team
 RAYS = 8  # to each side of a face
 LIFT = 1e-4  # of the root of the mesh's area: where a ray starts, clear of faces that lie flush
 INSIDE = 1 / 3  # of the rays; from within a solid at least these meet the back of a face
+JUTTING = 0.01  # of a shell's area; if no more sticks out of the others, it lies within them
 ONE_SIDED = 10  # times as much of a shell is open on one side as on the other
 
 
@@ -57,13 +58,37 @@ def trim(mesh: Mesh, shells: Shells, count: int) -> tuple[Mesh, np.ndarray]:
         )
     is_hidden = _is_buried(mesh, points, faces)
     # A closed shell that at most lies flush with the outside is no overlap: it may be furniture in a room.
-    shown = np.bincount(labels, ~is_hidden, size)
-    sums = [np.bincount(labels, ~is_hidden * axis, size) for axis in mesh.normals[faces].T]
-    is_within = shells.is_closed & (np.linalg.norm(sums, axis=0) >= 0.99 * shown)
-    is_hidden &= ~is_within[labels]
+    if is_hidden.any():
+        juts = ~is_hidden & ~_is_flush(mesh, points, faces, labels)
+        is_within = np.bincount(labels, juts, size) <= JUTTING * np.bincount(labels, None, size)
+        is_hidden &= ~(shells.is_closed & is_within)[labels]
     if not is_hidden.any() or is_hidden.all():
         return mesh, points
     return TrimmedMesh(mesh, points, faces, is_hidden), points[~is_hidden]
+
+
+def outside(mesh: Mesh, points: np.ndarray, least: float) -> tuple[Mesh, np.ndarray] | None:
+    """What of a mesh and its samples can be seen from outside, if at `least` that share cannot."""
+    faces = mesh.tree.nearest(points)[0]
+
+    def is_enclosed(rows: slice) -> np.ndarray:
+        return ~(_look(mesh, points[rows], faces[rows], 1)[0] | _look(mesh, points[rows], faces[rows], -1)[0])
+
+    if not least < is_enclosed(slice(None, None, len(points) // 500 + 1)).mean() < 0.99:
+        return None
+    is_hidden = is_enclosed(slice(None))
+    return Mesh(mesh.vertices, mesh.triangles[np.unique(faces[~is_hidden])]), points[~is_hidden]
+
+
+def _is_flush(mesh: Mesh, points: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Whether another shell has a face in the same place."""
+    tree = KdTree(points)
+    around = tree.rows[tree.neighbours(points, 12)[0]]
+    is_flush = np.zeros(len(points), dtype=bool)
+    for others in around.T:
+        heights = np.einsum("ij,ij->i", points[others] - points, mesh.normals[faces])
+        is_flush |= (labels[others] != labels) & (np.abs(heights) < LIFT * mesh.areas.sum() ** 0.5)
+    return is_flush
 
 
 def _is_buried(mesh: Mesh, points: np.ndarray, faces: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What goes into a registration, and what comes out. Poses here are in the files' coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,10 @@ class Job:
         """The axis about which two flat clouds turn, unless the user's own pairs or pose say how they lie."""
         axis = None if self.matches or self.init is not None else plane_axis(self.source, self.target)
         return None if axis is None else AXES[axis]
+
+    def with_vertices(self) -> "Job":
+        """With each mesh as its vertices, not as samples of its faces, which mark nothing."""
+        return replace(self, source=self.source.as_vertices, target=self.target.as_vertices)
 
 
 class Finding(NamedTuple):

@@ -1,6 +1,7 @@
 """Which searches a pair gets, in which order, and whose finding stands."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.searches.choice import surface_search
@@ -26,7 +27,7 @@ from sdrsac_cli.registration.searches.protocol import Search
 def schedule(job: Job, findings: list[Finding]) -> Iterator[Search]:
     """`findings` gains each search's before the next is asked for."""
     if landmarks_first := are_landmarks(job):
-        yield LandmarkSearch(job)
+        yield LandmarkSearch(job.with_vertices())
     if not landmarks_first or (findings[0].verdict.remedy == "landmarks" and may_be_surfaces(job)):
         yield from _searches_of_scans(job, findings)
     if job.source.mesh or job.target.mesh:
@@ -34,7 +35,7 @@ def schedule(job: Job, findings: list[Finding]) -> Iterator[Search]:
     if control := control_search(job, most_trusted(findings)):
         yield control
     if not landmarks_first and may_be_landmarks(job, most_trusted(findings)):
-        yield LandmarkSearch(job, brief=are_likelier_surfaces(job))
+        yield LandmarkSearch(job.with_vertices(), brief=are_likelier_surfaces(job))
 
 
 def _searches_of_scans(job: Job, findings: list[Finding]) -> Iterator[Search]:
@@ -72,9 +73,17 @@ def _in_detail(job: Job, findings: list[Finding]) -> Iterator[Search]:
 
 def _with_faces(job: Job, findings: list[Finding]) -> Iterator[Search]:
     """What only a pair with a mesh gets, and so imports."""
+    from sdrsac_cli.registration.preprocess.faces import seen_from_outside
     from sdrsac_cli.registration.refine.mesh_icp import onto_faces
     from sdrsac_cli.registration.searches.model_in_scene import model_search
 
+    if most_trusted(findings).verdict.cause == "no_fit" and may_be_surfaces(job):
+        source, target = seen_from_outside(job.source), seen_from_outside(job.target)
+        is_bared = source is not job.source or target is not job.target
+        if is_bared and not (source.detail.sight or target.detail.sight):  # those stood in their scenes
+            job = replace(job, source=source, target=target)
+            yield surface_search(job)
+            yield from _in_detail(job, findings)
     if search := model_search(job, most_trusted(findings)):
         yield search
     findings[:] = [onto_faces(job, found) for found in findings]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrsac_cli.geometry.hidden_faces import TrimmedMesh, trim
+from sdrsac_cli.geometry.hidden_faces import TrimmedMesh, outside, trim
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.mesh_repair import repair
@@ -49,6 +49,17 @@ def prepare_mesh(rows: np.ndarray, polygons: np.ndarray, label: str) -> Prepared
         mesh=mesh,
         loose=loose_tree,
         vertices=points,
+    )
+
+
+def seen_from_outside(scan: PreparedScan) -> PreparedScan:
+    """An assembly without its inner parts. Only a scan can tell those from the furniture in a room."""
+    found = scan.mesh and outside(scan.mesh, scan.tree.given_points(), MESHES.enclosed)
+    if not (scan.mesh and found):
+        return scan
+    outer = prepare(found[1])
+    return replace(
+        outer, count=scan.count, centroid=scan.centroid, mesh=found[0], vertices=scan.mesh.vertices
     )
 
 

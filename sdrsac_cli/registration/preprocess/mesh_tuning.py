@@ -10,6 +10,7 @@ class Meshes:
     large: float = 6.0  # times the mean area of a face
     few_large: float = 0.03  # of the area; with less in long or large faces, the vertices are the samples
     one_shell: float = 0.99  # of the area; a shell that has this much hides nothing worth the search
+    enclosed: float = 0.1  # of the area; with more out of sight, a failed search is tried again without it
     loose_points: int = 1000  # in no face; with more, and more than this share too, the file is a cloud
     loose_share: float = 0.1
     rays: int = 300  # from a scan's station to the mesh
@@ -54,6 +55,7 @@ class InScene:
     firm: float = 0.1  # the mean squared sine at which the least held slide must run into the contact
     other_pose: float = 2.0  # RMS; a nearer hypothesis is the same answer
     lead: float = 0.08  # of score, over any other pose: four times what the choice of probes makes
+    least_scale: float = 0.02  # by which the model's size must be off; a depth camera is no truer
     mirror_lead: float = 0.08  # of score; a symmetric model fits its mirror image too
 
 

@@ -45,6 +45,12 @@ class PreparedScan:
         of_mesh = sum(part.nbytes for part in (self.mesh, self.vertices, self.loose) if part is not None)
         return of_mesh + self.tree.nbytes + 5 * self.sample.nbytes  # with room for the detail
 
+    @property
+    def as_vertices(self) -> "PreparedScan":
+        if self.vertices is None or len(np.unique(self.vertices, axis=0)) < MIN_POINTS:
+            return self
+        return prepare(self.vertices)
+
     @functools.cached_property
     def detail(self) -> Detail:
         kind, voxel = Detail if self.vertices is None else FaceDetail, max(self.voxel, self.finest_voxel)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdrsac_cli.geometry.transforms import scale_of
 from sdrsac_cli.registration.preprocess.mesh_tuning import IN_SCENE
 from sdrsac_cli.registration.preprocess.model_scene import Model, Scene
 from sdrsac_cli.registration.refine.fine_icp import robust_steps
@@ -27,7 +28,7 @@ class Cover(NamedTuple):
 
     @property
     def firmness(self) -> np.ndarray:
-        """1 where the contact resists every slide. A flat or straight one has less: it fits too many things."""
+        """1 where the contact resists every slide. A flat or straight one fits too many things."""
         weights = self.met * self.seen / (self.share[:, None] + 1e-9)
         holds = np.linalg.eigvalsh((self.normals * weights[..., None]).transpose(0, 2, 1) @ self.normals)[
             :, 0
@@ -68,14 +69,29 @@ def cover(model: Model, scene: Scene, poses: np.ndarray, count: int, width: floa
 
 
 def settle(
-    model: Model, scene: Scene, poses: np.ndarray, count: int, widths: tuple[float, ...], team: Team
+    model: Model,
+    scene: Scene,
+    poses: np.ndarray,
+    count: int,
+    widths: tuple[float, ...],
+    team: Team,
+    scaling: bool = False,
 ) -> np.ndarray:
     """ICP in which only the side of the model that is in view takes part."""
     for width in widths if len(poses) else ():
         now = cover(model, scene, poses, count, width, team)
         weights, noise = (now.met > 0) * (now.seen > 0) * 1.0, np.zeros(now.gaps.shape)
-        poses = robust_steps(now.points, now.normals, now.gaps, weights, noise, [width]) @ poses
+        poses = robust_steps(now.points, now.normals, now.gaps, weights, noise, [width], scaling) @ poses
     return poses
+
+
+def better_size(model: Model, scene: Scene, pose: np.ndarray, team: Team) -> float | None:
+    """The factor on the model's size at which it fits clearly better, if there is one."""
+    widths, count = (1.0, 1.0) + (IN_SCENE.width,) * 6, IN_SCENE.probes
+    poses = np.concatenate([[pose], settle(model, scene, pose[None], count, widths, team, scaling=True)])
+    rigid, scaled = cover(model, scene, poses, count, IN_SCENE.width, team).share
+    factor = scale_of(poses[1])
+    return factor if scaled > rigid + IN_SCENE.lead and abs(factor - 1) > IN_SCENE.least_scale else None
 
 
 def weigh(model: Model, scene: Scene, pose: np.ndarray, team: Team) -> Evidence:

@@ -20,7 +20,7 @@ def are_landmarks(job: Job) -> bool:
     fewer, more = _counts(job)
     if not may_be_surfaces(job):
         return True
-    if job.settings.sampler == "uniform" or more > LANDMARKS.most:
+    if job.settings.sampler == "uniform" or more > LANDMARKS.most or _sampled_meshes(job):
         return False
     if fewer <= LANDMARKS.few:
         return True
@@ -31,6 +31,9 @@ def are_landmarks(job: Job) -> bool:
 
 def may_be_landmarks(job: Job, so_far: Finding) -> bool:
     """Whether points that were taken for surfaces, with that finding, could be landmarks on them."""
+    if meshes := _sampled_meshes(job):  # a few points may be a model's corners
+        is_open = meshes == 1 and so_far.verdict.status != "aligned" and _counts(job)[0] <= LANDMARKS.sparse
+        return is_open and are_landmarks(job.with_vertices())
     fewer, more = _counts(job)
     closer, wider = sorted((job.source.spacing, job.target.spacing))
     if job.settings.sampler == "uniform" or more > LANDMARKS.most or wider > LANDMARKS.unlike * closer:
@@ -46,7 +49,7 @@ def may_be_landmarks(job: Job, so_far: Finding) -> bool:
 
 
 def are_likelier_surfaces(job: Job) -> bool:
-    layouts = _layouts(job)
+    layouts = _layouts(job := job.with_vertices())
     return "surface" in layouts or (_counts(job)[0] > LANDMARKS.sparse and layouts != {"volume"})
 
 
@@ -59,6 +62,10 @@ def _coincide(job: Job, transform: np.ndarray) -> bool:
     gaps = larger.tree.nearest(probes, 2 * larger.spacing)[1] / larger.spacing
     close = np.count_nonzero((gaps > 1e-4) & (gaps < LANDMARKS.coinciding))
     return bool(close > LANDMARKS.coinciding * np.count_nonzero(np.isfinite(gaps)))
+
+
+def _sampled_meshes(job: Job) -> int:
+    return sum(scan.vertices is not None for scan in (job.source, job.target))
 
 
 def _counts(job: Job) -> list[int]:

@@ -13,34 +13,28 @@ from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.motion import is_upright
 from sdrsac_cli.registration.preprocess.mesh_tuning import IN_SCENE
 from sdrsac_cli.registration.preprocess.model_scene import Model, Scene, make_model
-from sdrsac_cli.registration.scoring.coverage import cover, settle, weigh
+from sdrsac_cli.registration.scoring.coverage import better_size, cover, settle, weigh
 from sdrsac_cli.registration.sdrsac.sampling import sample_of
 from sdrsac_cli.registration.searches.protocol import Draw, Search
 from sdrsac_cli.registration.verify.model_in_scene import decide_on_model, is_believable
+from sdrsac_cli.registration.verify.scale import wrong_scale
 from sdrsac_cli.registration.verify.verdict import NO_FIT, Verdict
 
 
 def model_search(job: Job, earlier: Finding) -> "ModelSearch | None":
     """For a solid that the search of surfaces did not place, or saw only as a few voxels."""
-    given, verdict = job.settings, earlier.verdict
-    if (
-        job.matches
-        or given.sampler == "uniform"
-        or given.refine in ("none", "point")
-        or not earlier.settings.voxel
-    ):
+    given, cause, coarse = job.settings, earlier.verdict.cause, earlier.settings.voxel
+    if not coarse or job.matches or given.sampler == "uniform" or given.refine in ("none", "point"):
         return None
-    for scan, other in sorted(
-        itertools.permutations([job.source, job.target]), key=lambda two: two[0].radius
-    ):
+    smaller, larger = sorted((job.source, job.target), key=lambda scan: scan.radius)
+    for scan, other in ((smaller, larger), (larger, smaller)):
         voxel = given.voxel or max(scan.voxel, min(other.detail.spacing, 2 * scan.voxel))
-        is_blurred = earlier.settings.voxel > IN_SCENE.blurred * voxel
-        is_open = verdict.cause == "no_fit" or (
-            is_blurred and verdict.cause in ("rival", "free_motion", "mirrored")
-        )
+        is_blurred = coarse > IN_SCENE.blurred * voxel and cause in ("rival", "free_motion", "mirrored")
         is_shown = other.spacing < 2 * voxel and voxel / 2 < other.voxel < IN_SCENE.widest * voxel
-        if scan.mesh and is_open and is_shown and (model := make_model(scan, voxel)).is_solid:
-            return ModelSearch(job, model, Scene(other, voxel), voxel, earlier)
+        if scan.mesh and is_shown and (cause == "no_fit" or is_blurred) and voxel > scan.voxel / 2:
+            model = make_model(scan, voxel)
+            if model.is_solid:
+                return ModelSearch(job, model, Scene(other, voxel), voxel, earlier)
     return None
 
 
@@ -114,6 +108,8 @@ class ModelSearch(Search):
         evidence = self._weigh(pose)
         if not is_believable(evidence):
             return NO_FIT
+        if factor := better_size(self._model, self._scene, pose, self._job.team):
+            return wrong_scale(factor if self._model.scan is self._job.source else 1 / factor)
         images = self._screen(self._votes.near(pose, mirrored=True))
         mirrored = max((self._weigh(image).score for image in images), default=0.0)
         pushed = self._screen(Proposal(pushes := self._pushes(pose), np.zeros(len(pushes))))
