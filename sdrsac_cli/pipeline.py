@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from sdrsac_cli.advice import reason
-from sdrsac_cli.analysis.misfit import misfit
+from sdrsac_cli.analysis.quality import assess
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of
 from sdrsac_cli.record import SCHEMA, STAGES, Record, pair_name
 from sdrsac_cli.registration.job import Job
-from sdrsac_cli.registration.refine.contact import detail_pair
 from sdrsac_cli.registration.register import register
 from sdrsac_cli.registration.scoring.consensus import count_consensus
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
@@ -90,9 +89,7 @@ def register_scans(
                 if transform is None
                 else count_consensus(job.source, job.target, transform, epsilon, team)
             )
-            residual, changed = result.verdict.residual, None
-            if residual is None and transform is not None and (voxel := result.settings.voxel):
-                residual, changed = misfit(detail_pair(job.source, job.target, voxel, team), transform)
+            quality = assess(job, result)
     timer.seconds["read"] += read_seconds
     timer.seconds["prepare"] += prepare_seconds
     timer.seconds["total"] = time.perf_counter() - start + read_seconds + prepare_seconds
@@ -125,9 +122,9 @@ def register_scans(
         config=result.settings.model_dump(),
         cause=result.verdict.cause,
         scale=1.0 if transform is None else scale_of(transform),
-        residual=residual,
-        changed=changed,
-        uncertainty=None,
+        residual=quality.residual,
+        changed=quality.changed,
+        uncertainty=quality.uncertainty,
     )
 
 

@@ -18,11 +18,15 @@ def read_finite(path: Path) -> Array:
     return points[np.isfinite(points).all(axis=1)]
 
 
-def write_ply(path: Path, points: Array) -> None:
+def write_ply(path: Path, points: Array, triangles: Array | None = None) -> None:
     """Binary, in single precision as scanners write it, unless that would round the shape away."""
     kind = "<f4" if np.abs(points.mean(axis=0)).max() < 100 * diagonal(points) else "<f8"
     rows = np.ascontiguousarray(points, dtype=kind).view([(axis, kind) for axis in "xyz"]).ravel()
-    PlyData([PlyElement.describe(rows, "vertex")], byte_order="<").write(path)
+    elements = [PlyElement.describe(rows, "vertex")]
+    if triangles is not None:
+        faces = np.ascontiguousarray(triangles, dtype="<i4").view([("vertex_indices", "<i4", 3)]).ravel()
+        elements.append(PlyElement.describe(faces, "face"))
+    PlyData(elements, byte_order="<").write(path)
 
 
 def moved(points: Array, pose: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.geometry.transforms import invert, kabsch, make_pose, rescale
+from sdrsac_cli.geometry.transforms import invert, kabsch, make_pose, move, rescale
 from sdrsac_cli.registration.hypotheses.landmark_tuning import LANDMARKS
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.registration.preprocess.vertical import plane_axis
@@ -115,6 +115,15 @@ class LandmarkSets:
         """`pairs` are rows of an index into `smaller` and one into `larger`."""
         ends = self.smaller.points[pairs[:, 0]], self.larger.points[pairs[:, 1]]
         return fit_pairs(*ends, self.plane, mirrored)
+
+    def landed(self, pairs: np.ndarray, pose: np.ndarray) -> np.ndarray:
+        """K×6, in the target file's coordinates: each pair's source point as moved, then its partner."""
+        ends = [
+            tree.points[rows] * self.unit + scan.centroid
+            for tree, rows, scan in zip((self.smaller, self.larger), pairs.T, self._scans, strict=True)
+        ]
+        source, target = ends[::-1] if self.swapped else ends
+        return np.hstack([move(source, self.to_files(pose)), target])
 
     def to_files(self, pose: np.ndarray) -> np.ndarray:
         moving, fixed = (make_pose(np.eye(3), scan.centroid) for scan in self._scans)

@@ -33,7 +33,8 @@ def decide(
         )
     residual = math.sqrt(np.mean(misfits**2))
     finding = f"{len(kept)} of {len(pairs)} control points fix the pose, and fit to {residual:.3g} RMS."
-    return Verdict("aligned", "ok", CONTROL.confidence, finding, residual=residual)
+    landed = np.hstack([move(kept[:, :3], transform), kept[:, 3:]])
+    return Verdict("aligned", "ok", CONTROL.confidence, finding, residual=residual, pairs=landed)
 
 
 def _contact(level: Level, pose: np.ndarray) -> float:

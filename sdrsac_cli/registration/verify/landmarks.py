@@ -68,7 +68,8 @@ def decide(
         return verdict
     finding = f"{len(best.pairs)} landmarks pair up, far more closely than chance allows."
     residual = math.sqrt(np.mean(best.distances**2)) * sets.unit
-    return Verdict("aligned", "ok", confidence_of(evidence), finding, residual=residual)
+    landed = sets.landed(best.pairs, best.pose)
+    return Verdict("aligned", "ok", confidence_of(evidence), finding, residual=residual, pairs=landed)
 
 
 def confidence_of(evidence: float) -> float:

@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from sdrsac_cli.record import Cause
 
 
@@ -12,6 +14,7 @@ class Verdict(NamedTuple):
     finding: str  # in whole sentences, which name no flag: sdrsac_cli/advice.py adds what to do
     remedy: str = ""  # the key of that advice, where the cause alone does not tell it
     residual: float | None = None  # RMS, in the files' unit, where the clouds agree
+    pairs: np.ndarray | None = None  # K×6, if single points fix the pose: each as moved, then its partner
 
 
 NO_FIT = Verdict("failed", "no_fit", 0.0, "No pose fits convincingly.")

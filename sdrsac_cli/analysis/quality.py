@@ -1,0 +1,85 @@
+"""How good a finding is: the record's `residual`, `changed` and `uncertainty`."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.analysis.gaps import Gaps, between_lines, between_scans, to_faces
+from sdrsac_cli.analysis.misfit import misfit
+from sdrsac_cli.analysis.motions import Motions
+from sdrsac_cli.analysis.patches import common_plane
+from sdrsac_cli.analysis.uncertainty import of_point_pairs, of_surfaces
+from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.transforms import invert, move
+from sdrsac_cli.registration.job import Finding, Job
+from sdrsac_cli.registration.refine.contact import detail_pair
+from sdrsac_cli.registration.refine.tuning import REFINE
+from sdrsac_cli.registration.scoring.tuning import SCORING
+
+
+@dataclass(frozen=True)
+class Assessing:
+    probes: int = 1200
+    more_probes: int = 9600  # where few of those overlap, or they hold the pose weakly
+    enough: int = 300  # probes in the overlap
+    weakly: float = 4.0  # residuals of uncertainty
+    noisier: float = 3.0  # times the other scan's noise
+    fewest: int = 10  # probes in the overlap, that show anything
+    source_points: int = 500  # that a motion's size is measured on
+
+
+ASSESSING = Assessing()
+
+
+class Quality(NamedTuple):
+    residual: float | None = None
+    changed: float | None = None
+    uncertainty: float | None = None
+
+
+def assess(job: Job, found: Finding) -> Quality:
+    """It looks only at the final pose, and so serves every search."""
+    transform, verdict, voxel = found.transform, found.verdict, found.settings.voxel
+    if transform is None or not voxel:
+        return Quality()
+    plane = common_plane(job.target, job.source)
+    points = move(
+        spread(job.source.sample, ASSESSING.source_points), transform @ invert(job.source.local_from_file)
+    )
+    motions = Motions(points, plane, is_scaled=getattr(job.settings, "scale", False))
+    if verdict.pairs is not None:
+        return Quality(verdict.residual, None, of_point_pairs(verdict.pairs, motions))
+
+    measure, is_aligned = _gauge(job, transform, voxel, plane), verdict.status == "aligned"
+    fitted = min(REFINE.final_points, *(len(scan.tree.points) for scan in (job.source, job.target)))
+    quality = Quality(uncertainty=voxel if is_aligned else None)
+    for count in (ASSESSING.probes, ASSESSING.more_probes):
+        if len((gaps := measure(count)).lengths) < ASSESSING.fewest:
+            continue
+        residual, changed = misfit(gaps)
+        uncertainty = of_surfaces(gaps, motions, voxel, min(count / fitted, 1)) if is_aligned else None
+        quality = Quality(residual, changed, uncertainty)
+        if not uncertainty or (
+            len(gaps.lengths) >= ASSESSING.enough and uncertainty < ASSESSING.weakly * residual
+        ):
+            break
+    return quality
+
+
+def _gauge(job: Job, transform: np.ndarray, voxel: float, plane: np.ndarray | None) -> Callable[[int], Gaps]:
+    """What gives the gaps at so many probes."""
+    source, target, reach = job.source, job.target, SCORING.hovering * voxel
+    if plane is not None:
+        return functools.partial(between_lines, source, target, plane, transform, reach)
+    pair = detail_pair(source, target, voxel, job.team)
+    reach = max(reach, 5 * pair.noise)
+    moving, fixed = (target, source) if pair.is_backward else (source, target)
+    if not fixed.mesh and (moving.mesh or fixed.noise > ASSESSING.noisier * moving.noise):
+        pair, moving, fixed = pair.reversed(), fixed, moving  # the cleaner one is the better ruler
+    if fixed.mesh:
+        return functools.partial(to_faces, pair, fixed.mesh, transform, reach)
+    is_blurred = moving.noise > ASSESSING.noisier * fixed.noise
+    return functools.partial(between_scans, pair, is_blurred, transform, reach)
