@@ -13,7 +13,7 @@ from sdrsac_cli.cli.options import Columns, Deviation, Quiet, Verbose, with_sett
 from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
-from sdrsac_cli.record import Record, error_record, exit_status, pair_name
+from sdrsac_cli.record import error_record, exit_status, pair_name
 from sdrsac_cli.runtime.printable import printable
 from sdrsac_cli.runtime.quick_import import import_numba
 
@@ -54,6 +54,7 @@ def register(
 ) -> None:
     """Find the rigid motion that takes SRC onto DST."""
     from sdrsac_cli.cli.register_outputs import Outputs
+    from sdrsac_cli.cli.register_summary import summary
     from sdrsac_cli.io.clouds import check_faces
     from sdrsac_cli.io.sidecars.records import record_json
 
@@ -95,29 +96,10 @@ def register(
         if as_json:
             show(record_json(record))
         elif not quiet:
-            show(printable(summary(record), keep=LAYOUT))
+            show(printable(summary(record, scans[0].prepared), keep=LAYOUT))
     finally:  # a closed pipe must not cost the files
         outputs.write(record, *scans, columns, matches, deviation, threads)
     raise typer.Exit(exit_status([record["status"]]))
-
-
-def summary(record: Record) -> str:
-    lines = [f"{record['status']} (confidence {record['confidence']:.3f}): {record['reason']}"]
-    if record["transform"] is not None:
-        rmse = "" if record["rmse"] is None else f", RMSE {record['rmse']:.3g}"
-        cells = [[repr(value) for value in row] for row in record["transform"]]
-        width = max(len(cell) for row in cells for cell in row)
-        lines += [
-            f"consensus  {record['consensus']} of {record['source_points']} source points "
-            f"({record['fitness']:.1%}) within {record['config']['epsilon']:g}{rmse}",
-            f"motion     turned {record['rotation_deg']:.2f} degrees, "
-            f"centroid moved {record['centroid_shift']:.4g}",
-            f"time       {record['seconds']['total']:.2f} s (samples: {record['iterations']}, "
-            f"solves: {record['sdp_solves']}, stopped by: {record['stopped_by']})",
-            "transform (target = transform @ source)",
-            *(" ".join(cell.rjust(width + 1) for cell in row) for row in cells),
-        ]
-    return "\n".join(lines)
 
 
 @contextmanager
