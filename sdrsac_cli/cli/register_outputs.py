@@ -74,9 +74,16 @@ class Outputs(NamedTuple):
 
             write_plot(self.plot, record, source.surface_points, target.surface_points)
         if self.report:
-            from sdrsac_cli.report.pair import write_pair_report
+            _write_report(self.report, record, source, target, threads)
 
-            write_pair_report(self.report, record, source.surface_points, target.surface_points)
+
+def _write_report(path: Path, record: Record, source: Scan, target: Scan, threads: int | None) -> None:
+    from sdrsac_cli.analysis.deviation import Deviation
+    from sdrsac_cli.report.pair import write_pair_report
+
+    with Team(threads) as team:
+        deviation = Deviation(source.prepared, target.prepared, record, team) if record["transform"] else None
+        write_pair_report(path, record, source.surface_points, target.surface_points, deviation)
 
 
 def _deviation(path: Path, record: Record, source: Scan, target: Scan, team: Team) -> Deviation:

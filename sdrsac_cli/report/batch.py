@@ -11,13 +11,21 @@ import numpy as np
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
 from sdrsac_cli.report.page import Cell, Page, Row
-from sdrsac_cli.report.scans import sketch_files
-from sdrsac_cli.report.sketch import Sketch
+from sdrsac_cli.report.preview import Preview
+from sdrsac_cli.report.scans import preview_files
 from sdrsac_cli.report.views import pair_views
-from sdrsac_cli.report.wording import describe, stray_note
+from sdrsac_cli.report.wording import cause_remark, describe, stray_note
 
 STATUS_ORDER = ("ambiguous", "failed", "error", "aligned")
-FIGURES = {"confidence": "Confidence", "fitness": "Fitness", "rmse": "RMSE", "rotation_deg": "Turn"}
+FIGURES = {
+    "confidence": "Confidence",
+    "fitness": "Fitness",
+    "rmse": "RMSE",
+    "residual": "Residual",
+    "changed": "Changed",
+    "uncertainty": "Uncertainty",
+    "rotation_deg": "Turn",
+}
 HEADINGS = ("Status", "Pair", *FIGURES.values(), "Seconds")
 # Doubtful pairs are the ones that get looked at, so their scans keep more points. The files of an error
 # are not read for its sake: what hung or killed a worker would do the same here.
@@ -37,7 +45,7 @@ def write_batch_report(
     weights: Counter[Path] = Counter()
     for record, pair in zip(ordered, files, strict=True):
         weights.update(dict.fromkeys(pair, SCAN_WEIGHTS[record["status"]]))
-    sketches = sketch_files(+weights, columns)
+    previews = preview_files(+weights, columns)
 
     page = Page()
     rows = []
@@ -45,7 +53,7 @@ def write_batch_report(
         key, text = f"pair-{number}", describe(record)
         page.blocks[key] = {
             "text": text,
-            **pair_pictures(page, record, sketches.get(source), sketches.get(target)),
+            **pair_pictures(page, record, previews.get(source), previews.get(target)),
         }
         rows.append(Row(key, record["status"], _cells(record, text)))
     tally = Counter(record["status"] for record in ordered)
@@ -57,7 +65,7 @@ def _cells(record: Record, text: dict[str, str]) -> list[Cell]:
     values: dict[str, Any] = {**record, "seconds": record["seconds"].get("total")}
     remark = text["reason"] if status == "error" else ""
     return [
-        Cell(status, STATUS_ORDER.index(status), badge=status),
+        Cell(status, STATUS_ORDER.index(status), badge=status, remark=cause_remark(record)),
         Cell(text["id"], paths=(text["source"], text["target"]), remark=remark),
         *(Cell(text[field], values[field]) for field in (*FIGURES, "seconds")),
     ]
@@ -66,22 +74,22 @@ def _cells(record: Record, text: dict[str, str]) -> list[Cell]:
 def pair_pictures(
     page: Page,
     record: Record,
-    source: Sketch | str | None,
-    target: Sketch | str | None,
+    source: Preview | str | None,
+    target: Preview | str | None,
     others: Mapping[str, np.ndarray] | None = None,
 ) -> dict:
-    """What static/pairs.js shows of a pair. A scan without a sketch has the reason in its place."""
-    if not (isinstance(source, Sketch) and isinstance(target, Sketch)):
+    """What static/pairs.js shows of a pair. A scan without a preview has the reason in its place."""
+    if not (isinstance(source, Preview) and isinstance(target, Preview)):
         faults = [fault for fault in (source, target) if isinstance(fault, str)]
         return {"views": [], "note": f"No view: {'; '.join(faults) or 'this pair gave an error'}."}
     notes = [stray_note(source, target)]
-    for role, sketch, registered in (
+    for role, preview, registered in (
         ("source", source, record["source_points"]),
         ("target", target, record["target_points"]),
     ):
-        if registered not in (None, sketch.total):
+        if registered not in (None, preview.total):
             notes.append(
-                f"The {role} has changed since it was registered: it has {sketch.total:,} points now."
+                f"The {role} has changed since it was registered: it has {preview.total:,} points now."
             )
     views = [page.view_data(view) for view in pair_views(record, source, target, others)]
     return {"views": views, "note": " ".join(notes).strip()}

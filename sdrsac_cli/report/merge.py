@@ -13,16 +13,17 @@ from sdrsac_cli.multiway.model import Model, PairEntry, ScanEntry
 from sdrsac_cli.report import check_available
 from sdrsac_cli.report.batch import pair_pictures
 from sdrsac_cli.report.page import Cell, Page, Row
-from sdrsac_cli.report.scans import sketch_files
-from sdrsac_cli.report.sketch import Sketch
-from sdrsac_cli.report.stance import choose_stance
+from sdrsac_cli.report.preview import Preview
+from sdrsac_cli.report.scans import FEWEST_POINTS, preview_files
+from sdrsac_cli.report.viewpoint import choose_viewpoint
 from sdrsac_cli.report.views import Layer, framed_view
-from sdrsac_cli.report.wording import MISSING, describe
+from sdrsac_cli.report.wording import MISSING, cause_remark, describe
 from sdrsac_cli.runtime.printable import printable
 
 MODEL_POINTS = 200_000  # more would make the model slow to turn
+SECTION_POINTS = 1_000_000  # a thin section holds about a hundredth of them
 SCAN_HEADINGS = ("Status", "Scan", "Number", "Component", "Links")
-PAIR_HEADINGS = ("Link", "Pair", "Verdict", "Confidence", "Residual")
+PAIR_HEADINGS = ("Link", "Pair", "Verdict", "Confidence", "Uncertainty", "Residual")
 # In the order of the tables, each with the status whose colour it takes.
 SCAN_GROUPS = {"error": "error", "unplaced": "failed", "placed": "aligned"}
 PAIR_GROUPS = {"error": "error", "rejected": "failed", "used": "aligned", "unused": "plain"}
@@ -37,21 +38,21 @@ REJECTIONS = {
 }
 HUES = 23
 
-Sketches = list[Sketch | str | None]
+Previews = list[Preview | str | None]
 
 
 def write_merge_report(path: str | os.PathLike[str], model: Model, columns: str | None = None) -> None:
     check_available("report")
     weights = {Path(scan["path"]): 1 for scan in model.scans if scan["status"] != "error"}
-    by_path = sketch_files(weights, columns, most=MODEL_POINTS // len(model.scans))
-    sketches: Sketches = [by_path.get(Path(scan["path"])) for scan in model.scans]
+    by_path = preview_files(weights, columns, most=SECTION_POINTS // len(model.scans))
+    previews: Previews = [by_path.get(Path(scan["path"])) for scan in model.scans]
     page = Page()
-    views = [_component_views(page, model, sketches, number) for number in range(len(model.components))]
+    views = [_component_views(page, model, previews, number) for number in range(len(model.components))]
     page.blocks["model"] = {"views": [view for pair in views for view in pair]}
     scan_rows = [_scan_row(number, scan) for number, scan in enumerate(model.scans)]
     scan_rows.sort(key=lambda row: list(SCAN_GROUPS).index(row.group))
     pairs = sorted(model.pairs, key=lambda p: (list(PAIR_GROUPS).index(_group(p)), -(p["residual"] or 0)))
-    pair_rows = [_pair_row(page, f"pair-{n}", pair, model, sketches) for n, pair in enumerate(pairs)]
+    pair_rows = [_pair_row(page, f"pair-{n}", pair, model, previews) for n, pair in enumerate(pairs)]
     page.write(
         path,
         "merge.html",
@@ -77,20 +78,20 @@ def _group(pair: PairEntry) -> str:
     return "used" if pair["used"] else {"error": "error", "aligned": "rejected"}.get(pair["status"], "unused")
 
 
-def _component_views(page: Page, model: Model, sketches: Sketches, component: int) -> list[dict[str, Any]]:
+def _component_views(page: Page, model: Model, previews: Previews, component: int) -> list[dict[str, Any]]:
     """The scans; and, since they would hide it, the graph on its own, with a node at each one's centre."""
     layers = {
-        number: Layer(_label(number, scan), scan_colour(number), sketch, np.array(scan["transform"]))
-        for number, (scan, sketch) in enumerate(zip(model.scans, sketches, strict=True))
-        if scan["component"] == component and isinstance(sketch, Sketch)
+        number: Layer(_label(number, scan), scan_colour(number), preview, np.array(scan["transform"]))
+        for number, (scan, preview) in enumerate(zip(model.scans, previews, strict=True))
+        if scan["component"] == component and isinstance(preview, Preview)
     }
     if not layers:
         return []
-    stance = choose_stance(next(iter(layers.values())).sketch)
+    viewpoint = choose_viewpoint(next(iter(layers.values())).preview)
     is_alone = len(model.components) == 1
-    view = framed_view("Model" if is_alone else f"Component {component}", list(layers.values()), stance)
+    view = framed_view("Model" if is_alone else f"Component {component}", list(layers.values()), viewpoint)
     centres = {
-        number: move_with_blas(layer.sketch.probe.mean(axis=0), layer.matrix).round(4).tolist()
+        number: move_with_blas(layer.preview.core.mean(axis=0), layer.matrix).round(4).tolist()
         for number, layer in zip(layers, view.layers, strict=True)
     }
     ends: dict[str, list[Any]] = {group: [] for group in LINE_COLOURS}
@@ -102,7 +103,8 @@ def _component_views(page: Page, model: Model, sketches: Sketches, component: in
         "nodes": list(centres.values()),
         "lines": [{"name": group, "colour": LINE_COLOURS[group], "ends": ends[group]} for group in ends],
     }
-    return [page.view_data(view), page.view_data(view) | graph]
+    scans = page.view_data(view, max(MODEL_POINTS // len(layers), FEWEST_POINTS))
+    return [scans, scans | graph]
 
 
 def _scan_row(number: int, scan: ScanEntry) -> Row:
@@ -118,22 +120,25 @@ def _scan_row(number: int, scan: ScanEntry) -> Row:
     return Row(_label(number, scan), status, cells)
 
 
-def _pair_row(page: Page, key: str, pair: PairEntry, model: Model, sketches: Sketches) -> Row:
+def _pair_row(page: Page, key: str, pair: PairEntry, model: Model, previews: Previews) -> Row:
     group, residual, ends = _group(pair), pair["residual"], (pair["source_scan"], pair["target_scan"])
-    text = describe(pair) | {"use": REJECTIONS[pair["rejection"]]}
+    record = pair.copy()
+    record["residual"] = pair["surface_residual"]
+    text = describe(record) | {"use": REJECTIONS[pair["rejection"]]}
     source, target = (model.scans[number] for number in ends)
     others = {}
     if source["transform"] and target["transform"] and source["component"] == target["component"]:
         others["In the model"] = np.linalg.solve(target["transform"], source["transform"])
     page.blocks[key] = {
         "text": text,
-        **pair_pictures(page, pair, sketches[ends[0]], sketches[ends[1]], others),
+        **pair_pictures(page, pair, previews[ends[0]], previews[ends[1]], others),
     }
     cells = [
         Cell(group, list(PAIR_GROUPS).index(group), badge=PAIR_GROUPS[group]),
         Cell(text["id"], remark={"rejected": text["use"], "error": text["reason"]}.get(group, "")),
-        Cell(pair["status"]),
+        Cell(pair["status"], remark=cause_remark(pair)),
         Cell(text["confidence"], pair["confidence"]),
+        Cell(text["uncertainty"], pair["uncertainty"]),
         Cell(MISSING if residual is None else f"{residual:.3g}", residual),
     ]
     return Row(key, group, cells)

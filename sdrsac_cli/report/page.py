@@ -10,10 +10,11 @@ import numpy as np
 
 from sdrsac_cli import __version__
 from sdrsac_cli.io.safe import write_text
-from sdrsac_cli.report.sketch import Sketch
+from sdrsac_cli.report.preview import Preview
 from sdrsac_cli.report.views import View
 
 FOLDER = Path(__file__).parent
+DRAWN_POINTS = 40_000
 COARSE_POINTS = 4000  # so few lie much further apart than 1/255 of the scan: one byte a coordinate will do
 
 
@@ -41,16 +42,26 @@ class Page:
 
     def __init__(self) -> None:
         self.blocks: dict[str, Any] = {}
-        self._stored: dict[int, tuple[str, np.ndarray, Sketch]] = {}  # holding a sketch keeps its id unique
+        self._stored: dict[int, tuple[str, np.ndarray, Preview]] = {}  # holding a preview keeps its id unique
 
-    def view_data(self, view: View) -> dict[str, Any]:
-        """A view as static/viewer.js takes it. A scan is stored once, however many views show it."""
+    def view_data(self, view: View, drawn: int = DRAWN_POINTS) -> dict[str, Any]:
+        """A view as static/viewer.js takes it. A scan is stored once, however many views show it.
+
+        The 3D picture has the first `drawn` points of each scan, and a section has all.
+        """
         layers = []
         for layer in view.layers:
-            key, from_grid = self._store(layer.sketch)
+            key, from_grid = self._store(layer.preview)
             matrix = [float(f"{value:.7g}") for value in (layer.matrix @ from_grid)[:3].flat]
             layers.append({"name": layer.name, "colour": layer.colour, "scan": key, "matrix": matrix})
-        return {"title": view.title, "note": view.note, "elevation": view.elevation, "layers": layers}
+        return {
+            "title": view.title,
+            "note": view.note,
+            "elevation": view.elevation,
+            "layers": layers,
+            "drawn": drawn,
+            "to_common": None if view.to_common is None else view.to_common[:3].ravel().tolist(),
+        }
 
     def write(self, path: str | os.PathLike[str], template: str, **context: Any) -> None:
         """Render templates/`template`, which extends base.html. Text must be `printable` already."""
@@ -69,19 +80,19 @@ class Page:
         )
         write_text(Path(path), html)
 
-    def _store(self, sketch: Sketch) -> tuple[str, np.ndarray]:
+    def _store(self, preview: Preview) -> tuple[str, np.ndarray]:
         """Quantise onto a grid. Returns the block's key and the matrix from the grid to the file's frame."""
-        if id(sketch) not in self._stored:
-            width = 1 if len(sketch.points) <= COARSE_POINTS < sketch.total else 2
-            low = sketch.points.min(axis=0)
-            step = np.ptp(sketch.points, axis=0) / (256**width - 1)
-            grid = np.rint((sketch.points - low) / np.where(step > 0, step, 1)).astype(f"<u{width}")
+        if id(preview) not in self._stored:
+            width = 1 if len(preview.points) <= COARSE_POINTS < preview.total else 2
+            low = preview.points.min(axis=0)
+            step = np.ptp(preview.points, axis=0) / (256**width - 1)
+            grid = np.rint((preview.points - low) / np.where(step > 0, step, 1)).astype(f"<u{width}")
             from_grid = np.diag([*step, 1])
             from_grid[:3, 3] = low
             key = f"scan-{len(self._stored)}"
             self.blocks[key] = {"width": width, "grid": base64.b64encode(grid.tobytes()).decode()}
-            self._stored[id(sketch)] = key, from_grid, sketch
-        return self._stored[id(sketch)][:2]
+            self._stored[id(preview)] = key, from_grid, preview
+        return self._stored[id(preview)][:2]
 
 
 def points_that_fit(size: float) -> int:

@@ -13,7 +13,7 @@ from sdrsac_cli.geometry.points import move_with_blas
 from sdrsac_cli.io.safe import atomic_path
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
-from sdrsac_cli.report.sketch import make_sketch
+from sdrsac_cli.report.preview import make_preview
 from sdrsac_cli.report.views import SOURCE_COLOUR, TARGET_COLOUR, View, pair_views
 from sdrsac_cli.report.wording import describe, stray_note
 
@@ -37,7 +37,7 @@ def write_plot(
     from matplotlib import font_manager, style
     from matplotlib.figure import Figure
 
-    source, target = (make_sketch(points, POINTS_PER_SCAN) for points in (source_points, target_points))
+    source, target = (make_preview(points, POINTS_PER_SCAN) for points in (source_points, target_points))
     views = pair_views(record, source, target)
     installed = font_manager.fontManager.get_font_names()
     fonts = ["DejaVu Sans", *(font for font in FALLBACK_FONTS if font in installed)]
@@ -63,7 +63,7 @@ def _draw(axes: "Axes", view: View) -> None:
         return
     sin, cos = np.sin(view.elevation), np.cos(view.elevation)
     to_screen = np.array([[1, 0, 0], [0, sin, cos], [0, -cos, sin]])  # right, up and towards the eye
-    clouds = [move_with_blas(layer.sketch.points, layer.matrix) @ to_screen.T for layer in view.layers]
+    clouds = [move_with_blas(layer.preview.points, layer.matrix) @ to_screen.T for layer in view.layers]
     colours = np.vstack([_shaded(layer.colour, c) for layer, c in zip(view.layers, clouds, strict=True)])
     points = np.vstack(clouds)
     far_first = np.argsort(points[:, 2])  # over both scans together, so that neither paints the other out

@@ -10,7 +10,7 @@ from sdrsac_cli.errors import SdrsacError
 from sdrsac_cli.geometry.points import finite_points
 from sdrsac_cli.io.clouds import read_points
 from sdrsac_cli.report.page import points_that_fit
-from sdrsac_cli.report.sketch import Sketch, make_sketch
+from sdrsac_cli.report.preview import Preview, make_preview
 from sdrsac_cli.runtime.printable import printable
 from sdrsac_cli.runtime.scan_names import file_of
 
@@ -21,13 +21,13 @@ READERS = 2  # each holds a whole scan in memory
 log = logging.getLogger(__name__)
 
 
-def sketch_files(
+def preview_files(
     weights: Mapping[Path, float], columns: str | None = None, most: int = MOST_POINTS
-) -> dict[Path, Sketch | str]:
-    """Each file's sketch, or the reason why it has none. A file's share of the page follows its weight."""
+) -> dict[Path, Preview | str]:
+    """Each file's preview, or the reason why it has none. A file's share of the page follows its weight."""
     total = sum(weights.values())
 
-    def sketch(path: Path) -> Sketch | str:
+    def preview(path: Path) -> Preview | str:
         count = max(min(points_that_fit(PAGE_BYTES * weights[path] / total), most), FEWEST_POINTS)
         if not os.path.isfile(file_of(path)):  # a pipe in its place would block for ever
             return printable(f"{path}: the file is no longer there")
@@ -37,10 +37,10 @@ def sketch_files(
             return printable(str(error))
         except MemoryError:
             return printable(f"{path}: too large to read again")
-        return make_sketch(points, count) if len(points) else printable(f"{path}: no finite points")
+        return make_preview(points, count) if len(points) else printable(f"{path}: no finite points")
 
     with ThreadPoolExecutor(READERS) as pool:
-        sketches = dict(zip(weights, pool.map(sketch, weights), strict=True))
-    if faults := [fault for fault in sketches.values() if isinstance(fault, str)]:
-        log.warning("the report cannot draw %d of %d scans (%s)", len(faults), len(sketches), faults[0])
-    return sketches
+        previews = dict(zip(weights, pool.map(preview, weights), strict=True))
+    if faults := [fault for fault in previews.values() if isinstance(fault, str)]:
+        log.warning("the report cannot draw %d of %d scans (%s)", len(faults), len(previews), faults[0])
+    return previews

@@ -11,8 +11,8 @@ import numpy as np
 
 from sdrsac_cli.geometry.points import enclosing_ball, move_with_blas
 from sdrsac_cli.record import Record
-from sdrsac_cli.report.sketch import Sketch
-from sdrsac_cli.report.stance import Stance, choose_stance
+from sdrsac_cli.report.preview import Preview
+from sdrsac_cli.report.viewpoint import Viewpoint, choose_viewpoint
 
 SOURCE_COLOUR = "#e8790c"  # orange and blue stay apart for colour-blind readers
 TARGET_COLOUR = "#1f6fc4"
@@ -23,7 +23,7 @@ FAR_APART = 2  # in sums of the two scans' radii
 class Layer:
     name: str
     colour: str
-    sketch: Sketch
+    preview: Preview
     matrix: np.ndarray  # 4×4, from the file's coordinates
 
 
@@ -33,22 +33,23 @@ class View:
     layers: list[Layer]
     elevation: float  # of the eye above the horizon, in radians
     note: str = ""
+    to_common: np.ndarray | None = None  # 4×4, back to the frame that the layers share, in the files' unit
 
 
 def pair_views(
-    record: Record, source: Sketch, target: Sketch, others: Mapping[str, np.ndarray] | None = None
+    record: Record, source: Preview, target: Preview, others: Mapping[str, np.ndarray] | None = None
 ) -> list[View]:
     """Before, then `others` (more poses of the source, by title), and after if there is a transform."""
-    stance = choose_stance(target)
+    viewpoint = choose_viewpoint(target)
 
     def view(title: str, source_pose: np.ndarray, note: str) -> View:
         layers = [
             Layer("source", SOURCE_COLOUR, source, source_pose),
             Layer("target", TARGET_COLOUR, target, np.eye(4)),
         ]
-        return framed_view(title, layers, stance, note)
+        return framed_view(title, layers, viewpoint, note)
 
-    views = [view("Before", *_starting_pose(source, target, stance.axes[0]))]
+    views = [view("Before", *_starting_pose(source, target, viewpoint.axes[0]))]
     views += [view(title, pose, "") for title, pose in (others or {}).items()]
     if record["transform"] is not None:
         note = "" if record["status"] == "aligned" else "This is the best pose found; it may be wrong."
@@ -56,20 +57,20 @@ def pair_views(
     return views
 
 
-def framed_view(title: str, layers: Sequence[Layer], stance: Stance, note: str = "") -> View:
+def framed_view(title: str, layers: Sequence[Layer], viewpoint: Viewpoint, note: str = "") -> View:
     """Take layers whose matrices lead to one common frame on into a view's coordinates."""
-    probes = np.vstack([move_with_blas(layer.sketch.probe, layer.matrix) for layer in layers])
-    centre, radius = enclosing_ball(probes @ stance.axes.T)
+    cores = np.vstack([move_with_blas(layer.preview.core, layer.matrix) for layer in layers])
+    centre, radius = enclosing_ball(cores @ viewpoint.axes.T)
     to_view = np.eye(4)
-    to_view[:3] = np.column_stack([stance.axes, -centre]) / (radius or 1.0)
+    to_view[:3] = np.column_stack([viewpoint.axes, -centre]) / (radius or 1.0)
     framed = [replace(layer, matrix=to_view @ layer.matrix) for layer in layers]
-    return View(title, framed, stance.elevation, note)
+    return View(title, framed, viewpoint.elevation, note, np.linalg.inv(to_view))
 
 
-def _starting_pose(source: Sketch, target: Sketch, right: np.ndarray) -> tuple[np.ndarray, str]:
+def _starting_pose(source: Preview, target: Preview, right: np.ndarray) -> tuple[np.ndarray, str]:
     """The source where it lies, unless that would shrink both scans to dots."""
-    source_centre, source_radius = enclosing_ball(source.probe)
-    target_centre, target_radius = enclosing_ball(target.probe)
+    source_centre, source_radius = enclosing_ball(source.core)
+    target_centre, target_radius = enclosing_ball(target.core)
     distance, reach = np.linalg.norm(source_centre - target_centre), source_radius + target_radius
     pose = np.eye(4)
     if distance <= FAR_APART * reach:

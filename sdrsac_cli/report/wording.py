@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from sdrsac_cli.record import Record
-from sdrsac_cli.report.sketch import Sketch
+from sdrsac_cli.report.preview import Preview
 from sdrsac_cli.runtime.printable import printable
 
 MISSING = "–"
@@ -20,6 +20,11 @@ def describe(record: Record) -> dict[str, str]:
         "target": printable(record["target"] or "(array)"),
         "status": record["status"],
         "reason": printable(record["reason"]),
+        "cause": record["cause"],
+        "residual": _number(record["residual"], "{:.3g}"),
+        "changed": _number(record["changed"], "{:.1%}"),
+        "uncertainty": _number(record["uncertainty"], "{:.2g}"),
+        "scale": _number(record["scale"], "{:.6g}"),
         "confidence": _number(record["confidence"], "{:.2f}"),
         "fitness": _number(record["fitness"], "{:.1%}"),
         "consensus": _number(record["consensus"], "{:,}"),
@@ -39,8 +44,13 @@ def describe(record: Record) -> dict[str, str]:
     }
 
 
-def stray_note(*sketches: Sketch) -> str:
-    return "Far stray points are not drawn." if any(sketch.has_strays for sketch in sketches) else ""
+def cause_remark(record: Record) -> str:
+    """For below the status in a table, where it says more than the status does."""
+    return "" if record["cause"] in ("ok", "error") else record["cause"]
+
+
+def stray_note(*previews: Preview) -> str:
+    return "Far stray points are not drawn." if any(preview.has_strays for preview in previews) else ""
 
 
 def _number(value: float | None, pattern: str) -> str:

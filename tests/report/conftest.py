@@ -35,10 +35,15 @@ def example():
 def make_record():
     def make(transform, **fields):
         record = error_record("pair", "a.ply", "b.ply", "A reason.", Settings(epsilon=0.15).model_dump())
-        record["status"] = "failed"
+        record.update(status="failed", cause="no_fit")
         if transform is not None:
             record.update(
-                status="aligned", transform=transform.tolist(), confidence=0.9, fitness=0.4, rmse=0.1
+                status="aligned",
+                cause="ok",
+                transform=transform.tolist(),
+                confidence=0.9,
+                fitness=0.4,
+                rmse=0.1,
             )
         return record | fields
 

@@ -5,7 +5,9 @@ import io
 import numpy as np
 import pytest
 
+from sdrsac_cli.analysis.deviation import Deviation
 from sdrsac_cli.multiway.model import Model
+from sdrsac_cli.registration.preprocess.scan import prepare
 from sdrsac_cli.report import scans
 from sdrsac_cli.report.batch import write_batch_report
 from sdrsac_cli.report.merge import write_merge_report
@@ -32,6 +34,11 @@ def eye(page):
 
 def field(page, name):
     return page.locator(f"[data-field={name}]").text_content()
+
+
+def section(page):
+    """Each colour's points in the section, as lists of x and of y."""
+    return page.evaluate("document.querySelector('.drawing').data.map(trace => [trace.x, trace.y])")
 
 
 def listed(page):
@@ -77,6 +84,52 @@ def test_a_pair_page(tmp_path, visit, example, make_record, coloured):
     assert abs(eye(page)["x"] - start["x"]) > 0.1  # the turn outlasts the switch
 
 
+def test_deviations_and_a_section_of_a_known_bump(tmp_path, visit, make_record):
+    x, y = np.random.default_rng(0).uniform(0, [[40], [20]], (2, 8000))
+    ground = np.c_[x, y, 0.1 * y] + UTM
+    source, target = ground[:4000] - UTM, ground[4000:][x[4000:] < 34]
+    source[(x[:4000] > 20) & (x[:4000] < 28), 2] += 0.25
+    back = np.eye(4)
+    back[:3, 3] = UTM
+    record = make_record(back, cause="ok", residual=0.002, changed=0.235, uncertainty=0.00071)
+    deviation = Deviation(prepare(source), prepare(target), record)
+    write_pair_report(tmp_path / "a.html", record, source, target, deviation)
+    page = visit(tmp_path / "a.html")
+
+    figures = [field(page, name) for name in ("cause", "residual", "changed", "uncertainty")]
+    assert figures == ["ok", "0.002", "23.5%", "0.00071"]
+    red, green, _ = np.moveaxis(np.asarray(picture(page).convert("RGB"), dtype=int)[:, :500], 2, 0)
+    assert np.sum(red - green > 100) > 1000
+    marker = "document.querySelector('.scene').data[0].marker"
+    values = np.array(page.evaluate(f"[...{marker}.color]"))
+    assert np.mean(np.abs(values - 0.25) < 0.005) == pytest.approx(8 / 34, abs=0.02)
+    assert np.mean(np.abs(values) < 0.005) == pytest.approx(26 / 34, abs=0.02)
+    assert "files' unit" in page.locator(".scene .cbtitle").text_content()
+    assert "Positive is upward" in page.locator(".colouring").text_content()
+    page.fill(".colouring input", "0.6")
+    page.press(".colouring input", "Enter")
+    settle(page)
+    assert page.evaluate(f"[{marker}.cmin, {marker}.cmax]") == [-0.6, 0.6]
+
+    def rises():
+        """Of each scan's slice, above the true ground."""
+        slices = [np.array(points) - UTM[1:, None] for points in section(page)]
+        assert min(len(y) for y, _ in slices) > 20
+        return [np.median(z - 0.1 * y) for y, z in slices]
+
+    assert rises() == pytest.approx([0, 0], abs=0.001)
+    page.fill("[name=position]", "0.6")
+    place = page.locator(".section output").first.text_content()
+    assert float(place.removeprefix("x = ")) == pytest.approx(UTM[0] + 24, abs=0.05)
+    assert rises() == pytest.approx([0.25, 0], abs=0.001)
+    thin = len(section(page)[0][0])
+    page.fill("[name=thickness]", "-1")
+    assert len(section(page)[0][0]) > 5 * thin
+    page.click("text=Across y")
+    settle(page)
+    assert np.ptp(section(page)[0][0]) == pytest.approx(40, abs=1)
+
+
 def test_a_batch_page(tmp_path, visit, example, make_record, coloured, caplog):
     source, target, truth = example
     for name, points in [("a.xyz", source[:2000]), ("b.xyz", target[:2000])]:
@@ -88,10 +141,10 @@ def test_a_batch_page(tmp_path, visit, example, make_record, coloured, caplog):
 
     records = [
         pair("p10", rmse=10.0, confidence=0.7, source="gone\udce9.xyz", target="torn.ply"),
-        pair("p9", rmse=9.0, source_points=5),
+        pair("p9", rmse=9.0, residual=0.5, changed=0.25, uncertainty=0.125, source_points=5),
         pair(MARKUP, None, status="error", source=MARKUP, reason=MARKUP),
         pair("no pose", None),
-        pair("doubt", status="ambiguous", rmse=1e-5),
+        pair("doubt", status="ambiguous", cause="free_motion", rmse=1e-5),
     ]
     write_batch_report(
         tmp_path / "a.html", records, lambda r: (tmp_path / r["source"], tmp_path / r["target"])
@@ -117,6 +170,11 @@ def test_a_batch_page(tmp_path, visit, example, make_record, coloured, caplog):
     assert r"gone\xe9.xyz: the file is no longer there" in note and "torn.ply: " in note
     assert "source has changed" in next_pair()
     assert all(mask.sum() > 1000 for mask in coloured(picture(page)))
+
+    headings, *rows = [row.split("\t") for row in page.locator("tr").all_inner_texts()]
+    shown = dict(zip(headings, rows[-1], strict=True))
+    assert [shown[name] for name in ("Residual", "Changed", "Uncertainty")] == ["0.5", "25.0%", "0.12"]
+    assert rows[0][0].split() == ["ambiguous", "free_motion"]
 
     page.click("th >> text=RMSE")
     assert listed(page) == ["doubt", "p9", "p10", "no pose", MARKUP]
@@ -147,7 +205,9 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
 
     def pair(source, target, residual, rejection=None):
         own = {"source_scan": source, "target_scan": target, "residual": residual, "rejection": rejection}
-        return make_record(truth, id=f"{source} to {target}", used=not rejection, **own)
+        return make_record(
+            truth, id=f"{source} to {target}", used=not rejection, surface_residual=0.003, **own
+        )
 
     entries = [
         scan("<img src=x>.xyz", target[target[:, 1] > 0], np.eye(4)),
@@ -167,7 +227,8 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
 
     def drawn(mode, part):
         settle(page)
-        traces = f"document.querySelector('#scans .scene').data.filter(trace => trace.mode == '{mode}')"
+        traces = "document.querySelector('#scans .scene').data.filter(trace => !trace.name)"
+        traces += f".filter(trace => trace.mode == '{mode}')"
         return page.evaluate(f"{traces}.map(trace => trace.{part})")
 
     assert page.locator("h1").text_content() == "5 of 6 scans placed in 2 separate components"
@@ -176,6 +237,11 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
     assert page.locator("img").count() == 0
     assert len(set(drawn("markers", "marker.colorscale[1][1]"))) == 3
     assert len(np.unique(np.asarray(picture(page).convert("HSV"))[..., 0] // 32)) >= 3
+    page.fill("[name=thickness]", "-0.7")
+    assert sum(len(x) > 0 for x, _ in section(page)) >= 2 and len(section(page)) == 3
+    page.uncheck("#scans label:has-text('b.xyz') input")
+    settle(page)
+    assert len(section(page)) == 2
     page.click("text=Links of 0")
     assert drawn("lines", "x.length") == [6, 3]  # two used and one rejected, each with a break after it
     page.click("#scans td >> text=e.xyz")
@@ -188,6 +254,7 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
         ("used", "0.02"),
         ("used", "0.01"),
     ]
+    assert field(page, "residual") == "0.003"  # between the surfaces, and not the table's
     assert "put these two scans elsewhere" in field(page, "use")
     assert page.locator("#links .viewer .switch button").all_text_contents() == [
         "Before",

@@ -1,4 +1,4 @@
-// The residuals against ε, from report.pair.residual_histogram.
+// The distances against ε, from report.pair.distance_histogram.
 
 async function drawHistogram(root, { epsilon, bin_width: width, shares }) {
   await plotlyReady;

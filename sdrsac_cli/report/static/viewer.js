@@ -1,6 +1,5 @@
 // A rotatable picture of scans, in templates/viewer.html. Its views come from report.page.Page.view_data.
 
-const GREY = "#c9ced6";
 const BACKDROP_POINTS = 6000; // of the scans behind a graph
 
 class Viewer {
@@ -11,6 +10,10 @@ class Viewer {
     this.legend = root.querySelector(".legend");
     this.subject = 0; // the camera stays put while this does
     this.chosenTitle = null;
+    this.section = null; // a page may attach one, which then cuts whatever is shown
+    this.colouring = root.querySelector(".colouring");
+    this.limit = this.colouring.querySelector("input");
+    this.limit.onchange = () => this.drawSoon();
   }
 
   // Offers `views` of one subject, starting with the kind that the reader chose last, or else the last one.
@@ -38,6 +41,9 @@ class Viewer {
     this.view = view;
     this.highlighted = highlighted;
     press(this.switch, button);
+    this.colouring.hidden = !view.deviation;
+    this.legend.hidden = Boolean(view.deviation);
+    this.colouring.querySelector("span").textContent = view.deviation?.meaning ?? "";
     this.legend.replaceChildren(...[...(view.lines ?? []), ...view.layers].map((part) => this.legendEntry(part)));
     this.root.querySelector(".note").textContent = `${view.note} ${this.note}`.trim();
     this.drawSoon();
@@ -72,28 +78,25 @@ class Viewer {
     this.timer = timer;
   }
 
-  draw() {
-    const isShown = ({ name }) => !this.hiddenNames.has(name);
-    const clouds = this.view.layers.map(layerPoints);
+  async draw() {
+    const { layers, drawn, deviation, nodes, elevation } = this.view;
+    const whole = layers.map(layerPoints);
+    const clouds = whole.map((cloud) => leading(cloud, drawn));
     const count = clouds.reduce((sum, cloud) => sum + cloud.x.length, 0);
     const size = Math.min(3, Math.max(1.2, 200 / Math.sqrt(count)));
-    const { layers, nodes, lines = [] } = this.view;
-    const colourOf = ({ name, colour }) => ([null, name].includes(this.highlighted) ? colour : GREY);
-    const byColour = new Map(); // a trace for each of a thousand scans would take minutes
-    for (const [at, layer] of layers.entries()) {
-      const colour = nodes ? GREY : colourOf(layer);
-      const cloud = nodes ? thinned(clouds[at], Math.ceil(count / BACKDROP_POINTS)) : clouds[at];
-      if (isShown(layer)) byColour.set(colour, [...(byColour.get(colour) ?? []), cloud]);
+    const traces = deviation ? this.colouredSource(clouds[0], 1.5 * size) : this.plainScans(clouds, count, size);
+    if (this.section) {
+      const colours = layers.map((layer) => (deviation || this.isShown(layer) ? this.colourOf(layer) : null));
+      await this.section.show(this.view, whole, colours);
+      const cut = clouds.filter((_, at) => colours[at]).map((cloud) => this.section.within(cloud));
+      if (!nodes) traces.push({ ...pointsTrace(cut, INK, 1.5 * size), name: "section" });
     }
-    const traces = [...byColour].map(([colour, parts]) => pointsTrace(parts, colour, size));
-    traces.push(...lines.filter(isShown).map(linesTrace));
-    if (nodes) traces.push(nodesTrace(nodes, layers.map(colourOf)));
     if (!traces.length) traces.push(pointsTrace([], GREY, size)); // or Plotly would draw flat axes
     const layout = {
       margin: { l: 0, r: 0, t: 0, b: 0 },
       showlegend: false,
       uirevision: this.subject,
-      scene: sceneLayout(clouds, this.view.elevation),
+      scene: sceneLayout(clouds, elevation),
     };
     // uirevision keeps the reader's turn, but misses the last step of a zoom.
     const camera = this.scene._fullLayout?.scene?._scene?.getCamera?.();
@@ -101,66 +104,34 @@ class Viewer {
     const buttons = ["tableRotation", "orbitRotation", "pan3d", "resetCameraLastSave3d", "toImage"];
     return Plotly.react(this.scene, traces, layout, plotConfig(buttons));
   }
-}
 
-function layerPoints({ scan, matrix }) {
-  const { width, grid } = readBlock(scan);
-  const bytes = Uint8Array.from(atob(grid), (character) => character.charCodeAt(0));
-  const cells = width === 1 ? bytes : new Uint16Array(bytes.buffer);
-  const [x, y, z] = [0, 4, 8].map((row) => {
-    const [a, b, c, shift] = matrix.slice(row, row + 4);
-    const place = (_, i) => a * cells[3 * i] + b * cells[3 * i + 1] + c * cells[3 * i + 2] + shift;
-    return Float32Array.from({ length: cells.length / 3 }, place);
-  });
-  return { x, y, z };
-}
-
-function pointsTrace(clouds, colour, size) {
-  const [x, y, z] = ["x", "y", "z"].map((axis) => Float32Array.from(clouds.flatMap((cloud) => [...cloud[axis]])));
-  // Lighter below and darker above: in flat colour a cloud is only a silhouette.
-  const colorscale = [[0, mix(colour, 255, 0.3)], [0.4, colour], [1, mix(colour, 0, 0.4)]];
-  const marker = { color: z, colorscale, size, line: { width: 0 } };
-  return { type: "scatter3d", mode: "markers", hoverinfo: "skip", x, y, z, marker };
-}
-
-function thinned(cloud, step) {
-  const [x, y, z] = ["x", "y", "z"].map((axis) => cloud[axis].filter((_, i) => i % step === 0));
-  return { x, y, z };
-}
-
-function nodesTrace(nodes, colours) {
-  const [x, y, z] = [0, 1, 2].map((axis) => nodes.map((node) => node[axis]));
-  return { type: "scatter3d", mode: "markers", hoverinfo: "skip", x, y, z, marker: { color: colours, size: 6 } };
-}
-
-function linesTrace({ ends, colour }) {
-  const [x, y, z] = [0, 1, 2].map((axis) => ends.flatMap(([from, to]) => [from[axis], to[axis], null]));
-  return { type: "scatter3d", mode: "lines", hoverinfo: "skip", x, y, z, line: { color: colour, width: 3 } };
-}
-
-function mix(hex, grey, share) {
-  const channels = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
-  return `rgb(${channels.map((value) => Math.round(value + share * (grey - value)))})`;
-}
-
-// Equal scales on all axes, in a box about the origin that holds every point.
-function sceneLayout(clouds, elevation) {
-  const distance = 2;
-  const scene = {
-    aspectmode: "manual",
-    aspectratio: {},
-    dragmode: "turntable",
-    hovermode: false,
-    camera: {
-      eye: { x: 0, y: -distance * Math.cos(elevation), z: distance * Math.sin(elevation) },
-      center: { x: 0, y: 0, z: -0.1 }, // perspective enlarges the near, lower side
-    },
-  };
-  for (const axis of ["x", "y", "z"]) {
-    const farthest = (cloud) => cloud[axis].reduce((most, value) => Math.max(most, Math.abs(value)), 1);
-    const reach = 1.01 * Math.max(...clouds.map(farthest));
-    scene[`${axis}axis`] = { visible: false, range: [-reach, reach] };
-    scene.aspectratio[axis] = 2 * reach;
+  isShown({ name }) {
+    return !this.hiddenNames.has(name);
   }
-  return scene;
+
+  colourOf({ name, colour }) {
+    return [null, name].includes(this.highlighted) ? colour : GREY;
+  }
+
+  // The target is left out, since it would hide every point that lies behind it.
+  colouredSource(cloud, size) {
+    const { values, limit } = this.view.deviation;
+    if (!(this.limit.valueAsNumber > 0)) this.limit.value = limit;
+    return deviationTraces(cloud, values, this.limit.valueAsNumber, size);
+  }
+
+  plainScans(clouds, count, size) {
+    const { layers, nodes, lines = [] } = this.view;
+    const step = Math.ceil(count / BACKDROP_POINTS);
+    const byColour = new Map(); // a trace for each of a thousand scans would take minutes
+    for (const [at, layer] of layers.entries()) {
+      const colour = nodes ? GREY : this.colourOf(layer);
+      const cloud = nodes ? picked(clouds[at], (i) => i % step === 0) : clouds[at];
+      if (this.isShown(layer)) byColour.set(colour, [...(byColour.get(colour) ?? []), cloud]);
+    }
+    const traces = [...byColour].map(([colour, parts]) => pointsTrace(parts, colour, size));
+    traces.push(...lines.filter((line) => this.isShown(line)).map(linesTrace));
+    if (nodes) traces.push(nodesTrace(nodes, layers.map((layer) => this.colourOf(layer))));
+    return traces;
+  }
 }

@@ -7,20 +7,20 @@ import numpy as np
 from sdrsac_cli.geometry.points import finite_points
 
 POOL_FACTOR = 3  # evening out chooses among this many random points for each one kept
-PROBE_POINTS = 200
+CORE_POINTS = 200
 
 
 @dataclass(frozen=True)
-class Sketch:
+class Preview:
     """What is drawn of one scan, in the file's coordinates."""
 
-    points: np.ndarray
-    probe: np.ndarray  # a few points without the outskirts: enough to frame a view
+    points: np.ndarray  # in a random order, so that any leading part is a fair sample
+    core: np.ndarray  # a few points without the outskirts: enough to frame a view
     total: int  # finite points in the whole scan
     has_strays: bool
 
 
-def make_sketch(points: np.ndarray, count: int) -> Sketch:
+def make_preview(points: np.ndarray, count: int) -> Preview:
     """Up to `count` evenly spread points, without far strays. The scan must have a finite point."""
     points = finite_points(points)
     pool = _distinct(random_rows(points, POOL_FACTOR * count))
@@ -28,7 +28,7 @@ def make_sketch(points: np.ndarray, count: int) -> Sketch:
     near = distances <= _stray_limit(np.sort(distances))
     kept = _spread_evenly(pool[near], count)
     core = pool[distances <= np.quantile(distances[near], 0.97)]
-    return Sketch(kept, core[:PROBE_POINTS].copy(), len(points), not near.all())
+    return Preview(kept, core[:CORE_POINTS].copy(), len(points), not near.all())
 
 
 def random_rows(points: np.ndarray, count: int) -> np.ndarray:

@@ -5,27 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrsac_cli.geometry.points import enclosing_ball
-from sdrsac_cli.report.sketch import Sketch
+from sdrsac_cli.report.preview import Preview
 
 SIDEWAYS = np.radians(25)  # a subject seen head-on shows no depth
 LOW_EYE, HIGH_EYE = np.radians([25, 55])
 
 
 @dataclass(frozen=True)
-class Stance:
+class Viewpoint:
     axes: np.ndarray  # rows: right, away and up, in the scan's frame
     elevation: float  # of the eye above the horizon, in radians
 
 
-def choose_stance(sketch: Sketch) -> Stance:
-    away, up = _away_and_up(sketch.probe)
+def choose_viewpoint(preview: Preview) -> Viewpoint:
+    away, up = _away_and_up(preview.core)
     away = away - (away @ up) * up
     away /= np.linalg.norm(away)
     away = np.cos(SIDEWAYS) * away - np.sin(SIDEWAYS) * np.cross(away, up)
     axes = np.array([np.cross(away, up), away, up])
-    width, depth, height = np.ptp(sketch.probe @ axes.T, axis=0)
+    width, depth, height = np.ptp(preview.core @ axes.T, axis=0)
     is_terrain = height < 0.2 * max(width, depth)
-    return Stance(axes, float(HIGH_EYE if is_terrain else LOW_EYE))
+    return Viewpoint(axes, float(HIGH_EYE if is_terrain else LOW_EYE))
 
 
 def _away_and_up(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
