@@ -31,15 +31,15 @@ def register_pair(
     **options: Any,
 ) -> Record:
     """Load and register two clouds, each a path or an array. `options` are those of `register_scans`."""
-    scans, read, prepare = load_pair(source, target, columns, threads)
+    (first, second), read, prepare = load_pair(source, target, columns, threads)
     return register_scans(
-        *scans, settings, threads=threads, read_seconds=read, prepare_seconds=prepare, **options
+        first, second, settings, threads=threads, read_seconds=read, prepare_seconds=prepare, **options
     )
 
 
 def load_pair(
     source: Any, target: Any, columns: str | None, threads: int | None
-) -> tuple[tuple[Scan, Scan], float, float]:
+) -> tuple[list[Scan], float, float]:
     """Both scans, loaded side by side, and the elapsed time split into reading and preparing."""
     start = time.perf_counter()
     with Team(threads) as team:  # reading comes first, so that a bad file does not wait for the compiler
@@ -47,8 +47,8 @@ def load_pair(
             lambda job: read_scan(*job), [(source, columns, "source"), (target, columns, "target")]
         )
         read = time.perf_counter()
-        first, second = team.map(prepare_scan, clouds)
-    return (first, second), read - start, time.perf_counter() - read
+        scans = team.map(prepare_scan, clouds)
+    return scans, read - start, time.perf_counter() - read
 
 
 def register_scans(

@@ -75,7 +75,8 @@ def register(
         with _progress(quiet) as progress:
             scans, read, prepare = load_pair(source, target, columns, threads)
             record = register_scans(
-                *scans,
+                scans[0],
+                scans[1],
                 settings,
                 matches=matches,
                 init=init,
@@ -98,7 +99,7 @@ def register(
         elif not quiet:
             show(printable(summary(record, scans[0].prepared), keep=LAYOUT))
     finally:  # a closed pipe must not cost the files
-        outputs.write(record, *scans, columns, matches, deviation, threads)
+        outputs.write(record, scans, columns, matches, deviation, threads)
     raise typer.Exit(exit_status([record["status"]]))
 
 

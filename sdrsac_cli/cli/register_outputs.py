@@ -45,13 +45,15 @@ class Outputs(NamedTuple):
     def write(
         self,
         record: Record,
-        source: Scan,
-        target: Scan,
+        scans: list[Scan],
         columns: str | None,
         matches: str | None,
         deviation: bool,
         threads: int | None,
     ) -> None:
+        """Empties `scans` if no file needs them, which leaves their memory to the moved cloud."""
+        if not (deviation or self.pairs or self.plot or self.report):
+            scans.clear()
         transform = record["transform"]
         bare_matrix = self.record if self.record and self.record.suffix.lower() == ".txt" else None
         for path in filter(
@@ -63,10 +65,13 @@ class Outputs(NamedTuple):
                 log.warning("%s: uses the best pose found, but the pair is %s", path, record["status"])
         if self.record and not (bare_matrix and transform is None):
             write_record(self.record, record)
-        if self.aligned and source.name and transform is not None:
+        if self.aligned and (name := record["source"]) and transform is not None:
             with Team(threads) as team:
-                measure = _deviation(self.aligned, record, source, target, team) if deviation else None
-                write_moved(source.name, np.array(transform), self.aligned, columns, target.name, measure)
+                measure = _deviation(self.aligned, record, scans[0], scans[1], team) if deviation else None
+                write_moved(name, np.array(transform), self.aligned, columns, record["target"], measure)
+        if not scans:
+            return
+        source, target = scans
         if self.pairs and transform is not None:
             _write_pairs(self.pairs, record, source, target, columns, matches)
         if self.plot:

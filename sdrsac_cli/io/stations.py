@@ -33,8 +33,9 @@ def joined_stations(stations: Sequence[Station]) -> Cloud:
         for name in dict.fromkeys(name for part in parts for name in part.fields)
     }
     typed = vector_names(fields) | {name for name in COLOURS if name in fields and fields[name].itemsize < 8}
+    points = [part.points for part in parts]
     return Cloud(
-        np.concatenate([np.empty((0, 3)), *(part.points for part in parts)]),
+        points[0] if len(points) == 1 else np.concatenate([np.empty((0, 3)), *points]),
         {name: values if name in typed else narrowed(values) for name, values in fields.items()},
         piled_scans=_count_piled(stations),
     )

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from types import ModuleType
 from typing import Any
@@ -15,6 +15,7 @@ from sdrsac_cli.io.fields import Fields, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.e57_colours import colour_limits, rescale_colours
 from sdrsac_cli.io.frames import CoordinateSystem, Frame
+from sdrsac_cli.io.growing import GrowingRows
 from sdrsac_cli.io.stations import Station, check_scan_number, joined_stations
 from sdrsac_cli.runtime.extras import require
 
@@ -28,7 +29,8 @@ def read(path: PathLike, with_fields: bool, number: int | None) -> Cloud:
             check_scan_number(number, len(scans))
             scans = [scans[number - 1]]
         size = os.path.getsize(path)
-        stations = [Station(list(_read_scan(libe57, image, s, with_fields, size)), _pose(s)) for s in scans]
+        keep = list if with_fields else _as_one
+        stations = [Station(keep(_read_scan(libe57, image, s, with_fields, size)), _pose(s)) for s in scans]
         if with_fields:
             rescale_colours(stations, [colour_limits(libe57, scan) for scan in scans])
         has_images = image.root().isDefined("images2D") and len(image.root()["images2D"]) > 0
@@ -106,6 +108,14 @@ def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, siz
         reader.close()
     if done < count:
         raise Malformed(f"is truncated: a scan claims {count:,} points, but holds {done:,}")
+
+
+def _as_one(parts: Iterable[Cloud]) -> list[Cloud]:
+    """Of parts without fields. Joining them as they come halves the memory."""
+    points = GrowingRows()
+    for part in parts:
+        points.append(part.points)
+    return [Cloud(joined)] if len(joined := points.finish()) else []
 
 
 def _cartesian(columns: Fields) -> np.ndarray:

@@ -17,6 +17,7 @@ from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.las_records import coordinate_system, extra_descriptions, scaled, stored_no_data
 from sdrsac_cli.io.formats.packed import bytes_left
 from sdrsac_cli.io.frames import Frame
+from sdrsac_cli.io.growing import GrowingRows
 from sdrsac_cli.runtime.extras import require
 
 logging.getLogger("laspy").addHandler(logging.NullHandler())  # it logs records that it keeps unparsed
@@ -72,14 +73,14 @@ def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
     if not (np.isfinite([header.scales, header.offsets]).all() and header.scales.all()):
         raise Malformed("is damaged: its scales and offsets are not usable numbers")
     dimensions = header.point_format.dimensions[3:] if with_fields else []
-    points, flags, parts = [np.empty((0, 3))], [np.empty(0, bool)], []
+    points, flags, parts = GrowingRows(), [np.empty(0, bool)], []
     for rows in reader.chunk_iterator(_CHUNK_BYTES // header.point_format.size):
         points.append(np.column_stack([rows.X, rows.Y, rows.Z]) * header.scales + header.offsets)
         flags.append(np.array(rows.withheld, bool))
         parts.append([np.array((rows if each.is_standard else rows.array)[each.name]) for each in dimensions])
     withheld = np.concatenate(flags)
     cloud = Cloud(
-        np.concatenate(points),
+        points.finish(),
         steps=np.abs(header.scales),
         frame=Frame(coordinate_system(header)),
         withheld=withheld if withheld.any() and header.version.minor else None,  # 1.0 has no such flag

@@ -10,6 +10,7 @@ import numpy as np
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, guess_names, named, narrowed
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
+from sdrsac_cli.io.growing import GrowingRows
 from sdrsac_cli.io.text.columns import (
     FLAT_OFFER,
     OFFER,
@@ -34,7 +35,7 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     names = column_names(table.layout)
     axes = chosen_columns(columns, names) if columns else _find_axes(table, names)
     others = [column for column in range(len(names)) if with_fields and column not in axes]
-    points, parts = [], []
+    points, parts = GrowingRows(len(axes)), []
     for block in table.blocks(axes, others, ragged=bool(columns)):
         points.append(block.values)
         parts.append([table.typed(cells) for cells in block.cells])
@@ -51,7 +52,7 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     if values and not "".join([*names, *labels]).isascii() and is_legacy(path):
         log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
     fields = named((names[c] or f"column_{c + 1}", values[c]) for c in values)
-    return Cloud(in_space(np.concatenate(points)), fields, lacks_z=len(axes) == 2)
+    return Cloud(in_space(points.finish()), fields, lacks_z=len(axes) == 2)
 
 
 def _is_xyzrgb(path: PathLike) -> bool:
