@@ -102,7 +102,7 @@ def tree_rows(count: int, repeats: int) -> Iterator[Row]:
 
     ours = in_new_process(FIRST_CALLS, repeats, "own")
     imports = {name: in_new_process(IMPORT.format(module), repeats) for name, module in modules.items()}
-    yield row("import and load, beyond Numba", ours, imports)
+    yield row("import, and load the first kernels", ours, imports)
 
 
 def _distances(tree: Any, queries: Array, k: int, within: float) -> Array:
@@ -129,7 +129,7 @@ def reader_rows(count: int, repeats: int, folder: Path) -> Iterator[Row]:
             elements.append(PlyElement.describe(faces, "face"))
         PlyData(elements, text=is_text).write(path)
         others = {"plyfile": partial(_with_plyfile, path, {})}
-        if has_faces:  # which holds only for files of triangles alone
+        if has_faces:  # plyfile's quick way, which fails on a file with other polygons
             others["plyfile, told of triangles"] = partial(
                 _with_plyfile, path, {"face": {"vertex_indices": 3}}
             )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from shapes import lump
 
+from sdrsac_cli.io.growing import GrowingRows
 from sdrsac_cli.scans import load_scan
 
 
@@ -35,3 +36,18 @@ def test_a_loaded_scan_holds_one_copy_of_its_points(has_gaps, tmp_path):
     finally:
         tracemalloc.stop()
     assert 24 < (held - scan.prepared.sample.nbytes) / len(points) < 40
+
+
+def test_chunks_are_collected_without_a_second_copy():
+    chunks = np.split(np.random.default_rng(0).random((300_000, 3)), [0, 1, *range(1000, 300_000, 1000)])
+    tracemalloc.start()
+    try:
+        rows = GrowingRows()
+        for chunk in chunks:
+            rows.append(chunk)
+        joined = rows.finish()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    np.testing.assert_array_equal(joined, np.concatenate(chunks))
+    assert peak < 1.2 * joined.nbytes
