@@ -21,3 +21,4 @@
 # seed: 0
 
 # up: null           # x, y or z: the axis that points up in both scans, within 5 degrees
+# scale: false       # true: also find one uniform scale, from 1/2000 to 2000

@@ -12,13 +12,14 @@ _ADVICE = {
     "mirrored": "Check whether an export swapped or negated an axis.",
     "faint_features": "Small features hint at a pose, but faintly. Scan them closer, or give --matches.",
     "two_motions": "Crop the scans to the part that you take as stable.",
-    "scale": "Bring the scans to one unit and scale.",
+    "scale": "Bring the scans to one unit and scale, or add --scale.",
+    "free_scale": "Include more of the scene, such as two opposite walls, or add exact --matches.",
     "tilt": "Check that --up names the vertical of both scans, or leave it out.",
     "landmarks": "Check that the sets share a unit and at least m points (see --m), or try --matches.",
     "regular": "The layout repeats: name three pairs of points with --matches.",
     "line": "Add a point that is well off that line.",
     "control": "Check that each row of --matches names the same point in both clouds.",
-    "units": "Check the units.",
+    "units": "Check the units, or add --scale.",
 }
 
 
@@ -58,6 +59,7 @@ def _search_harder(job: Job, key: str) -> str:
     if key == "beaten":
         return "Leave out any changed setting, or else try another --seed."
     untried = ["-c thorough"] * (job.settings.effort < 10) + ["--matches"] * (not job.matches)
-    return "Check that the scans overlap and share a unit" + (
+    untried += ["--scale"] * (not job.settings.scale)
+    return f"Check that the scans overlap{'' if job.settings.scale else ' and share a unit'}" + (
         f", or try {' or '.join(untried)}." if untried else "."
     )

@@ -27,7 +27,8 @@ def register(
 
     The clouds are paths or N×3 (or N×2) arrays. `config` is a YAML file, a preset's name or a mapping, and
     `settings` override it. `matches` holds putative matches (K×2 row numbers or K×6 coordinates),
-    and `init` a 4×4 pose to refine in place of a search; each may also be a file.
+    and `init` a 4×4 pose to refine in place of a search; each may also be a file. With `scale=True`
+    one uniform scale is found too.
 
     Raises InputError for an unusable input and ConfigError for a wrong setting. A pair that does
     not align raises nothing: check the record's "status".

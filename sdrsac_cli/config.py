@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 MAX_N_SAMPLE = 64  # a sample's graph has up to n_sample ** 4 / 2 edges
 
@@ -30,11 +38,13 @@ class Settings(BaseModel):
     refine: Literal["auto", "plane", "point", "trimmed", "irls", "none"] = "auto"
     seed: int = Field(default=0, ge=0)
     up: Literal["x", "y", "z"] | None = None
+    scale: StrictBool = False  # strict, or `scale: 1` would pass for a switch
 
     @field_validator("*", mode="before")
     @classmethod
-    def _refuse_booleans(cls, value: Any) -> Any:
-        if isinstance(value, bool):  # YAML reads `yes` as True, which would pass for 1
+    def _refuse_booleans(cls, value: Any, info: ValidationInfo) -> Any:
+        # YAML reads `yes` as True, which would pass for 1.
+        if isinstance(value, bool) and info.field_name != "scale":
             raise ValueError("Input should not be true or false")
         return value
 

@@ -10,9 +10,9 @@ from sdrsac_cli.advice import reason
 from sdrsac_cli.analysis.quality import assess
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
-from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of
+from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of, scaling
 from sdrsac_cli.record import SCHEMA, STAGES, Record, pair_name
-from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.register import register
 from sdrsac_cli.registration.scoring.consensus import count_consensus
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
@@ -77,10 +77,11 @@ def register_scans(
         if init is not None:
             from sdrsac_cli.io.sidecars.matrix import as_rigid, read_matrix
 
-            init = read_matrix(init) if isinstance(init, str | os.PathLike) else as_rigid(init, "init")
+            is_path = isinstance(init, str | os.PathLike)
+            init = read_matrix(init, settings.scale) if is_path else as_rigid(init, "init", settings.scale)
     with Team(threads) as team:
         job = Job(source.prepared, target.prepared, settings, solver, team, timer, matches, init)
-        result = register(job)
+        job, result, factor = _register(job)
         transform, epsilon = result.transform, result.settings.epsilon
         assert epsilon
         with timer.stage("score"):
@@ -90,6 +91,8 @@ def register_scans(
                 else count_consensus(job.source, job.target, transform, epsilon, team)
             )
             quality = assess(job, result)
+    if transform is not None and factor != 1:
+        transform = transform @ scaling(factor)
     timer.seconds["read"] += read_seconds
     timer.seconds["prepare"] += prepare_seconds
     timer.seconds["total"] = time.perf_counter() - start + read_seconds + prepare_seconds
@@ -126,6 +129,16 @@ def register_scans(
         changed=quality.changed,
         uncertainty=quality.uncertainty,
     )
+
+
+def _register(job: Job) -> tuple[Job, Finding, float]:
+    """The job with its source multiplied by a factor, the rigid finding for that, and the factor."""
+    found = None if job.settings.scale else register(job)
+    if found and found.verdict.status == "aligned":
+        return job, found, 1.0
+    from sdrsac_cli.registration.register_scaled import register_scaled, with_units_checked
+
+    return (job, with_units_checked(job, found), 1.0) if found else register_scaled(job)
 
 
 def warm_up() -> None:

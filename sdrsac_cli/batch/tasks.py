@@ -12,7 +12,7 @@ from sdrsac_cli.batch.pairs import Pair
 from sdrsac_cli.record import Record, error_record
 from sdrsac_cli.runtime.version import code_version
 
-LATER_SETTINGS = ("up",)  # left out of a digest unless set, so that older journals still resume
+LATER_SETTINGS = ("up", "scale")  # left out of a digest unless set, so that older journals still resume
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ def apply(
     source: Annotated[str, typer.Argument(metavar="SRC", help="The cloud to move.")],
     out: Annotated[str, typer.Argument(metavar="OUT", help="PLY, PCD, LAS, LAZ, OBJ, STL or text.")],
     inverse: Annotated[bool, typer.Option("--inverse", help="Undo the matrix: target onto source.")] = False,
+    scale: Annotated[bool, typer.Option("--scale", help="Accept a matrix with a uniform scale.")] = False,
     columns: Columns = None,
     quiet: Quiet = False,
     verbose: Verbose = False,
@@ -34,6 +35,6 @@ def apply(
         raise ConfigError(f"{matrix}: is a cloud, not a matrix. The order is MATRIX SRC OUT.")
     check_cloud_output(out)
     check_output(out, [matrix, source])
-    transform = read_matrix(matrix)
+    transform = read_matrix(matrix, scale, trust_record=True)
     write_moved(source, np.linalg.inv(transform) if inverse else transform, out, columns)
     log.debug("wrote %s", out)

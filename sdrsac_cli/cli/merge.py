@@ -14,6 +14,7 @@ from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Spl
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
 from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
+from sdrsac_cli.errors import ConfigError
 
 if TYPE_CHECKING:
     from sdrsac_cli.multiway.model import Model
@@ -63,6 +64,11 @@ def merge(
     from sdrsac_cli.multiway.reading import find_scans, read_thinned
 
     start_logging(quiet, verbose)
+    if settings.scale:
+        raise ConfigError(
+            "merge keeps the scans' size, so it takes no --scale. Bring each scan to one scale first, "
+            "with `sdrsac register --scale --aligned`"
+        )
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
     outputs = Outputs(output or [], merged, report, component)
     paths = find_scans(given, merged, split)

@@ -34,6 +34,7 @@ _SETTING_FLAGS: dict[str, tuple[type, str]] = {
     "refine": (str, "ICP: auto, plane, point, trimmed, irls or none."),
     "seed": (int, "Seed of the random draws."),
     "up": (str, "x, y or z: the axis that points up in both scans, within 5°."),
+    "scale": (bool, "Also find one uniform scale, as for photogrammetry or mixed units."),
 }
 
 
@@ -52,7 +53,9 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     config_help = "A YAML file, or a preset: default, thorough, paper."
     flags = [flag("config", str, typer.Option("--config", "-c", metavar="FILE|PRESET", help=config_help))]
     for name, (kind, text) in _SETTING_FLAGS.items():
-        flags.append(flag(name, kind, typer.Option("--" + name.replace("_", "-"), help=text)))
+        word = name.replace("_", "-")
+        spelling = f"--{word}/--no-{word}" if kind is bool else f"--{word}"
+        flags.append(flag(name, kind, typer.Option(spelling, help=text, show_default=False)))
 
     @functools.wraps(command)
     def run(config: str | None, **arguments: Any) -> None:

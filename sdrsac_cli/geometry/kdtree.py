@@ -4,6 +4,8 @@ SciPy's tree would do the job, but importing and querying it takes longer than a
 and it slows down badly on repeated points, which this one merges as it builds.
 """
 
+import copy
+
 import numpy as np
 
 from sdrsac_cli.runtime.jit import kernel
@@ -44,6 +46,12 @@ class KdTree:
         points = np.empty_like(self._all_points)
         points[self._all_rows] = self._all_points
         return points
+
+    def scaled(self, factor: float) -> "KdTree":
+        """The tree of the same points, multiplied by a positive `factor`."""
+        tree = copy.copy(self)
+        tree.points, tree._boxes = self.points * factor, self._boxes * factor
+        return tree
 
     def neighbours(
         self, queries: np.ndarray, k: int, within: float = np.inf, team: Team = ALONE

@@ -35,6 +35,11 @@ def rescale(poses: np.ndarray, factor: float) -> np.ndarray:
     return scaled
 
 
+def scaling(factor: float) -> np.ndarray:
+    """The similarity that multiplies coordinates by `factor`."""
+    return np.diag([factor, factor, factor, 1.0])
+
+
 def twist_poses(twists: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """Poses from rows of a turn (axis times angle), a shift and a log growth, each about its centre."""
     angles = np.linalg.norm(twists[:, :3], axis=1)[:, None, None]
@@ -71,6 +76,16 @@ def kabsch(source: np.ndarray, target: np.ndarray, weights: np.ndarray | None = 
     )
     u[:, 2] *= np.sign(np.linalg.det(u @ vt))
     return make_pose(u @ vt, target_mean - u @ vt @ source_mean)
+
+
+def fit_similarity(source: np.ndarray, target: np.ndarray, motion: np.ndarray | None = None) -> np.ndarray:
+    """The similarity of paired points, with the turn of `motion` if given.
+
+    The scale is the ratio of their spreads (Horn 1987), so that swapping the two gives the inverse.
+    """
+    linear = (kabsch(source, target) if motion is None else motion)[:3, :3]
+    linear = linear * math.sqrt(target.var(axis=0).sum() / source.var(axis=0).sum())
+    return make_pose(linear, target.mean(axis=0) - linear @ source.mean(axis=0))
 
 
 def move(points: np.ndarray, pose: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ class Job:
     progress: Progress
     matches: tuple[np.ndarray, np.ndarray] | None = None  # K×3 source points, and their K×3 partners
     init: np.ndarray | None = None
+    hint: np.ndarray | None = None  # a hypothesis from elsewhere, which has to win like any other
 
     @property
     def plane(self) -> str | None:

@@ -68,7 +68,7 @@ def _in_detail(job: Job, findings: list[Finding]) -> Iterator[Search]:
     """The search at the noise level, if the last finding needs it. Its own takes that one's place."""
     if search := closer_look(job, findings[-1]):
         yield search
-        findings[-2:] = [_with_work_of(findings[-1], findings[-2:])]
+        findings[-2:] = [with_work_of(findings[-1], findings[-2:])]
 
 
 def _with_faces(job: Job, findings: list[Finding]) -> Iterator[Search]:
@@ -94,10 +94,10 @@ def most_trusted(findings: list[Finding]) -> Finding:
     sure = [found for found in findings if found.verdict.cause in ("ok", "mirrored")]
     rivalled = [found for found in findings if found.verdict[:2] == ("ambiguous", "rival")]
     undecided = rivalled[0] if rivalled and findings[0].verdict.cause == "no_fit" else findings[0]
-    return _with_work_of(sure[-1] if sure else undecided, findings)
+    return with_work_of(sure[-1] if sure else undecided, findings)
 
 
-def _with_work_of(chosen: Finding, findings: list[Finding]) -> Finding:
+def with_work_of(chosen: Finding, findings: list[Finding]) -> Finding:
     return chosen._replace(
         iterations=sum(found.iterations for found in findings),
         solves=sum(found.solves for found in findings),

@@ -17,6 +17,7 @@ from sdrsac_cli.report.viewpoint import Viewpoint, choose_viewpoint
 SOURCE_COLOUR = "#e8790c"  # orange and blue stay apart for colour-blind readers
 TARGET_COLOUR = "#1f6fc4"
 FAR_APART = 2  # in sums of the two scans' radii
+FAR_LARGER = 5  # times
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def pair_views(
         ]
         return framed_view(title, layers, viewpoint, note)
 
-    views = [view("Before", *_starting_pose(source, target, viewpoint.axes[0]))]
+    views = [view("Before", *_starting_pose(source, target, viewpoint.axes[0], record["scale"]))]
     views += [view(title, pose, "") for title, pose in (others or {}).items()]
     if record["transform"] is not None:
         note = "" if record["status"] == "aligned" else "This is the best pose found; it may be wrong."
@@ -67,13 +68,17 @@ def framed_view(title: str, layers: Sequence[Layer], viewpoint: Viewpoint, note:
     return View(title, framed, viewpoint.elevation, note, np.linalg.inv(to_view))
 
 
-def _starting_pose(source: Preview, target: Preview, right: np.ndarray) -> tuple[np.ndarray, str]:
-    """The source where it lies, unless that would shrink both scans to dots."""
-    source_centre, source_radius = enclosing_ball(source.core)
+def _starting_pose(
+    source: Preview, target: Preview, right: np.ndarray, scale: float
+) -> tuple[np.ndarray, str]:
+    """The source where it lies and as large as it is, unless that would shrink a scan to a dot."""
+    scale = 1.0 if 1 / FAR_LARGER < scale < FAR_LARGER else scale
+    note = "" if scale == 1 else f"The source is drawn {scale:.4g} times its size."
+    source_centre, source_radius = enclosing_ball(scale * source.core)
     target_centre, target_radius = enclosing_ball(target.core)
     distance, reach = np.linalg.norm(source_centre - target_centre), source_radius + target_radius
-    pose = np.eye(4)
+    pose = np.diag([scale, scale, scale, 1.0])
     if distance <= FAR_APART * reach:
-        return pose, ""
+        return pose, note
     pose[:3, 3] = target_centre - reach * right - source_centre
-    return pose, f"The source starts {distance:.3g} away, so it is drawn beside the target."
+    return pose, f"The source starts {distance:.3g} away, so it is drawn beside the target. {note}".strip()

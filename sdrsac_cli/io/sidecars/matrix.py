@@ -1,4 +1,4 @@
-"""Rigid 4×4 matrices: in text, in records and in NumPy files."""
+"""4×4 matrices, rigid or with a uniform scale: in text, in records and in NumPy files."""
 
 import csv
 import io
@@ -22,31 +22,36 @@ log = logging.getLogger(__name__)
 
 MAX_MATRIX_BYTES = 1 << 20
 _EXACT = 1e-12
+_MOST_SCALE = 1e12
 _DRIFT = 5e-4  # published poses stray up to 2e-4 from a rotation, however many digits they print
 _UNNOTICED_DRIFT = 1e-5  # what products of float32 matrices gather
 _RECORD_HEADER = re.compile(r'\bt[0-3]{2}[" ]*([,;\t|])[" ]*t[0-3]{2}\b', re.I)
 _RECORD_COLUMNS = [f"t{row}{column}" for row in range(4) for column in range(4)]
 
 
-def read_matrix(path: PathLike) -> np.ndarray:
+def read_matrix(path: PathLike, scaling: bool = False, trust_record: bool = False) -> np.ndarray:
+    """With `scaling` it may have a uniform scale; with `trust_record`, if it is in a record that says so."""
     with reading(path):
         if Path(path).suffix.lower() == ".npy":
-            return as_rigid(load_array(path), str(path))
+            return as_rigid(load_array(path), str(path), scaling)
         text = read_text(path, MAX_MATRIX_BYTES)
         if not text.strip():
             raise Malformed("the file is empty")
         text = re.sub(r"(?m)^[ \t]*(?://|```).*", "", text)
         if re.match(r"\s*(\[\s*)?\{", text):
-            values = _transform_of(_json_records(text), path)
+            values, is_scaled = _transform_of(_json_records(text), path)
         elif header := _RECORD_HEADER.search(text):
-            values = _transform_of(_csv_records(text, header), path)
+            values, is_scaled = _transform_of(_csv_records(text, header), path)
         else:
-            values = _text_rows(text, path)
-    return as_rigid(values, str(path))
+            values, is_scaled = _text_rows(text, path), False
+    return as_rigid(values, str(path), scaling or (trust_record and is_scaled))
 
 
-def as_rigid(array: ArrayLike, name: str) -> np.ndarray:
-    """The 4×4 motion that `array` stands for. One that was rounded becomes the nearest exact one."""
+def as_rigid(array: ArrayLike, name: str, scaling: bool = False) -> np.ndarray:
+    """The 4×4 motion that `array` stands for. One that was rounded becomes the nearest exact one.
+
+    With `scaling` it may have a uniform scale too.
+    """
     try:
         values = np.asarray(array)
         if values.size not in (12, 16) or values.shape not in (
@@ -68,9 +73,9 @@ def as_rigid(array: ArrayLike, name: str) -> np.ndarray:
         hint = "" if matrix[:3, 3].any() else ". It may be transposed: the shift belongs in the last column"
         raise InputError(f"{name}: the matrix is not rigid: its last row is not 0 0 0 1{hint}")
     matrix[3] = 0, 0, 0, 1
-    rotation = _nearest_rotation(matrix[:3, :3], name)
-    if (error := np.abs(rotation - matrix[:3, :3]).max()) > _EXACT:
-        matrix[:3, :3] = rotation
+    rotation, scale = _nearest_rotation(matrix[:3, :3], name, scaling)
+    if (error := np.abs(rotation - matrix[:3, :3] / scale).max()) > _EXACT:
+        matrix[:3, :3] = scale * rotation
         if (shift := np.linalg.norm(matrix[:3, 3])) > 1e4 and error * shift > 0.01:
             log.warning(
                 "%s: its rotation is rounded, which this far from the origin can move points by about %.2g. "
@@ -86,15 +91,25 @@ def format_matrix(transform: ArrayLike) -> str:
     return "".join(" ".join(f"{value:.17g}" for value in row) + "\n" for row in np.asarray(transform))
 
 
-def _nearest_rotation(block: np.ndarray, name: str) -> np.ndarray:
+def _nearest_rotation(block: np.ndarray, name: str, scaling: bool) -> tuple[np.ndarray, float]:
+    """And the scale, which is 1 without `scaling`."""
     left, scales, right = np.linalg.svd(block)
-    rotation = left @ right
+    rotation, scale = left @ right, float(scales.mean()) if scaling else 1.0
+    if not 1 / _MOST_SCALE < scale < _MOST_SCALE:
+        raise InputError(f"{name}: the matrix scales by {scale:.6g}, which would leave nothing of a cloud")
     # Rounding to d decimals explains an error of up to 10^-d in an entry, and 1.5 times that in all.
-    step = next((10.0**-d for d in range(2, 6) if np.abs(np.round(block, d) - block).max() < 1e-7), 0.0)
-    error = block - rotation
+    zeros = max(0, round(-np.log10(scale)))
+    exact = (
+        d for d in range(2 + zeros, 6 + zeros) if np.abs(np.round(block, d) - block).max() < 1e-7 * scale
+    )
+    step = next((10.0**-d / scale for d in exact), 0.0)
+    if scaling and np.count_nonzero(block) == 3:  # with no turn to round, unequal factors are meant
+        step = 0.0
+    error = block / scale - rotation
     if np.abs(error).max() > max(0.9 * step, _DRIFT) or np.linalg.norm(error) > max(1.5 * step, 2 * _DRIFT):
-        is_uniform = np.ptp(scales) < 1e-3 * scales[0]
-        cause = f"it scales by {scales.mean():.6g}" if is_uniform else "it stretches or shears"
+        is_uniform = not scaling and np.ptp(scales) < 1e-3 * scales[0]
+        scaled = f"it scales by {scales.mean():.6g}. Add --scale if that is meant"
+        cause = scaled if is_uniform else "it stretches or shears"
         raise InputError(f"{name}: the matrix is not rigid: {cause}")
     if np.linalg.det(rotation) < 0:
         raise InputError(f"{name}: the matrix is not rigid: it mirrors")
@@ -102,7 +117,7 @@ def _nearest_rotation(block: np.ndarray, name: str) -> np.ndarray:
         log.warning(
             "%s: strays by %.1g from a rotation, more than rounding explains; used the nearest", name, drift
         )
-    return rotation
+    return rotation, scale
 
 
 def _text_rows(text: str, path: PathLike) -> list[list[float]]:
@@ -146,10 +161,13 @@ def _csv_records(text: str, header: re.Match[str]) -> list[Any]:
         cells = [record.get(name, "") for name in _RECORD_COLUMNS]
         line = text.count("\n", 0, start) + 2
         record["transform"] = Notation.of(cells).parse_row(cells, line) if any(cells) else None
+        scale = [record.get("scale") or "1"]
+        record["scale"] = Notation.of(scale).parse_row(scale, line)[0]
     return records
 
 
-def _transform_of(records: list[Any], path: PathLike) -> Any:
+def _transform_of(records: list[Any], path: PathLike) -> tuple[Any, bool]:
+    """And whether the record says that it has a scale."""
     if not records:
         raise Malformed("has a header but no record")
     if len(records) > 1:
@@ -162,4 +180,5 @@ def _transform_of(records: list[Any], path: PathLike) -> Any:
         raise Malformed(f"the record has no transform (its status is {status!s:.40})")
     if status != "aligned":
         log.warning("%s: the record's status is %.40s, so its transform may be wrong", path, status)
-    return record["transform"]
+    scale = record.get("scale")
+    return record["transform"], isinstance(scale, int | float) and scale != 1

@@ -25,6 +25,8 @@ class GuidedSearch(SurfaceSearch):
     def rank(self, pool: Pool, proposal: Proposal) -> Pool:
         if not pool.rounds and self.ranker.matches:
             pool = self.ranker.with_matches(pool, self.gamma)
+        if not pool.rounds and self.job.hint is not None:
+            pool = self.ranker.with_refined(pool, self.refine(pool, self.level.from_files(self.job.hint)))
         pool = self.ranker.with_proposal(pool, proposal)
         return self.ranker.looking_closer(pool) if pool.rounds > 1 else pool
 

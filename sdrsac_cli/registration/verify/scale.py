@@ -1,18 +1,19 @@
-"""Whether a pair fits clearly better at another scale."""
+"""Whether a pair fits clearly better at another scale, and whether a scale that was found can be trusted."""
 
 import math
 
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import scale_of
+from sdrsac_cli.registration.hypotheses.scale_tuning import SCALES
 from sdrsac_cli.registration.refine.contact import DetailPair
 from sdrsac_cli.registration.refine.fine_icp import fine_icp
 from sdrsac_cli.registration.scoring.agreement import agreement
+from sdrsac_cli.registration.units import name_units
 from sdrsac_cli.registration.verify.tuning import VERIFY
 from sdrsac_cli.registration.verify.verdict import Verdict
 
 WIDTHS = (1, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0, 0)  # voxels
-_METRES = {"millimetres": 0.001, "centimetres": 0.01, "inches": 0.0254, "feet": 0.3048, "metres": 1.0}
 
 
 def other_scale(pair: DetailPair, pose: np.ndarray, was_aligned: bool) -> Verdict | None:
@@ -31,11 +32,18 @@ def other_scale(pair: DetailPair, pose: np.ndarray, was_aligned: bool) -> Verdic
 
 def wrong_scale(factor: float) -> Verdict:
     """The verdict on a source that fits once it is multiplied by `factor`."""
-    finding = f"The scans fit clearly better with the source scaled by {factor:.4g}"
-    for source, source_metres in reversed(_METRES.items()):
-        for target, target_metres in reversed(_METRES.items()):
-            if source != target and abs(math.log(factor * target_metres / source_metres)) < 0.02:
-                return Verdict(
-                    "failed", "scale", 0.0, f"{finding}, which suggests {source} against {target}."
-                )
-    return Verdict("failed", "scale", 0.0, f"{finding}.")
+    finding = f"The scans fit clearly better with the source scaled by {factor:.4g}{name_units(factor)}."
+    return Verdict("failed", "scale", 0.0, finding)
+
+
+def loose_scale(bound: float) -> Verdict | None:
+    """The verdict on a scale that the data fix only to within `bound`, if that is too little."""
+    if bound <= SCALES.loosest:
+        return None
+    held = f"is fixed only to about {bound:.1%}" if bound < 0.8 * SCALES.push else "is not fixed"
+    return Verdict("ambiguous", "free_motion", 0.0, f"The scans fit, but their scale {held}.", "free_scale")
+
+
+def rival_scale(factor: float, confidence: float) -> Verdict:
+    finding = f"Another pose, with the source scaled by {factor:.4g}, fits about as well."
+    return Verdict("ambiguous", "rival", confidence, finding)
