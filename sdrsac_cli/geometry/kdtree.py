@@ -50,7 +50,8 @@ class KdTree:
     def scaled(self, factor: float) -> "KdTree":
         """The tree of the same points, multiplied by a positive `factor`."""
         tree = copy.copy(self)
-        tree.points, tree._boxes = self.points * factor, self._boxes * factor
+        tree._all_points, tree._boxes = self._all_points * factor, self._boxes * factor
+        tree.points = tree._all_points[: len(self.points)]
         return tree
 
     def neighbours(

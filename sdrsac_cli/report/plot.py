@@ -95,6 +95,7 @@ def _caption(figure: "Figure", record: Record, note: str) -> None:
     figure.text(0.02, 0.94, status, color=STATUS_COLOURS[status], size=15, weight="bold")
     if record["transform"] is not None:
         figures = "confidence {confidence}     {fitness} of the source within ε = {epsilon}     RMSE {rmse}"
+        figures += "" if text["scale"] == "1" else "     scale {scale}"
         figure.text(0.98, 0.94, figures.format_map(text), ha="right", size=11)
     if status != "aligned":
         reason = textwrap.fill(text["reason"], 160, max_lines=2)

@@ -43,24 +43,21 @@ class ScaleSweep:
 
     def run(self) -> None:
         """Outward from the ratio of sizes, until one similarity stands out."""
-        job, votes = self._job, dict[float, int]()
+        votes: dict[float, int] = {}
         if self._may_be_placed():
             self.add(np.eye(4), is_rough=True)
-        widest = max(each.reach for each in SCALES.passes)
-        further = [
-            (widest, SCALES.passes[-1].voters + 100 * more, 0.0) for more in range(1, job.settings.effort)
-        ]
-        for reach, voters, enough in (*SCALES.passes, *further):
-            steps = int(reach / SCALES.step)
-            factors = [
-                self.size_ratio * math.exp(k * SCALES.step) for k in sorted(range(-steps, steps + 1), key=abs)
-            ]
-            for factor in factors + (self._likely_beyond(widest) if reach == widest else []):
+        widest = max(SCALES.passes)
+        further = [widest._replace(voters=100 * (1 + more)) for more in range(1, self._job.settings.effort)]
+        for reach, voters, enough, clear in (*SCALES.passes, *further):
+            most = int(reach / SCALES.step)
+            steps = sorted(range(-most, most + 1), key=abs)
+            factors = [self.size_ratio * math.exp(k * SCALES.step) for k in steps]
+            for factor in factors + (self._likely_beyond(reach) if reach == widest.reach else []):
                 if votes.get(factor, 0) < voters:
                     votes[factor] = voters
                     self.vote_at(factor, voters)
             best = self.standing(self.found[0].transform) if self.found else None
-            if best and best.score >= enough and best.confidence >= job.settings.p_s:
+            if best and best.score >= enough and best.confidence >= clear:
                 return
 
     def standing(self, transform: np.ndarray) -> Standing:

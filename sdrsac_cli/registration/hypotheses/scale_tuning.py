@@ -8,6 +8,7 @@ class Pass(NamedTuple):
     reach: float  # to either side of the ratio of sizes
     voters: int  # at each scale that has not had as many
     enough: float  # the score at which a clear winner ends the sweep
+    clear: float = 0.9  # the confidence that makes it clear
 
 
 @dataclass(frozen=True)
@@ -16,10 +17,10 @@ class Scales:
     step: float = 0.12  # a vote survives half of it, and ICP closes the rest
     band: int = 3  # steps that share one thinning of the scans
     passes: tuple[Pass, ...] = (
-        Pass(0.13, 48, 25.0),
-        Pass(0.5, 48, 19.0),
-        Pass(1.21, 48, 17.0),
-        Pass(1.57, 48, 16.0),
+        Pass(0.13, 48, 25.0, 0.99),
+        Pass(0.5, 48, 18.0, 0.99),
+        Pass(0.85, 48, 16.0),
+        Pass(1.57, 48, 0.0),
         Pass(0.5, 160, 0.0),
     )
     widest: float = 2.3  # from the ratio of sizes; a still smaller piece cannot be told from a corner
