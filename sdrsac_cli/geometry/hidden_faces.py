@@ -24,6 +24,11 @@ class TrimmedMesh(Mesh):
         self._open = KdTree(points[~is_hidden])
         self._open_faces = faces[~is_hidden][self._open.rows]
 
+    def scaled(self, factor: float) -> Mesh:
+        mesh = super().scaled(factor)
+        vars(mesh).update(_open=self._open.scaled(factor))
+        return mesh
+
     def nearest(self, queries: np.ndarray, within: float = np.inf, team: Team = ALONE) -> Feet:
         feet = super().nearest(queries, within, team)
         rows = np.flatnonzero(self._is_suspect[feet.faces])

@@ -1,5 +1,6 @@
 """A surface of triangles, and how far points lie from it."""
 
+import copy
 import functools
 from typing import NamedTuple
 
@@ -38,6 +39,12 @@ class Mesh:
     @functools.cached_property
     def tree(self) -> TriangleTree:
         return TriangleTree(self.vertices, self.triangles)
+
+    def scaled(self, factor: float) -> "Mesh":
+        mesh = copy.copy(self)
+        mesh.vertices, mesh.areas = self.vertices * factor, self.areas * factor**2
+        vars(mesh).pop("tree", None)
+        return mesh
 
     def nearest(self, queries: np.ndarray, within: float = np.inf, team: Team = ALONE) -> Feet:
         faces, points = self.tree.nearest(queries, within, team)

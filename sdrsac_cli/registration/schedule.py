@@ -49,7 +49,7 @@ def _searches_of_scans(job: Job, findings: list[Finding]) -> Iterator[Search]:
     yield from _in_detail(job, findings)
     if not images_first and (levelled := levelled_search_after(job, findings[-1])):
         yield from _from_above(levelled, job, findings)
-    findings[start:] = [_with_work_of(max(findings[start:], key=_weight), findings[start:])]
+    findings[start:] = [with_work_of(max(findings[start:], key=_weight), findings[start:])]
 
 
 def _weight(found: Finding) -> tuple[bool, bool, float]:

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.spatial import ConvexHull
 from shapes import lump, overlapping_halves
 from support import call_sdrsac, degrees_between, moved, random_pose
 
@@ -9,6 +10,7 @@ from sdrsac_cli import ConfigError, InputError, register
 from sdrsac_cli.batch.tasks import Job
 from sdrsac_cli.config import Settings
 from sdrsac_cli.config_loading import load_settings
+from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.registration.units import name_units
 
 
@@ -52,6 +54,28 @@ def test_the_ratio_of_sizes_is_only_a_first_guess(piece_is_source):
 def test_a_georeferenced_copy_is_fitted_exactly():
     source, truth = lump(1), similarity(5, 31.0, 5e6)
     assert_found(register(source, moved(source, truth), scale=True), truth, source, 1e-5)
+
+
+@pytest.mark.parametrize("mesh_is_source", [True, False])
+def test_a_mesh_gets_its_scale(tmp_path, mesh_is_source):
+    hull = ConvexHull(np.random.default_rng(1).uniform(0, 1, (14, 3)) * [90, 60, 40])
+    rows = [f"v {x} {y} {z}" for x, y, z in hull.points[hull.vertices]]
+    rows += [f"f {a} {b} {c}" for a, b, c in np.searchsorted(hull.vertices, hull.simplices) + 1]
+    (path := tmp_path / "part.obj").write_text("\n".join(rows))
+    points, truth = Mesh(hull.points, hull.simplices).sample(9001)[0], similarity(8, 0.001)
+    scan = moved(points + np.random.default_rng(0).normal(0, 0.05, points.shape), truth)
+    if mesh_is_source:
+        assert_found(record := register(path, scan, scale=True), truth, points)
+        assert record["consensus"] > 0.7 * len(hull.vertices)
+    else:
+        assert_found(register(scan, path, scale=True), np.linalg.inv(truth), scan)
+
+
+def test_the_settings_of_a_record_give_its_transform_again():
+    source, target = overlapping_halves(2)
+    first = register(source * 17, target, scale=True)
+    assert first["scale"] == pytest.approx(1 / 17, rel=2e-3)
+    assert register(source * 17, target, config=first["config"])["transform"] == first["transform"]
 
 
 def corner(seed, size):

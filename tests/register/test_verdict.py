@@ -74,8 +74,8 @@ def test_unrelated_shapes_fail(shape):
 
 
 @pytest.mark.parametrize(("larger", "factors"), [("source", (1000, 1)), ("target", (1, 1000))])
-def test_a_thousandfold_size_hints_at_units(larger, factors):
-    record = register(*(points * factor for points, factor in zip(example(), factors, strict=True)))
+def test_a_thousandfold_size_hints_at_units_where_no_scale_fits(larger, factors):
+    record = register(lump(1)[:3000] * factors[0], overlapping_halves(2)[0] * factors[1])
     assert record["status"] == "failed"
     assert f"The {larger} is about" in record["reason"]
     assert "millimetres" in record["reason"]

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.nearest_grid import NX
 from sdrsac_cli.geometry.transforms import scaling
 from sdrsac_cli.registration.preprocess.level import Level, Side
@@ -21,7 +20,9 @@ def in_other_unit(scan: PreparedScan, factor: float) -> PreparedScan:
     return replace(
         local,
         tree=scan.tree.scaled(factor),
-        mesh=scan.mesh and Mesh(scan.mesh.vertices * factor, scan.mesh.triangles),
+        mesh=scan.mesh and scan.mesh.scaled(factor),
+        vertices=None if scan.vertices is None else scan.vertices * factor,
+        loose=scan.loose and scan.loose.scaled(factor),
         centroid=scan.centroid * factor,
         local_from_file=local.local_from_file @ scaling(1 / factor),
     )
