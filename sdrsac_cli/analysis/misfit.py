@@ -1,5 +1,7 @@
 """How far apart two surfaces lie where they agree, and how much of their overlap has changed."""
 
+import math
+
 import numpy as np
 
 from sdrsac_cli.analysis.gaps import Gaps
@@ -18,8 +20,9 @@ def misfit(gaps: Gaps) -> tuple[float, float]:
 
 def agreeing_rms(lengths: np.ndarray) -> float:
     """Grown from the smallest gaps, so that it holds even if most of the overlap has changed."""
-    sizes = np.abs(lengths)
-    deviation = float(np.quantile(sizes, 0.2)) * 2
+    sizes = np.sort(np.abs(lengths))
+    sums, deviation = np.cumsum(sizes**2), 2 * float(sizes[len(sizes) // 5])
     for _ in range(12):
-        deviation = float(np.sqrt(np.mean(sizes[sizes <= CUT * deviation] ** 2))) / KEPT
+        count = int(sizes.searchsorted(CUT * deviation, side="right"))
+        deviation = math.sqrt(sums[count - 1] / count) / KEPT
     return deviation

@@ -15,6 +15,8 @@ from sdrsac_cli.analysis.uncertainty import of_point_pairs, of_surfaces
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.job import Finding, Job
+from sdrsac_cli.registration.preprocess.detail import is_flat
+from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.registration.refine.contact import detail_pair
 from sdrsac_cli.registration.refine.tuning import REFINE
 from sdrsac_cli.registration.scoring.tuning import SCORING
@@ -27,6 +29,7 @@ class Assessing:
     enough: int = 300  # probes in the overlap
     weakly: float = 4.0  # residuals of uncertainty
     noisier: float = 3.0  # times the other scan's noise
+    surface: float = 0.6  # of the probes, that are flat on a scan of surfaces
     fewest: int = 10  # probes in the overlap, that show anything
     source_points: int = 500  # that a motion's size is measured on
 
@@ -60,7 +63,10 @@ def assess(job: Job, found: Finding) -> Quality:
         if len((gaps := measure(count)).lengths) < ASSESSING.fewest:
             continue
         residual, changed = misfit(gaps)
-        uncertainty = of_surfaces(gaps, motions, voxel, min(count / fitted, 1)) if is_aligned else None
+        # Lines and foliage are thinned before a pose is fitted to them.
+        is_surface = plane is None and gaps.is_telling.mean() > ASSESSING.surface
+        share = min(count / fitted, 1) if is_surface else 1
+        uncertainty = of_surfaces(gaps, motions, voxel, share) if is_aligned else None
         quality = Quality(residual, changed, uncertainty)
         if not uncertainty or (
             len(gaps.lengths) >= ASSESSING.enough and uncertainty < ASSESSING.weakly * residual
@@ -77,9 +83,14 @@ def _gauge(job: Job, transform: np.ndarray, voxel: float, plane: np.ndarray | No
     pair = detail_pair(source, target, voxel, job.team)
     reach = max(reach, 5 * pair.noise)
     moving, fixed = (target, source) if pair.is_backward else (source, target)
-    if not fixed.mesh and (moving.mesh or fixed.noise > ASSESSING.noisier * moving.noise):
+    if not fixed.mesh and (moving.mesh or _is_cleaner(moving, fixed)):
         pair, moving, fixed = pair.reversed(), fixed, moving  # the cleaner one is the better ruler
     if fixed.mesh:
         return functools.partial(to_faces, pair, fixed.mesh, transform, reach)
-    is_blurred = moving.noise > ASSESSING.noisier * fixed.noise
-    return functools.partial(between_scans, pair, is_blurred, transform, reach)
+    return functools.partial(between_scans, pair, _is_cleaner(fixed, moving), transform, reach)
+
+
+def _is_cleaner(scan: PreparedScan, other: PreparedScan) -> bool:
+    """Whether it shows a sharp surface, which the other's noise blurs."""
+    is_sharper = other.noise > ASSESSING.noisier * scan.noise
+    return is_sharper and bool(is_flat(scan.detail.probes(SCORING.glance)).mean() > ASSESSING.surface)

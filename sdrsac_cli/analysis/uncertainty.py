@@ -64,7 +64,7 @@ def of_surfaces(gaps: Gaps, motions: Motions, voxel: float, share: float) -> flo
     gains = np.einsum("ka,ab->kb", rows * weights[:, None], textbook)
     step = np.einsum("ka,k->a", gains, gaps.lengths)
     pulls = gains * (gaps.lengths - slope * np.einsum("ka,a->k", rows, step))[:, None]
-    blocks = np.array([pulls[block].sum(axis=0) for block in _blocks(gaps.points)])
+    blocks = pulls[_blocks(gaps.points)].sum(axis=1)
     by_block = np.einsum("ka,kb->ab", blocks, blocks) * len(blocks) / (len(blocks) - 2)
 
     # Independent noise does average out, over more points than were probed.
@@ -114,15 +114,16 @@ def _by_features(theirs: np.ndarray, own: np.ndarray, weights: np.ndarray) -> tu
     return theirs * is_kept, own * is_kept
 
 
-def _blocks(points: np.ndarray) -> list[np.ndarray]:
-    """The rows of compact parts of equal size."""
-    blocks = [np.arange(len(points))]
-    for _ in range(BOUNDING.halvings):
-        halves = []
-        for rows in filter(len, blocks):
-            order = np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")
-            halves += np.array_split(rows[order], 2)
-        blocks = halves
+def _blocks(points: np.ndarray) -> np.ndarray:
+    """The rows of compact parts of equal size, a part in each row. The few that are left over are dropped."""
+    halvings = min(BOUNDING.halvings, int(np.log2(len(points))))
+    blocks = np.arange(len(points) >> halvings << halvings)[None]
+    for _ in range(halvings):
+        places = points.T[:, blocks]
+        along = places[np.ptp(places, axis=2).argmax(axis=0), np.arange(len(blocks))]
+        blocks = np.take_along_axis(blocks, np.argsort(along, kind="stable"), axis=1).reshape(
+            2 * len(blocks), -1
+        )
     return blocks
 
 
