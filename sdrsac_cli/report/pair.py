@@ -22,7 +22,8 @@ POINTS_PER_SCAN = 150_000  # a thin section holds about a hundredth of them
 HISTOGRAM_POINTS = 100_000
 BINS_PER_EPSILON = 10
 EPSILONS_SHOWN = 4
-COLOURED_SHARE = 0.8  # of the deviations, that the colours span at first; the edges of shadows lie far off
+# Of the deviations, that the colours span at first. The rest are mostly the edges of shadows.
+COLOURED_SHARES = 0.8, 0.97
 
 
 def write_pair_report(
@@ -52,7 +53,8 @@ def _deviation_view(
     if not len(sizes := np.abs(values[np.isfinite(values)])):
         return None
     # Noise alone is to look pale, and a widespread change is to show its shape.
-    limit = max(float(np.quantile(sizes, COLOURED_SHARE)), 5 * (record["residual"] or 0))
+    share = min(COLOURED_SHARES[0] + (record["changed"] or 0), COLOURED_SHARES[1])
+    limit = max(float(np.quantile(sizes, share)), 5 * (record["residual"] or 0))
     meaning = (
         f"Positive is {deviation.positive_side}. Grey has no target surface within {deviation.reach:.3g}."
     )
