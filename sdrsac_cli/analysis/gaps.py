@@ -17,6 +17,7 @@ from sdrsac_cli.registration.scoring.agreement import is_own_surface
 from sdrsac_cli.registration.scoring.tuning import SCORING
 
 SIDED = 0.03  # the share of wide gaps from which it pays to ask where the scanners stood
+BEHIND = 0.1  # of the agreeing probes: the most that true stations put on opposite sides
 NEIGHBOURS = 16  # for a piece of a line
 OVER_LINE = 1.5  # of its length: how far the piece speaks for
 OVER_FACE = 0.9  # the cosine between a face's normal and the way to it, below which a probe is past an edge
@@ -52,8 +53,10 @@ def between_scans(
     is_telling, is_wide = is_over & is_flat(probes), is_over & (np.abs(contact.gaps) > 3 * roughness)
     is_telling[is_wide] &= ~is_own_surface(pair, pose[None], contact, is_wide)
     if is_wide.sum() > SIDED * is_over.sum() and pair.noise <= SCORING.finest_noise * pair.voxel:
-        # The two faces of a wall are no change.
-        is_telling &= replace(pair, is_sided=True).facing(probes, pose[None], contact) >= 0
+        # The two faces of a wall are no change. The stations are believed if they face what agrees.
+        is_behind = replace(pair, is_sided=True).facing(probes, pose[None], contact) < 0
+        if is_behind[is_over & ~is_wide].sum() < BEHIND * np.sum(is_over & ~is_wide):
+            is_telling &= ~(is_behind & is_wide)
     points, normals, probes = contact.points[is_over], contact.normals[is_over], probes[is_over[0]]
     own = normals if is_blurred else _alongside(probes[:, NORMAL] @ pose[:3, :3].T, normals)
     mean = (normals + own) / np.linalg.norm(normals + own, axis=1, keepdims=True)

@@ -52,7 +52,7 @@ def assess(job: Job, found: Finding) -> Quality:
     points = move(
         spread(job.source.sample, ASSESSING.source_points), transform @ invert(job.source.local_from_file)
     )
-    motions = Motions(points, plane, is_scaled=getattr(job.settings, "scale", False))
+    motions = Motions(points, plane, is_scaled=job.settings.scale)
     if verdict.pairs is not None:
         return Quality(verdict.residual, None, of_point_pairs(verdict.pairs, motions))
 

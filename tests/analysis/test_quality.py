@@ -87,6 +87,28 @@ def test_a_changed_part_is_counted_and_leaves_the_residual_alone():
     assert found.residual == pytest.approx(0.001 * 2**0.5, rel=0.25)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mound_on_open_ground_is_a_change(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(-1, 1, (2, 30_000))
+    points = np.c_[x, y, 0.03 * np.sin(5 * x + seed) * np.cos(4 * y) + rng.normal(0, 0.0005, len(x))]
+    points[:15_000, 2] += 0.015 * (x[:15_000] > 0.6)
+    assert quality(points[:15_000], points[15_000:]).changed == pytest.approx(0.2, abs=0.04)
+
+
+def test_the_two_faces_of_a_wall_are_no_change():
+    def hall(station, seed):
+        """From one side of a wall 0.1 thick: its face, and the floor, ceiling and sides that run past it."""
+        rng = np.random.default_rng(seed)
+        rays = rng.normal(size=(40_000, 3))
+        reach = ((np.where(rays > 0, [4, 3, 1.4], [-4, -3, -1.4]) - station) / rays).min(axis=1)
+        to_wall = (0.05 * np.sign(station[0]) - station[0]) / rays[:, 0]
+        is_hit = (to_wall > 0) & (to_wall < reach) & (station[1] + to_wall * rays[:, 1] < 0)
+        return station + rays * np.where(is_hit, to_wall, reach)[:, None] + rng.normal(0, 0.001, rays.shape)
+
+    assert quality(hall(np.array([-2, 1, 0]), 1), hall(np.array([2, 0.5, 0]), 2)).changed < 0.02
+
+
 @pytest.mark.parametrize("size", [0.003, 0.03])
 def test_a_pose_that_is_off_is_said_to_be(size):
     source, target = lump(0, 10_000, 1, 0.001), lump(0, 10_000, 2, 0.001)
