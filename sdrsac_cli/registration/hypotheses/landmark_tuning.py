@@ -37,6 +37,7 @@ class Landmarks:
     aligned: float = 12.0  # evidence
     tolerance: float = 3.2  # times the pairs' median distance
     duplicate: float = 0.01  # units; points this close are copies, as exact as float32 keeps them
+    same_pose: float = 0.5  # units RMS; as between the two partners that a target measured twice offers
     rival: float = 0.5  # of the best pose's pairs, beyond the three that any pose has
     even: float = 0.1  # of the gap to a neighbour: how near the opposite one must be to the mirrored place
     raster: float = 0.6  # of the points; with so many midway between two others, a scanner placed them
@@ -50,6 +51,7 @@ class Landmarks:
 @dataclass(frozen=True)
 class Control:
     tolerance: float = 0.06  # of the control points' RMS distance from their centre, and at most a voxel
+    bare_tolerance: float = 0.01  # the same for only three, with no surface to check them
     agreeing: float = 0.7  # of the matches; if fewer fit one pose they are guesses, and not control points
     blunder: float = 4.5  # times the RMS misfit of the other control points
     compared: int = 200  # matches, to tell which they are

@@ -64,13 +64,14 @@ class Profile:
 
 
 def plane_axis(source: PreparedScan, target: PreparedScan) -> int | None:
-    """The axis along which neither cloud varies, as z in a map or a 2D sweep."""
+    """The one axis along which neither cloud varies, as z in a map or a 2D sweep."""
 
     def is_constant(scan: PreparedScan, axis: int) -> bool:
         values = scan.tree.points[:, axis]
         return all(np.ptp(some) <= 1e-9 * scan.radius for some in (values[:: len(values) // 20 + 1], values))
 
-    return next((axis for axis in (2, 1, 0) if is_constant(source, axis) and is_constant(target, axis)), None)
+    shared = [axis for axis in range(3) if is_constant(source, axis) and is_constant(target, axis)]
+    return shared[0] if len(shared) == 1 else None  # two make a line, which lies in any plane
 
 
 def find_vertical(source: PreparedScan, target: PreparedScan) -> str | None:

@@ -11,7 +11,7 @@ from sdrsac_cli.registration.hypotheses.control import agreeing_matches, satisfi
 from sdrsac_cli.registration.hypotheses.landmark_tuning import CONTROL, LANDMARKS
 from sdrsac_cli.registration.hypotheses.pool import Pool
 from sdrsac_cli.registration.job import Finding, Job
-from sdrsac_cli.registration.preprocess.landmarks import fit_pairs, layout_of
+from sdrsac_cli.registration.preprocess.landmarks import fit_pairs
 from sdrsac_cli.registration.preprocess.level import Level
 from sdrsac_cli.registration.preprocess.vertical import plane_axis
 from sdrsac_cli.registration.refine.icp import Icp
@@ -23,21 +23,26 @@ from sdrsac_cli.registration.verify.verdict import Verdict
 
 
 def control_search(job: Job, so_far: Finding) -> "ControlSearch | None":
-    """None if the matches are no control points, or if a pose that satisfies them is already aligned."""
+    """None if the matches are no control points, or if an aligned pose satisfies them or is surer."""
     if not job.matches:
         return None
     assert so_far.settings.voxel and so_far.settings.gamma
     pairs = np.hstack(job.matches)
     reach = math.sqrt(np.var(pairs[:, :3], axis=0).sum())
-    tolerance = min(so_far.settings.voxel, CONTROL.tolerance * reach)
+    share = CONTROL.tolerance if len(pairs) > 3 or _have_surfaces(job) else CONTROL.bare_tolerance
+    tolerance = min(so_far.settings.voxel, share * reach)
     agreeing = agreeing_matches(pairs, so_far.settings.gamma)
     if not tolerance or agreeing < 3:
         return None
     if so_far.verdict.status == "aligned":
         assert so_far.transform is not None
-        if np.median(residuals(pairs, so_far.transform)) < so_far.settings.voxel:
+        if not _have_surfaces(job) or np.median(residuals(pairs, so_far.transform)) < so_far.settings.voxel:
             return None
     return ControlSearch(job, so_far, tolerance, agreeing)
+
+
+def _have_surfaces(job: Job) -> bool:
+    return min(len(scan.tree.points) for scan in (job.source, job.target)) > LANDMARKS.few
 
 
 class ControlSearch(Search):
@@ -53,9 +58,8 @@ class ControlSearch(Search):
         self._local = np.hstack([ends - np.median(ends, axis=0) for ends in job.matches]) / tolerance
         self._plane = plane_axis(job.source, job.target)
         self._rng = np.random.default_rng(job.settings.seed)
-        has_surface = all(layout_of(scan) != "few" for scan in (job.source, job.target))
         voxel, seed = so_far.settings.voxel, job.settings.seed
-        self._level = Level(job.source, job.target, voxel, seed, job.team) if has_surface else None
+        self._level = Level(job.source, job.target, voxel, seed, job.team) if _have_surfaces(job) else None
 
     @property
     def max_iter(self) -> int:

@@ -47,7 +47,9 @@ def decide(
     if best and evidence > 0 and sets.plane is None:
         # A mirror image, turned over, fits wherever the points lie near one plane. Unturned it fits them all.
         start = sets.fit(best.pairs, mirrored=True)
-        mirrored = [*mirrored, agreement(sets, grow(sets, start, _middle_pairs(sets, best)[0, 0]))]
+        unturned = agreement(sets, grow(sets, start, _middle_pairs(sets, best)[0, 0]))
+        if len(unturned.pairs) > LANDMARKS.mirror_lead * len(best.pairs):  # else `wrong_hand` tells better
+            mirrored = [*mirrored, unturned]
     mirror = max(mirrored, key=lambda each: each.evidence, default=None)
     to_beat = max(LANDMARKS.mirror_lead * evidence, evidence + LANDMARKS.aligned / 2, LANDMARKS.aligned)
     if mirror and mirror.evidence > to_beat:
@@ -151,7 +153,7 @@ def _rivalled(sets: LandmarkSets, best: Agreement, rivals: Iterable[np.ndarray])
     points, reach = sets.smaller.points, _reach(sets, best)
     paired, own = spread(points[best.pairs[:, 0]], 200), int(np.count_nonzero(best.distances <= reach))
     for pose in rivals:
-        if (apart := _apart(paired, pose, best.pose)) < 2 * reach:
+        if (apart := _apart(paired, pose, best.pose)) < max(2 * reach, LANDMARKS.same_pose):
             continue
         met = len(one_to_one(np.arange(len(points)), *sets.larger.nearest(move(points, pose), reach))[0])
         if met >= 3 and met - 3 >= LANDMARKS.rival * (own - 3):
