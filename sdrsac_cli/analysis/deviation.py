@@ -108,7 +108,7 @@ def _rim_faces(mesh: Mesh) -> np.ndarray:
     starts, ends = mesh.triangles.astype(np.int64), np.roll(mesh.triangles, 1, axis=1)
     edges = np.minimum(starts, ends) * len(mesh.vertices) + np.maximum(starts, ends)
     edges, uses = np.unique(edges, return_counts=True)
-    return np.isin(mesh.triangles, np.divmod(edges[uses == 1], len(mesh.vertices))).any(axis=1)
+    return np.isin(mesh.triangles, np.divmod(edges[uses == 1], len(mesh.vertices))).sum(axis=1) > 0
 
 
 def _is_surface(patches: Patches) -> np.ndarray:

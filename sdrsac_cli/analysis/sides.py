@@ -16,7 +16,8 @@ class Siding:
     steep: float = 0.25  # the upward part of a normal, below which a surface is a wall and has no upper side
     probes: int = 600
     neighbours: int = 24  # that a density is measured on
-    explained: float = 0.75  # of the scatter in density: the most that a view from the origin may leave
+    explained: float = 0.75  # of the scatter in density: the most that a view from a station may leave
+    beneath: float = 0.95  # of the surface, that lies higher than a station which is under it
     hollow: float = 0.1  # of the radius: how far the centre must lie above the ground for walls to face it
 
 
@@ -49,24 +50,31 @@ class Sides:
 
 
 def _station(scan: PreparedScan, up: np.ndarray) -> np.ndarray | None:
-    if _is_seen_from_origin(scan, up):
+    if _is_seen_from(np.zeros(3), scan, up):
         return np.zeros(3)
-    return scan.detail.sight.station if scan.detail.sight else None
+    if not (sight := scan.detail.sight):
+        return None
+    # Open ground can be seen whole from beneath too, so a station there needs the density's word.
+    is_beneath = (
+        np.mean((scan.detail.probes(SIDING.probes)[:, POINT] - sight.station) @ up > 0) > SIDING.beneath
+    )
+    return None if is_beneath and not _is_seen_from(sight.station, scan, up) else sight.station
 
 
-def _is_seen_from_origin(scan: PreparedScan, up: np.ndarray) -> bool:
-    """Whether the points thin out as rays from the origin do, and not as a grid of heights does."""
+def _is_seen_from(station: np.ndarray, scan: PreparedScan, up: np.ndarray) -> bool:
+    """Whether the points thin out as rays from there do, and not as a grid of heights does."""
     planes = scan.detail.planes_near(move(spread(scan.sample, SIDING.probes), invert(scan.local_from_file)))
-    planes = planes[is_flat(planes) & planes[:, POINT].any(axis=1)]
+    planes = planes[is_flat(planes) & (planes[:, POINT] != station).any(axis=1)]
     if len(planes) < SIDING.probes / 4:
         return False
     points, normals = planes[:, POINT], planes[:, NORMAL]
     densities = -2 * np.log(scan.tree.neighbours(points, SIDING.neighbours)[1][:, -1])
-    ranges = np.linalg.norm(points, axis=1)
+    rays = points - station
+    ranges = np.linalg.norm(rays, axis=1)
 
     def scatter(cosines: np.ndarray, fading: np.ndarray | float = 0.0) -> float:
         misfit = densities - np.log(np.abs(cosines) + 0.1) + fading
         return float(np.mean(np.abs(misfit - np.median(misfit))))
 
-    from_origin = scatter(np.einsum("ki,ki->k", points, normals) / ranges, 2 * np.log(ranges))
-    return from_origin < SIDING.explained * min(scatter(normals @ up), scatter(np.ones(len(points))))
+    from_station = scatter(np.einsum("ki,ki->k", rays, normals) / ranges, 2 * np.log(ranges))
+    return from_station < SIDING.explained * min(scatter(normals @ up), scatter(np.ones(len(points))))

@@ -10,6 +10,7 @@ from support import call_sdrsac, moved, random_pose
 
 from sdrsac_cli.analysis.deviation import DEVIATING, Deviation
 from sdrsac_cli.geometry.mesh import Mesh
+from sdrsac_cli.geometry.station import Sight
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import read_cloud, write_cloud
 from sdrsac_cli.registration.preprocess.scan import prepare
@@ -177,3 +178,11 @@ def test_a_resumed_batch_adds_and_drops_the_field_without_registering_again(tmp_
     assert np.mean(np.abs(read_cloud(cloud).fields["deviation"] - mound) < 0.03) > 0.97
     assert run("--deviation") == measured
     assert run()[:2] == plain[:2]
+
+
+def test_open_ground_is_not_taken_to_be_seen_from_beneath():
+    target = prepare(hills(8000, 0)[0])
+    target.detail.sight = Sight(np.array([50.0, 50, -30]), target.tree.points)  # as its search may conclude
+    points, normals = hills(500, 1)
+    deviations = Deviation(prepare(points), target, {"config": {}})(points + 0.2 * normals)
+    assert np.nanmedian(deviations) == pytest.approx(0.2, abs=0.005)
