@@ -20,9 +20,7 @@ TUKEY = 4.685  # standard deviations, at which a gap stops counting
 class Bounding:
     halvings: int = 4  # of the overlap, into blocks
     parallel: float = 0.7  # the cosine between two normals of one surface
-    unseen: float = (
-        0.5  # voxels: the scatter of a motion that no probe holds, since the verdict allows no more
-    )
+    unseen: float = 0.5  # voxels: the scatter of a motion that no probe holds, in a pose that is aligned
     by_chance: float = 0.5  # of the scatter in a motion's information that noisy normals cause
     feature: float = 4.0  # times the usual difference between the scans' normals: a slope that is no noise
     small: float = 0.1  # of the probes: the most that small features make up
@@ -31,6 +29,7 @@ class Bounding:
     shortfall: float = 1.8  # the whole way over one step of a robust fit, whose nearest points lag behind
     freedom: int = 6  # degrees of it, in a scatter taken from blocks of unequal weight
     most: float = 2.0  # voxels; a pose that is farther off would not be aligned
+    chosen: float = 1.2  # the noise of point pairs over what they show, since the search kept those that fit
     draws: int = 1000
 
 
@@ -88,7 +87,8 @@ def of_point_pairs(pairs: np.ndarray, motions: Motions) -> float:
     # Heights are often worse than positions, but a few pairs cannot tell in which direction.
     even = min(4 / len(pairs), 1)
     noise = (1 - even) * noise + even * np.eye(3) * np.trace(noise) / motions.dimensions
-    return _bound(step, np.einsum("kia,ij,kjb->ab", gains, noise, gains), freedom) + motions.rounding
+    covariance = BOUNDING.chosen**2 * np.einsum("kia,ij,kjb->ab", gains, noise, gains)
+    return _bound(step, covariance, freedom) + motions.rounding
 
 
 def _information(theirs: np.ndarray, own: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from support import moved, random_pose
 import sdrsac_cli
 from sdrsac_cli.analysis.motions import Motions
 from sdrsac_cli.analysis.quality import assess
-from sdrsac_cli.analysis.uncertainty import of_point_pairs
+from sdrsac_cli.analysis.uncertainty import BOUNDING, of_point_pairs
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.transforms import kabsch, make_pose
@@ -163,7 +163,7 @@ def test_a_mesh_is_measured_by_its_faces():
 
 
 @pytest.mark.parametrize("count, noise", [(3, [1, 1, 1]), (6, [1, 1, 3]), (40, [1, 1, 3])])
-def test_the_bound_of_paired_points_holds_19_times_in_20(count, noise):
+def test_the_bound_of_paired_points_holds_without_being_loose(count, noise):
     rng, ratios = np.random.default_rng(0), []
     for _ in range(200):
         points, cloud = rng.uniform(-1, 1, (count, 3)), rng.uniform(-2, 2, (30, 3))
@@ -171,7 +171,8 @@ def test_the_bound_of_paired_points_holds_19_times_in_20(count, noise):
         pose = kabsch(points, partners)
         bound = of_point_pairs(np.hstack([moved(points, pose), partners]), Motions(cloud, None, False))
         ratios.append(bound / error_of(cloud, pose, STILL))
-    assert 0.9 <= np.mean(np.array(ratios) >= 1) <= 0.99
+    assert np.mean(np.array(ratios) >= 1) >= 0.93
+    assert np.median(ratios) < 5
 
 
 @pytest.mark.parametrize("first, second", [(20, 16), (16, 20)])
@@ -181,5 +182,5 @@ def test_landmarks_get_the_bound_of_their_pairs(first, second):
     target = moved(points[:second] + rng.normal(0, 0.01, (second, 3)), truth)
     record = sdrsac_cli.register(points[:first], target, threads=1)
     # Six unknowns from 16 pairs leave 0.01 × √(6 / 16), and 95 % of that lies within about 1.5 times as much.
-    assert record["uncertainty"] == pytest.approx(0.0092, rel=0.25)
+    assert record["uncertainty"] == pytest.approx(0.0092 * BOUNDING.chosen, rel=0.25)
     assert record["changed"] is None
