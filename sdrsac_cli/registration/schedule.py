@@ -49,13 +49,14 @@ def _searches_of_scans(job: Job, findings: list[Finding]) -> Iterator[Search]:
     yield from _in_detail(job, findings)
     if not images_first and (levelled := levelled_search_after(job, findings[-1])):
         yield from _from_above(levelled, job, findings)
-    findings[start:] = [with_work_of(max(findings[start:], key=_weight), findings[start:])]
+    findings[start:] = [with_work_of(_most_telling(findings[start:]), findings[start:])]
 
 
-def _weight(found: Finding) -> tuple[bool, bool, float]:
-    """A sure finding, or else the first that names a cause, or else the likeliest."""
-    _, cause, confidence, *_ = found.verdict
-    return cause == "ok", cause != "no_fit", confidence * (cause == "no_fit")
+def _most_telling(findings: list[Finding]) -> Finding:
+    """The last sure finding; else the first that names a cause or may be right; else the likeliest."""
+    sure = [found for found in findings if found.verdict.cause == "ok"]
+    telling = [each for each in findings if each.verdict.cause != "no_fit" or each.verdict.confidence > 0.2]
+    return (sure[-1:] or telling or [max(findings, key=lambda found: found.verdict.confidence)])[0]
 
 
 def _from_above(levelled: Search, job: Job, findings: list[Finding]) -> Iterator[Search]:

@@ -1,16 +1,19 @@
 """Ranking hypotheses on levelled scans: by their images, and then by their points where that is close."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.hypotheses.height_images import all_headings, correlate
 from sdrsac_cli.registration.hypotheses.pool import Proposal, Ranked
 from sdrsac_cli.registration.motion import in_plan
 from sdrsac_cli.registration.preprocess.plan import Layer, Plan
+from sdrsac_cli.registration.preprocess.sweep import Sweep, as_sweep
 from sdrsac_cli.registration.refine.heights import lift
 from sdrsac_cli.registration.refine.image_alignment import align_images
 from sdrsac_cli.registration.refine.weighted_icp import WeightedIcp
@@ -86,6 +89,11 @@ class PlanRanker:
             poses = poses[metric.distinct(poses, scores, tuned.same_pose, most)]
         return self.joined(Ranked(), *self.scored(layers, poses, steps=3))
 
+    def mirrored(self) -> Ranked:
+        """The best poses of the small scan's mirror image."""
+        layers = [layer.mirrored() for layer in self.plan.layers]
+        return self.screen(self.search(layers[0]), layers, 0)
+
     def repeats_of(self, pose: np.ndarray) -> Ranked:
         """The best shifts at the pose's heading. A plantation's rows show only in the finest images."""
         layers = self.plan.layers
@@ -132,6 +140,25 @@ class PlanRanker:
             touches[contact.rows] = is_bridged | (contact.distances < touching)
             self._explained[key] = Explained(covered, touches)
         return self._explained[key]
+
+    def conflict(self, pose: np.ndarray) -> float | None:
+        """The share of the points that lie where a 2D sweep saw empty floor. None if neither scan is one."""
+        small, large = self._sweeps
+        own, shares = self.icp.probes[: PLAN_RANKING.compared_probes], []
+        if large:
+            shares.append(large.sees_through(move(own, pose)).mean())
+        if small:
+            others = move(self.plan.large_points, invert(pose))
+            others = others[np.linalg.norm(others[:, :2] - small.station, axis=1) < small.ranges.max() + 1]
+            cells = np.unique(np.floor(spread(others, 20_000)[:, :2] * 2) @ [1, 1j])  # thinned as `own` is
+            others = np.column_stack([cells.real + 0.5, cells.imag + 0.5]) / 2
+            shares.append(small.sees_through(others).sum() / len(own))
+        return float(np.mean(shares)) if shares else None
+
+    @functools.cached_property
+    def _sweeps(self) -> list[Sweep | None]:
+        plan = self.plan
+        return [as_sweep(points) if plan.flat else None for points in (plan.small_points, plan.large_points)]
 
     def _within_outline(self, points: np.ndarray) -> np.ndarray:
         """A 2D sweep has seen the empty floor between its walls too."""

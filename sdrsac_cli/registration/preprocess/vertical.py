@@ -16,7 +16,8 @@ from sdrsac_cli.registration.preprocess.scan import PreparedScan
 class Vertical:
     low: float = 0.45  # height over width, of land
     very_low: float = 0.25  # the same, asked before y is taken for up
-    steep: float = 0.75  # the same, of a wooded mountainside
+    hillside: float = 0.55  # the same, of most wooded slopes
+    steep: float = 0.75  # and of the steepest
     blob: float = 0.3  # the roundness of a neighbourhood that is no surface
     wooded: float = 0.36  # of the points lie in such blobs
     densely_wooded: float = 0.55

@@ -8,7 +8,7 @@ import numpy as np
 from sdrsac_cli.config import Settings
 from sdrsac_cli.registration.hypotheses.duplicates import COINCIDING
 from sdrsac_cli.registration.hypotheses.plan_ranking import PLAN_RANKING, PlanRanker
-from sdrsac_cli.registration.hypotheses.pool import NO_POSES, Pool, Proposal, Ranked, stack
+from sdrsac_cli.registration.hypotheses.pool import NO_POSES, Pool, Proposal, stack
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.preprocess.plan import Plan
@@ -17,7 +17,14 @@ from sdrsac_cli.registration.refine.weighted_icp import FEWEST
 from sdrsac_cli.registration.sdrsac.sampling import sample_of
 from sdrsac_cli.registration.sdrsac.tuning import MATCHING
 from sdrsac_cli.registration.searches.protocol import Draw, Search
-from sdrsac_cli.registration.verify.levelled import LEVELLED, decide, lead_over, score_of, standing
+from sdrsac_cli.registration.verify.levelled import (
+    LEVELLED,
+    decide,
+    lead_in_sight,
+    lead_over,
+    score_of,
+    standing,
+)
 from sdrsac_cli.registration.verify.tuning import VERIFY
 from sdrsac_cli.registration.verify.verdict import NO_FIT, Verdict
 
@@ -35,7 +42,6 @@ class Searching:
     reached: float = 0.6  # RMS; a fitted pose this near its hypothesis needs no other sample
     barely: float = 8.0  # RMS; a pose that moves a scan less leaves it about where it was
     unchanged: float = 0.3  # RMS; a pose nearer to the user's must prove itself better
-    asymmetric: float = 4.0  # times the best rival's score; so clear a fit is no mirror image's
 
 
 SEARCHING = Searching()
@@ -56,6 +62,9 @@ class LevelledSearch(Search):
         rounds = SEARCHING.rounds + self.settings.effort - 1 if self.job.init is None else 1
         if pool.rounds >= min(rounds, len(self.plan.layers)) or self._untried(pool) is not None:
             return None
+        is_tied = np.count_nonzero(pool.ranked.scores > LEVELLED.believable) > 1
+        if is_tied and self.earlier is not None and self.settings.effort == 1:
+            return None  # finer images seldom add to poses that plainly fit
         return self.ranker.search(self.plan.layers[pool.rounds])
 
     def rank(self, pool: Pool, proposal: Proposal) -> Pool:
@@ -81,31 +90,8 @@ class LevelledSearch(Search):
         return self.ranker.fit(self._in_plane(pose))
 
     def score(self, pool: Pool, pose: np.ndarray) -> Pool:
-        """Of poses that fit about as well, the one that leaves the scans where they are wins."""
-        if pool.best is None:
-            return replace(pool, best=pose)
-        poses = [pool.best, pose]
-        first, second = scores = [score_of(self.ranker, pool.ranked, each) + 1e-9 for each in poses]
-        if (
-            lead_over(self.ranker, pose, pool.best, second / first) >= 1
-            and second > first / LEVELLED.clear_lead
-        ):
-            return replace(pool, best=pose)
-        if lead_over(self.ranker, pool.best, pose, first / second) >= 1:
-            return pool
-        return replace(
-            pool,
-            best=poses[
-                max(
-                    (0, 1),
-                    key=lambda i: (
-                        self._barely_moves(poses[i]),
-                        scores[i],
-                        self.ranker.explained(poses[i]).share,
-                    ),
-                )
-            ],
-        )
+        is_best = pool.best is None or self._beats(pool, pose, pool.best)
+        return replace(pool, best=pose) if is_best else pool
 
     def confirms(self, draw: Draw, pose: np.ndarray) -> bool:
         assert draw.hypothesis is not None
@@ -135,17 +121,29 @@ class LevelledSearch(Search):
         pose = None if transform is None else self.plan.from_files(transform)
         if pose is not None and self._matches_noise(pose):
             return NO_FIT
-        scores, mirrored = pool.ranked.scores, Ranked()
-        if len(scores) > 1 and scores[0] < SEARCHING.asymmetric * max(scores[1], LEVELLED.least_score / 2):
-            layers = [layer.mirrored() for layer in self.plan.layers]
-            mirrored = self.ranker.screen(self.ranker.search(layers[0]), layers, 0)
-        return decide(self.ranker, pool.ranked, pose, mirrored)
+        return decide(self.ranker, pool.ranked, pose, seek_mirror=self.earlier is None)
 
     def rivals(self, pool: Pool) -> np.ndarray:
         """Those of the search that did not decide: images cannot tell what the detail must."""
         if self.earlier is None or self.earlier.transform is None:
             return NO_POSES
         return np.concatenate([[self.earlier.transform], self.earlier.rivals])
+
+    def _beats(self, pool: Pool, pose: np.ndarray, best: np.ndarray) -> bool:
+        """Of poses that fit about as well, the one that leaves the scans where they are wins."""
+        ranker = self.ranker
+        new, old = (score_of(ranker, pool.ranked, each) + 1e-9 for each in (pose, best))
+        for this, that, ratio in ((pose, best, new / old), (best, pose, old / new)):
+            lead = max(lead_over(ranker, this, that, ratio), lead_in_sight(ranker, this, that))
+            own_count, other_count = (ranker.explained(each).touches.sum() for each in (this, that))
+            is_sliver = ratio < 1 and 2 * own_count < other_count  # which is easily free of faults
+            if lead >= 1 and ratio > 1 / LEVELLED.clear_lead and not is_sliver:
+                return this is pose
+        own, other = (
+            (self._barely_moves(each), score, ranker.explained(each).share)
+            for each, score in ((pose, new), (best, old))
+        )
+        return own > other
 
     def _matches_noise(self, pose: np.ndarray) -> bool:
         """Where the shape left a choice, points that were copied from the other scan do not settle it."""

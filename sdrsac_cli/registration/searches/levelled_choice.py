@@ -12,8 +12,13 @@ from sdrsac_cli.registration.searches.levelled import LevelledSearch
 
 def suits_only_images(job: Job) -> bool:
     """Whether surfaces would mislead: in 2D, among trees, or with one scan a speck in the other."""
-    smaller, larger = sorted((job.source.radius, job.target.radius))
-    return larger > VERTICAL.map_size * smaller or not has_surfaces(job)
+    smaller, larger = sorted((job.source, job.target), key=lambda scan: scan.radius)
+    up = job.settings.up
+    aspects = [min(Profile(scan, axis).aspect for axis in up or "zy") for scan in (smaller, larger)]
+    if larger.radius > VERTICAL.map_size * smaller.radius and (up or aspects[1] < VERTICAL.very_low):
+        return True
+    # A noisy object can pass for a steep wood, but is seldom low in both files.
+    return bool(up or job.plane or max(aspects) < VERTICAL.hillside) and not has_surfaces(job)
 
 
 def has_surfaces(job: Job) -> bool:
@@ -31,8 +36,11 @@ def are_outlines(job: Job) -> bool:
 
 
 def levelled_search_after(job: Job, earlier: Finding) -> LevelledSearch | None:
-    """A second opinion on surfaces that were undecided."""
-    if earlier.verdict.cause not in ("no_fit", "rival", "free_motion") or job.settings.refine == "none":
+    """A second opinion on surfaces that were undecided, or that may be a steep wood's foliage."""
+    cause, pose = earlier.verdict.cause, earlier.transform
+    is_upright = pose is not None and pose[2, 2] > VERTICAL.upright_start
+    is_doubtful = cause in ("no_fit", "rival", "free_motion") or (is_upright and not has_surfaces(job))
+    if not is_doubtful or job.settings.refine == "none":
         return None
     return levelled_search(job, earlier)
 

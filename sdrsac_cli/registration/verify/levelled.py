@@ -23,6 +23,7 @@ class Levelled:
     least_score: float = 13.0  # of the images
     believable: float = 20.0  # two poses that score less are no rivals: neither fits
     clear_lead: float = 2.4  # times a rival's score; a closer rival must be beaten on the points
+    lone_lead: float = 1.75  # enough over a rival below `least_score`, which is only the best of chance
     contenders: int = 5  # rivals that are compared on the points
     least_lead: float = 1.05  # and a rival this close is never beaten
     least_explained: float = 0.68  # of the overlap's points, where the images alone do not decide
@@ -30,8 +31,14 @@ class Levelled:
     easing: float = 1.4  # the power of the images' lead by which that falls
     luck: float = 0.004  # of the points; counted as lost besides
     outnumbering: float = 1.8  # times as many points explained, which also beats a rival in 2D
+    conflicts: float = 4.0  # times as many points where a 2D sweep saw empty floor, which beats a rival too
+    least_seen: float = 0.42  # of all points must be explained for that: rooms back to back never conflict
+    stray_conflict: float = 0.006  # of the points; counted against the pose besides
+    clean: float = 0.02  # of the points; a pose with fewer conflicts is no mirror image's
+    most_conflict: float = 0.08  # of the points, which leaves room for passers-by and an opened door
     steepness: float = 14.0  # log odds for each factor of e by which the weakest test is passed
     same_peak: float = 2.0  # fine cells RMS
+    asymmetric: float = 3.0  # times the best rival's score; so clear a fit is no mirror image's
     mirror_lead: float = 1.1  # times the score, of a mirror image that denies a pose `aligned`
     plain_mirror_lead: tuple[float, float] = (2.0, 1.3)  # of one that is blamed for a failure, in 3D and 2D
 
@@ -68,34 +75,46 @@ def lead_over(ranker: PlanRanker, pose: np.ndarray, rival: np.ndarray, ratio: fl
     return max(ratio / LEVELLED.clear_lead, min(float(lead), own.share / LEVELLED.least_explained))
 
 
+def lead_in_sight(ranker: PlanRanker, pose: np.ndarray, rival: np.ndarray) -> float:
+    """The same, by what 2D sweeps saw through. Bare walls fit half a turn off too, but furniture does not."""
+    own, other = ranker.conflict(pose), ranker.conflict(rival)
+    if own is None or other is None:
+        return 0.0
+    lead = other / (own + LEVELLED.stray_conflict) / LEVELLED.conflicts
+    return min(lead, float(ranker.explained(pose).touches.mean()) / LEVELLED.least_seen)
+
+
 def standing(ranker: PlanRanker, ranked: Ranked, pose: np.ndarray) -> Standing:
     score, metric = score_of(ranker, ranked, pose), ranker.plan.metric
-    passed = score / LEVELLED.least_score
+    passed = min(score / LEVELLED.least_score, LEVELLED.most_conflict / (ranker.conflict(pose) or 1e-9))
     apart = metric.distance(ranked.poses, planar_poses(in_plan(pose[None]))[0])
     for other in np.flatnonzero(apart > PLAN_RANKING.same_pose)[: LEVELLED.contenders]:
         ratio = score / max(float(ranked.scores[other]), 1e-9)
-        if passed < 1 or ratio / LEVELLED.clear_lead >= min(passed, 1.2):
-            return Standing(score, min(passed, ratio / LEVELLED.clear_lead), None)
+        limits = (LEVELLED.least_score, LEVELLED.believable), (LEVELLED.lone_lead, LEVELLED.clear_lead)
+        lead = ratio / float(np.interp(ranked.scores[other], *limits))
+        if passed < 1 or lead >= min(passed, 1.2):
+            return Standing(score, min(passed, lead), None)
         rival = ranker.placed(ranked.poses[other])
         if metric.distance(rival, pose) < PLAN_RANKING.same_pose:
             continue
-        passed = min(passed, lead_over(ranker, pose, rival, ratio), (ratio / LEVELLED.least_lead) ** 2)
+        on_points = min(lead_over(ranker, pose, rival, ratio), (ratio / LEVELLED.least_lead) ** 2)
+        passed = min(passed, max(lead, on_points, lead_in_sight(ranker, pose, rival)))
         if passed < 1 and ranker.explained(rival).share >= LEVELLED.least_explained:
             return Standing(score, passed, rival if ranked.scores[other] > LEVELLED.believable else None)
     return Standing(score, passed, None)
 
 
-def decide(ranker: PlanRanker, ranked: Ranked, pose: np.ndarray | None, mirrored: Ranked) -> Verdict:
-    """`mirrored` holds the best poses of the small scan's mirror image."""
+def decide(ranker: PlanRanker, ranked: Ranked, pose: np.ndarray | None, seek_mirror: bool = True) -> Verdict:
+    """Without `seek_mirror`, a mirror image can still deny `aligned`, but is not blamed for a failure."""
     found = Standing(0.0, 0.0, None) if pose is None else standing(ranker, ranked, pose)
-    if found.passed >= 1:
-        to_beat = LEVELLED.mirror_lead * found.score
+    if pose is not None and found.passed >= 1:
+        is_mirrored = _mirror_fits_better(ranker, ranked, pose, found.score)
     else:
-        chance = max([LEVELLED.least_score, *ranked.scores[:1], *mirrored.scores[1:2]])
-        to_beat = LEVELLED.plain_mirror_lead[ranker.plan.flat] * chance
-    if mirrored.scores.max(initial=0) > to_beat:
+        is_mirrored = seek_mirror and _only_mirror_fits(ranker, ranked)
+    if is_mirrored:
         return Verdict("failed", "mirrored", 0.0, "The source's mirror image fits better.")
-    if pose is not None and found.rival is None and (found.passed >= 1 or found.score > LEVELLED.believable):
+    is_close = found.score > LEVELLED.believable and not ranker.plan.flat  # in 2D, any room scores that
+    if pose is not None and found.rival is None and (found.passed >= 1 or is_close):
         if fault := find_fault(ranker.plan, pose):
             return fault
         if found.passed >= 1:
@@ -107,6 +126,21 @@ def decide(ranker: PlanRanker, ranked: Ranked, pose: np.ndarray | None, mirrored
     where = rotation_degrees(found.rival @ invert(pose)), apart
     is_beaten = lead_over(ranker, found.rival, pose, 1.0) >= 1
     return (beaten_by if is_beaten else tied_with)(where, found.confidence)
+
+
+def _mirror_fits_better(ranker: PlanRanker, ranked: Ranked, pose: np.ndarray, score: float) -> bool:
+    if score >= LEVELLED.asymmetric * max([LEVELLED.least_score / 2, *ranked.scores[1:2]]):
+        return False
+    if (conflict := ranker.conflict(pose)) is not None and conflict < LEVELLED.clean:
+        return False
+    lead = LEVELLED.mirror_lead if conflict is None else 1.0
+    return bool(ranker.mirrored().scores.max(initial=0) > lead * score)
+
+
+def _only_mirror_fits(ranker: PlanRanker, ranked: Ranked) -> bool:
+    mirrored = ranker.mirrored().scores
+    chance = max([LEVELLED.least_score, *ranked.scores[:1], *mirrored[1:2]])
+    return bool(mirrored.max(initial=0) > LEVELLED.plain_mirror_lead[ranker.plan.flat] * chance)
 
 
 def _residual(ranker: PlanRanker, pose: np.ndarray) -> float | None:
