@@ -1,0 +1,162 @@
+"""Levelled scans: woods, a sweep in a map, and 2D."""
+
+import json
+
+import numpy as np
+import pytest
+from outdoors import flown, furnished, heading, natural_stand, plantation, swept, walls_of
+from shapes import overlapping_halves
+from support import call_sdrsac, moved, random_pose
+
+from sdrsac_cli import register
+from sdrsac_cli.registration.preprocess.sweep import as_sweep
+from sdrsac_cli.registration.searches import levelled_choice
+
+TRUTH = heading(130, (40, -25, 6))
+IN_PLANE = heading(-70, (3, 8, 0))
+
+
+def flight_lines(trees, overlap=35, densities=(3, 3), other=None):
+    return (
+        flown(trees, (0, 0), (60, 60), 1, densities[0]),
+        flown(trees if other is None else other, (60 - overlap, 0), (120 - overlap, 60), 2, densities[1]),
+    )
+
+
+def sweeps(walls, stations=((3, 3), (6, 3.1)), other=None, **options):
+    pair = (
+        swept(walls, stations[0], 1, **options),
+        swept(walls if other is None else other, stations[1], 2, **options),
+    )
+    return [np.pad(points, [(0, 0), (0, 1)]) for points in pair]
+
+
+def error_of(record, points, truth):
+    return np.sqrt(np.mean(np.sum((moved(points, record["transform"]) - moved(points, truth)) ** 2, axis=1)))
+
+
+def assert_aligned(record, points, truth, tolerance):
+    assert record["status"] == "aligned"
+    assert error_of(record, points, truth) < tolerance
+
+
+@pytest.mark.parametrize(("overlap", "densities"), [(35, (3, 3)), (20, (4, 4)), (40, (0.7, 8))])
+def test_flight_lines_over_a_wood(overlap, densities):
+    source, target = flight_lines(natural_stand(11), overlap, densities)
+    record = register(source, moved(target, TRUTH))
+    assert_aligned(record, source, TRUTH, 0.5)
+    assert record["sdp_solves"] > 0
+
+
+@pytest.mark.parametrize(("up", "given"), [("z", "z"), ("y", None), ("x", "x")])
+def test_any_axis_may_be_the_vertical(up, given):
+    axes = np.eye(4)
+    axes[:3, :3] = np.roll(np.eye(3), "xyz".index(up) + 1, axis=0)
+    source, target = flight_lines(natural_stand(12))
+    source, target = moved(source, axes), moved(target, axes @ TRUTH)
+    assert_aligned(register(source, target, up=given), source, axes @ TRUTH @ axes.T, 0.5)
+
+
+def test_a_tilt_is_recovered_unless_up_forbids_it():
+    source, target = flight_lines(natural_stand(13))
+    truth = TRUTH @ heading(7)[np.ix_([2, 0, 1, 3], [2, 0, 1, 3])]
+    assert_aligned(register(source, moved(target, truth)), source, truth, 0.5)
+    record = register(source, moved(target, truth), up="z")
+    assert record["status"] == "failed"
+    assert record["transform"][2][2] >= np.cos(np.radians(5))
+
+
+@pytest.mark.parametrize("plot_is_source", [True, False])
+def test_a_plot_is_found_in_a_stand_of_eighty_times_its_area(plot_is_source):
+    trees = natural_stand(14, 270)
+    plot, stand = (
+        flown(trees, (150, 60), (180, 90), 1, 8),
+        moved(flown(trees, (0, 0), (270, 270), 2, 3), TRUTH),
+    )
+    if plot_is_source:
+        assert_aligned(register(plot, stand), plot, TRUTH, 0.3)
+    else:
+        assert_aligned(register(stand, plot), moved(plot, TRUTH), np.linalg.inv(TRUTH), 0.3)
+
+
+def test_a_given_pose_is_refined_and_a_wrong_one_is_not_aligned():
+    source, target = flight_lines(natural_stand(15))
+    target = moved(target, TRUTH)
+    assert_aligned(register(source, target, init=TRUTH @ heading(0.5, (1, 0.5, 0.4))), source, TRUTH, 0.5)
+    assert register(source, target, init=TRUTH @ heading(0, (12, 9, 0)))["status"] != "aligned"
+
+
+def test_two_different_woods_are_not_aligned():
+    assert register(*flight_lines(natural_stand(16), other=natural_stand(17)))["status"] != "aligned"
+
+
+def test_a_mirrored_wood_is_named():
+    source, target = flight_lines(natural_stand(18), 50)
+    assert register(source[:, [1, 0, 2]], target)["cause"] == "mirrored"
+
+
+def test_a_plantation_is_ambiguous_and_a_nearly_placed_scan_stays_on_its_rows():
+    source, target = flight_lines(plantation())
+    truth = heading(0.3, (0.8, -0.6, 0.3))
+    record = register(source, moved(target, truth))
+    assert (record["status"], record["cause"]) == ("ambiguous", "rival")
+    assert error_of(record, source, truth) < 0.5
+
+
+def test_flat_ground_is_ambiguous():
+    source, target = flight_lines(plantation() * [1, 1, 0])
+    record = register(source, moved(target, TRUTH))
+    assert (record["status"], record["cause"]) == ("ambiguous", "free_motion")
+
+
+@pytest.mark.parametrize("options", [{}, {"rays": 240, "noise": 0.03}, {"stations": ((1, 3), (9, 3))}])
+def test_two_sweeps_get_a_motion_exactly_in_their_plane(options):
+    source, target = sweeps(furnished(21), **options)
+    record = register(source, moved(target, IN_PLANE))
+    assert_aligned(record, source, IN_PLANE, 0.03)
+    assert record["transform"][2] == [0, 0, 1, 0]
+
+
+@pytest.mark.parametrize("corners", [(0, 0, 10, 7), (-99, 2, 99, 4.4)], ids=["bare room", "corridor"])
+def test_sweeps_of_bare_walls_are_ambiguous(corners):
+    source, target = sweeps(walls_of(corners))
+    assert register(source, moved(target, IN_PLANE))["status"] == "ambiguous"
+
+
+@pytest.mark.parametrize("other", [furnished(23, 11, 8), furnished(24)], ids=["larger", "as large"])
+def test_sweeps_of_two_rooms_are_not_aligned(other):
+    assert register(*sweeps(furnished(22), other=other))["status"] != "aligned"
+
+
+def test_a_mirrored_sweep_is_not_turned_over():
+    source, target = sweeps(furnished(7))
+    record = register(source * [-1, 1, 1], target)
+    assert record["status"] == "failed"
+    assert record["transform"][2] == [0, 0, 1, 0]
+
+
+def test_a_sweep_tells_its_station_and_the_empty_floor_and_a_map_does_not():
+    walls = walls_of((0, 0, 100, 70), (40, 10, 50, 20), (70, 45, 85, 55))
+    sweep = as_sweep(swept(walls, (30, 30), 1, reach=200))
+    assert sweep.station == pytest.approx((30, 30), abs=1)
+    open_floor, behind_a_box, on_a_wall, outside = (20, 50), (55, 5), (0, 30), (-10, 30)
+    places = np.array([open_floor, behind_a_box, on_a_wall, outside])
+    assert sweep.sees_through(places).tolist() == [True, False, False, False]
+    rooms = [swept(walls, (30, 30), 1, reach=200) + (105 * room, 0) for room in range(3)]
+    assert as_sweep(np.vstack(rooms)) is None
+
+
+def test_files_of_x_and_y_are_aligned_and_saved_as_such(tmp_path):
+    source, target = sweeps(furnished(25))
+    np.savetxt(tmp_path / "a.csv", source[:, :2], delimiter=",", header="x,y", comments="")
+    np.savetxt(tmp_path / "b.txt", moved(target, IN_PLANE)[:, :2])
+    done = call_sdrsac("register", "a.csv", "b.txt", "--aligned", "c.txt", "--json", cwd=tmp_path)
+    assert json.loads(done.stdout)["status"] == "aligned"
+    np.testing.assert_allclose(np.loadtxt(tmp_path / "c.txt"), moved(source, IN_PLANE)[:, :2], atol=0.03)
+
+
+def test_objects_pay_for_no_images(monkeypatch):
+    monkeypatch.setattr(levelled_choice, "Plan", lambda *_: pytest.fail("height images were made"))
+    source, target = overlapping_halves(1)
+    assert register(source, moved(target, random_pose(1)))["status"] == "aligned"
+    assert register(source, overlapping_halves(2)[1])["status"] != "aligned"
