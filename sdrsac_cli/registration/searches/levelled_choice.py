@@ -7,7 +7,7 @@ from sdrsac_cli.registration.preprocess.level import check_voxel, derive_voxel
 from sdrsac_cli.registration.preprocess.plan import Plan, fine_cell, footprint
 from sdrsac_cli.registration.preprocess.vertical import VERTICAL, Profile, find_vertical, plane_axis
 from sdrsac_cli.registration.scoring.consensus import derive_epsilon
-from sdrsac_cli.registration.searches.levelled import LevelledSearch
+from sdrsac_cli.registration.searches.protocol import Search
 
 
 def suits_only_images(job: Job) -> bool:
@@ -35,7 +35,7 @@ def are_outlines(job: Job) -> bool:
     return job.plane is not None and "curves" in (layout_of(job.source), layout_of(job.target))
 
 
-def levelled_search_after(job: Job, earlier: Finding) -> LevelledSearch | None:
+def levelled_search_after(job: Job, earlier: Finding) -> Search | None:
     """A second opinion on surfaces that were undecided, or that may be a steep wood's foliage."""
     cause, pose = earlier.verdict.cause, earlier.transform
     is_upright = pose is not None and pose[2, 2] > VERTICAL.upright_start
@@ -45,7 +45,7 @@ def levelled_search_after(job: Job, earlier: Finding) -> LevelledSearch | None:
     return levelled_search(job, earlier)
 
 
-def levelled_search(job: Job, earlier: Finding | None = None) -> LevelledSearch | None:
+def levelled_search(job: Job, earlier: Finding | None = None) -> Search | None:
     """None if the scans have no vertical, or would make too small an image."""
     source, target, given = job.source, job.target, job.settings
     if job.matches or given.sampler == "uniform":
@@ -64,5 +64,7 @@ def levelled_search(job: Job, earlier: Finding | None = None) -> LevelledSearch 
         "gamma": given.gamma or voxel,
         "epsilon": given.epsilon or derive_epsilon(source, target),
     }
+    from sdrsac_cli.registration.searches.levelled import LevelledSearch  # most pairs need none of it
+
     plan = Plan(*footprints, cell, up == flat, job.team)
     return LevelledSearch(job, plan, given.model_copy(update=derived), earlier)
