@@ -3,8 +3,9 @@
 import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
-from sdrsac_cli.geometry.mesh import GOLDEN, Feet, Mesh
+from sdrsac_cli.geometry.mesh import Feet, Mesh
 from sdrsac_cli.geometry.mesh_repair import Shells
+from sdrsac_cli.geometry.polygons import GOLDEN
 from sdrsac_cli.runtime.threads import ALONE, Team
 
 RAYS = 8  # to each side of a face

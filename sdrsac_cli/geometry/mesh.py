@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.geometry.polygons import face_spans
+from sdrsac_cli.geometry.polygons import face_spans, sample_faces
 from sdrsac_cli.geometry.triangle_tree import TriangleTree
 from sdrsac_cli.runtime.threads import ALONE, Team
-
-GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range most evenly
 
 
 class Feet(NamedTuple):
@@ -54,10 +52,4 @@ class Mesh:
 
     def sample(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Points spread evenly by area, and their faces. A moved mesh gives the same points, moved."""
-        ends, steps = np.cumsum(self.areas), np.arange(count)
-        places = (steps + np.random.default_rng(0).random(count)) / count * ends[-1]
-        faces = np.minimum(np.searchsorted(ends, places), len(ends) - 1)
-        out = np.sqrt(np.clip((ends[faces] - places) / self.areas[faces], 0, 1))[:, None]
-        across = (steps * GOLDEN % 1)[:, None]
-        first, second, third = (self.vertices[corner] for corner in self.triangles[faces].T)
-        return first + out * ((second - first) * (1 - across) + (third - first) * across), faces
+        return sample_faces(self.vertices, self.triangles, self.areas, count)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range most evenly
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], dtype=np.uint64)
 
 
@@ -31,6 +32,19 @@ def face_spans(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """Normals that are twice as long as their faces' areas."""
     first, second, third = (vertices.take(corner, axis=0) for corner in triangles.T)
     return np.cross(second - first, third - first)
+
+
+def sample_faces(
+    vertices: np.ndarray, triangles: np.ndarray, areas: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points spread evenly by area, and their faces."""
+    ends, steps = np.cumsum(areas), np.arange(count)
+    places = (steps + np.random.default_rng(0).random(count)) / count * ends[-1]
+    faces = np.minimum(np.searchsorted(ends, places), len(ends) - 1)
+    out = np.sqrt(np.clip((ends[faces] - places) / areas[faces], 0, 1))[:, None]
+    across = (steps * GOLDEN % 1)[:, None]
+    first, second, third = (vertices[corner] for corner in triangles[faces].T)
+    return first + out * ((second - first) * (1 - across) + (third - first) * across), faces
 
 
 def first_alike(rows: np.ndarray) -> np.ndarray:

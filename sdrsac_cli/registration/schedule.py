@@ -43,7 +43,9 @@ def _searches_of_scans(job: Job, findings: list[Finding]) -> Iterator[Search]:
     start = len(findings)
     if (images_first := suits_only_images(job)) and (levelled := levelled_search(job)):
         yield from _from_above(levelled, job, findings)
-        if findings[-1].verdict.cause != "no_fit" or are_outlines(job):
+        # Seen from above, a model and a scan of part of it can differ as if some of it had moved.
+        undecided = ("no_fit", "two_motions") if has_surfaces(job) else ("no_fit",)
+        if findings[-1].verdict.cause not in undecided or are_outlines(job):
             return
     yield surface_search(job)
     yield from _in_detail(job, findings)

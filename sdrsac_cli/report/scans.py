@@ -6,9 +6,13 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
+
 from sdrsac_cli.errors import SdrsacError
 from sdrsac_cli.geometry.points import finite_points
-from sdrsac_cli.io.clouds import read_points
+from sdrsac_cli.geometry.polygons import face_spans, sample_faces, triangulate
+from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.report.page import points_that_fit
 from sdrsac_cli.report.preview import Preview, make_preview
 from sdrsac_cli.runtime.printable import printable
@@ -32,7 +36,7 @@ def preview_files(
         if not os.path.isfile(file_of(path)):  # a pipe in its place would block for ever
             return printable(f"{path}: the file is no longer there")
         try:
-            points = finite_points(read_points(path, columns))
+            points = _drawn_points(read_cloud(path, columns, with_fields=False), count)
         except SdrsacError as error:
             return printable(str(error))
         except MemoryError:
@@ -44,3 +48,15 @@ def preview_files(
     if faults := [fault for fault in previews.values() if isinstance(fault, str)]:
         log.warning("the report cannot draw %d of %d scans (%s)", len(faults), len(previews), faults[0])
     return previews
+
+
+def _drawn_points(cloud: Cloud, count: int) -> np.ndarray:
+    """With samples of the faces, if the file is a mesh: its corners alone may show nothing of it."""
+    points = finite_points(cloud.usable_points())
+    if cloud.polygons is None:
+        return points
+    triangles = triangulate(cloud.points, cloud.polygons)
+    areas = np.linalg.norm(face_spans(cloud.points, triangles), axis=1)
+    if 2 * len(np.unique(triangles)) < len(points) or not 0 < areas.sum() < np.inf:
+        return points
+    return np.vstack([points, sample_faces(cloud.points, triangles[areas > 0], areas[areas > 0], count)[0]])

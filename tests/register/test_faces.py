@@ -14,6 +14,7 @@ from sdrsac_cli.pipeline import register_pair
 from sdrsac_cli.registration.refine.contact import detail_pair
 from sdrsac_cli.registration.refine.sides import with_sides
 from sdrsac_cli.registration.scoring import agreement
+from sdrsac_cli.report.scans import preview_files
 from sdrsac_cli.runtime.threads import ALONE
 from sdrsac_cli.scans import load_scan
 
@@ -146,6 +147,22 @@ def test_another_model_is_not(shape, factors, bench, tmp_path):
     assert (
         register(save_mesh(tmp_path / "a.stl", (vertices * factors, triangles)), bench)["status"] == "failed"
     )
+
+
+def test_a_scan_of_streets_is_placed_on_blocks_that_stand_on_no_ground(tmp_path):
+    rng = np.random.default_rng(0)
+    lows = [np.array([x, y, 0]) + rng.uniform(0, (6, 4, 0)) for x in range(0, 100, 25) for y in (0, 38)]
+    blocks = boxes(*((low, low + rng.uniform((10, 12, 6), (18, 20, 20))) for low in lows))
+    town = joined(blocks, boxes([(0, 0, -1), (100, 60, 0)]))
+    aims = rng.uniform((0, 0, -5), (100, 60, 12), (12_000, 3))
+    points = moved(np.vstack([scan_of(town, (x, 30, 2), aims, 0.015, x) for x in (20, 50, 80)]), POSE)
+    record = register(points, save_mesh(tmp_path / "blocks.obj", blocks))
+    assert record["status"] == "aligned" and error(record, np.linalg.inv(POSE), points) < 0.2
+
+
+def test_a_report_draws_the_faces(tmp_path):
+    path = save_mesh(tmp_path / "part.stl", fixture())
+    assert len(preview_files({path: 1.0})[path].points) > 1000
 
 
 def test_the_commands_take_and_write_meshes(scan, tmp_path):

@@ -15,6 +15,7 @@ class Meshes:
     loose_share: float = 0.1
     rays: int = 300  # from a scan's station to the mesh
     fronts: float = 0.95  # of the faces that those meet, which must face the station for sides to count
+    slack: float = 0.03  # the mean squared sine at which a slide runs into the faces; less hardly holds it
     # The last ICP:
     icp_points: int = 6000
     icp_steps: int = 6

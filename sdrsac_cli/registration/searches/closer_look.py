@@ -5,6 +5,7 @@ import numpy as np
 from sdrsac_cli.registration.hypotheses.changes import fits_of_parts, has_layers
 from sdrsac_cli.registration.hypotheses.duplicates import COINCIDING
 from sdrsac_cli.registration.job import Finding, Job
+from sdrsac_cli.registration.preprocess.mesh_tuning import MESHES
 from sdrsac_cli.registration.refine.contact import Contact, DetailPair, detail_pair
 from sdrsac_cli.registration.refine.sides import with_sides
 from sdrsac_cli.registration.scoring.agreement import testify
@@ -35,9 +36,16 @@ def closer_look(job: Job, found: Finding) -> Search | None:
     if is_aligned and found.verdict.confidence >= SCORING.sure and gain <= SCORING.gain:
         agreeing, differing, impossible = (part.sum() for part in testify(pair, probes, pose[None]))
         is_clean = differing < SCORING.differing * agreeing and impossible < SCORING.doubt * agreeing
-        if is_clean and not has_layers(pair, contact):
+        if is_clean and not has_layers(pair, contact) and not _slides_on_faces(pair, contact):
             return None
     return DetailSearch(job, pair, found)
+
+
+def _slides_on_faces(pair: DetailPair, contact: Contact) -> bool:
+    """Whether only a model's edges hold a slide, as they do the height of walls that stand on no ground."""
+    normals = contact.normals[(contact.over > 0.5) & (np.abs(contact.cosines) > 0.7)]
+    is_slack = np.linalg.eigvalsh(normals.T @ normals)[0] < MESHES.slack * len(normals)
+    return bool(is_slack and (pair.moving.mesh or pair.fixed.mesh))
 
 
 def _shares_points(pair: DetailPair, contact: Contact, spacing: float) -> bool:
