@@ -16,6 +16,9 @@ class Meshes:
     rays: int = 300  # from a scan's station to the mesh
     fronts: float = 0.95  # of the faces that those meet, which must face the station for sides to count
     slack: float = 0.03  # the mean squared sine at which a slide runs into the faces; less hardly holds it
+    little: float = 0.15  # voxels RMS, along such a slide
+    past_edges: float = 1.03  # the lead in agreement over a pose that is slid farther
+    sliding: float = 1.3  # a larger lead shows that the other pose has left the faces
     # The last ICP:
     icp_points: int = 6000
     icp_steps: int = 6

@@ -65,10 +65,6 @@ class DetailPair:
     def across(self, pose: np.ndarray, other: np.ndarray) -> float:
         """How far apart two poses put the surface, along its normals."""
         probes = self.moving.probes(200)
-        if self.moving.mesh or self.fixed.mesh:  # a model lacks the ground, which then has no say
-            contact = self.touch(probes, other[None], 0.5)
-            is_on = (contact.over[0] > 0.5) & (np.abs(contact.cosines[0]) > 0.7)
-            probes = probes[is_on] if is_on.any() else probes
         between = invert(other) @ pose
         steps = move(probes[:, POINT], between) - probes[:, POINT]
         normals = (probes[:, NORMAL] + probes[:, NORMAL] @ between[:3, :3].T) / 2  # halfway, for a turn

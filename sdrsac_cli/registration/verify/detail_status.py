@@ -8,6 +8,7 @@ from sdrsac_cli.registration.scoring.duel import Duel
 from sdrsac_cli.registration.scoring.panel import Panel
 from sdrsac_cli.registration.scoring.tuning import SCORING
 from sdrsac_cli.registration.verify.confidence import probability
+from sdrsac_cli.registration.verify.idle_rivals import is_idle
 from sdrsac_cli.registration.verify.scale import other_scale
 from sdrsac_cli.registration.verify.tuning import VERIFY
 from sdrsac_cli.registration.verify.verdict import NO_FIT, Verdict, beaten_by, tied_with
@@ -24,7 +25,7 @@ def decide_in_detail(
     rivals = [
         (other, duel)
         for other, duel in zip(poses, duels, strict=True)
-        if _is_another(pair, other, pose, duel)
+        if _is_another(pair, other, pose, duel) and not is_idle(pair, pose, other, duel)
     ]
     agreeing, against = float(said.agreeing.sum()), float(said.against.sum())
     was_aligned, is_clean = (
