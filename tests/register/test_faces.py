@@ -160,6 +160,18 @@ def test_a_scan_of_streets_is_placed_on_blocks_that_stand_on_no_ground(tmp_path)
     assert record["status"] == "aligned" and error(record, np.linalg.inv(POSE), points) < 0.2
 
 
+def test_a_model_is_written_where_the_scan_has_it(scan, tmp_path):
+    np.save(tmp_path / "scan.npy", scan)
+    save_mesh(tmp_path / "part.obj", fixture())
+    for command in (
+        "register part.obj scan.npy -o pose.txt --aligned a.stl",
+        "apply pose.txt part.obj b.obj",
+    ):
+        assert call_sdrsac(*command.split(), cwd=tmp_path).returncode == 0
+        cloud, (vertices, triangles) = read_cloud(tmp_path / command.split()[-1]), fixture()
+        np.testing.assert_allclose(cloud.points[cloud.polygons], moved(vertices, POSE)[triangles], 0, NOISE)
+
+
 def test_a_report_draws_the_faces(tmp_path):
     path = save_mesh(tmp_path / "part.stl", fixture())
     assert len(preview_files({path: 1.0})[path].points) > 1000

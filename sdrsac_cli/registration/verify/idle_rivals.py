@@ -18,9 +18,10 @@ def is_idle(pair: DetailPair, own: np.ndarray, other: np.ndarray, duel: Duel) ->
         # Slid along the faces, as walls are up or down: by very little, or some way past their edges.
         is_along = lead < MESHES.sliding and _holds(pair, own)[0] < MESHES.slack
         return bool(is_along and (apart < MESHES.little or lead > MESHES.past_edges))
-    # A model's flat side fits anywhere on the bench.
-    is_flat = lead > VERIFY.nearby_lead and _holds(pair, other)[1] < MESHES.slack
-    return bool(is_flat and _holds(pair, own)[0] > MESHES.slack)
+    # A model's flat sides also fit other things on a bench, with the rest of it hidden inside those.
+    is_worse = lead > VERIFY.nearby_lead and duel.own.against <= duel.other.against + MESHES.stray_probes
+    is_in_scene = pair.fixed.area > MESHES.scene * pair.moving.area
+    return bool(is_worse and is_in_scene and _holds(pair, own)[0] > MESHES.slack)
 
 
 def _holds(pair: DetailPair, pose: np.ndarray) -> np.ndarray:
