@@ -13,6 +13,7 @@ _ADVICE = {
     "faint_features": "Small features hint at a pose, but faintly. Scan them closer, or give --matches.",
     "two_motions": "Crop the scans to the part that you take as stable.",
     "scale": "Bring the scans to one unit and scale, or add --scale.",
+    "heights": "Give the heights the same unit as the positions.",
     "free_scale": "Include more of the scene, such as two opposite walls, or add exact --matches.",
     "tilt": "Check that --up names the vertical of both scans, or leave it out.",
     "landmarks": "Check that the sets share a unit and at least m points (see --m), or try --matches.",

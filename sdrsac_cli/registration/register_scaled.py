@@ -115,7 +115,7 @@ def _detail(job: Job) -> DetailPair:
 def _verdict(found: Finding, factor: float, bound: float, guess: Guess) -> Verdict:
     """The rigid verdict, unless the scale adds a doubt."""
     verdict = found.verdict
-    if verdict.cause == "scale" or verdict.remedy in ("units", "landmarks"):
+    if (verdict.remedy or verdict.cause) in ("scale", "units", "landmarks"):  # these blame the scale
         return NO_FIT
     if verdict.status != "aligned":
         return verdict

@@ -11,7 +11,12 @@ from sdrsac_cli.batch.tasks import Job
 from sdrsac_cli.config import Settings
 from sdrsac_cli.config_loading import load_settings
 from sdrsac_cli.geometry.mesh import Mesh
+from sdrsac_cli.registration.preprocess.scan import prepare
+from sdrsac_cli.registration.refine.contact import detail_pair
+from sdrsac_cli.registration.refine.fine_scale import fit_scale
 from sdrsac_cli.registration.units import name_units
+from sdrsac_cli.registration.verify.scale import loose_scale
+from sdrsac_cli.runtime.threads import ALONE
 
 
 def similarity(seed, factor, shift=1.0):
@@ -39,6 +44,7 @@ def test_scans_that_overlap_in_part_get_their_scale(factor):
     assert record["rotation_deg"] == pytest.approx(degrees_between(np.eye(4), random_pose(3)), abs=0.3)
     assert record["config"]["scale"] is True
     assert record["sdp_solves"] > 0
+    assert 0 < record["uncertainty"] < 0.01
     assert 0.001 < record["residual"] < 0.006  # in the target's unit
 
 
@@ -93,6 +99,16 @@ def test_a_corner_fits_at_any_scale_and_is_not_aligned():
 def test_a_given_pose_does_not_fix_the_scale_of_a_corner():
     record = register(corner(0, (2, 1.4, 1)), corner(1, (3, 2, 1.4)), scale=True, init=np.eye(4))
     assert record["status"] == "ambiguous"
+
+
+def test_a_scale_that_the_overlap_leaves_free_is_named():
+    rng = np.random.default_rng(0)
+    turns, slopes = rng.uniform(0, 2 * np.pi, (2, 8000)), np.sqrt(rng.uniform(0, 1, (2, 8000)))
+    widths = slopes * (1 + 0.25 * np.sin(2 * turns) + 0.2 * np.cos(3 * turns + 1))
+    cones = np.stack([widths * np.cos(turns), widths * np.sin(turns), slopes], axis=2)
+    source, target = cones + rng.normal(0, 0.001, cones.shape)
+    pair = detail_pair(prepare(source), prepare(1.5 * target), 0.07, ALONE)
+    assert "scale is not fixed" in loose_scale(fit_scale(pair, np.eye(4))[1]).finding
 
 
 def test_unrelated_shapes_are_not_aligned_at_any_scale():

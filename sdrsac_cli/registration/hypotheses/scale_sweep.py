@@ -41,6 +41,10 @@ class ScaleSweep:
         self._tables: dict[int, PairTable] = {}
         self._voted = 0
 
+    @property
+    def best_score(self) -> float:
+        return self.found[0].score if self.found else -math.inf
+
     def run(self) -> None:
         """Outward from the ratio of sizes, until one similarity stands out."""
         votes: dict[float, int] = {}
@@ -49,6 +53,8 @@ class ScaleSweep:
         widest = max(SCALES.passes)
         further = [widest._replace(voters=100 * (1 + more)) for more in range(1, self._job.settings.effort)]
         for reach, voters, enough, clear in (*SCALES.passes, *further):
+            if reach < widest.reach and voters > widest.voters and self.best_score >= SCALES.well_fitting:
+                continue
             most = int(reach / SCALES.step)
             steps = sorted(range(-most, most + 1), key=abs)
             factors = [self.size_ratio * math.exp(k * SCALES.step) for k in steps]
@@ -62,19 +68,13 @@ class ScaleSweep:
 
     def standing(self, transform: np.ndarray) -> Standing:
         """Against the similarities of other scales."""
-        factor = scale_of(transform)
-        level = self.level_at(factor)
-        pose = level.from_files(transform)
-        own, rival = float(score(level, pose[None])[0]), None
+        level = self.level_at(factor := scale_of(transform))
+        pose, own, rival = level.from_files(transform), self._score(transform), None
         for other in self.found:
-            apart = level.metric.distance(level.from_files(other.transform), pose)
-            if apart < VERIFY.same_peak:
-                own = max(own, other.score)
-            elif (
-                apart > VERIFY.other_pose
-                and abs(math.log(scale_of(other.transform) / factor)) > SCALES.same_scale
-            ):
+            if abs(math.log(scale_of(other.transform) / factor)) > SCALES.same_scale:
                 rival = rival or other
+            elif level.metric.distance(level.from_files(other.transform), pose) < VERIFY.same_peak:
+                own = max(own, other.score)
         if rival is None or rival.score < VERIFY.chance:
             return Standing(own, own - VERIFY.chance, None)
         return Standing(own, own - rival.score, rival.transform)
@@ -97,7 +97,7 @@ class ScaleSweep:
             return
         scores = score(level, poses)
         for k in np.argsort(-scores, kind="stable")[: SCALES.refined]:
-            if not self.found or scores[k] > self.found[0].score - SCALES.trailing:
+            if scores[k] > self.best_score - SCALES.trailing:
                 self.add(level.to_files(poses[k]))
 
     def add(self, transform: np.ndarray, is_rough: bool = False) -> None:
@@ -108,8 +108,7 @@ class ScaleSweep:
         if abs(math.log(scale_of(pose))) > SCALES.drift:
             return
         transform = level.to_files(pose)
-        level = self.level_at(scale_of(transform))
-        self.found.append(Similarity(transform, float(score(level, level.from_files(transform)[None])[0])))
+        self.found.append(Similarity(transform, self._score(transform)))
         self.found.sort(key=lambda each: -each.score)
 
     def level_at(self, factor: float) -> Level:
@@ -121,6 +120,11 @@ class ScaleSweep:
             voxel = derive_voxel(source, job.target)
             self._levels[band] = Level(source, job.target, voxel, given.seed, job.team, up=given.up)
         return stretched(self._levels[band], factor / middle)
+
+    def _score(self, transform: np.ndarray) -> float:
+        level = self.level_at(factor := scale_of(transform))
+        unlike = max(abs(math.log(factor / self.size_ratio)) - SCALES.like_sizes, 0)
+        return float(score(level, level.from_files(transform)[None])[0]) - SCALES.unlike_cost * unlike
 
     def _may_be_placed(self) -> bool:
         source, target = self._job.source, self._job.target

@@ -24,6 +24,9 @@ class Scales:
         Pass(0.5, 160, 0.0),
     )
     widest: float = 2.3  # from the ratio of sizes; a still smaller piece cannot be told from a corner
+    well_fitting: float = 17.0  # of score; from here on, more voters at the same scales find nothing better
+    like_sizes: float = 0.5  # from the ratio of sizes, as most overlapping scans are
+    unlike_cost: float = 4.0  # of score, for each unit beyond that, since a small piece fits in many places
     poses_per_voter: int = 2  # that get any ICP
     refined: int = 2  # of a step's poses, that get ICP with the scale free
     trailing: float = 12.0  # of score; a pose that trails the best so far by more is not worth that
@@ -44,7 +47,8 @@ class Scales:
     trials: int = 3000  # pairs of them
     alike: float = 0.04  # two ratios of lengths
     fewest_matches: int = 8  # that agree, beyond a hundredth of all, unless they are control points
-    edge_work: int = 12_000_000  # comparisons of two neighbours, over all edges
+    most_landmarks: int = 20_000
+    edge_work: int = 30_000_000  # comparisons of two neighbours, over all edges
     edges: int = 48  # of the smaller set
     fitted_edges: int = 10  # the best pairs of edges
     free_scale: float = 5.0  # nats of evidence that the free scale can win by chance

@@ -37,11 +37,10 @@ def guesses(job: Job) -> Iterator[Guess]:
     sweep = ScaleSweep(job)
     if may_be_surfaces(job) and min(_counts(job)) > LANDMARKS.few:
         sweep.run()
-    best = sweep.found[0] if sweep.found else None
-    is_clear = best and sweep.standing(best.transform).confidence >= VERIFY.aligned
-    if best and (is_clear or best.score >= VERIFY.believable):
-        yield Guess(best.transform, True, standing=sweep.standing)
-    if not is_clear:  # the rigid search knows more kinds of scene than the sweep does
+    is_clear = sweep.found and sweep.standing(sweep.found[0].transform).confidence >= VERIFY.aligned
+    if is_clear or sweep.best_score >= VERIFY.believable:
+        yield Guess(sweep.found[0].transform, True, standing=sweep.standing)
+    else:  # the rigid search knows more kinds of scene than the sweep does
         yield Guess(scaling(_plainest_factor(sweep.size_ratio)), has_surfaces, is_posed=False)
 
 
@@ -58,7 +57,7 @@ def unit_guesses(job: Job) -> Iterator[Guess]:
     ratios = [ratio for ratio in dict.fromkeys(ratios) if abs(math.log(ratio / sizes)) < SCALES.unit_reach]
     for ratio in ratios[: SCALES.unit_tries]:
         sweep.vote_at(ratio, SCALES.unit_voters)
-    if sweep.found and sweep.found[0].score >= VERIFY.believable:
+    if sweep.best_score >= VERIFY.believable:
         yield Guess(sweep.found[0].transform, True, standing=sweep.standing)
 
 
@@ -66,7 +65,7 @@ def _from_points(job: Job, with_landmarks: bool) -> Iterator[Guess]:
     if job.matches and (fit := from_matches(job.matches)):
         is_control = fit.pairs >= CONTROL.agreeing * min(len(job.matches[0]), SCALES.compared)
         yield Guess(fit.transform, _has_surfaces(job), fit.bound if is_control else math.inf)
-    if with_landmarks and max(_counts(job)) <= LANDMARKS.most and (fit := from_landmarks(job)):
+    if with_landmarks and max(_counts(job)) <= SCALES.most_landmarks and (fit := from_landmarks(job)):
         yield Guess(fit.transform, False, fit.bound, fit.rival)
 
 

@@ -73,7 +73,7 @@ def _wrong_heights(plan: Plan, pose: np.ndarray) -> Verdict | None:
         if lift(plan, pose, stretch).agreeing > PLAN_FAULTS.better_stretched * agreeing + 10:
             taller = "source" if (stretch < 1) != plan.target_is_smaller else "target"
             finding = f"The {taller}'s heights are about 3.28 times the other's (feet against metres?)."
-            return Verdict("failed", "scale", 0.0, finding)
+            return Verdict("failed", "scale", 0.0, finding, "heights")
     return None
 
 
