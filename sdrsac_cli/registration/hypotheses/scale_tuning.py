@@ -38,6 +38,7 @@ class Scales:
     probes: int = 2500
     settled: float = 0.001  # a refit that changes the scale by more is searched again
     push: float = 0.025  # from which the scale must spring back
+    free: float = 0.33  # of that, which may be left; noisy normals undo a part even of a free growth
     blocks: int = 14  # of the contact, each left out in turn
     errors: float = 2.2  # standard errors in a 95 % bound, from that many blocks
     loosest: float = 0.01  # a scale that is known less well is not `aligned`

@@ -36,8 +36,9 @@ def fit_scale(pair: DetailPair, transform: np.ndarray) -> tuple[np.ndarray, floa
     contact = _contact(pair, probes, pose)
     if len(contact[0]) < FEWEST:
         return transform, math.inf
-    bound = max(_by_blocks(contact, width * pair.voxel), _left_after_push(pair, probes, pose, contact, width))
-    return pair.oriented(pose), bound
+    left = _left_after_push(pair, probes, pose, contact, width)
+    is_free = left > SCALES.free * SCALES.push
+    return pair.oriented(pose), math.inf if is_free else max(left, _by_blocks(contact, width * pair.voxel))
 
 
 def _contact(pair: DetailPair, probes: np.ndarray, pose: np.ndarray) -> list[np.ndarray]:

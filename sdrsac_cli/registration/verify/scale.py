@@ -40,7 +40,7 @@ def loose_scale(bound: float) -> Verdict | None:
     """The verdict on a scale that the data fix only to within `bound`, if that is too little."""
     if bound <= SCALES.loosest:
         return None
-    held = f"is fixed only to about {bound:.1%}" if bound < 0.8 * SCALES.push else "is not fixed"
+    held = f"is fixed only to about {bound:.1%}" if math.isfinite(bound) else "is not fixed"
     return Verdict("ambiguous", "free_motion", 0.0, f"The scans fit, but their scale {held}.", "free_scale")
 
 
