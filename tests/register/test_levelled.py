@@ -90,6 +90,19 @@ def test_two_different_woods_are_not_aligned():
     assert register(*flight_lines(natural_stand(16), other=natural_stand(17)))["status"] != "aligned"
 
 
+@pytest.mark.parametrize("slip", [2.5, 7])
+def test_a_wood_of_which_half_has_slid_is_ambiguous(slip):
+    source, target = flight_lines(natural_stand(19), 60)
+    source[source[:, 0] > 32, 1] += slip
+    assert register(source, moved(target, TRUTH))["status"] == "ambiguous"
+
+
+@pytest.mark.parametrize("factors", [(1.03, 1.03, 1.03), (1, 1, 0.3048)])
+def test_a_wood_at_another_scale_is_named(factors):
+    source, target = flight_lines(natural_stand(20), 55)
+    assert register(source * factors, moved(target, TRUTH))["cause"] == "scale"
+
+
 def test_a_mirrored_wood_is_named():
     source, target = flight_lines(natural_stand(18), 50)
     assert register(source[:, [1, 0, 2]], target)["cause"] == "mirrored"

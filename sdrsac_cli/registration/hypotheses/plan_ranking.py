@@ -29,6 +29,7 @@ class PlanRanking:
     poses: int = 36  # of one round are aligned, and one more for each area of the smaller scan in the larger
     fewest_kept: int = 8
     cells: tuple[int, int] = (800, 3000)  # compared on the coarser images, and on the finest
+    mirror_reach: float = 5.0  # radii of the small scan, around a pose, in which its mirror image is sought
     same_pose: float = 4.0  # RMS
     rough_probes: int = 500
     slacks: tuple[float, ...] = (0.6, 0.2)
@@ -89,10 +90,13 @@ class PlanRanker:
             poses = poses[metric.distinct(poses, scores, tuned.same_pose, most)]
         return self.joined(Ranked(), *self.scored(layers, poses, steps=3))
 
-    def mirrored(self) -> Ranked:
-        """The best poses of the small scan's mirror image."""
+    def mirrored(self, near: np.ndarray | None = None) -> Ranked:
+        """The best poses of the small scan's mirror image: anywhere, or about where a pose puts the scan."""
         layers = [layer.mirrored() for layer in self.plan.layers]
-        return self.screen(self.search(layers[0]), layers, 0)
+        searched, reach = layers[0], PLAN_RANKING.mirror_reach * self.plan.radius
+        if near is not None:
+            searched = searched._replace(large=searched.large.around(near[:2, 3], reach))
+        return self.screen(self.search(searched), layers, 0)
 
     def repeats_of(self, pose: np.ndarray) -> Ranked:
         """The best shifts at the pose's heading. A plantation's rows show only in the finest images."""

@@ -38,6 +38,14 @@ class HeightImage(NamedTuple):
         )
         return table[np.random.default_rng(0).permutation(len(table))].astype(np.float32)
 
+    def around(self, place: np.ndarray, reach: float) -> "HeightImage":
+        """The square within `reach` of a place."""
+        ends = (place + np.array([[-reach], [reach]]) - self.origin) / self.cell
+        last = np.array(self.heights.shape[1:])
+        low, high = np.clip(ends, [0 * last, 0 * last + 1], [last - 1, last]).astype(int)
+        part = np.s_[:, low[0] : high[0], low[1] : high[1]]
+        return HeightImage(self.contrast[part], self.heights[part], self.origin + self.cell * low, self.cell)
+
     def heights_at(self, points: np.ndarray) -> np.ndarray:
         return self._look_up(self.heights, points)
 

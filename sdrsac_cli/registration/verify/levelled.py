@@ -99,7 +99,9 @@ def standing(ranker: PlanRanker, ranked: Ranked, pose: np.ndarray) -> Standing:
             continue
         on_points = min(lead_over(ranker, pose, rival, ratio), (ratio / LEVELLED.least_lead) ** 2)
         passed = min(passed, max(lead, on_points, lead_in_sight(ranker, pose, rival)))
-        if passed < 1 and ranker.explained(rival).share >= LEVELLED.least_explained:
+        # Where two bodies have moved, each explains only its own part, but both stand out from chance.
+        stands_out = ranked.scores[other] > LEVELLED.lone_lead * ranked.scores[: LEVELLED.contenders][-1]
+        if passed < 1 and (stands_out or ranker.explained(rival).share >= LEVELLED.least_explained):
             return Standing(score, passed, rival if ranked.scores[other] > LEVELLED.believable else None)
     return Standing(score, passed, None)
 
@@ -134,7 +136,7 @@ def _mirror_fits_better(ranker: PlanRanker, ranked: Ranked, pose: np.ndarray, sc
     if (conflict := ranker.conflict(pose)) is not None and conflict < LEVELLED.clean:
         return False
     lead = LEVELLED.mirror_lead if conflict is None else 1.0
-    return bool(ranker.mirrored().scores.max(initial=0) > lead * score)
+    return bool(ranker.mirrored(near=pose).scores.max(initial=0) > lead * score)
 
 
 def _only_mirror_fits(ranker: PlanRanker, ranked: Ranked) -> bool:

@@ -21,14 +21,7 @@ class PlanFaults:
 
     cells: int = 2000  # that are compared
     better_stretched: float = 1.3  # times as many heights agree, in a unit that is plainly better
-    scale_steps: tuple[float, ...] = (
-        0.3,
-        0.6,
-        1.0,
-        1.5,
-        2.2,
-        3.0,
-    )  # by which the overlap's radius is changed
+    scale_steps: tuple[float, ...] = (0.3, 0.6, 1.0, 1.5, 2.2, 3.0)  # changes of the overlap's radius
     better_scaled: float = 0.04  # of the score, gained at a scale that is plainly better
     luck: float = 2.0  # a gain that noise can give
     block: float = 12.0  # the side of the squares that are sorted by how well they agree
@@ -38,6 +31,9 @@ class PlanFaults:
     better_moved: float = 0.1  # of its score, gained besides luck by a part with a motion of its own
     like_the_rest: float = 0.65  # of the score that the rest would have at the same size
     least_score: float = 10.0  # of such a part
+    cuts: int = 4  # directions in which the overlap is halved
+    slip: float = 1.8  # RMS between the halves' poses; a sweep from a moving vehicle is bent by less
+    better_halves: float = 0.04  # of their score, gained besides luck by halves with motions of their own
 
 
 PLAN_FAULTS = PlanFaults()
@@ -59,6 +55,7 @@ def find_fault(plan: Plan, pose: np.ndarray) -> Verdict | None:
         _wrong_heights(plan, level)
         or _wrong_scale(plan, overlap, centred)
         or _two_motions(plan, overlap, centred)
+        or _two_sides(plan, overlap, centred)
     )
 
 
@@ -113,8 +110,32 @@ def _two_motions(plan: Plan, overlap: Layer, pose: np.ndarray) -> Verdict | None
     like_the_rest = tuned.like_the_rest * rest_score * np.sqrt(tuned.part / (1 - tuned.part))
     if score < max(tuned.least_score, (1 + tuned.better_moved) * unmoved_score + tuned.luck, like_the_rest):
         return None
-    apart = np.sqrt(np.mean(np.sum((_landed(worst.cells, moved) - _landed(worst.cells, kept)) ** 2, axis=1)))
-    if apart < tuned.own_motion:
+    return _if_apart(plan, worst.cells, moved, kept, tuned.own_motion)
+
+
+def _two_sides(plan: Plan, overlap: Layer, pose: np.ndarray) -> Verdict | None:
+    """Whether two halves agree better each on its own. A slight turn can hide a slip between them."""
+    tuned, cells = PLAN_FAULTS, overlap.cells
+
+    def aligned(rows: np.ndarray, steps: int) -> tuple[np.ndarray, float]:
+        poses, scores = align_images(overlap._replace(cells=cells[rows]), pose[None], steps, tuned.cells // 3)
+        return poses[0], float(scores[0])
+
+    for turn in np.arange(tuned.cuts) * np.pi / tuned.cuts:
+        side = cells[:, 0] * np.cos(turn) + cells[:, 1] * np.sin(turn) < 0
+        (left, left_score), (right, right_score) = aligned(side, 4), aligned(~side, 4)
+        to_beat = (1 + tuned.better_halves) * np.hypot(aligned(side, 0)[1], aligned(~side, 0)[1]) + tuned.luck
+        is_better = np.hypot(left_score, right_score) > to_beat
+        if is_better and min(left_score, right_score) > tuned.least_score:
+            return _if_apart(plan, cells, left, right, tuned.slip)
+    return None
+
+
+def _if_apart(
+    plan: Plan, cells: np.ndarray, pose: np.ndarray, other: np.ndarray, least: float
+) -> Verdict | None:
+    apart = np.sqrt(np.mean(np.sum((_landed(cells, pose) - _landed(cells, other)) ** 2, axis=1)))
+    if apart < least:
         return None
     finding = f"Two parts of the scene moved differently, by about {apart * plan.cell:.2g}."
     return Verdict("ambiguous", "two_motions", 0.5, finding)
