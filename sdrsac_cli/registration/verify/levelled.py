@@ -24,6 +24,7 @@ class Levelled:
     believable: float = 20.0  # two poses that score less are no rivals: neither fits
     clear_lead: float = 2.4  # times a rival's score; a closer rival must be beaten on the points
     lone_lead: float = 1.75  # enough over a rival below `least_score`, which is only the best of chance
+    above_crowd: float = 1.5  # times the usual score among the best; a rival that is no accident
     contenders: int = 5  # rivals that are compared on the points
     least_lead: float = 1.05  # and a rival this close is never beaten
     least_explained: float = 0.68  # of the overlap's points, where the images alone do not decide
@@ -100,8 +101,10 @@ def standing(ranker: PlanRanker, ranked: Ranked, pose: np.ndarray) -> Standing:
         on_points = min(lead_over(ranker, pose, rival, ratio), (ratio / LEVELLED.least_lead) ** 2)
         passed = min(passed, max(lead, on_points, lead_in_sight(ranker, pose, rival)))
         # Where two bodies have moved, each explains only its own part, but both stand out from chance.
-        stands_out = ranked.scores[other] > LEVELLED.lone_lead * ranked.scores[: LEVELLED.contenders][-1]
-        if passed < 1 and (stands_out or ranker.explained(rival).share >= LEVELLED.least_explained):
+        chance = max(LEVELLED.above_crowd * np.median(ranked.scores[:12]), LEVELLED.least_score)
+        if passed < 1 and ranked.scores[other] > chance:
+            return Standing(score, passed, rival)
+        if passed < 1 and ranker.explained(rival).share >= LEVELLED.least_explained:
             return Standing(score, passed, rival if ranked.scores[other] > LEVELLED.believable else None)
     return Standing(score, passed, None)
 

@@ -21,6 +21,8 @@ class PlanFaults:
 
     cells: int = 2000  # that are compared
     better_stretched: float = 1.3  # times as many heights agree, in a unit that is plainly better
+    alike: float = 0.2  # of a height above the ground
+    most_as_tall: float = 0.45  # or this share of such heights is alike in that unit
     scale_steps: tuple[float, ...] = (0.3, 0.6, 1.0, 1.5, 2.2, 3.0)  # changes of the overlap's radius
     better_scaled: float = 0.04  # of the score, gained at a scale that is plainly better
     luck: float = 2.0  # a gain that noise can give
@@ -65,13 +67,27 @@ def _landed(cells: np.ndarray, pose: np.ndarray) -> np.ndarray:
 
 def _wrong_heights(plan: Plan, pose: np.ndarray) -> Verdict | None:
     """Images keep only the pattern of heights, so they agree whatever the unit."""
-    agreeing = lift(plan, pose).agreeing
+    agreeing, as_tall = lift(plan, pose).agreeing, _as_tall(plan, pose, 1.0)
     for stretch in (FOOT, 1 / FOOT):
-        if lift(plan, pose, stretch).agreeing > PLAN_FAULTS.better_stretched * agreeing + 10:
+        is_better = lift(plan, pose, stretch).agreeing > PLAN_FAULTS.better_stretched * agreeing + 10
+        if is_better or _as_tall(plan, pose, stretch) > max(PLAN_FAULTS.most_as_tall, 2 * as_tall):
             taller = "source" if (stretch < 1) != plan.target_is_smaller else "target"
             finding = f"The {taller}'s heights are about 3.28 times the other's (feet against metres?)."
             return Verdict("failed", "scale", 0.0, finding, "heights")
     return None
+
+
+def _as_tall(plan: Plan, pose: np.ndarray, stretch: float) -> float:
+    """The share of trees and walls that are as tall in both scans. Flat ground agrees in any unit."""
+    if plan.flat:
+        return 0.0
+    layer = plan.layers[-2:][0]
+    cells = layer.cells[: PLAN_FAULTS.cells]
+    own = stretch * np.subtract(*layer.small.heights_at(cells))
+    other = np.subtract(*layer.large.heights_at(_landed(cells, pose)))
+    is_tall = np.minimum(own, other) > 1
+    is_alike = np.abs(own - other) < PLAN_FAULTS.alike * other
+    return np.count_nonzero(is_tall & is_alike) / (np.count_nonzero(is_tall) + 20)
 
 
 def _wrong_scale(plan: Plan, overlap: Layer, pose: np.ndarray) -> Verdict | None:
