@@ -81,7 +81,7 @@ def _as_tall(plan: Plan, pose: np.ndarray, stretch: float) -> float:
     """The share of trees and walls that are as tall in both scans. Flat ground agrees in any unit."""
     if plan.flat:
         return 0.0
-    layer = plan.layers[-2:][0]
+    layer = plan.layers[0]  # wide enough for a cell to hold both a top and some ground
     cells = layer.cells[: PLAN_FAULTS.cells]
     own = stretch * np.subtract(*layer.small.heights_at(cells))
     other = np.subtract(*layer.large.heights_at(_landed(cells, pose)))
