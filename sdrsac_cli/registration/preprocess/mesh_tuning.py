@@ -20,7 +20,7 @@ class Meshes:
     past_edges: float = 1.03  # the lead in agreement over a pose that is slid farther
     sliding: float = 1.3  # a larger lead shows that the other pose has left the faces
     scene: float = 3.0  # times a model's area; in a larger scan, less agreement is not just less overlap
-    stray_probes: int = 3  # that speak against any pose
+    spotless: float = 0.01  # of the probes that agree: how many speak against a pose that is plainly right
     # The last ICP:
     icp_points: int = 6000
     icp_steps: int = 6

@@ -19,7 +19,7 @@ def is_idle(pair: DetailPair, own: np.ndarray, other: np.ndarray, duel: Duel) ->
         is_along = lead < MESHES.sliding and _holds(pair, own)[0] < MESHES.slack
         return bool(is_along and (apart < MESHES.little or lead > MESHES.past_edges))
     # A model's flat sides also fit other things on a bench, with the rest of it hidden inside those.
-    is_worse = lead > VERIFY.nearby_lead and duel.own.against <= duel.other.against + MESHES.stray_probes
+    is_worse = lead > VERIFY.nearby_lead and duel.own.against <= MESHES.spotless * duel.own.agreeing
     is_in_scene = pair.fixed.area > MESHES.scene * pair.moving.area
     return bool(is_worse and is_in_scene and _holds(pair, own)[0] > MESHES.slack)
 
