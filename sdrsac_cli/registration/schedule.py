@@ -76,27 +76,37 @@ def _in_detail(job: Job, findings: list[Finding]) -> Iterator[Search]:
 
 def _with_faces(job: Job, findings: list[Finding]) -> Iterator[Search]:
     """What only a pair with a mesh gets, and so imports."""
-    from sdrsac_cli.registration.preprocess.faces import seen_from_outside
+    from sdrsac_cli.registration.preprocess.faces import seen_from_outside, with_all_faces
     from sdrsac_cli.registration.refine.mesh_icp import onto_faces
     from sdrsac_cli.registration.searches.model_in_scene import model_search
 
+    if most_trusted(findings).verdict.cause in ("no_fit", "rival", "free_motion") and may_be_surfaces(job):
+        source, target = with_all_faces(job.source), with_all_faces(job.target)
+        if source is not job.source or target is not job.target:
+            yield from _again(replace(job, source=source, target=target), findings)
     if most_trusted(findings).verdict.cause == "no_fit" and may_be_surfaces(job):
         source, target = seen_from_outside(job.source), seen_from_outside(job.target)
         is_bared = source is not job.source or target is not job.target
         if is_bared and not (source.detail.sight or target.detail.sight):  # those stood in their scenes
             job = replace(job, source=source, target=target)
-            yield surface_search(job)
-            yield from _in_detail(job, findings)
+            yield from _again(job, findings)
     if search := model_search(job, most_trusted(findings)):
         yield search
     findings[:] = [onto_faces(job, found) for found in findings]
 
 
+def _again(job: Job, findings: list[Finding]) -> Iterator[Search]:
+    yield surface_search(job)
+    yield from _in_detail(job, findings)
+
+
 def most_trusted(findings: list[Finding]) -> Finding:
     """With the work of all counted. A search that follows a sure finding runs because it knows better."""
     sure = [found for found in findings if found.verdict.cause in ("ok", "mirrored")]
-    rivalled = [found for found in findings if found.verdict[:2] == ("ambiguous", "rival")]
-    undecided = rivalled[0] if rivalled and findings[0].verdict.cause == "no_fit" else findings[0]
+    telling = [
+        found for found in findings if found.verdict[:2] in (("ambiguous", "rival"), ("failed", "scale"))
+    ]
+    undecided = telling[0] if telling and findings[0].verdict.cause == "no_fit" else findings[0]
     return with_work_of(sure[-1] if sure else undecided, findings)
 
 

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.spatial import Delaunay
 from solids import boxes, fixture, joined, pebble, save_mesh, scan_of
 from support import call_sdrsac, moved, random_pose
 
@@ -11,6 +12,7 @@ from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.pipeline import register_pair
+from sdrsac_cli.registration.preprocess.faces import with_all_faces
 from sdrsac_cli.registration.refine.contact import detail_pair
 from sdrsac_cli.registration.refine.sides import with_sides
 from sdrsac_cli.registration.scoring import agreement
@@ -78,6 +80,15 @@ def test_faces_are_turned_outward(kind, tmp_path):
 def test_a_cloud_with_a_few_faces_is_a_cloud(scan, tmp_path):
     prepared = load_scan(save_mesh(tmp_path / "a.ply", (scan, np.arange(30).reshape(-1, 3)))).prepared
     assert prepared.mesh is None and np.array_equal(prepared.sample, load_scan(scan).prepared.sample)
+
+
+def test_the_faces_that_bridge_a_range_scans_gaps_are_not_sampled(tmp_path):
+    grid = np.stack(np.meshgrid(np.arange(80.0), np.arange(80.0)), axis=-1).reshape(-1, 2)
+    points = np.c_[grid, np.sin(grid[:, 0] / 9) + 60 * (grid[:, 1] > 40)]
+    prepared = load_scan(save_mesh(tmp_path / "a.ply", (points, Delaunay(grid).simplices))).prepared
+    assert prepared.mesh and np.array_equal(prepared.sample, load_scan(points).prepared.sample)
+    heights = with_all_faces(prepared).tree.points[:, 2]
+    assert np.mean((heights > 2) & (heights < 58)) == pytest.approx(0.4, abs=0.03)
 
 
 def test_a_models_corners_are_landmarks(tmp_path):

@@ -82,7 +82,8 @@ class BinaryBody:
     def _polygons(self, element: Element) -> np.ndarray:
         """Rows of one short list, as faces are. plyfile would take many seconds for a million."""
         start, data, kind = self.stream.tell(), self.stream.read(), element.properties[0].kind
-        heads, end = [], 0
+        heads: list[int] = []
+        end = 0
         while len(heads) < element.count and end < len(data):
             heads.append(end)
             end += 1 + data[end] * kind.itemsize

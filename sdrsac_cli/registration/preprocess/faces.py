@@ -11,6 +11,7 @@ from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.mesh_repair import repair
 from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.geometry.polygons import first_alike, triangulate
+from sdrsac_cli.geometry.subsets import spread_rows
 from sdrsac_cli.registration.preprocess.mesh_tuning import MESHES
 from sdrsac_cli.registration.preprocess.scan import MAX_COORDINATE, PreparedScan, prepare
 
@@ -36,37 +37,57 @@ def prepare_mesh(rows: np.ndarray, polygons: np.ndarray, label: str) -> Prepared
     if len(loose) > min(is_used.sum(), max(MESHES.loose_points, MESHES.loose_share * is_used.sum())):
         log.warning("%s: %d of its points are in no face, so it is used as a cloud", label, len(loose))
         return prepare(points)
-    samples, loose_tree = None, KdTree(loose) if len(loose) else None
-    if np.bincount(shells.labels, mesh.areas).max() < MESHES.one_shell * mesh.areas.sum():
+    samples, is_scanned = None, _is_scanned(mesh)
+    if not is_scanned and np.bincount(shells.labels, mesh.areas).max() < MESHES.one_shell * mesh.areas.sum():
         mesh, samples = trim(mesh, shells, MESHES.samples)
-    if not isinstance(mesh, TrimmedMesh) and _is_fine(mesh, spacing):
-        return replace(prepare(points), mesh=mesh, loose=loose_tree)
-    samples = mesh.sample(MESHES.samples)[0] if samples is None else samples
-    return replace(
-        prepare(np.vstack([samples, loose])),
-        count=len(points),
-        centroid=points[0] + (points - points[0]).mean(axis=0),
-        mesh=mesh,
-        loose=loose_tree,
-        vertices=points,
-    )
+    if is_scanned or (not isinstance(mesh, TrimmedMesh) and _is_fine(mesh)):
+        scan = replace(prepare(points), mesh=mesh)
+    else:
+        scan = _sampled(
+            mesh, np.vstack([mesh.sample(MESHES.samples)[0] if samples is None else samples, loose])
+        )
+    return replace(scan, loose=KdTree(loose) if len(loose) else None)
+
+
+def with_all_faces(scan: PreparedScan) -> PreparedScan:
+    """A mesh that was taken for a scan, with its long faces sampled after all."""
+    if scan.mesh is None or scan.vertices is not None or _is_fine(scan.mesh):
+        return scan
+    return _sampled(scan.mesh, scan.mesh.sample(MESHES.samples)[0])
 
 
 def seen_from_outside(scan: PreparedScan) -> PreparedScan:
     """An assembly without its inner parts. Only a scan can tell those from the furniture in a room."""
-    found = scan.mesh and outside(scan.mesh, scan.tree.given_points(), MESHES.enclosed)
-    if not (scan.mesh and found):
-        return scan
-    outer = prepare(found[1])
-    return replace(
-        outer, count=scan.count, centroid=scan.centroid, mesh=found[0], vertices=scan.mesh.vertices
+    found = outside(scan.mesh, scan.tree.given_points(), MESHES.enclosed) if scan.mesh else None
+    return _sampled(*found) if found else scan
+
+
+def _sampled(mesh: Mesh, samples: np.ndarray) -> PreparedScan:
+    points = mesh.vertices
+    centroid = points[0] + (points - points[0]).mean(axis=0)
+    return replace(prepare(samples), count=len(points), centroid=centroid, mesh=mesh, vertices=points)
+
+
+def _is_scanned(mesh: Mesh) -> bool:
+    """Whether it has a scanner's small, even faces. Its long ones then bridge gaps, and were never seen."""
+    faces = spread_rows(len(mesh.areas), 3000)
+    longest, areas = _longest_edges(mesh, faces), mesh.areas[faces]
+    is_small = longest < MESHES.bridging * np.median(longest)
+    return bool(
+        len(mesh.areas) > MESHES.scanned_faces
+        and np.median(areas / longest**2) > MESHES.plump
+        and is_small.mean() > MESHES.mostly_small
+        and np.mean(areas * is_small) > MESHES.small_area * mesh.areas.mean()
     )
 
 
-def _is_fine(mesh: Mesh, spacing: float) -> bool:
+def _is_fine(mesh: Mesh) -> bool:
     """Whether the vertices sample the area well. They are then better, since they keep a scan's noise."""
-    faces = mesh.sample(1000)[1]
+    faces, spacing = mesh.sample(1000)[1], (mesh.areas.sum() / MESHES.samples) ** 0.5
+    is_long = _longest_edges(mesh, faces) > MESHES.long_edge * spacing
+    return bool(np.mean(is_long | (mesh.areas[faces] > MESHES.large * mesh.areas.mean())) < MESHES.few_large)
+
+
+def _longest_edges(mesh: Mesh, faces: np.ndarray) -> np.ndarray:
     corners = mesh.vertices[mesh.triangles[faces]]
-    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-    is_large = (longest > MESHES.long_edge * spacing) | (mesh.areas[faces] > MESHES.large * mesh.areas.mean())
-    return bool(is_large.mean() < MESHES.few_large)
+    return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)

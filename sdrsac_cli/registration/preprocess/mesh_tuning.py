@@ -9,6 +9,11 @@ class Meshes:
     long_edge: float = 4.0  # times the distance between those
     large: float = 6.0  # times the mean area of a face
     few_large: float = 0.03  # of the area; with less in long or large faces, the vertices are the samples
+    scanned_faces: int = 4000  # a scanner's mesh has more
+    plump: float = 0.15  # its usual face's area over its longest edge squared; CAD programs make slivers
+    bridging: float = 3.0  # times the usual longest edge: a face that is no longer small
+    mostly_small: float = 0.85  # of a scanner's faces
+    small_area: float = 0.05  # of its area, that those cover at least
     one_shell: float = 0.99  # of the area; a shell that has this much hides nothing worth the search
     enclosed: float = 0.1  # of the area; with more out of sight, a failed search is tried again without it
     loose_points: int = 1000  # in no face; with more, and more than this share too, the file is a cloud

@@ -39,8 +39,8 @@ def onto_faces(job: Job, found: Finding) -> Finding:
             return found
         # From the smaller gaps, so that a table, or a part that is out of true, does not widen the kernel.
         noise = max(MESHES.noise_per_gap * float(np.quantile(np.abs(gaps[is_over]), 0.3)), 1e-9 * voxel)
-        terms = points, normals, gaps, is_over.astype(float), np.full(len(gaps), noise)
-        step = robust_steps(*(term[None] for term in terms), widths=[0.0] * 3)[0]  # type: ignore[misc]
+        weights, noises = is_over[None].astype(float), np.full((1, len(gaps)), noise)
+        step = robust_steps(points[None], normals[None], gaps[None], weights, noises, [0.0] * 3)[0]
         pose = step @ pose
         if _apart(points, step) < MESHES.settled * noise:
             break

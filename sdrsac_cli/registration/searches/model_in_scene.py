@@ -8,7 +8,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, twist_poses
 from sdrsac_cli.registration.hypotheses.model_votes import ModelVotes
-from sdrsac_cli.registration.hypotheses.pool import Pool, Proposal, Ranked
+from sdrsac_cli.registration.hypotheses.pool import Pool, Proposal, Ranked, stack
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.motion import is_upright
 from sdrsac_cli.registration.preprocess.mesh_tuning import IN_SCENE
@@ -50,8 +50,7 @@ class ModelSearch(Search):
         self._rng = np.random.default_rng(self.settings.seed)
         self._votes = ModelVotes(model, scene, job.team, self._rng)
         self._weigh = functools.partial(weigh, model, scene, team=job.team)
-        known = [earlier.transform] if job.init is None else [job.init, earlier.transform]
-        known = np.reshape([pose for pose in known if pose is not None], (-1, 4, 4))
+        known = stack(tuple(pose for pose in (job.init, earlier.transform) if pose is not None))
         self._known = scene.from_files(model, self._oriented(known))
 
     def propose(self, pool: Pool) -> Proposal | None:
