@@ -63,6 +63,7 @@ def run_search(search: Search, job: Job) -> Finding:
         transform = search.finish(pool)
         transform = None if transform is None else flattened(job, transform)
     with stage("score"):
-        transform, verdict = too_tilted(job, transform) or (transform, search.verify(pool, transform))
+        verdict = search.verify(pool, transform)
+        transform, verdict = too_tilted(job, transform, verdict) or (transform, verdict)
     work = matcher.solves, matcher.failures
     return Finding(transform, verdict, search.settings, stopped_by, iterations, *work, search.rivals(pool))

@@ -118,6 +118,24 @@ def test_unrelated_sets_are_not_aligned(count, box):
     assert record["confidence"] < 0.6
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_unrelated_maps_are_not_called_mirror_images(seed):
+    record = register(scatter(300, MAP, seed), scatter(300, MAP, seed + 10))
+    assert (record["status"], record["cause"]) == ("failed", "no_fit")
+
+
+def test_random_pairs_in_place_of_the_solver_s_find_nothing(monkeypatch):
+    source, target = measured_twice(scatter(50, HALL), 15, 0.005, POSE)
+    assert_found(register(source, target), source, POSE, 0.02)
+    rng = np.random.default_rng(0)
+
+    def random_pairs(self, sample):
+        return np.transpose([rng.choice(len(points), self.m, replace=False) for points in sample[:2]])
+
+    monkeypatch.setattr(Matcher, "choose_pairs", random_pairs)
+    assert register(source, target)["status"] != "aligned"
+
+
 def test_whole_pixels_that_coincide_by_chance_are_no_evidence():
     assert register(*(np.rint(scatter(500, MAP, seed)) for seed in (1, 2)))["status"] == "failed"
 

@@ -8,15 +8,22 @@ from sdrsac_cli.registration.motion import AXES, MOST_TILT, Upright, up_vector
 from sdrsac_cli.registration.verify.verdict import Verdict
 
 
-def too_tilted(job: Job, transform: np.ndarray | None) -> tuple[np.ndarray, Verdict] | None:
-    """For a pose that tilts too far: the nearest that does not, which is no longer a fit, and its verdict."""
+def too_tilted(
+    job: Job, transform: np.ndarray | None, untilted: Verdict
+) -> tuple[np.ndarray, Verdict] | None:
+    """For a pose that tilts too far: the nearest that does not, which is no longer a fit, and its verdict.
+
+    `untilted` is the verdict that the pose would get, were any tilt allowed.
+    """
     if transform is None or (up := job.settings.up or job.plane) is None:
         return None
     upright = Upright(up_vector(up), up_vector(up), job.source.centroid)
     if (tilt := float(upright.tilt(transform))) <= MOST_TILT:
         return None
-    if job.settings.up is None:
+    if job.settings.up is None and untilted.status == "aligned":
         verdict = Verdict("failed", "mirrored", 0.0, "The source fits only if it is turned over.")
+    elif job.settings.up is None:  # any two planes fit, either way up
+        verdict = Verdict("failed", "no_fit", 0.0, "No pose in the clouds' plane fits convincingly.")
     else:
         finding = f"The best fit tilts the {up} axis by {tilt:.1f}°, and {MOST_TILT:g}° is allowed."
         verdict = Verdict("failed", "no_fit", 0.0, finding, "tilt")
