@@ -10,6 +10,7 @@ from sdrsac_cli.registration.searches.control import control_search
 from sdrsac_cli.registration.searches.landmark_choice import (
     are_landmarks,
     are_likelier_surfaces,
+    could_fit_as_surfaces,
     may_be_landmarks,
     may_be_surfaces,
 )
@@ -28,7 +29,7 @@ def schedule(job: Job, findings: list[Finding]) -> Iterator[Search]:
     """`findings` gains each search's before the next is asked for."""
     if landmarks_first := are_landmarks(job):
         yield LandmarkSearch(job.with_vertices())
-    if not landmarks_first or (findings[0].verdict.remedy == "landmarks" and may_be_surfaces(job)):
+    if not landmarks_first or (findings[0].verdict.remedy == "landmarks" and could_fit_as_surfaces(job)):
         yield from _searches_of_scans(job, findings)
     if job.source.mesh or job.target.mesh:
         yield from _with_faces(job, findings)

@@ -10,6 +10,7 @@ from shapes import lump
 from support import degrees_between, moved, random_pose, run_sdrsac
 
 from sdrsac_cli import register
+from sdrsac_cli.registration import schedule
 from sdrsac_cli.registration.sdrsac.matching import Matcher
 from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
 
@@ -121,6 +122,13 @@ def test_unrelated_sets_are_not_aligned(count, box):
 @pytest.mark.parametrize("seed", range(3))
 def test_unrelated_maps_are_not_called_mirror_images(seed):
     record = register(scatter(300, MAP, seed), scatter(300, MAP, seed + 10))
+    assert (record["status"], record["cause"]) == ("failed", "no_fit")
+
+
+@pytest.mark.parametrize(("fewer", "more"), [(12, 100), (50, 60)])
+def test_a_few_unmatched_targets_are_not_fitted_as_surfaces(fewer, more, monkeypatch):
+    monkeypatch.setattr(schedule, "surface_search", lambda _: pytest.fail("some pose fits so few points"))
+    record = register(scatter(fewer, HALL), scatter(more, HALL, seed=1))
     assert (record["status"], record["cause"]) == ("failed", "no_fit")
 
 

@@ -15,6 +15,14 @@ def may_be_surfaces(job: Job) -> bool:
     return _counts(job)[0] >= SURFACE_POINTS
 
 
+def could_fit_as_surfaces(job: Job) -> bool:
+    """Whether a fit of surfaces would prove anything. A few points fit any sparse cloud in some pose."""
+    fewer, more = _counts(job)
+    is_open = job.init is None and not job.matches
+    are_too_few = more <= LANDMARKS.few or (fewer <= LANDMARKS.whole and more <= LANDMARKS.sparse)
+    return may_be_surfaces(job) and not (is_open and are_too_few)
+
+
 def are_landmarks(job: Job) -> bool:
     """Whether they can hardly be anything else: a few points, or ones scattered in a map or a volume."""
     fewer, more = _counts(job)

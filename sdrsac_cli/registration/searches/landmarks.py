@@ -117,7 +117,7 @@ class LandmarkSearch(Search):
         )
         votes: dict[tuple[int, int], list[Neighbourhoods]] = {}
         for size, look_alikes in rounds * self.settings.effort:
-            size = count if count <= LANDMARKS.whole else min(size, count)
+            size = count if count <= LANDMARKS.few else min(size, count)
             key = size, min(look_alikes, max(8, partners // 4))
             if size < count or key not in votes:
                 votes[key] = self._table.vote(np.fromiter(centres, int, size), key[1])
