@@ -56,7 +56,9 @@ def listed_cases(options: argparse.Namespace) -> Iterator[Case]:
 def main() -> None:
     parser = parser_for(__doc__)
     add_suite_options(parser)
-    add_method_options(parser, METHODS, [name for name in METHODS if name != "thorough"])
+    add_method_options(
+        parser, METHODS, [name for name in METHODS if name not in ("thorough", "upright", "scale")]
+    )
     options = parser.parse_args()
     methods = choose_methods(options.methods, METHODS)
     print(report(run_trials(listed_cases(options), methods, options.output)))

@@ -12,14 +12,16 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 import sdrsac_cli
 from harness.clouds import Array
+from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
 from sdrsac_cli.runtime.extras import require
 
-FROM_RECORD = ("transform", "status", "reason", "confidence", "iterations", "sdp_solves")
+FROM_RECORD = ("transform", "status", "cause", "reason", "confidence", "iterations", "sdp_solves")
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,27 @@ class Sdrsac:
             sdrsac_cli.register(problem.source, problem.target, matches=problem.matches, **settings)
         )
         return {key: record[key] for key in FROM_RECORD} | {"stages": record["seconds"]}
+
+
+@dataclass(frozen=True)
+class WithoutSdp(Sdrsac):
+    """The ablation: each pose is fitted to pairs drawn at random from those that its sample proposes."""
+
+    def solve(self, problem: Problem) -> dict[str, Any]:
+        rng = np.random.default_rng(0)
+
+        def choose_pairs(matcher: Matcher, sample: Sample) -> np.ndarray | None:
+            shape = len(sample.source), len(sample.target)
+            chosen: dict[int, int] = {}
+            for a, b in rng.permutation(
+                np.argwhere(np.ones(shape) if sample.allowed is None else sample.allowed)
+            ):
+                if a not in chosen and b not in chosen.values():
+                    chosen[a] = b
+            return np.array(list(chosen.items())[: matcher.m]) if len(chosen) >= matcher.m else None
+
+        with mock.patch.object(Matcher, "choose_pairs", choose_pairs):
+            return super().solve(problem)
 
 
 @dataclass(frozen=True)
@@ -69,6 +92,9 @@ Method = Sdrsac | Peer
 SDRSAC = {
     "default": Sdrsac("sdrsac"),
     "exact": Sdrsac("sdrsac, exact solver", {"solver": "exact"}),
+    "random": WithoutSdp("sdrsac, random pairs for the SDP"),
+    "upright": Sdrsac("sdrsac, --up z", {"up": "z"}),
+    "scale": Sdrsac("sdrsac, --scale", {"scale": True}),
     "thorough": Sdrsac("sdrsac, thorough preset", {"config": "thorough"}),
     "paper": Sdrsac("sdrsac, paper preset", {"config": "paper"}),
 }

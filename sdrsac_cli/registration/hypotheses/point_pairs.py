@@ -1,5 +1,6 @@
 """Hypotheses from point-pair features, in rounds of voting that only undecided pairs pay for."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,21 +18,27 @@ MIRROR = np.diag([1.0, 1.0, -1.0, 1.0])
 class Round(NamedTuple):
     scale: float  # of the voxel
     larger_votes: bool  # usually the smaller cloud votes, since more of its points have a partner
-    first_voter: int
     voters: int
+    below: float = math.inf  # once a pose has this score, the round has next to no chance of a better one
 
 
-ROUNDS = [Round(1.3, False, 0, 100), Round(1, False, 0, 300), Round(1, True, 0, 400)]
-FINER_ROUND = Round(0.7, False, 0, 600)  # costs as much as all the others, and finds small overlaps
+ROUNDS = [
+    Round(1.3, False, 100),
+    Round(1, False, 300),
+    Round(1, True, 400),
+    Round(0.7, False, 600, below=18.0),  # the finer rounds cost the most, and find small overlaps
+    Round(0.7, True, 600, below=14.0),
+]
 
 
 def plan(effort: int) -> list[Round]:
     """Each further unit of effort is about as much work again, on fresh grids at other scales."""
+    if effort == 1:
+        return ROUNDS
     scales = [0.55 * 2.6 ** (step * 0.618 % 1) for step in range(1, effort)]
     return [
-        *ROUNDS,
-        FINER_ROUND,
-        *(Round(scale, larger, 0, 700) for scale in scales for larger in (False, True)),
+        *(round_._replace(below=math.inf) for round_ in ROUNDS),
+        *(Round(scale, larger, 700) for scale in scales for larger in (False, True)),
     ]
 
 
@@ -39,7 +46,7 @@ class PointPairs:
     """Keeps the tables that the rounds share, and nothing of their results."""
 
     def __init__(self, level: Level, effort: int) -> None:
-        self._level, self._effort, self._plan = level, effort, plan(effort)
+        self._level, self._plan = level, plan(effort)
         self._rows = {1.0: (level.source.surface.coarse, level.target.surface.coarse)}
         self._tables: dict[tuple[float, bool], PairTable] = {}
 
@@ -48,7 +55,7 @@ class PointPairs:
         if pool.rounds >= len(self._plan):
             return None
         round_ = self._plan[pool.rounds]
-        if round_ is FINER_ROUND and self._effort == 1 and pool.ranked.scores[0] >= HYPOTHESES.well_fitting:
+        if pool.ranked.scores.max(initial=-math.inf) >= round_.below:
             return None
         votes = self._hold(round_)
         if pool.rounds:
@@ -61,7 +68,7 @@ class PointPairs:
         """Poses for the source's mirror image, from a vote in proportion to those in the pool."""
         voters = sum(round_.voters for round_ in self._plan[: pool.rounds])
         scale = self._plan[min(pool.rounds, 2) - 1].scale  # of a table that is already made
-        votes = self._hold(Round(scale, False, 0, min(max(voters // 3, 32), 200)), mirrored=True)
+        votes = self._hold(Round(scale, False, min(max(voters // 3, 32), 150)), mirrored=True)
         return _after(AXIS_FLIPS @ MIRROR, votes)
 
     def _hold(self, round_: Round, mirrored: bool = False) -> Proposal:
@@ -75,8 +82,9 @@ class PointPairs:
             self._tables[scale, target_votes] = make_table(filed, level.team)
         if mirrored:
             voting = voting * np.array([1, 1, -1, 1, 1, -1], dtype=np.float32)
-        voters = slice(round_.first_voter, round_.first_voter + round_.voters)
-        poses, strength, pairs = vote(voting, voters, self._tables[scale, target_votes], level.team)
+        poses, strength, pairs = vote(
+            voting, slice(round_.voters), self._tables[scale, target_votes], level.team
+        )
         if mirrored:
             poses = poses @ MIRROR
         if target_votes:

@@ -1,6 +1,7 @@
-"""From features to a score, on the scale of log odds. scripts/fit/ writes the weights."""
+"""From features to a score. scripts/fit/ writes the weights, and keeps the score's scale as it is."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol
 
@@ -28,19 +29,21 @@ def terms(features: Features) -> dict[str, np.ndarray]:
     }
 
 
-def weigh(model: str, values: dict[str, np.ndarray]) -> np.ndarray:
-    weights = WEIGHTS[model]
+def weigh(weights: dict[str, float], values: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.sum([weights[name] * value for name, value in values.items()], axis=0) + weights["offset"]
 
 
 def score(level: Level, poses: np.ndarray, prior: Prior | None = None, glance: bool = False) -> np.ndarray:
     """A `glance` estimates it from fewer points."""
-    scores = weigh("score", terms(measure_features(level, poses, glance)))
+    scores = weigh(WEIGHTS["score"], terms(measure_features(level, poses, glance)))
     return scores + prior.bonus(poses) if prior else scores
 
 
 def close_score(level: Level, poses: np.ndarray, prior: Prior | None = None) -> np.ndarray:
     """The score in the light of the next finer level, which must exist."""
+    return weigh(WEIGHTS["close_score"], close_terms(level, poses) | {"score": score(level, poses, prior)})
+
+
+def close_terms(level: Level, poses: np.ndarray) -> dict[str, np.ndarray]:
     assert level.closer
-    features = measure_features(level.closer, rescale(poses, 1 / PREPROCESS.closer))
-    return weigh("close_score", terms(features) | {"score": score(level, poses, prior)})
+    return terms(measure_features(level.closer, rescale(poses, 1 / PREPROCESS.closer)))

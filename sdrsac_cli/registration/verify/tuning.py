@@ -1,4 +1,4 @@
-"""The tuned numbers of the verdict. Scores are on the scale of log odds."""
+"""The tuned numbers of the verdict. scripts/fit/models.py defines the scale of the scores."""
 
 from dataclasses import dataclass
 

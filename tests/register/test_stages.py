@@ -1,0 +1,151 @@
+"""Voting, scoring and the confidence, each on its own."""
+
+import functools
+
+import numpy as np
+import pytest
+from shapes import featureless, lump, overlapping_halves
+from support import moved, random_pose
+
+from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.nearest_grid import REACH, make_grid, pair_up
+from sdrsac_cli.geometry.transforms import make_pose
+from sdrsac_cli.geometry.voxel_grid import central_rows, neighbours_within
+from sdrsac_cli.registration.hypotheses.pair_table import make_table
+from sdrsac_cli.registration.hypotheses.pool import Pool, Ranked
+from sdrsac_cli.registration.hypotheses.ranking import Ranker
+from sdrsac_cli.registration.hypotheses.voting import vote
+from sdrsac_cli.registration.preprocess.level import Level, derive_voxel
+from sdrsac_cli.registration.preprocess.scan import prepare
+from sdrsac_cli.registration.scoring.agreement import Testimony as Said
+from sdrsac_cli.registration.scoring.duel import duels
+from sdrsac_cli.registration.scoring.features import measure_features
+from sdrsac_cli.registration.scoring.model import score
+from sdrsac_cli.registration.verify.confidence import Standing, standing
+from sdrsac_cli.registration.verify.degeneracy import free_motion
+from sdrsac_cli.registration.verify.tuning import VERIFY
+from sdrsac_cli.runtime.threads import ALONE, Team
+
+
+def level_of(source, target):
+    """The two at working resolution, and their true pose there."""
+    scans = prepare(source), prepare(moved(target, random_pose(0)))
+    level = Level(*scans, derive_voxel(*scans), 0, ALONE)
+    return level, level.from_files(random_pose(0))
+
+
+@functools.cache
+def halves():
+    return level_of(*overlapping_halves(0, 12_000))
+
+
+def votes_of(rows, filed, team=ALONE):
+    return vote(rows, slice(100), make_table(filed, team), team)
+
+
+def test_the_strongest_votes_are_for_the_true_pose():
+    level, truth = halves()
+    votes = votes_of(level.source.surface.coarse, level.target.surface.coarse)
+    strongest = np.argsort(-votes.strength)[:20]
+    assert np.median(level.metric.distance(votes.poses[strongest], truth)) < 2
+    pairs = votes.pairs[strongest]
+    assert np.median(np.linalg.norm(moved(pairs[:, :3], truth) - pairs[:, 3:], axis=1)) < 1.2
+
+
+def test_votes_do_not_depend_on_the_signs_of_normals():
+    level, truth = halves()
+    rows = [side.surface.coarse.copy() for side in (level.source, level.target)]
+    counts = [(level.metric.distance(votes_of(*rows).poses, truth) < 2).sum()]
+    rows[0][::2, 3:] *= -1
+    rows[1][::3, 3:] *= -1
+    counts.append((level.metric.distance(votes_of(*rows).poses, truth) < 2).sum())
+    assert counts[0] > 40
+    assert counts[1] == pytest.approx(counts[0], rel=0.15)
+
+
+def test_votes_are_the_same_on_any_number_of_threads():
+    rows = [side.surface.coarse for side in (halves()[0].source, halves()[0].target)]
+    with Team(3) as team:
+        np.testing.assert_array_equal(votes_of(*rows, team).poses, votes_of(*rows).poses)
+
+
+def test_a_plane_casts_no_vote():
+    level, _ = level_of(featureless("plane"), featureless("plane", seed=1))
+    assert not len(votes_of(level.source.surface.coarse, level.target.surface.coarse).poses)
+
+
+def test_the_score_falls_as_the_pose_leaves_the_truth():
+    level, truth = halves()
+    scores = score(level, np.stack([make_pose(np.eye(3), [0, 0, shift]) @ truth for shift in (0, 0.5, 1.2)]))
+    assert scores[0] > VERIFY.clear_score
+    assert scores[0] > scores[1] > scores[2]
+    assert scores[2] < VERIFY.believable
+
+
+@pytest.mark.parametrize(("height", "feature"), [(0, "contact"), (0.9, "near"), (1.8, "far")])
+def test_each_height_over_a_surface_has_its_feature(height, feature):
+    level, truth = level_of(featureless("plane"), featureless("plane", seed=1))
+    counts = measure_features(level, (make_pose(np.eye(3), [0, 0, height]) @ truth)[None])._asdict()
+    others = sum(counts[name] for name in ("contact", "near", "far", "rough") if name != feature)
+    assert counts[feature] > 3000
+    assert others < 0.02 * counts[feature]
+
+
+def test_a_contact_is_firm_only_if_it_holds_every_way():
+    flat, lumpy = level_of(featureless("plane"), featureless("plane", seed=1)), halves()
+    firmness = [measure_features(level, truth[None]).firmness[0] for level, truth in (flat, lumpy)]
+    assert firmness[1] > 10 * firmness[0]
+    assert "slide in the plane" in free_motion(flat[0].source, flat[0].target, flat[1], flat[0].voxel)
+    assert free_motion(lumpy[0].source, lumpy[0].target, lumpy[1], lumpy[0].voxel) is None
+
+
+def test_confidence_needs_both_a_fit_and_a_lead():
+    assert Standing(25, 10, None).confidence > 0.99
+    assert Standing(8, 6, None).confidence < VERIFY.aligned
+    assert Standing(60, 0, None).confidence < 0.7
+
+
+def test_only_a_far_pose_is_a_rival():
+    level, truth = halves()
+    own = score(level, truth[None])[0]
+    for shift, margin in [(2, own - VERIFY.chance), (5, 1)]:
+        pool = Pool(Ranked((make_pose(np.eye(3), [shift, 0, 0]) @ truth)[None], np.array([own - 1])))
+        assert standing(Ranker(level), pool, truth).margin == pytest.approx(margin)
+
+
+def test_a_duel_is_decided_where_two_poses_disagree():
+    agreeing, nothing = np.ones((2, 4000)), np.zeros((2, 4000), dtype=bool)
+    agreeing[1, :30] = 0
+    unseen, contradicted = (
+        duels(Said(agreeing, differing, nothing), np.empty(0, int))[0][1]
+        for differing in (nothing, agreeing == 0)
+    )
+    assert contradicted.is_won
+    assert not contradicted.reversed().is_won
+    assert not unseen.is_won
+
+
+def test_the_grid_names_a_nearest_point_within_its_reach():
+    points, rng = lump(0) * 12, np.random.default_rng(0)
+    grid = make_grid(np.hstack([points, points * 0]).astype(np.float32))
+    places = np.hstack([rng.uniform(-22, 22, (20_000, 3)), np.zeros((20_000, 3))])
+    found, tree = pair_up(places, np.eye(4), grid), KdTree(points)
+    nearest, slack = tree.nearest(found[:, :3])[1], 0.5 * 3**0.5  # a cell's diagonal
+    assert (np.linalg.norm(found[:, :3] - found[:, 6:9], axis=1) < nearest + slack).all()
+    assert nearest.max() < REACH + slack / 2
+    assert (nearest < REACH - slack / 2).sum() == (tree.nearest(places[:, :3])[1] < REACH - slack / 2).sum()
+
+
+def test_neighbours_on_a_grid_are_those_within_reach():
+    points = np.random.default_rng(0).uniform(-4, 4, (600, 3))
+    is_near = np.linalg.norm(points[:, None] - points, axis=2) < 1.3
+    for row, near in zip(neighbours_within(points, 1.3, 48), is_near, strict=True):
+        assert sorted(row[: row.argmin()]) == np.flatnonzero(near).tolist()
+    crowded = neighbours_within(points, 3.0, 5)
+    assert (crowded[:, :5] >= 0).all()
+    assert (crowded[:, 5] == -1).all()
+
+
+def test_a_voxel_is_stood_for_by_its_most_central_point():
+    points = np.array([[0.1, 0, 0], [0.2, 0, 0], [0.4, 0, 0], [3, 0, 0]])
+    assert central_rows(points, 1.0).tolist() == [1, 3]
