@@ -20,8 +20,8 @@ Model = dict[str, Weights]
 
 # A ranking leaves the score's scale open, and the search's thresholds are on it. So it is pinned to these
 # medians, over the pairs, of the best wrong pose's score and of the best right one's.
-WRONG_SCORE, RIGHT_SCORE = 11.0, 22.0
-RIDGE = 0.02
+WRONG_SCORE, RIGHT_SCORE = 11.5, 20.5
+RIDGE = 0.3
 HOPELESS = 0.02  # added to the odds, so that a pair which no weights get right cannot bend them
 
 

@@ -7,6 +7,10 @@ import numpy as np
 
 from sdrsac_cli.runtime.jit import kernel
 
+THICK = 0.35  # a neighbourhood's roughness over its width, from which it may hold two faces
+ASLANT = 0.25  # the sine of the angle by which a neighbour on the same face may leave its plane
+FLATTER = 8.0  # times; leaving out points of one noisy surface seldom gains this much
+
 
 class Planes(NamedTuple):
     centres: np.ndarray
@@ -23,6 +27,25 @@ def fit_planes(points: np.ndarray, neighbours: np.ndarray, weights: np.ndarray |
     """One plane for each row of indices into `points`. A row ends at its first -1."""
     planes = Planes(*np.empty((3, len(neighbours), 3)))
     _fit(points, np.empty(0) if weights is None else weights.astype(np.float64), neighbours, *planes)
+    return planes
+
+
+def fit_own_layer(points: np.ndarray, neighbours: np.ndarray) -> Planes:
+    """As `fit_planes`, for rows with the nearest first. Where a row reaches across to the other face of a
+    thin part, and is far flatter without that, the plane is that of its first point's own face."""
+    planes = fit_planes(points, neighbours)
+    thick = np.flatnonzero((planes.spreads[:, 0] > THICK * planes.spreads[:, 1]) & (neighbours[:, -1] >= 0))
+    rows = neighbours[thick]
+    steps = points.take(rows, axis=0) - points.take(rows[:, :1], axis=0)
+    heights = np.einsum("kni,ki->kn", steps, fit_planes(points, rows[:, :5].copy()).normals)
+    is_own = heights**2 <= ASLANT**2 * np.einsum("kni,kni->kn", steps, steps)
+    is_layered = is_own.sum(axis=1) > neighbours.shape[1] / 2
+    thick, rows = thick[is_layered], np.where(is_own, rows, -1)[is_layered]
+    own = fit_planes(points, np.take_along_axis(rows, np.argsort(rows < 0, axis=1, kind="stable"), axis=1))
+    is_flatter = own.spreads[:, 0] * FLATTER < planes.spreads[thick, 0]
+    is_flatter &= own.spreads[:, 1] > planes.spreads[thick, 1] / 2  # or it is one of a LiDAR's lines
+    for whole, part in zip(planes, own, strict=True):
+        whole[thick[is_flatter]] = part[is_flatter]
     return planes
 
 

@@ -116,12 +116,20 @@ class Sight:
         self, points: np.ndarray, normals: np.ndarray, margin: float, beside: float
     ) -> np.ndarray:
         """Which patches the nearest rays all pass, within `beside`, to end at least `margin` behind them."""
+        depths, offsets = self._ends(points, normals)
+        return (depths > margin).all(axis=1) & (offsets[:, 1] < beside)
+
+    def hides(self, points: np.ndarray, normals: np.ndarray, margin: float) -> np.ndarray:
+        """Which of the scan's own patches lie behind others. Those were seen from elsewhere, as on a walk."""
+        return (self._ends(points, normals)[0] < -margin).any(axis=1)
+
+    def _ends(self, points: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far behind each patch its nearest rays end (NaN for none), and how far beside it they pass."""
         directions, ranges = self._rays_to(points)
         found, angles = self._directions.neighbours(directions, RAYS, within=0.08)
         ends = self._directions.points[found] * self._ranges[found, None] + (self.station - points)[:, None]
         away = normals * np.sign(np.einsum("ij,ij->i", directions, normals))[:, None]
-        passes = (found >= 0) & (np.einsum("kni,ki->kn", ends, away) > margin)
-        return passes.all(axis=1) & (angles[:, 1] * ranges < beside)
+        return np.where(found >= 0, np.einsum("kni,ki->kn", ends, away), np.nan), angles * ranges[:, None]
 
     def _rays_to(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rays = points - self.station

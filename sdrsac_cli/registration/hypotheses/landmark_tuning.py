@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class Landmarks:
     # Which clouds may be landmarks
     few: int = 64  # points; so few show no surface
+    shell: float = 0.08  # of the radius; a thinner cloud is likelier a noisy surface than a filled volume
     sparse: int = 2000  # points; so few may be landmarks even where they lie on a surface
     most: int = 100_000  # points
     unlike: float = (

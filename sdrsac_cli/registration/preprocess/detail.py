@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.nearest_grid import NearestGrid, make_grid
-from sdrsac_cli.geometry.normals import fit_planes
+from sdrsac_cli.geometry.normals import fit_own_layer
 from sdrsac_cli.geometry.station import Sight, find_station
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move
@@ -62,7 +62,7 @@ class Detail:
         return self._planes
 
     def _fit(self, points: np.ndarray) -> np.ndarray:
-        fitted = fit_planes(self.tree.points, self.tree.neighbours(points, NEIGHBOURS)[0])
+        fitted = fit_own_layer(self.tree.points, self.tree.neighbours(points, NEIGHBOURS)[0])
         normals = fitted.normals
         if self.mesh:  # to the side of the faces
             fronts = self.mesh.nearest(points, self.voxel).normals

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
-from sdrsac_cli.geometry.normals import fit_planes
+from sdrsac_cli.geometry.normals import fit_own_layer, fit_planes
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
 
@@ -49,7 +49,7 @@ def spacing_and_noise(points: np.ndarray, tree: KdTree) -> tuple[float, float]:
     probes = spread(points, PROBES // 2)
     found, distances = tree.neighbours(probes, min(NEIGHBOURS + 8, len(tree.points)))
     spacing = float(np.median(distances[:, 1]))
-    planes = fit_planes(tree.points, found)
+    planes = fit_own_layer(tree.points, found)
     if np.quantile(planes.roundness, 0.25) < PREPROCESS.flat:  # noise leaves nothing flat; fine detail does
         return spacing, 0.0
     count = len(tree.points)

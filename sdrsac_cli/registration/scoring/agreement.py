@@ -45,14 +45,28 @@ def testify(pair: DetailPair, probes: np.ndarray, poses: np.ndarray) -> Testimon
     if pair.is_sided:
         is_plane = probes[:, ROUGHNESS] < SCORING.rough * pair.noise  # across an edge, a normal means nothing
         impossible = is_over & is_plane & ~is_off & (facing < -0.9)
+        impossible[impossible] = _are_in_view(pair, probes, contact, impossible)
     if pair.is_sided and pair.moving.sight and pair.fixed.sight:  # a model may show what was never built
         pose, probe = np.nonzero(((contact.over == 0) | is_off) & is_plane & is_flat(probes))
         normals = np.einsum("kij,kj->ki", poses[pose, :3, :3], probes[probe, NORMAL])
-        margin = max(SCORING.clearly * pair.noise, SCORING.seen_through * pair.voxel)
         impossible[pose, probe] = pair.fixed.sight.sees_through(
-            contact.points[pose, probe], normals, margin, pair.voxel
+            contact.points[pose, probe], normals, _margin(pair), pair.voxel
         )
     return Testimony(agreement(pair, probes, poses, contact), differing, impossible)
+
+
+def _margin(pair: DetailPair) -> float:
+    return max(SCORING.clearly * pair.noise, SCORING.seen_through * pair.voxel)
+
+
+def _are_in_view(pair: DetailPair, probes: np.ndarray, contact: Contact, chosen: np.ndarray) -> np.ndarray:
+    """Whether each station has a clear view of the chosen spots. If not, it tells nothing of their sides."""
+    own, is_clear = probes[np.nonzero(chosen)[1]], np.ones(chosen.sum(), dtype=bool)
+    if pair.moving.sight:
+        is_clear &= ~pair.moving.sight.hides(own[:, POINT], own[:, NORMAL], _margin(pair))
+    if pair.fixed.sight:
+        is_clear &= ~pair.fixed.sight.hides(contact.points[chosen], contact.normals[chosen], _margin(pair))
+    return is_clear
 
 
 def clearly_off(pair: DetailPair, contact: Contact) -> np.ndarray:

@@ -27,6 +27,7 @@ class Scoring:
     differing: float = 0.12  # probes for each that agrees
     doubt: float = 0.015  # impossible probes for each that agrees
     gain: float = 1.1  # in agreement, from the best small motion or change of scale
+    scale_gain: float = 1.025  # the same gain, from which another scale is tried
 
 
 SCORING = Scoring()

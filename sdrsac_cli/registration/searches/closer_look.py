@@ -28,7 +28,8 @@ def closer_look(job: Job, found: Finding) -> Search | None:
         return None
     is_aligned = found.verdict.status == "aligned"
     gain = fits_of_parts(pair, contact, np.random.default_rng(job.settings.seed), scaling=True)[1]
-    if gain > SCORING.gain and (verdict := other_scale(pair, pose, is_aligned)):
+    least_share = VERIFY.scaled_first if is_aligned else VERIFY.scaled_alone
+    if gain > SCORING.scale_gain and (verdict := other_scale(pair, pose, least_share)):
         return Overruled(found, verdict)
     if pair.noise > SCORING.finest_noise * pair.voxel:
         return None

@@ -21,7 +21,8 @@ from sdrsac_cli.registration.scoring.panel import Panel
 from sdrsac_cli.registration.scoring.tuning import SCORING
 from sdrsac_cli.registration.sdrsac.sampling import sample_of
 from sdrsac_cli.registration.searches.protocol import Draw, Search
-from sdrsac_cli.registration.verify.detail_status import decide_in_detail
+from sdrsac_cli.registration.verify.detail_status import decide_in_detail, outclassed
+from sdrsac_cli.registration.verify.tuning import VERIFY
 from sdrsac_cli.registration.verify.verdict import Verdict
 
 ROUNDS = ("rivals", "nearby", "patches", "slides", "remainder", "pushes")
@@ -127,11 +128,12 @@ class DetailSearch(Search):
 
     def verify(self, pool: Pool, transform: np.ndarray | None) -> Verdict:
         assert transform is not None
+        pose, earlier = self._pair.oriented(transform), self._earlier.verdict
         if pool.rounds < len(ROUNDS):
-            return self._earlier.verdict
-        pose = self._pair.oriented(transform)
+            others = pool.ranked.poses if earlier.status == "aligned" else NO_POSES
+            return outclassed(self._panel, pose, others, VERIFY.far_better_warped) or earlier
         is_earlier = bool(self._pair.apart(pose, self._start) < 1)
-        return decide_in_detail(self._panel, pose, pool.ranked.poses, self._earlier.verdict, is_earlier)
+        return decide_in_detail(self._panel, pose, pool.ranked.poses, earlier, is_earlier)
 
     def _screen(self, poses: np.ndarray) -> np.ndarray:
         pair, panel = self._pair, self._panel

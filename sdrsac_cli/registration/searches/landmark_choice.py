@@ -58,7 +58,10 @@ def may_be_landmarks(job: Job, so_far: Finding) -> bool:
 
 def are_likelier_surfaces(job: Job) -> bool:
     layouts = _layouts(job := job.with_vertices())
-    return "surface" in layouts or (_counts(job)[0] > LANDMARKS.sparse and layouts != {"volume"})
+    is_shell = any(scan.noise < LANDMARKS.shell * scan.radius for scan in (job.source, job.target))
+    return "surface" in layouts or (
+        _counts(job)[0] > LANDMARKS.sparse and (layouts != {"volume"} or is_shell)
+    )
 
 
 def _coincide(job: Job, transform: np.ndarray) -> bool:

@@ -32,11 +32,11 @@ def decide_in_detail(
         earlier.status == "aligned" and is_earlier_pose,
         against <= VERIFY.clean * agreeing,
     )
-    if not is_clean and (verdict := other_scale(pair, pose, was_aligned)):
+    least_share = VERIFY.scaled_last if was_aligned else VERIFY.scaled_alone
+    if not is_clean and (verdict := other_scale(pair, pose, least_share)):
         return verdict
-    for other, duel in zip(poses, duels, strict=True):
-        if duel.reversed().is_won and duel.other.agreeing > VERIFY.far_better * duel.own.agreeing:
-            return beaten_by(_where(pair, other, pose), 0.0)
+    if verdict := outclassed(panel, pose, others, VERIFY.far_better):
+        return verdict
     if not panel.is_sharp(pose):
         return earlier
     if not said.is_possible[0]:
@@ -62,11 +62,20 @@ def decide_in_detail(
     return Verdict("aligned", "ok", confidence, "The scans fit down to their noise, and no other pose does.")
 
 
+def outclassed(panel: Panel, pose: np.ndarray, others: np.ndarray, factor: float) -> Verdict | None:
+    """The verdict if one of the `others` wins its duel, with `factor` times the agreement."""
+    duels = panel.duels(np.concatenate([[pose], others]))[0][1:]
+    for other, duel in zip(others, duels, strict=True):
+        if duel.reversed().is_won and duel.other.agreeing > factor * duel.own.agreeing:
+            return beaten_by(_where(panel.pair, other, pose), 0.0)
+    return None
+
+
 def _undecided(panel: Panel, pose: np.ndarray, unbeaten: Rivals, earlier: Verdict, is_clean: bool) -> Verdict:
     if earlier.cause == "free_motion":
         has_features = max(duel.own.wins for _, duel in unbeaten) >= SCORING.fewest_wins / 2
         return earlier._replace(remedy="faint_features") if has_features else earlier
-    if earlier.status == "failed" and not is_clean:
+    if earlier.cause == "mirrored" or (earlier.status == "failed" and not is_clean):
         return earlier
     other = max(unbeaten, key=lambda rival: rival[1].other.agreeing)[0]
     return tied_with(_where(panel.pair, other, pose), min(earlier.confidence, 0.5))
@@ -84,12 +93,9 @@ def _beats(duel: Duel, apart: float, was_aligned: bool) -> bool:
     if apart < VERIFY.other_pose and duel.own.agreeing > VERIFY.nearby_lead * duel.other.agreeing:
         return True
     is_close = duel.other.agreeing > 0.75 * duel.own.agreeing
-    return duel.is_won and (
-        was_aligned
-        or not is_close
-        or duel.own.wins >= 0.7 * duel.own.against
-        or duel.own.features > 2 * SCORING.feature_sigmas
-    )
+    is_plain = duel.own.wins >= 0.7 * duel.own.against and duel.other.against >= 3 * duel.own.against
+    has_features = duel.own.features > 2 * SCORING.feature_sigmas
+    return duel.is_won and (was_aligned or not is_close or is_plain or has_features)
 
 
 def _is_second_body(duel: Duel) -> bool:

@@ -13,11 +13,11 @@ from sdrsac_cli.registration.units import name_units
 from sdrsac_cli.registration.verify.tuning import VERIFY
 from sdrsac_cli.registration.verify.verdict import Verdict
 
-WIDTHS = (1, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0, 0)  # voxels
+WIDTHS = (1.5, 1.5, 1, 1, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0, 0)  # voxels
 
 
-def other_scale(pair: DetailPair, pose: np.ndarray, was_aligned: bool) -> Verdict | None:
-    """Refits `pose` with its size free, and compares the consensus at the noise level."""
+def other_scale(pair: DetailPair, pose: np.ndarray, least_share: float) -> Verdict | None:
+    """Refits `pose` with its size free. Then at least that share of the overlap must agree to the noise."""
     probes = pair.moving.probes(800)
     scaled = fine_icp(pair, pose[None], WIDTHS, probes, scaling=True)[0]
     factor = scale_of(pair.oriented(scaled))
@@ -26,8 +26,8 @@ def other_scale(pair: DetailPair, pose: np.ndarray, was_aligned: bool) -> Verdic
     poses = np.stack([pose, fine_icp(pair, pose[None], WIDTHS, probes)[0], scaled])
     contact = pair.touch(probes, poses, 0.5)
     *rigid, after = agreement(pair, probes, poses, contact).sum(axis=1)
-    is_good = after > (0.3 if was_aligned else 0.65) * contact.over[2].sum()
-    return wrong_scale(factor) if is_good and after > VERIFY.better_scaled * max(rigid) + 10 else None
+    is_good = after > least_share * contact.over[2].sum()
+    return wrong_scale(factor) if is_good and after > VERIFY.better_scaled * max(rigid) + 5 else None
 
 
 def wrong_scale(factor: float) -> Verdict:

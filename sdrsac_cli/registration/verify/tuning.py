@@ -28,13 +28,18 @@ class Verify:
     # At the noise level, in probes or as multiples of those that agree:
     same_answer: float = 1.2  # voxels RMS
     far_better: float = 1.5  # the agreement of a rival that plainly fits better
+    far_better_warped: float = 2.5  # the same where no pose fits to the noise, so that each fits some part
     nearby_lead: float = 1.15  # over the agreement of a rival so near that it has the same overlap
     clean: float = 0.04  # what may speak against a pose that the coarse search did not believe
     lead: float = 1.7  # over any far rival's agreement, which makes up for an unclean fit
     least_agreeing: int = 250
     surest: float = 0.99  # the confidence that detail alone can give
     least_scale: float = 0.004  # the log of a factor; scanners are calibrated no better
-    better_scaled: float = 1.2  # the agreement of a pose at another scale that is clearly better
+    # The share of the overlap that must agree at another scale:
+    scaled_last: float = 0.3  # if the pair is otherwise aligned, and nothing else explains its misfit
+    scaled_first: float = 0.4  # if it is aligned so far, and a changed part has not been sought yet
+    scaled_alone: float = 0.65  # if it is not aligned
+    better_scaled: float = 1.15  # the agreement of a pose at another scale that is clearly better
 
 
 VERIFY = Verify()
