@@ -91,6 +91,26 @@ def test_the_faces_that_bridge_a_range_scans_gaps_are_not_sampled(tmp_path):
     assert np.mean((heights > 2) & (heights < 58)) == pytest.approx(0.4, abs=0.03)
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_scan_lands_on_its_own_side_of_a_finely_meshed_sheet(side, tmp_path):
+    def face(places, side):
+        def height(x, y):
+            return 7 * np.sin(x / 17 + 1) * np.cos(y * y / 900 + x / 40)
+
+        middle = height(*places.T)
+        normals = np.c_[
+            np.transpose([middle - height(*(places + d).T) for d in np.eye(2) / 100]), 0 * middle + 0.01
+        ]
+        return np.c_[places, middle] + side * normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+    grid = np.stack(np.meshgrid(np.arange(0, 200, 2.0), np.arange(0, 120, 2.0)), axis=-1).reshape(-1, 2)
+    triangles, rng = Delaunay(grid).simplices, np.random.default_rng(0)
+    sheet = joined((face(grid, 1), triangles), (face(grid, -1), triangles[:, ::-1]))
+    points = face(rng.uniform((20, 0), (170, 118), (15_000, 2)), side) + rng.normal(0, 0.03, (15_000, 3))
+    record = register(moved(points, POSE), save_mesh(tmp_path / "sheet.stl", sheet))
+    assert record["status"] == "aligned" and error(record, np.linalg.inv(POSE), moved(points, POSE)) < 0.1
+
+
 def test_a_models_corners_are_landmarks(tmp_path):
     corners = fixture()[0][4:28]
     record = register(moved(corners, POSE), save_mesh(tmp_path / "part.stl", fixture()))

@@ -37,16 +37,18 @@ def prepare_mesh(rows: np.ndarray, polygons: np.ndarray, label: str) -> Prepared
     if len(loose) > min(is_used.sum(), max(MESHES.loose_points, MESHES.loose_share * is_used.sum())):
         log.warning("%s: %d of its points are in no face, so it is used as a cloud", label, len(loose))
         return prepare(points)
-    samples, is_scanned = None, _is_scanned(mesh)
+    samples, is_thin = None, _is_thin(mesh, spacing)
+    is_scanned = not is_thin and _is_scanned(mesh, spacing)
     if not is_scanned and np.bincount(shells.labels, mesh.areas).max() < MESHES.one_shell * mesh.areas.sum():
         mesh, samples = trim(mesh, shells, MESHES.samples)
-    if is_scanned or (not isinstance(mesh, TrimmedMesh) and _is_fine(mesh)):
+    if is_scanned or (not is_thin and not isinstance(mesh, TrimmedMesh) and _is_fine(mesh)):
         scan = replace(prepare(points), mesh=mesh)
     else:
         scan = _sampled(
             mesh, np.vstack([mesh.sample(MESHES.samples)[0] if samples is None else samples, loose])
         )
-    return replace(scan, loose=KdTree(loose) if len(loose) else None)
+    # The two sides of a thin part would pass for noise.
+    return replace(scan, loose=KdTree(loose) if len(loose) else None, noise=0.0 if is_thin else scan.noise)
 
 
 def with_all_faces(scan: PreparedScan) -> PreparedScan:
@@ -68,13 +70,25 @@ def _sampled(mesh: Mesh, samples: np.ndarray) -> PreparedScan:
     return replace(prepare(samples), count=len(points), centroid=centroid, mesh=mesh, vertices=points)
 
 
-def _is_scanned(mesh: Mesh) -> bool:
+def _is_thin(mesh: Mesh, spacing: float) -> bool:
+    """Whether it is sheet-like, so that planes fitted to its vertices would run between its two sides."""
+    points, faces = mesh.sample(300)
+    reach = max(3 * float(np.median(_longest_edges(mesh, faces))), 3 * spacing)
+    normals, is_backed = mesh.normals[faces], np.zeros(len(faces), dtype=bool)
+    for side in (normals, -normals):
+        hits, lengths = mesh.tree.first_hits(points + 1e-3 * spacing * side, side)
+        is_opposed = np.einsum("ij,ij->i", normals, mesh.normals[hits]) < -0.9
+        is_backed |= is_opposed & (lengths < min(reach, MESHES.thickest * spacing))
+    return bool(is_backed.mean() > MESHES.thin)
+
+
+def _is_scanned(mesh: Mesh, spacing: float) -> bool:
     """Whether it has a scanner's small, even faces. Its long ones then bridge gaps, and were never seen."""
     faces = spread_rows(len(mesh.areas), 3000)
     longest, areas = _longest_edges(mesh, faces), mesh.areas[faces]
     is_small = longest < MESHES.bridging * np.median(longest)
     return bool(
-        len(mesh.areas) > MESHES.scanned_faces
+        np.median(longest) < MESHES.long_edge * spacing
         and np.median(areas / longest**2) > MESHES.plump
         and is_small.mean() > MESHES.mostly_small
         and np.mean(areas * is_small) > MESHES.small_area * mesh.areas.mean()

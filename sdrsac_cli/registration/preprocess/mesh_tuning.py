@@ -9,8 +9,11 @@ class Meshes:
     long_edge: float = 4.0  # times the distance between those
     large: float = 6.0  # times the mean area of a face
     few_large: float = 0.03  # of the area; with less in long or large faces, the vertices are the samples
-    scanned_faces: int = 4000  # a scanner's mesh has more
-    plump: float = 0.15  # its usual face's area over its longest edge squared; CAD programs make slivers
+    thickest: float = 10.0  # times the distance between samples: a thicker wall is not thin
+    thin: float = 0.4  # of the area; with more on thin walls, the faces are sampled however small they are
+    plump: float = (
+        0.15  # a scanner's usual face's area over its longest edge squared; CAD programs make slivers
+    )
     bridging: float = 3.0  # times the usual longest edge: a face that is no longer small
     mostly_small: float = 0.85  # of a scanner's faces
     small_area: float = 0.05  # of its area, that those cover at least
