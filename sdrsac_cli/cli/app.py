@@ -30,7 +30,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Align 3D scans with no starting pose, no descriptors and no tuning.
+    """Align 3D scans with no starting pose and no tuning.
 
     Exit status: 0 aligned, 1 error, 2 wrong usage or config, 3 not aligned, 130 interrupted.
     """

@@ -67,7 +67,7 @@ def duels(testimony: Testimony, resisting: np.ndarray) -> list[list[Duel]]:
     return [[Duel(sides[a][b], sides[b][a]) for b in poses] for a in poses]
 
 
-def order_of_merit(totals: np.ndarray, table: list[list[Duel]]) -> np.ndarray:
+def order_by_duels(totals: np.ndarray, table: list[list[Duel]]) -> np.ndarray:
     """The poses that lose the fewest duels first; and of those, the ones with the larger total."""
     defeats = [sum(duel.reversed().is_won for duel in row) for row in table]
     return np.lexsort((-totals, np.array(defeats)))

@@ -16,7 +16,7 @@ from sdrsac_cli.registration.refine.contact import DetailPair
 from sdrsac_cli.registration.refine.fine_icp import fine_icp, polish
 from sdrsac_cli.registration.refine.tuning import REFINE
 from sdrsac_cli.registration.scoring.agreement import agreement, testify
-from sdrsac_cli.registration.scoring.duel import net_agreement, order_of_merit
+from sdrsac_cli.registration.scoring.duel import net_agreement, order_by_duels
 from sdrsac_cli.registration.scoring.panel import Panel
 from sdrsac_cli.registration.scoring.tuning import SCORING
 from sdrsac_cli.registration.sdrsac.sampling import sample_of
@@ -76,7 +76,7 @@ class DetailSearch(Search):
             agreeing >= HYPOTHESES.least_share * agreeing.max()
         ]  # nothing contradicts scans that are apart
         totals, table = net_agreement(panel.testimony(poses)), panel.duels(poses)
-        order = order_of_merit(totals, table)
+        order = order_by_duels(totals, table)
         # The scans stay where the user had them, unless another pose is convincingly better.
         for k in order[pair.apart(poses[order], np.eye(4)) < 2][:1]:
             if not table[order[0]][k].is_won:

@@ -74,11 +74,8 @@ class GuidedSearch(SurfaceSearch):
         if any(map(level.barely_moves, pool.sampled)):
             return None
         pose = ranker.refine(pool, level.from_files(np.eye(4)))
-        fits = (
-            level.barely_moves(pose)
-            and ranker.score(pool, pose[None])[0] > pool.ranked.scores[0] - MATCHING.tie
-        )
-        return pose if fits else None
+        lead = self.head_start(pool, pose)
+        return pose if lead and ranker.score(pool, pose[None])[0] + lead > pool.ranked.scores[0] else None
 
     def _contender(self, pool: Pool) -> np.ndarray | None:
         """Once the votes have run out: the next hypothesis that could still win."""

@@ -15,9 +15,12 @@ from sdrsac_cli.registration.preprocess.level import Level
 from sdrsac_cli.registration.refine.icp import Icp
 from sdrsac_cli.registration.refine.tuning import REFINE
 from sdrsac_cli.registration.scoring.consensus import inlier_share
+from sdrsac_cli.registration.scoring.features import POINTS_PER_VOXEL, measure_features
 from sdrsac_cli.registration.sdrsac.tuning import MATCHING
 from sdrsac_cli.registration.searches.protocol import Search
+from sdrsac_cli.registration.verify.confidence import standing
 from sdrsac_cli.registration.verify.status import decide
+from sdrsac_cli.registration.verify.tuning import VERIFY
 from sdrsac_cli.registration.verify.verdict import Verdict
 
 log = logging.getLogger(__name__)
@@ -83,4 +86,16 @@ class SurfaceSearch(Search):
         """Of poses that fit about as well, the one that leaves the scans where they are wins."""
         if self.settings.score == "consensus":
             return self.inlier_share(pose)
-        return float(self.ranker.score(pool, pose[None])[0]) + MATCHING.tie * self.level.barely_moves(pose)
+        return float(self.ranker.score(pool, pose[None])[0]) + self.head_start(pool, pose)
+
+    def head_start(self, pool: Pool, pose: np.ndarray) -> float:
+        """In score. Scans that already lie on each other are moved only for a convincingly better pose."""
+        level = self.level
+        if not level.barely_moves(pose):
+            return 0.0
+        smaller = min(len(side.surface.coarse) for side in (level.source, level.target))
+        touching = measure_features(level, pose[None]).contact[0] / (2 * POINTS_PER_VOXEL * smaller)
+        if touching < MATCHING.placed or not len(pool.ranked.poses):
+            return MATCHING.tie
+        is_convincing = standing(self.ranker, pool, pool.ranked.poses[0]).confidence >= VERIFY.aligned
+        return MATCHING.tie if is_convincing else VERIFY.beaten
