@@ -1,11 +1,14 @@
-"""Measure `sdrsac merge` on scans with true poses, and its pose optimisation on a generated graph.
+"""Measure `sdrsac merge` on scans with true poses, on generated floors, and on a generated graph.
 
     python scripts/benchmarks/benchmark_merge.py scans LIST.csv... --group NAME [--stranger CLOUD]
         [--pairwise]
+    python scripts/benchmarks/benchmark_merge.py floors [--layout ring] [--floors 3] [--up]
     python scripts/benchmarks/benchmark_merge.py graph [--scans 1000] [--false 0.05]
 
 `scans` copies the clouds of a group's pairs under random names, merges them with the installed command,
-and scores the relative pose of every listed pair. A pair that is not within one component counts as wrong.
+and scores the relative pose of every listed pair. A pair that is not within one component is not right.
+`floors` merges eight tripod stations in rooms joined by doors. A station's error is that of its worst point,
+in the frame of its component's first station.
 """
 
 import argparse
@@ -14,16 +17,20 @@ import shutil
 import tempfile
 import time
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+from harness.clouds import write_ply
 from harness.command import markdown, parser_for, positive, progress, run
+from harness.floors import LAYOUTS, scan_floor
 from harness.pose_graphs import site
 from harness.processes import SDRSAC, measure
 from harness.suites import Pair, judge, read_suite, write_suite
 from tables import share
 
 from sdrsac_cli.errors import InputError
+from sdrsac_cli.geometry.transforms import move
 from sdrsac_cli.multiway.assemble import assemble
 from sdrsac_cli.multiway.edges import Edges
 from sdrsac_cli.multiway.pose_graph import optimise
@@ -85,6 +92,41 @@ def measure_scans(options: argparse.Namespace) -> list[dict[str, object]]:
     return rows
 
 
+def merge_floor(layout: str, seed: int, folder: Path, is_level: bool) -> dict[str, object]:
+    stations = scan_floor(LAYOUTS[layout], seed)
+    for number, station in enumerate(stations):
+        write_ply(folder / f"station{number}.ply", station.points)
+    finished = measure([*SDRSAC, "merge", folder, "--quiet", *["--up", "z"] * is_level])
+    scans = json.loads(finished.stdout)["scans"]
+    frames: dict[int, np.ndarray] = {}
+    errors = []
+    for scan, (points, pose) in zip(scans, stations, strict=True):
+        if scan["transform"]:
+            truth = np.linalg.solve(frames.setdefault(scan["component"], pose), pose)
+            offsets = move(points, np.array(scan["transform"])) - move(points, truth)
+            errors.append(np.linalg.norm(offsets, axis=1).max())
+    return {
+        "in the largest component": share([scan["component"] == 0 for scan in scans]),
+        "components": len(frames),
+        "off by over 2 cm": sum(error > 0.02 for error in errors),
+        "worst error": f"{1000 * max(errors, default=np.nan):.1f} mm",
+        "seconds": f"{finished.seconds:.0f}",
+    }
+
+
+def measure_floors(options: argparse.Namespace) -> list[dict[str, object]]:
+    rows = []
+    for layout, seed in product(
+        options.layout or LAYOUTS, range(options.seed, options.seed + options.floors)
+    ):
+        progress(f"merging {layout} {seed}")
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append(
+                {"layout": layout, "seed": seed} | merge_floor(layout, seed, Path(folder), options.up)
+            )
+    return rows
+
+
 def measure_graph(options: argparse.Namespace) -> list[dict[str, object]]:
     world, listed, is_false = site(options.scans, options.false, options.seed)
     edges, start = Edges(listed), time.perf_counter()
@@ -109,14 +151,19 @@ def measure_graph(options: argparse.Namespace) -> list[dict[str, object]]:
 def main() -> None:
     parser = parser_for(__doc__)
     modes = parser.add_subparsers(required=True)
-    scans, graph = modes.add_parser("scans"), modes.add_parser("graph")
+    scans, floors, graph = (modes.add_parser(name) for name in ("scans", "floors", "graph"))
     scans.add_argument("lists", nargs="+", type=Path, help="pair lists with true poses")
     scans.add_argument("--group", action="append", required=True, help="one scene; may be repeated")
     scans.add_argument("--stranger", action="append", default=[], type=Path, help="an unrelated scan to add")
     scans.add_argument("--pairwise", action="store_true", help="also register the listed pairs one by one")
+    floors.add_argument("--layout", action="append", choices=LAYOUTS, help="may be repeated; all if left out")
+    floors.add_argument(
+        "--floors", type=positive, default=3, help="of each layout, with seeds from --seed on"
+    )
+    floors.add_argument("--up", action="store_true", help="tell the command that the stations are level")
     graph.add_argument("--scans", type=positive, default=1000)
     graph.add_argument("--false", type=float, default=0.05, help="the share of links that are false")
-    for mode, measurement in ((scans, measure_scans), (graph, measure_graph)):
+    for mode, measurement in ((scans, measure_scans), (floors, measure_floors), (graph, measure_graph)):
         mode.add_argument("--seed", type=int, default=0)
         mode.set_defaults(measurement=measurement)
     options = parser.parse_args()

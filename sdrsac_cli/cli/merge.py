@@ -81,7 +81,7 @@ def merge(
     ):
         log.info("reading %d scans", len(paths))
         thinned = read_thinned(paths, columns, jobs)
-        model = merge_scans(paths, thinned, lambda pairs: session.run(named_pairs(paths, pairs)))
+        model = merge_scans(paths, thinned, lambda pairs: session.run(named_pairs(paths, pairs)), settings)
         outputs.write(model, columns)
     if not quiet:
         say("\n".join(summary(model, display)))

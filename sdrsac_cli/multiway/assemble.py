@@ -24,7 +24,10 @@ class Assembly(NamedTuple):
 
 
 @threadpool_limits.wrap(limits=1)  # small blocks gain nothing from threads, and sums must not depend on them
-def assemble(edges: Edges, count: int, collides: CollisionTest = lambda *_: False) -> Assembly:
+def assemble(
+    edges: Edges, count: int, collides: CollisionTest = lambda *_: False, ups: np.ndarray | None = None
+) -> Assembly:
+    """`ups`, if the scans are said to be level, is the way up in each one's local frame."""
     evidence, votes = Evidence(edges, count), triangle_votes(edges, count)
     barred: dict[int, Rejection] = {}
     while True:  # each pass but the last bars another edge
@@ -33,7 +36,7 @@ def assemble(edges: Edges, count: int, collides: CollisionTest = lambda *_: Fals
         inside = components[edges.source] == components[edges.target]
         poses, used = _settle(edges, inside, poses)
         # Barred edges still object, or a third answer would win a draw between two better ones.
-        verification = Verification(evidence, poses, tree, used, collides)
+        verification = Verification(evidence, poses, tree, used, collides, ups)
         if not (faults := verification.faults()):
             break
         barred |= faults

@@ -20,6 +20,8 @@ def collides(
     rows: np.ndarray,
 ) -> bool:
     """Whether the scans about `rows`, which join `side` to `rest`, hover over the opposite set."""
+    if edges.is_landmarks[rows].all():
+        return False
     aligned = rows[edges.is_aligned[rows]]
     vouched = np.column_stack([edges.source[aligned], edges.target[aligned]])
     seam = rows[np.argsort(-edges.confidence[rows], kind="stable")[: MULTIWAY.seam_edges]]

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
+from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan
 from sdrsac_cli.multiway.tuning import MULTIWAY
@@ -21,6 +23,7 @@ class Edge(NamedTuple):
     overlap: np.ndarray  # some of its points, in the source's frame
     area: float  # of the overlap, in square voxels
     information: np.ndarray  # 6×6: from a small (turn, shift) of the source to a mean square in voxels
+    is_landmarks: bool = False  # the scans share points, with no surface between them
 
 
 class Edges:
@@ -36,6 +39,7 @@ class Edges:
         self.overlap = np.reshape([edge.overlap for edge in edges], (-1, MULTIWAY.overlap_points, 3))
         self.area = np.array([edge.area for edge in edges], dtype=float)
         self.information = np.reshape([edge.information for edge in edges], (-1, 6, 6))
+        self.is_landmarks = np.array([edge.is_landmarks for edge in edges], dtype=bool)
 
     def __len__(self) -> int:
         return len(self.source)
@@ -66,6 +70,14 @@ def make_edge(record: Record, source: int, target: int, thinned: Sequence[Thinne
         return None
     moving, fixed = thinned[source], thinned[target]
     pose = fixed.local_from_file @ np.array(record["transform"]) @ invert(moving.local_from_file)
+    verdict = record["confidence"], record["status"] == "aligned"
+    epsilon, spacing = record["config"]["epsilon"], min(moving.spacing, fixed.spacing)
+    if epsilon < MULTIWAY.landmark_epsilon * spacing and len(shared := _shared(moving, fixed, pose, epsilon)):
+        voxel = max(2 * epsilon, MULTIWAY.landmark_voxel * spacing)
+        overlap = np.resize(spread(shared, MULTIWAY.overlap_points), (MULTIWAY.overlap_points, 3))
+        information = information_of(np.hstack([shared, np.zeros_like(shared)]), voxel, grip=1.0)
+        area = MULTIWAY.landmark_area * len(shared)
+        return Edge(source, target, pose, *verdict, voxel, overlap, area, information, is_landmarks=True)
     voxel = max(record["config"]["voxel"], min(moving.voxel, fixed.voxel))  # they hold nothing finer
     touching, share = _touching(moving, fixed, pose, voxel)
     area = share * moving.area
@@ -78,23 +90,29 @@ def make_edge(record: Record, source: int, target: int, thinned: Sequence[Thinne
     if len(touching) < min(MULTIWAY.fewest_touching, len(moving.probes) / 2, len(fixed.probes) / 2):
         return None
     overlap = np.resize(touching[:, :3], (MULTIWAY.overlap_points, 3))
-    verdict = record["confidence"], record["status"] == "aligned"
     return Edge(
         source, target, pose, *verdict, voxel, overlap, area / voxel**2, information_of(touching, voxel)
     )
 
 
-def information_of(rows: np.ndarray, voxel: float) -> np.ndarray:
+def information_of(rows: np.ndarray, voxel: float, grip: float = MULTIWAY.grip) -> np.ndarray:
     """Of points with normals. Surfaces resist a motion across them, and hardly one along them."""
     points, normals = rows[:, :3], rows[:, 3:]
-    directions = np.concatenate(
-        [normals[:, None], np.tile(np.eye(3) * MULTIWAY.grip**0.5, (len(rows), 1, 1))], axis=1
-    )
+    directions = np.concatenate([normals[:, None], np.tile(np.eye(3) * grip**0.5, (len(rows), 1, 1))], axis=1)
     levers = np.dstack([np.cross(points[:, None], directions), directions]).reshape(-1, 6)
-    patches = np.diag(
-        [MULTIWAY.grip] * 3 + [0] * 3
-    )  # a point stands for a patch, so even a line of them resists a turn
+    # A point stands for a patch, so even a line of them resists a turn.
+    patches = np.diag([grip] * 3 + [0] * 3)
     return np.einsum("ki,kj->ij", levers, levers) / (len(rows) * voxel**2) + patches
+
+
+def _shared(moving: ThinnedScan, fixed: ThinnedScan, pose: np.ndarray, epsilon: float) -> np.ndarray:
+    """The landmarks of `moving` that land on one of `fixed`. None, if no more do than on any surface."""
+    points = moving.detail_points.astype(np.float64)
+    reach = min(moving.spacing, fixed.spacing)
+    distances = cKDTree(fixed.detail_points).query(move_each(points, pose), distance_upper_bound=reach)[0]
+    is_shared = distances <= epsilon
+    least = max(MULTIWAY.fewest_landmarks, MULTIWAY.coinciding * np.isfinite(distances).sum())
+    return points[is_shared & (is_shared.sum() >= least)]
 
 
 def _touching(

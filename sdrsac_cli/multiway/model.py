@@ -8,12 +8,16 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
+from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.assemble import Assembly, assemble
 from sdrsac_cli.multiway.collisions import collides
+from sdrsac_cli.multiway.details import Details
 from sdrsac_cli.multiway.edges import Edge, Edges, make_edge
+from sdrsac_cli.multiway.final_fit import final_fit
 from sdrsac_cli.multiway.pair_selection import PairSelector
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan
+from sdrsac_cli.multiway.tilts import leaning_apart, local_ups
 from sdrsac_cli.multiway.verification import Rejection
 from sdrsac_cli.record import Record
 
@@ -25,6 +29,7 @@ Register = Callable[[list[tuple[int, int]]], Sequence[Record]]
 _WHY_UNPLACED: dict[Rejection, str] = {
     "contested": "It fits in more than one place. Add a scan that shows what tells those places apart.",
     "clashes": "Where it fits one scan, it cuts through others. Check that it belongs to this scene.",
+    "tilted": "It fits only at more of a tilt than --up allows. Check that the scans are level.",
     "unconfirmed": "No pair places it convincingly. Check that it overlaps another scan and shares its unit, "
     "or try -c thorough.",
 }
@@ -70,7 +75,9 @@ class Model:
         return 0 if all(scan["component"] == 0 for scan in self.scans) else 3
 
 
-def merge_scans(paths: Sequence[str], read: Sequence[ThinnedScan | str], register: Register) -> Model:
+def merge_scans(
+    paths: Sequence[str], read: Sequence[ThinnedScan | str], register: Register, settings: Settings
+) -> Model:
     """`read` has each scan thinned, or the reason why it cannot be."""
     # The work goes by the order of the scans' content. Only the choice of frames goes by the user's.
     usable = {number: each for number, each in enumerate(read) if isinstance(each, ThinnedScan)}
@@ -83,6 +90,7 @@ def merge_scans(paths: Sequence[str], read: Sequence[ThinnedScan | str], registe
     pairs: list[PairEntry] = []
     found: list[Edge] = []
     of_edges: list[PairEntry] = []  # the pair that gave each edge
+    details, ups = Details(thinned), local_ups(thinned, settings.up)
     selector = PairSelector(thinned)
     wanted = selector.first()
     while True:
@@ -99,10 +107,13 @@ def merge_scans(paths: Sequence[str], read: Sequence[ThinnedScan | str], registe
                 found.append(edge)
                 of_edges.append(pairs[-1])
         edges = Edges(found)
-        assembly = assemble(edges, len(thinned), functools.partial(collides, thinned, edges))
+        assembly = assemble(edges, len(thinned), functools.partial(collides, thinned, edges), ups)
         log.debug("%d pairs leave %d components", len(pairs), len(set(assembly.components)))
         if not (wanted := selector.more(edges, assembly)):
             break
+    poses = final_fit(found, assembly, details, may_refit=settings.refine != "none")
+    if not any(leaning_apart(poses, assembly.components, ups)):
+        assembly = assembly._replace(poses=poses)
     _judge_pairs(of_edges, edges, assembly)
     _place_scans(scans, numbers, thinned, assembly)
     _explain_scans(scans, pairs)
@@ -110,9 +121,8 @@ def merge_scans(paths: Sequence[str], read: Sequence[ThinnedScan | str], registe
 
 
 def _judge_pairs(pairs: list[PairEntry], edges: Edges, assembly: Assembly) -> None:
-    for pair, residual, rejection in zip(
-        pairs, assembly.residuals * edges.voxel, assembly.rejections, strict=True
-    ):
+    residuals = np.where(np.isnan(assembly.residuals), np.nan, edges.residuals(assembly.poses) * edges.voxel)
+    for pair, residual, rejection in zip(pairs, residuals, assembly.rejections, strict=True):
         pair["used"], pair["rejection"] = rejection is None, rejection
         pair["residual"] = None if np.isnan(residual) else float(residual)
 

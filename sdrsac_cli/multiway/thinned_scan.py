@@ -8,8 +8,11 @@ import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.orientation import turn_inward
+from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.geometry.voxel_grid import voxel_firsts
 from sdrsac_cli.multiway.tuning import MULTIWAY
+from sdrsac_cli.registration.preprocess.landmarks import layout_of
 from sdrsac_cli.registration.preprocess.level import blur_for, derive_voxel
 from sdrsac_cli.registration.preprocess.scan import PreparedScan
 from sdrsac_cli.registration.preprocess.surface import make_surface
@@ -29,10 +32,14 @@ class ThinnedScan:
 
     local_from_file: np.ndarray
     voxel: float
+    spacing: float  # between neighbouring points
     tree: KdTree  # points half a voxel apart
     normals: np.ndarray  # of the tree's points
     probes: np.ndarray  # rows of a point and its normal, a voxel or more apart, in a random order
     area: float
+    is_surface: bool  # if not, as with landmarks or foliage, every normal is zero
+    detail_points: np.ndarray  # float32, the scan's own
+    station: np.ndarray | None  # where it was seen from, if it shows that
     radius: float  # about the local origin, holding every probe
     rank: tuple[float, bytes]  # orders scans by their content, so that names and order cannot matter
 
@@ -40,6 +47,8 @@ class ThinnedScan:
         """How another scan's `probes` lie against this surface once `pose` has brought them here."""
         points = move(probes[:, :3], pose)
         found, distances = self.tree.nearest(points, MULTIWAY.reach * voxel)
+        if not (self.is_surface and probes[:, 3:].any()):
+            return Touch(found >= 0, distances <= MULTIWAY.touch * voxel, np.zeros(len(points), dtype=bool))
         normals = self.normals[found]
         height = np.abs(np.einsum("ij,ij->i", points - self.tree.points[found], normals))
         facing = np.einsum("ij,kj,ik->i", probes[:, 3:], pose[:3, :3], normals)
@@ -50,19 +59,34 @@ class ThinnedScan:
 
 
 def thin_scan(scan: PreparedScan) -> ThinnedScan:
-    voxel = derive_voxel(scan, scan)
-    surface = make_surface(scan.sample / voxel, blur_for(scan.noise / voxel), np.random.default_rng(0))
-    sample = surface.coarse[: MULTIWAY.probes]
-    turned = turn_inward(np.vstack([sample, surface.fine]), sample)
-    tree = KdTree(surface.fine[:, :3].astype(np.float64) * voxel)
-    probes = turned[: len(sample)] * np.repeat([voxel, 1.0], 3)
+    voxel, is_surface = derive_voxel(scan, scan), layout_of(scan) not in ("few", "volume")
+    if is_surface:
+        fine, probes, count = _surface_of(scan, voxel)
+    else:
+        points = np.random.default_rng(0).permutation(spread(scan.sample, MULTIWAY.detail_points))
+        fine, count = np.hstack([points, np.zeros_like(points)]), len(voxel_firsts(points, voxel))
+        probes = fine[: MULTIWAY.probes]
+    tree, sight = KdTree(fine[:, :3].copy()), scan.detail.sight if is_surface else None
+    detail = spread(voxel_firsts(scan.sample, MULTIWAY.detail_spacing * voxel), MULTIWAY.detail_points)
     return ThinnedScan(
         local_from_file=scan.local_from_file,
         voxel=voxel,
+        spacing=scan.spacing,
         tree=tree,
-        normals=turned[len(sample) + tree.rows, 3:],
+        normals=fine[tree.rows, 3:],
         probes=probes,
-        area=len(surface.coarse) * voxel**2,
+        area=count * voxel**2,
+        is_surface=is_surface,
+        detail_points=scan.sample[detail].astype(np.float32),
+        station=None if sight is None else move(sight.station[None], scan.local_from_file)[0],
         radius=float(np.linalg.norm(probes[:, :3], axis=1).max()),
         rank=(scan.radius, hashlib.sha256(np.ascontiguousarray(scan.tree.points).data).digest()),
     )
+
+
+def _surface_of(scan: PreparedScan, voxel: float) -> tuple[np.ndarray, np.ndarray, int]:
+    """Points with normals half a voxel apart, the probes, and how many voxels the surface takes."""
+    surface = make_surface(scan.sample / voxel, blur_for(scan.noise / voxel), np.random.default_rng(0))
+    probes = surface.coarse[: MULTIWAY.probes]
+    turned = turn_inward(np.vstack([probes, surface.fine]), probes) * np.repeat([voxel, 1.0], 3)
+    return turned[len(probes) :], turned[: len(probes)].copy(), len(surface.coarse)

@@ -11,6 +11,9 @@ class Multiway:
     touch: float = 0.6  # voxels
     parallel: float = 0.75  # the cosine between two normals of one surface
     same_side: float = 0.1  # below this cosine, two normals may be those of a thin part's front and back
+    detail_spacing: float = 1 / 6  # voxels, between the points kept for the noise level
+    detail_points: int = 40_000
+    detail_probes: int = 1500
 
     # Pair selection
     all_pairs_up_to: int = 30  # scans
@@ -32,6 +35,11 @@ class Multiway:
     # Edges
     overlap_points: int = 48  # that stand for an edge's overlap
     fewest_touching: int = 12  # probes
+    fewest_landmarks: int = 3
+    landmark_epsilon: float = 0.5  # of the spacing; a pair that needs a wider epsilon is one of surfaces
+    coinciding: float = 0.25  # of the points that lie within a spacing of the other scan
+    landmark_voxel: float = 0.1  # of the spacing; landmarks have no surface to take a voxel from
+    landmark_area: float = 10.0  # square voxels that each counts for
     tolerance: float = 1.5  # voxels RMS; poses that part by less over an edge's overlap are the same answer
     grip: float = 0.05  # how firmly a point holds along its surface, against 1 across it
 
@@ -60,12 +68,21 @@ class Multiway:
     margin: float = 1.0  # the support by which a join must beat one that contradicts it
     confirmed: float = 7.0  # support: two sure edges on separate surfaces, which no collision outweighs
     beyond_doubt: float = 8.0  # support that further pairs need not add to
+    sight_neighbours: int = 4  # the scans whose views each is tested against
     seam_edges: int = 3  # of a join, whose scans are tested for collisions
     side_scans: int = 6  # and as many of those nearest to it
     collision_neighbours: int = 16  # the scans that each is tested against
     benefit: int = 150  # probes counted as fitting, so that a handful that hover decide nothing
     hovering: float = 0.06  # the share of probes that may hover
     hovering_per_support: float = 0.035  # and this much more for each unit of the aligned edges' support
+
+    # The final fit
+    refit_widths: tuple[float, ...] = (0.2, 0.1, 0.05, 0.0, 0.0)  # voxels, of the kernel at each step
+    refit_gain: float = 1.05  # in agreement, for a refitted pose to take the place of the pair's own
+    fewest_agreeing: int = 50  # probes
+    coarse_noise: float = 0.1  # voxels; what an edge counts as that the noise level cannot measure
+    finest_noise: float = 0.005  # voxels; no edge counts as more exact
+    fine_grip: float = 0.005
 
 
 MULTIWAY = Multiway()

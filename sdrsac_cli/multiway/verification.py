@@ -6,10 +6,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sdrsac_cli.multiway.joins import Evidence
+from sdrsac_cli.multiway.tilts import leaning_apart
 from sdrsac_cli.multiway.topology import label_components, tree_cuts
 from sdrsac_cli.multiway.tuning import MULTIWAY
 
-Rejection = Literal["no_pose", "unconfirmed", "breaks_cycles", "contested", "clashes"]
+Rejection = Literal["no_pose", "unconfirmed", "breaks_cycles", "contested", "clashes", "tilted"]
 # Given poses, the scans on one side of a join, those on its other side, and its edges: do they collide?
 CollisionTest = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], bool]
 
@@ -30,7 +31,9 @@ class Verification:
         tree: np.ndarray,
         used: np.ndarray,
         collides: CollisionTest,
+        ups: np.ndarray | None,
     ) -> None:
+        self._ups = ups
         self._evidence, self._poses, self._collision_test = evidence, poses, collides
         edges = evidence.edges
         self._components = label_components(edges, tree, len(poses))
@@ -58,6 +61,14 @@ class Verification:
                 faults |= self._undo(self._culprit(cut), "clashes")
             else:
                 faults |= self._contest(cut)
+        return faults or self._tilts()
+
+    def _tilts(self) -> dict[int, Rejection]:
+        """Tilts that each pair may have add up. Part the scans that lean most, at their weakest join."""
+        faults: dict[int, Rejection] = {}
+        for first, second in leaning_apart(self._poses, self._components, self._ups):
+            between = (cut for cut in self._cuts if cut.side[first] != cut.side[second])
+            faults |= self._undo(min(between, key=lambda cut: cut.support), "tilted")
         return faults
 
     def _rest(self, cut: Cut) -> np.ndarray:

@@ -35,6 +35,7 @@ REJECTIONS = {
     "breaks_cycles": "Not used: the other links put these two scans elsewhere.",
     "contested": "Not used: other links contradict it, and neither side is clearly stronger.",
     "clashes": "Not used: it would make scans cut through each other.",
+    "tilted": "Not used: it would tilt scans that are said to be level.",
 }
 HUES = 23
 

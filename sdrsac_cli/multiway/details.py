@@ -1,0 +1,52 @@
+"""Scans at their noise level, rebuilt on demand from the points that merging keeps of each."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.station import Sight
+from sdrsac_cli.geometry.transforms import invert
+from sdrsac_cli.multiway.thinned_scan import ThinnedScan
+from sdrsac_cli.multiway.tuning import MULTIWAY
+from sdrsac_cli.registration.preprocess.detail import Detail
+from sdrsac_cli.registration.refine.contact import DetailPair
+from sdrsac_cli.registration.scoring.agreement import testify
+from sdrsac_cli.runtime.threads import ALONE
+
+KEPT = 32  # scans whose detail stays in memory
+
+
+class Details:
+    """Scans go by their index in `thinned`, and poses are between their local frames."""
+
+    def __init__(self, thinned: Sequence[ThinnedScan]) -> None:
+        self.thinned = thinned
+        self._detail = functools.lru_cache(KEPT)(lambda scan: _rebuild(thinned[scan]))
+
+    def pair(self, moving: int, fixed: int) -> DetailPair:
+        voxel = max(self.thinned[moving].voxel, self.thinned[fixed].voxel)
+        return DetailPair(self._detail(moving), self._detail(fixed), False, voxel, ALONE, 1e-3 * voxel, True)
+
+    def are_surfaces(self, *scans: int) -> bool:
+        return all(self.thinned[scan].is_surface for scan in scans)
+
+    def have_stations(self, *scans: int) -> bool:
+        return all(self.thinned[scan].station is not None for scan in scans)
+
+    def visibility(self, source: int, target: int, pose: np.ndarray) -> np.ndarray:
+        """Two counts of both scans' probes: those on the other scan, and those that its view rules out."""
+        counts = np.zeros(2)
+        for pair, motion in ((self.pair(source, target), pose), (self.pair(target, source), invert(pose))):
+            said = testify(pair, pair.moving.probes(MULTIWAY.detail_probes), motion[None])
+            counts += said.agreeing.sum(), said.impossible.sum()
+        return counts
+
+
+def _rebuild(scan: ThinnedScan) -> Detail:
+    points = scan.detail_points.astype(np.float64)
+    detail = Detail(KdTree(points), points, np.eye(4), scan.voxel, MULTIWAY.detail_spacing * scan.voxel)
+    # The thinned points no longer show where they were seen from.
+    detail.sight = None if scan.station is None else Sight(scan.station, points)
+    return detail

@@ -1,0 +1,59 @@
+"""The last optimisation, with each edge measured again at its scans' noise level."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from threadpoolctl import threadpool_limits
+
+from sdrsac_cli.geometry.transforms import invert
+from sdrsac_cli.multiway.assemble import Assembly
+from sdrsac_cli.multiway.details import Details
+from sdrsac_cli.multiway.edges import Edge, Edges, information_of
+from sdrsac_cli.multiway.pose_graph import optimise
+from sdrsac_cli.multiway.topology import adjacency
+from sdrsac_cli.multiway.tuning import MULTIWAY
+from sdrsac_cli.registration.refine.fine_icp import fine_icp
+from sdrsac_cli.registration.scoring.agreement import agreement
+from sdrsac_cli.registration.scoring.tuning import SCORING
+
+
+@threadpool_limits.wrap(limits=1)
+def final_fit(found: Sequence[Edge], assembly: Assembly, details: Details, may_refit: bool) -> np.ndarray:
+    """The assembly's poses, improved. Scans are not moved from one component or place to another."""
+    poses, rows = assembly.poses, np.flatnonzero(assembly.used)
+    if len(rows) == len(poses) - len(set(assembly.components)):
+        return poses  # without a cycle, each pair's own pose is met exactly
+    # In this order, neighbours come together, while their detail is still in memory.
+    places = np.argsort(reverse_cuthill_mckee(adjacency(Edges(found), rows, len(poses)), symmetric_mode=True))
+    used = sorted((found[row] for row in rows), key=lambda edge: sorted(places[[edge.source, edge.target]]))
+    edges = [
+        _in_detail(edge, invert(poses[edge.target]) @ poses[edge.source], details, may_refit) for edge in used
+    ]
+    return optimise(Edges(edges), np.arange(len(edges)), poses)
+
+
+def _in_detail(edge: Edge, modelled: np.ndarray, details: Details, may_refit: bool) -> Edge:
+    """The edge, held by the points that agree to the noise, and the more firmly the less noise there is.
+
+    Its pair saw every point, so its pose stands unless one near the model's is clearly better.
+    """
+    if edge.is_landmarks or not details.are_surfaces(edge.source, edge.target):
+        return edge
+    pair = details.pair(edge.source, edge.target)
+    probes, poses = pair.moving.probes(MULTIWAY.detail_probes), edge.pose[None]
+    probes = probes[pair.touch(probes, poses, 1.0).found[0] >= 0]
+    if len(probes) < MULTIWAY.fewest_agreeing:
+        return edge
+    if may_refit:
+        poses = np.concatenate([poses, fine_icp(pair, modelled[None], MULTIWAY.refit_widths, probes)])
+    contact = pair.touch(probes, poses, 0.5)
+    agreeing = agreement(pair, probes, poses, contact)
+    totals = agreeing.sum(axis=1)
+    best = -1 if totals[-1] > MULTIWAY.refit_gain * totals[0] else 0
+    if totals[best] < max(MULTIWAY.fewest_agreeing, SCORING.sharp * contact.over[best].sum()):
+        return edge
+    holds = agreeing[best] > 0.3
+    scatter = max(float(np.sqrt(np.mean(contact.gaps[best, holds] ** 2))) / edge.voxel, MULTIWAY.finest_noise)
+    information = information_of(probes[holds, :6], edge.voxel, MULTIWAY.fine_grip)
+    return edge._replace(pose=poses[best], information=information * (MULTIWAY.coarse_noise / scatter) ** 2)
