@@ -9,6 +9,7 @@ from sdrsac_cli.multiway.edges import Edges
 from sdrsac_cli.multiway.joins import Evidence
 from sdrsac_cli.multiway.pose_graph import optimise, strain_to_close
 from sdrsac_cli.multiway.spanning_tree import spanning_forest
+from sdrsac_cli.multiway.tilts import leaning_apart
 from sdrsac_cli.multiway.topology import adjacency, label_components, triangle_votes
 from sdrsac_cli.multiway.tuning import MULTIWAY
 from sdrsac_cli.multiway.verification import CollisionTest, Rejection, Verification
@@ -31,63 +32,90 @@ def assemble(
     evidence, votes = Evidence(edges, count), triangle_votes(edges, count)
     barred: dict[int, Rejection] = {}
     while True:  # each pass but the last bars another edge
-        poses, tree = spanning_forest(evidence, np.delete(np.arange(len(edges)), list(barred)), votes, count)
+        poses, tree = spanning_forest(
+            evidence, np.setdiff1d(np.flatnonzero(~edges.is_free), list(barred)), votes, count
+        )
         components = label_components(edges, tree, count)
         inside = components[edges.source] == components[edges.target]
-        poses, used = _settle(edges, inside, poses)
+        may_close = edges.is_aligned & (edges.turns(poses) < MULTIWAY.most_drift)
+        poses, used, closing = _settle(
+            edges, inside & ~edges.is_free, may_close, poses, np.zeros_like(inside)
+        )
         # Barred edges still object, or a third answer would win a draw between two better ones.
         verification = Verification(evidence, poses, tree, used, collides, ups)
         if not (faults := verification.faults()):
             break
         barred |= faults
+    # Only now may doubtful edges close loops. Earlier, they could bend a false join until it passed.
+    settled = _settle(edges, inside, edges.are_near(poses), poses, closing)
+    if (settled[1] | ~used)[tree].all() and not any(leaning_apart(settled[0], components, ups)):
+        poses, used, _ = settled
     components = label_components(edges, np.flatnonzero(used), count)
     inside = components[edges.source] == components[edges.target]
     rejections = [
-        None if used[row] else "breaks_cycles" if inside[row] else barred.get(row, "unconfirmed")
-        for row in range(len(edges))
+        None
+        if used[row]
+        else "no_pose"
+        if is_free
+        else "breaks_cycles"
+        if inside[row]
+        else barred.get(row, "unconfirmed")
+        for row, is_free in enumerate(edges.is_free)
     ]
     weak_sides = [cut.side for cut in verification.weak_cuts]
     return Assembly(
-        poses, components, used, np.where(inside, edges.residuals(poses), np.nan), rejections, weak_sides
+        poses,
+        components,
+        used,
+        np.where(inside & (used | ~edges.is_free), edges.residuals(poses), np.nan),
+        rejections,
+        weak_sides,
     )
 
 
-def _settle(edges: Edges, inside: np.ndarray, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Optimise over the edges that the poses meet, which may bring more of them within reach."""
+def usual_residual(residuals: np.ndarray) -> float:
+    """0 without cycles: edges that lie on none are met exactly, and tell nothing of how exact edges are."""
+    telling = residuals[residuals > 1e-6]
+    return float(np.median(telling)) if len(telling) else 0.0
+
+
+def _settle(
+    edges: Edges, inside: np.ndarray, may_close: np.ndarray, poses: np.ndarray, closing: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Optimise over the edges that the poses meet, which may bring more of them within reach.
+
+    Gives the poses, the edges that they meet, and `closing` with those of `may_close` that closed a loop.
+    """
     used = inside & (edges.residuals(poses) <= MULTIWAY.tolerance)
-    was_tried = np.zeros(len(edges), dtype=bool)
+    was_tried = closing.copy()
     for _ in range(MULTIWAY.most_passes):
-        poses = optimise(edges, np.flatnonzero(used), poses)
+        poses = optimise(edges, np.flatnonzero(used), poses, closing=was_tried)
         residuals = edges.residuals(poses)
         met = inside & (residuals <= MULTIWAY.tolerance)
         if (met != used).any():
             used = met
             continue
-        loops = _closable(edges, used, np.flatnonzero(inside & ~used & ~was_tried), poses, residuals)
+        loops = _closable(
+            edges, used, np.flatnonzero(inside & may_close & ~used & ~was_tried), poses, residuals
+        )
         if not len(loops):
             break
         used[loops] = was_tried[loops] = True
-    return poses, met
+    return poses, met, was_tried & met
 
 
 def _closable(
     edges: Edges, used: np.ndarray, rows: np.ndarray, poses: np.ndarray, residuals: np.ndarray
 ) -> np.ndarray:
-    """The aligned edges among `rows` whose residual is no more than the drift along their loop."""
-    by_target = poses[edges.target[rows], :3, :3] @ edges.pose[rows, :3, :3]
-    cosines = (np.einsum("kij,kij->k", by_target, poses[edges.source[rows], :3, :3]) - 1) / 2
-    rows = rows[edges.is_aligned[rows] & (cosines > np.cos(np.radians(MULTIWAY.most_drift)))]
+    """The edges among `rows` whose residual is no more than the drift along their loop."""
     graph = adjacency(edges, np.flatnonzero(used), len(poses))
     rows = rows[
         graph[edges.source[rows]].multiply(graph[edges.target[rows]]).getnnz(axis=1) == 0
     ]  # no triangles
     if not len(rows) or not used.any():
         return rows[:0]
-    # Edges that lie on no cycle are met exactly, and so tell nothing of how exact edges are.
-    telling = residuals[used & (residuals > 1e-6)]
-    limit = (
-        np.clip(5 * np.median(telling), MULTIWAY.least_strain, MULTIWAY.tolerance)
-        if len(telling)
-        else MULTIWAY.tolerance / 2
-    )
+    usual = usual_residual(residuals[used])
+    limit = MULTIWAY.tolerance / 2
+    if usual:
+        limit = np.clip(MULTIWAY.strain * usual, MULTIWAY.least_strain, MULTIWAY.tolerance)
     return rows[strain_to_close(edges, np.flatnonzero(used), poses, rows) <= limit]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert
+from sdrsac_cli.multiway.details import Details
 from sdrsac_cli.multiway.edges import Edges
 from sdrsac_cli.multiway.joins import strength
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan
@@ -12,17 +13,20 @@ from sdrsac_cli.multiway.tuning import MULTIWAY
 
 
 def collides(
-    thinned: Sequence[ThinnedScan],
+    details: Details,
     edges: Edges,
     poses: np.ndarray,
     side: np.ndarray,
     rest: np.ndarray,
     rows: np.ndarray,
 ) -> bool:
-    """Whether the scans about `rows`, which join `side` to `rest`, hover over the opposite set."""
+    """Whether the scans about `rows`, which join `side` to `rest`, hover over the opposite set.
+
+    Or, where their stations are known, stand in space that it saw empty.
+    """
     if edges.is_landmarks[rows].all():
         return False
-    aligned = rows[edges.is_aligned[rows]]
+    thinned, aligned = details.thinned, rows[edges.is_aligned[rows]]
     vouched = np.column_stack([edges.source[aligned], edges.target[aligned]])
     seam = rows[np.argsort(-edges.confidence[rows], kind="stable")[: MULTIWAY.seam_edges]]
     fitting, hovering = MULTIWAY.benefit, 0
@@ -32,6 +36,9 @@ def collides(
     ):
         partners = np.setdiff1d(vouched[(vouched == scan).any(axis=1)], [scan])
         others = np.setdiff1d(np.flatnonzero(rest if side[scan] else side), partners)
+        for other in nearest_scans(poses, poses[scan], others, MULTIWAY.sight_neighbours):
+            if details.rule_out(scan, other, invert(poses[other]) @ poses[scan]):
+                return True
         on, off = _lie(
             thinned, poses, scan, nearest_scans(poses, poses[scan], others, MULTIWAY.collision_neighbours)
         )

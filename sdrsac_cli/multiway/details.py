@@ -13,6 +13,7 @@ from sdrsac_cli.multiway.tuning import MULTIWAY
 from sdrsac_cli.registration.preprocess.detail import Detail
 from sdrsac_cli.registration.refine.contact import DetailPair
 from sdrsac_cli.registration.scoring.agreement import testify
+from sdrsac_cli.registration.scoring.tuning import SCORING
 from sdrsac_cli.runtime.threads import ALONE
 
 KEPT = 32  # scans whose detail stays in memory
@@ -32,16 +33,15 @@ class Details:
     def are_surfaces(self, *scans: int) -> bool:
         return all(self.thinned[scan].is_surface for scan in scans)
 
-    def have_stations(self, *scans: int) -> bool:
-        return all(self.thinned[scan].station is not None for scan in scans)
-
-    def visibility(self, source: int, target: int, pose: np.ndarray) -> np.ndarray:
-        """Two counts of both scans' probes: those on the other scan, and those that its view rules out."""
-        counts = np.zeros(2)
+    def rule_out(self, source: int, target: int, pose: np.ndarray) -> bool:
+        """Whether much of one scan lies where the other saw through, or on surfaces seen from behind."""
+        if self.thinned[source].station is None or self.thinned[target].station is None:
+            return False
+        agreeing = impossible = 0.0
         for pair, motion in ((self.pair(source, target), pose), (self.pair(target, source), invert(pose))):
             said = testify(pair, pair.moving.probes(MULTIWAY.detail_probes), motion[None])
-            counts += said.agreeing.sum(), said.impossible.sum()
-        return counts
+            agreeing, impossible = agreeing + said.agreeing.sum(), impossible + said.impossible.sum()
+        return bool(impossible > MULTIWAY.stray_sightings + SCORING.most_impossible * agreeing)
 
 
 def _rebuild(scan: ThinnedScan) -> Detail:

@@ -35,6 +35,7 @@ class Edges:
         self.pose = np.reshape([edge.pose for edge in edges], (-1, 4, 4))
         self.confidence = np.array([edge.confidence for edge in edges], dtype=float)
         self.is_aligned = np.array([edge.is_aligned for edge in edges], dtype=bool)
+        self.is_free = ~(self.confidence > 0)  # to slide or turn; such an edge may only close a loop
         self.voxel = np.array([edge.voxel for edge in edges], dtype=float)
         self.overlap = np.reshape([edge.overlap for edge in edges], (-1, MULTIWAY.overlap_points, 3))
         self.area = np.array([edge.area for edge in edges], dtype=float)
@@ -53,6 +54,16 @@ class Edges:
         """How far `poses` pull each edge's overlap apart, in voxels RMS."""
         return rms_apart(*self.ends(poses, np.arange(len(self)))) / self.voxel
 
+    def turns(self, poses: np.ndarray) -> np.ndarray:
+        """The angle between each edge's pose and what `poses` make of it, in degrees."""
+        by_target = poses[self.target, :3, :3] @ self.pose[:, :3, :3]
+        cosines = (np.einsum("kij,kij->k", by_target, poses[self.source, :3, :3]) - 1) / 2
+        return np.degrees(np.arccos(np.clip(cosines, -1, 1)))
+
+    def are_near(self, poses: np.ndarray) -> np.ndarray:
+        """Which edges `poses` miss by no more than drift could."""
+        return (self.turns(poses) < MULTIWAY.near_turn) & (self.residuals(poses) < MULTIWAY.near_shift)
+
 
 def move_each(points: np.ndarray, poses: np.ndarray) -> np.ndarray:
     """Stacks of points and of poses, which broadcast."""
@@ -65,8 +76,8 @@ def rms_apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def make_edge(record: Record, source: int, target: int, thinned: Sequence[ThinnedScan]) -> Edge | None:
-    """None if the pair has no pose, leaves a motion free, or puts its scans nowhere in contact."""
-    if record["transform"] is None or not record["confidence"] > 0:
+    """None if the pair has no pose, or puts its scans nowhere in contact."""
+    if record["transform"] is None or not (record["confidence"] > 0 or record.get("cause") == "free_motion"):
         return None
     moving, fixed = thinned[source], thinned[target]
     pose = fixed.local_from_file @ np.array(record["transform"]) @ invert(moving.local_from_file)

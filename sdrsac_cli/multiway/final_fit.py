@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from threadpoolctl import threadpool_limits
 
 from sdrsac_cli.geometry.transforms import invert
-from sdrsac_cli.multiway.assemble import Assembly
+from sdrsac_cli.multiway.assemble import Assembly, usual_residual
 from sdrsac_cli.multiway.details import Details
 from sdrsac_cli.multiway.edges import Edge, Edges, information_of
 from sdrsac_cli.multiway.pose_graph import optimise
@@ -22,8 +22,9 @@ from sdrsac_cli.registration.scoring.tuning import SCORING
 def final_fit(found: Sequence[Edge], assembly: Assembly, details: Details, may_refit: bool) -> np.ndarray:
     """The assembly's poses, improved. Scans are not moved from one component or place to another."""
     poses, rows = assembly.poses, np.flatnonzero(assembly.used)
-    if len(rows) == len(poses) - len(set(assembly.components)):
-        return poses  # without a cycle, each pair's own pose is met exactly
+    # Without a cycle each pair's own pose is met exactly. Warped scans have no noise level in common.
+    if not 0 < usual_residual(assembly.residuals[rows]) < MULTIWAY.warped:
+        return poses
     # In this order, neighbours come together, while their detail is still in memory.
     places = np.argsort(reverse_cuthill_mckee(adjacency(Edges(found), rows, len(poses)), symmetric_mode=True))
     used = sorted((found[row] for row in rows), key=lambda edge: sorted(places[[edge.source, edge.target]]))

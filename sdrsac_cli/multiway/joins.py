@@ -74,6 +74,8 @@ class Evidence:
         return np.argsort(-self.edges.confidence[rows], kind="stable")
 
     def _support(self, rows: np.ndarray, overlaps: np.ndarray) -> float:
+        if len(rows) == 1:
+            return float(self.strength[rows[0]])
         rows, edges = rows[: MULTIWAY.most_counted], self.edges
         count, points = len(rows), overlaps[: MULTIWAY.most_counted].reshape(-1, 3)
         # An overlap is known by a few of its points, each of which stands for the patch around it.

@@ -107,7 +107,7 @@ def merge_scans(
                 found.append(edge)
                 of_edges.append(pairs[-1])
         edges = Edges(found)
-        assembly = assemble(edges, len(thinned), functools.partial(collides, thinned, edges), ups)
+        assembly = assemble(edges, len(thinned), functools.partial(collides, details, edges), ups)
         log.debug("%d pairs leave %d components", len(pairs), len(set(assembly.components)))
         if not (wanted := selector.more(edges, assembly)):
             break

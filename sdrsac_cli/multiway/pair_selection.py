@@ -107,7 +107,7 @@ class PairSelector:
 
     def _confirming(self, edges: Edges, assembly: Assembly, side: np.ndarray) -> list[Pair]:
         """If the best edges out of a component were right, these pairs would overlap, and so confirm them."""
-        rows = np.flatnonzero(side[edges.source] != side[edges.target])
+        rows = np.flatnonzero((side[edges.source] != side[edges.target]) & ~edges.is_free)
         pairs = []
         for row in rows[np.argsort(-edges.confidence[rows], kind="stable")[:2]]:
             scan, partner, pose = edges.source[row], edges.target[row], edges.pose[row]

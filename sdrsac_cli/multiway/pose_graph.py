@@ -16,13 +16,19 @@ from sdrsac_cli.multiway.tuning import MULTIWAY
 LOOPS_AT_ONCE = 64
 
 
-def optimise(edges: Edges, rows: np.ndarray, poses: np.ndarray) -> np.ndarray:
-    """The poses that best meet the edges in `rows`. One scan of each connected component stays put."""
+def optimise(
+    edges: Edges, rows: np.ndarray, poses: np.ndarray, closing: np.ndarray | None = None
+) -> np.ndarray:
+    """The poses that best meet the edges in `rows`. One scan of each connected component stays put.
+
+    `closing` marks edges that close a loop. Each pulls alone against the drift, so it is never faded out.
+    """
     if not len(rows):
         return poses
     trust = np.maximum(edges.confidence[rows], MULTIWAY.least_trust) * np.minimum(
         edges.area[rows] / MULTIWAY.full_area, 1
     )
+    is_closing = np.zeros(len(rows), dtype=bool) if closing is None else closing[rows]
     information, free = edges.information[rows], _free_unknowns(edges, rows, len(poses))
     for number in range(MULTIWAY.most_steps):
         errors, jacobian = _linearise(edges, rows, poses)
@@ -30,6 +36,7 @@ def optimise(edges: Edges, rows: np.ndarray, poses: np.ndarray) -> np.ndarray:
         if number >= MULTIWAY.plain_steps:  # Cauchy's weights, at a scale that the edges themselves set
             squares = _squares(errors, information)
             weights = trust / (1 + squares / max(9 * np.median(squares), MULTIWAY.least_outlier**2))
+        weights = np.where(is_closing, np.maximum(trust, MULTIWAY.closing_trust), weights)
         jacobian = jacobian[:, free]
         pull = jacobian.T @ _diagonal(information * weights[:, None, None])
         step = np.zeros(6 * len(poses))

@@ -27,6 +27,8 @@ def spanning_forest(
 
     def offer(a: int, b: int) -> None:
         shared = between[a][b]
+        if evidence.strength[shared].sum() + MULTIWAY.confirmation * (len(shared) - 1) < evidence.enough:
+            return  # even if they all agreed
         join = (
             best_join(a, b)
             if len(shared) > 1

@@ -61,14 +61,20 @@ class Multiway:
     least_outlier: float = 0.05  # voxels; the robust weights never call a smaller residual an outlier
     full_area: float = 600.0  # square voxels of overlap; an edge with less weighs less
     least_trust: float = 0.2  # of a doubtful edge, once others have confirmed it
-    least_strain: float = 0.3  # voxels; a loop that closes with this much is let in, however exact the rest
+    closing_trust: float = 0.5  # the least, of an edge that closes a loop
+    strain: float = 10.0  # usual residuals; a loop that closes with this much is let in
+    least_strain: float = 0.3  # voxels; and so is one that closes with this much, however exact the rest
     most_drift: float = 45.0  # degrees, along one loop
+    near_turn: float = 12.0  # degrees; the most drift that a doubtful edge may close
+    near_shift: float = 5.0  # voxels RMS; the same
 
     # Verification
     margin: float = 1.0  # the support by which a join must beat one that contradicts it
     confirmed: float = 7.0  # support: two sure edges on separate surfaces, which no collision outweighs
+    most_echoes: int = 4  # edges that miss a join by no more than drift; each adds `confirmation` to that
     beyond_doubt: float = 8.0  # support that further pairs need not add to
     sight_neighbours: int = 4  # the scans whose views each is tested against
+    stray_sightings: int = 45  # probes of two scans; a station's own error misjudges a few, at edges
     seam_edges: int = 3  # of a join, whose scans are tested for collisions
     side_scans: int = 6  # and as many of those nearest to it
     collision_neighbours: int = 16  # the scans that each is tested against
@@ -77,6 +83,7 @@ class Multiway:
     hovering_per_support: float = 0.035  # and this much more for each unit of the aligned edges' support
 
     # The final fit
+    warped: float = 0.05  # voxels; a usual residual above this shows scans that no rigid poses fit
     refit_widths: tuple[float, ...] = (0.2, 0.1, 0.05, 0.0, 0.0)  # voxels, of the kernel at each step
     refit_gain: float = 1.05  # in agreement, for a refitted pose to take the place of the pair's own
     fewest_agreeing: int = 50  # probes

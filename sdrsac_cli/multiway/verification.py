@@ -21,6 +21,16 @@ class Cut(NamedTuple):
     holding: np.ndarray  # the edges across it that the poses meet
     against: np.ndarray  # the others across it
     support: float
+    echoes: float  # further support, from edges across it that the poses miss by no more than drift could
+
+    @property
+    def is_confirmed(self) -> bool:
+        """If so, a collision is drift's doing. Echoes never confirm a lone edge."""
+        return self.support + self.echoes >= MULTIWAY.confirmed
+
+
+def _echoes(is_echo: np.ndarray) -> float:
+    return MULTIWAY.confirmation * min(int(is_echo.sum()), MULTIWAY.most_echoes)
 
 
 class Verification:
@@ -38,11 +48,13 @@ class Verification:
         edges = evidence.edges
         self._components = label_components(edges, tree, len(poses))
         unmet = ~used & (self._components[edges.source] == self._components[edges.target])
+        is_near = unmet & edges.are_near(poses)
         self._cuts = []
         for row, side in tree_cuts(edges, tree, len(poses)):
             across = side[edges.source] != side[edges.target]
-            holding, against = np.flatnonzero(across & used), np.flatnonzero(across & unmet)
-            self._cuts.append(Cut(row, side, holding, against, evidence.support(holding, poses)))
+            holding, against = np.flatnonzero(across & used), np.flatnonzero(across & unmet & ~edges.is_free)
+            echoes = _echoes(across & is_near)
+            self._cuts.append(Cut(row, side, holding, against, evidence.support(holding, poses), echoes))
         # The worst first: the edges against one false join also cross the sound ones on their way to it.
         self._cuts.sort(key=lambda cut: (cut.support - evidence.strength[cut.against].sum(), cut.row))
         self.weak_cuts = [cut for cut in self._cuts if cut.support < MULTIWAY.beyond_doubt]
@@ -57,8 +69,12 @@ class Verification:
                 continue
             if cut.support < self._evidence.enough:
                 faults |= self._undo(cut, "unconfirmed")
-            elif cut.support < MULTIWAY.confirmed and self._collides(cut):
-                faults |= self._undo(self._culprit(cut), "clashes")
+            elif (
+                not cut.is_confirmed
+                and self._collides(cut)
+                and not (culprit := self._culprit(cut)).is_confirmed
+            ):
+                faults |= self._undo(culprit, "clashes")
             else:
                 faults |= self._contest(cut)
         return faults or self._tilts()
@@ -91,6 +107,12 @@ class Verification:
         rival = self._evidence.best_join(against, self._poses, cut.side[self._evidence.edges.source[against]])
         moved = np.where(cut.side[:, None, None], rival.motion @ self._poses, self._poses)
         if rival.support < needed or self._collision_test(moved, cut.side, self._rest(cut), rival.rows):
+            return {}
+        edges = self._evidence.edges
+        is_echo = (cut.side[edges.source] != cut.side[edges.target]) & edges.are_near(moved)
+        is_echo[rival.rows] = False
+        is_echo &= self._components[edges.source] == self._components[edges.target]
+        if cut.support + cut.echoes > rival.support + _echoes(is_echo) + 2 * MULTIWAY.margin:
             return {}
         drawn = rival.rows.tolist() if rival.support <= cut.support + MULTIWAY.margin else []
         return self._undo(cut, "contested") | dict.fromkeys(drawn, "contested")
