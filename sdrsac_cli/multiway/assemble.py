@@ -38,18 +38,19 @@ def assemble(
         components = label_components(edges, tree, count)
         inside = components[edges.source] == components[edges.target]
         may_close = edges.is_aligned & (edges.turns(poses) < MULTIWAY.most_drift)
-        poses, used, closing = _settle(
-            edges, inside & ~edges.is_free, may_close, poses, np.zeros_like(inside)
-        )
+        poses, used = _settle(edges, inside & ~edges.is_free, may_close, poses)
         # Barred edges still object, or a third answer would win a draw between two better ones.
         verification = Verification(evidence, poses, tree, used, collides, ups)
         if not (faults := verification.faults()):
             break
         barred |= faults
-    # Only now may doubtful edges close loops. Earlier, they could bend a false join until it passed.
-    settled = _settle(edges, inside, edges.are_near(poses), poses, closing)
-    if (settled[1] | ~used)[tree].all() and not any(leaning_apart(settled[0], components, ups)):
-        poses, used, _ = settled
+    # Only now are loops made to close. Earlier, that could bend a false join until it passed.
+    closing = np.zeros(len(edges), dtype=bool)
+    for allowed, closers in ((inside & ~edges.is_free, may_close), (inside, edges.are_near(poses))):
+        tried = closing.copy()
+        bent, met = _settle(edges, allowed, closers, poses, tried)
+        if met[tree[used[tree]]].all() and not any(leaning_apart(bent, components, ups)):
+            poses, used, closing = bent, met, tried & met
     components = label_components(edges, np.flatnonzero(used), count)
     inside = components[edges.source] == components[edges.target]
     rejections = [
@@ -80,16 +81,20 @@ def usual_residual(residuals: np.ndarray) -> float:
 
 
 def _settle(
-    edges: Edges, inside: np.ndarray, may_close: np.ndarray, poses: np.ndarray, closing: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    edges: Edges,
+    inside: np.ndarray,
+    may_close: np.ndarray,
+    poses: np.ndarray,
+    closing: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
     """Optimise over the edges that the poses meet, which may bring more of them within reach.
 
-    Gives the poses, the edges that they meet, and `closing` with those of `may_close` that closed a loop.
+    Gives the poses and those edges. `closing`, if given, gains those that close a loop, which never fade.
     """
     used = inside & (edges.residuals(poses) <= MULTIWAY.tolerance)
-    was_tried = closing.copy()
+    was_tried = np.zeros(len(edges), dtype=bool) if closing is None else closing
     for _ in range(MULTIWAY.most_passes):
-        poses = optimise(edges, np.flatnonzero(used), poses, closing=was_tried)
+        poses = optimise(edges, np.flatnonzero(used), poses, closing)
         residuals = edges.residuals(poses)
         met = inside & (residuals <= MULTIWAY.tolerance)
         if (met != used).any():
@@ -101,7 +106,7 @@ def _settle(
         if not len(loops):
             break
         used[loops] = was_tried[loops] = True
-    return poses, met, was_tried & met
+    return poses, met
 
 
 def _closable(

@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sdrsac_cli.multiway.edges import Edges
 from sdrsac_cli.multiway.joins import Evidence
 from sdrsac_cli.multiway.tilts import leaning_apart
-from sdrsac_cli.multiway.topology import label_components, tree_cuts
+from sdrsac_cli.multiway.topology import adjacency, label_components, tree_cuts
 from sdrsac_cli.multiway.tuning import MULTIWAY
 
 Rejection = Literal["no_pose", "unconfirmed", "breaks_cycles", "contested", "clashes", "tilted"]
@@ -29,6 +30,18 @@ class Cut(NamedTuple):
         return self.support + self.echoes >= MULTIWAY.confirmed
 
 
+def _far_apart(edges: Edges, used: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+    """Marks the edges among `rows` whose scans are joined only by a chain that is long enough to drift."""
+    step = adjacency(edges, np.flatnonzero(used), count)
+    within = step
+    for _ in range(MULTIWAY.long_loop - 2):
+        within = within + within @ step
+    is_far = np.zeros(len(edges), dtype=bool)
+    if len(rows):
+        is_far[rows] = np.ravel(within[edges.source[rows], edges.target[rows]]) == 0
+    return is_far
+
+
 def _echoes(is_echo: np.ndarray) -> float:
     return MULTIWAY.confirmation * min(int(is_echo.sum()), MULTIWAY.most_echoes)
 
@@ -48,11 +61,15 @@ class Verification:
         edges = evidence.edges
         self._components = label_components(edges, tree, len(poses))
         unmet = ~used & (self._components[edges.source] == self._components[edges.target])
-        is_near = unmet & edges.are_near(poses)
+        self._is_far = _far_apart(edges, used, np.flatnonzero(unmet), len(poses))
+        is_near = self._is_far & edges.are_near(poses)
         self._cuts = []
         for row, side in tree_cuts(edges, tree, len(poses)):
             across = side[edges.source] != side[edges.target]
-            holding, against = np.flatnonzero(across & used), np.flatnonzero(across & unmet & ~edges.is_free)
+            holding, against = (
+                np.flatnonzero(across & used),
+                np.flatnonzero(across & unmet & ~edges.is_free & ~is_near),
+            )
             echoes = _echoes(across & is_near)
             self._cuts.append(Cut(row, side, holding, against, evidence.support(holding, poses), echoes))
         # The worst first: the edges against one false join also cross the sound ones on their way to it.
@@ -109,9 +126,8 @@ class Verification:
         if rival.support < needed or self._collision_test(moved, cut.side, self._rest(cut), rival.rows):
             return {}
         edges = self._evidence.edges
-        is_echo = (cut.side[edges.source] != cut.side[edges.target]) & edges.are_near(moved)
+        is_echo = (cut.side[edges.source] != cut.side[edges.target]) & self._is_far & edges.are_near(moved)
         is_echo[rival.rows] = False
-        is_echo &= self._components[edges.source] == self._components[edges.target]
         if cut.support + cut.echoes > rival.support + _echoes(is_echo) + 2 * MULTIWAY.margin:
             return {}
         drawn = rival.rows.tolist() if rival.support <= cut.support + MULTIWAY.margin else []
