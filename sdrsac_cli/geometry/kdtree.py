@@ -41,6 +41,11 @@ class KdTree:
         parts = self._all_points, self._all_rows, self._boxes, self._links
         return sum(part.nbytes for part in parts) + len(self.repeats) * self.repeats.strides[0]
 
+    @property
+    def corners(self) -> np.ndarray:
+        """The lowest and the highest of the points' box."""
+        return self._boxes[0].reshape(2, 3)
+
     def given_points(self) -> np.ndarray:
         """A new array of the points in the order that they came in, repeats included."""
         points = np.empty_like(self._all_points)

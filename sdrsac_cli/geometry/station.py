@@ -13,6 +13,7 @@ from sdrsac_cli.runtime.jit import kernel
 MOST_HIDDEN = 0.15  # of the surface; from a real station none is, but edges are blurred
 LEAST_SURROUNDED = 0.12  # of all directions
 ENCLOSED = 0.65  # of all directions; neither open ground nor one side of an object reaches this
+FILLED = 0.78  # of all directions, that have a point within 16°; one side of an object seldom fills so many
 UNEVEN = 0.4  # the mean deviation of the log density, below which a scan has been thinned
 THINNING = 0.65  # of that deviation: the most that range and incidence may leave unexplained
 DEPTH = 0.3  # the standard deviation of the log range; an object seen from its centre has less
@@ -49,7 +50,7 @@ def find_station(
             return place if is_view else None
     # A thinned scan shows its station only by its shadows.
     places = probes[:, :3].mean(axis=0) + 0.4 * radius * star(12)
-    if surrounded(places).max() < ENCLOSED:
+    if surrounded(places).max() < ENCLOSED or _filled_views(places, probes).max() < FILLED:
         return None
     place = _descend(lambda at: hidden(at) - 0.05 * surrounded(at), places, 0.3 * radius, rounds=6)
     depth = np.log(np.linalg.norm(probes[:, :3] - place, axis=1) + 0.5).std()
@@ -62,6 +63,12 @@ def _solid_angles(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
     rays = places[:, None] - rows[:, :3]
     squares = np.einsum("kij,kij->ki", rays, rays) + 0.25
     return (np.abs(np.einsum("kij,ij->ki", rays, rows[:, 3:])) + 0.2) / (squares * np.sqrt(squares))
+
+
+def _filled_views(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    rays = rows[:, :3] - places[:, None]
+    cosines = rays / (np.linalg.norm(rays, axis=2, keepdims=True) + 1e-300) @ star(60)[1:].T
+    return (cosines.max(axis=1) > 0.96).mean(axis=1)
 
 
 def _descend(

@@ -11,11 +11,13 @@ PROBES = 400
 NEIGHBOURS = 16
 
 
-def is_stray(points: np.ndarray) -> np.ndarray:
+def is_stray(points: np.ndarray, tree: KdTree) -> np.ndarray:
     """Points so far from the rest that they would drag the centre and the principal axes along."""
     probes = spread(points, PROBES)
     centre = np.median(probes, axis=0)
     reach = np.quantile(np.abs(probes - centre).max(axis=1), 0.9)
+    if np.abs(tree.corners - centre).max() <= PREPROCESS.stray * reach:
+        return np.zeros(len(points), dtype=bool)
     far = np.abs(points - centre) > PREPROCESS.stray * reach
     return far[:, 0] | far[:, 1] | far[:, 2]
 

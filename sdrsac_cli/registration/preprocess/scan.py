@@ -71,7 +71,7 @@ def prepare(points: np.ndarray, overwrite: bool = False) -> PreparedScan:
             f"has too few points: {len(tree.points)} distinct finite ones, of {MIN_POINTS} needed"
         )
     sample = _sample(tree, len(points))
-    sample = _without(sample, filters.is_stray(sample))
+    sample = _without(sample, filters.is_stray(sample, tree))
     sample = _without(sample, filters.is_clutter(sample, tree))
     spacing, noise = filters.spacing_and_noise(sample, tree)
     if spacing < 1 / MAX_COORDINATE:
@@ -96,6 +96,8 @@ def prepare(points: np.ndarray, overwrite: bool = False) -> PreparedScan:
 
 def _sample(tree: KdTree, count: int) -> np.ndarray:
     """Distinct points, evenly spread over the `count` rows and in their order."""
+    if len(tree.rows) == count <= PREPROCESS.sample_points:
+        return tree.given_points()
     rows = spread_rows(len(tree.rows), PREPROCESS.sample_points)
     if len(tree.rows) < count:
         rows = np.sort(tree.rows)[rows]
