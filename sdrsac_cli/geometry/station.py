@@ -128,7 +128,7 @@ class Sight:
 
     def hides(self, points: np.ndarray, normals: np.ndarray, margin: float) -> np.ndarray:
         """Which of the scan's own patches lie behind others. Those were seen from elsewhere, as on a walk."""
-        return (self._ends(points, normals)[0] < -margin).any(axis=1)
+        return np.count_nonzero(self._ends(points, normals)[0] < -margin, axis=1) > 0
 
     def _ends(self, points: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far behind each patch its nearest rays end (NaN for none), and how far beside it they pass."""

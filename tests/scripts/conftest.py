@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import ROOT, random_pose
 
-sys.path.append(str(ROOT / "scripts" / "benchmarks"))
+sys.path += [str(ROOT / "scripts" / folder) for folder in ("benchmarks", "fit")]
 
 
 @pytest.fixture(scope="session")

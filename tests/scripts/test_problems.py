@@ -69,3 +69,13 @@ def test_a_peer_takes_every_other_case_and_its_trials_are_saved(hills, tmp_path)
         ("2", True, len(source)),
     ]
     assert read_trials([tmp_path / "trials.jsonl"]) == trials
+
+
+def test_the_ablation_calls_no_solver(hills):
+    from harness.methods import SDRSAC, Problem
+
+    problem = Problem(*(read_finite(hills.with_name(name)) for name in ("a.ply", "b.ply")), voxel=1.0)
+    default, ablated = (SDRSAC[name].solve(problem) for name in ("default", "random"))
+    assert default["sdp_solves"] > 0
+    assert ablated["sdp_solves"] == 0
+    assert ablated["transform"] is not None
