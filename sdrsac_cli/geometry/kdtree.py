@@ -95,7 +95,8 @@ def _build(
 ) -> tuple[int, int]:
     """Halve each box along its longest side. A link is (-first child, 0), or a leaf's (start, end)."""
     pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = 0, 0, len(points), 0
-    top, nodes, distinct = 1, 1, np.int64(0)  # a literal would have the callee compiled twice
+    top, nodes = 1, 1
+    distinct = int(np.int64(0))  # a literal would have the callee compiled twice
     while top:
         top -= 1
         node, start, end, depth = pending[top, 0], pending[top, 1], pending[top, 2], pending[top, 3]

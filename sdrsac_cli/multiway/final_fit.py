@@ -27,7 +27,9 @@ def final_fit(found: Sequence[Edge], assembly: Assembly, details: Details, may_r
         return poses
     # In this order, neighbours come together, while their detail is still in memory.
     places = np.argsort(reverse_cuthill_mckee(adjacency(Edges(found), rows, len(poses)), symmetric_mode=True))
-    used = sorted((found[row] for row in rows), key=lambda edge: sorted(places[[edge.source, edge.target]]))
+    used = sorted(
+        (found[int(row)] for row in rows), key=lambda edge: sorted(places[[edge.source, edge.target]])
+    )
     edges = [
         _in_detail(edge, invert(poses[edge.target]) @ poses[edge.source], details, may_refit) for edge in used
     ]

@@ -54,7 +54,7 @@ def _pour(cloud: Cloud, points: np.ndarray) -> Cloud:
     points[start:] = cloud.points if kept.all() else cloud.points[kept]
     return replace(
         cloud,
-        points=np.broadcast_to(0.0, (count, 3)),  # keeps the count of rows, in no memory
+        points=np.broadcast_to(0.0, (int(count), 3)),  # keeps the count of rows, in no memory
         fields={name: values[kept] for name, values in cloud.fields.items()},
         las=cloud.las and replace(cloud.las, unscaled={}),
     )

@@ -51,7 +51,7 @@ def kernel(function: Function) -> Function:
     """
     # Each caller optimises its own copy of a callee, and the copies round differently. Unless they are
     # inlined, all use the one that was loaded first, so a run that compiles differs from one that does not.
-    jit = numba.njit(
+    jit = numba.njit(  # type: ignore[call-overload]  # the stubs lack no_cfunc_wrapper
         nogil=True, fastmath=_FAST_MATH, error_model="numpy", forceinline=True, no_cfunc_wrapper=True
     )
     compiled: Any = jit(function)

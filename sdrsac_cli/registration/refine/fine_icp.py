@@ -37,29 +37,38 @@ def fine_icp(
     return poses
 
 
-def polish(pair: DetailPair, pose: np.ndarray, features: np.ndarray) -> np.ndarray:
+def polish(pair: DetailPair, pose: np.ndarray, features: np.ndarray, is_weak: bool) -> np.ndarray:
     """The last steps, on all the probes that overlap.
 
     The noise in a smooth surface's normals resists any step along it. So where small `features` alone hold
-    the pose, they first get their way, with all their points and few others.
+    the pose, they first get their way, with all their points and few others. Gentle slopes hold it only
+    in their numbers, so a pose that `is_weak` ends on the probes' neighbours too.
     """
     probes = pair.moving.probes()
     probes = probes[pair.touch(probes, pose[None], 0.3).over[0] > 0][: REFINE.final_points]
-    stages = [(probes, [0.0] * 8)]
+    if not len(probes):
+        return pose
+    last = _around(pair, probes, REFINE.weak_points) if is_weak else probes
+    stages = [(last, [0.0] * 8)]
     if len(features):
-        around = np.unique(pair.moving.tree.neighbours(features[:, POINT], 8, 0.5 * pair.voxel)[0])
-        around = spread(around[around >= 0], REFINE.feature_points)
-        features = pair.moving.planes(around)[around]
+        features = _around(pair, features, REFINE.feature_points)
         stages = [
             (np.vstack([probes[:300], features]), [0.3, 0.2, 0.1, 0.05] + [0.0] * 12),
-            (np.vstack([probes, features]), [0.0] * 3),
+            (np.vstack([last, features]), [0.0] * 3),
         ]
-    for rows, widths in stages if len(probes) else []:
+    for rows, widths in stages:
         for width in widths:
             before, pose = pose, fine_icp(pair, pose[None], [width], rows)[0]
             if not width and pair.apart(pose, before) * pair.voxel < 0.1 * pair.noise:
                 break
     return pose
+
+
+def _around(pair: DetailPair, probes: np.ndarray, most: int) -> np.ndarray:
+    """The planes of the points nearest to the probes."""
+    near = np.unique(pair.moving.tree.neighbours(probes[:, POINT], 8, 0.5 * pair.voxel)[0])
+    near = spread(near[near >= 0], most)
+    return pair.moving.planes(near)[near]
 
 
 def robust_steps(

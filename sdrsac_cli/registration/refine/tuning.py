@@ -11,6 +11,7 @@ class Refine:
     final_points: int = 4000  # for its last
     unchanged: float = 0.25  # voxels RMS; a pose nearer to the user's must prove itself better
     feature_points: int = 2000  # on small features, for the last steps at the noise level
+    weak_points: int = 20000  # for those steps, where little resists some motion
     gain: float = 1.03  # in consensus at the noise level, that replaces the pose of the coarse search
 
 

@@ -113,18 +113,19 @@ class DetailSearch(Search):
     def finish(self, pool: Pool) -> np.ndarray | None:
         pair, panel, earlier = self._pair, self._panel, self._earlier
         if pool.best is not None:
-            return pair.oriented(polish(pair, pool.best, panel.features))
+            return pair.oriented(polish(pair, pool.best, panel.features, self._slack.is_weak))
         if self.settings.refine != "plane" or self._job.matches or not panel.is_sharp(self._start):
             return earlier.transform
-        pose = polish(pair, self._start, panel.features)
-        # The earlier ICP had all the points, and its pose may be the user's own.
+        pose = polish(pair, self._start, panel.features, self._slack.is_weak)
         duel = panel.duels(np.stack([pose, self._start]))[0][1]
         is_held = self._slack.is_weak and duel.own.features > 0 and len(panel.features) >= SCORING.fewest_wins
-        return (
-            pair.oriented(pose)
-            if is_held or duel.own.agreeing > REFINE.gain * duel.other.agreeing
-            else earlier.transform
+        is_better = is_held or duel.own.agreeing > REFINE.gain * duel.other.agreeing
+        # A count cannot see a small slide, so the fit on more points stands, unless the user gave the pose.
+        is_users = np.array_equal(earlier.transform, np.eye(4) if self._job.init is None else self._job.init)
+        is_surer = (
+            self._slack.is_weak and not is_users and duel.own.agreeing > duel.other.agreeing / REFINE.gain
         )
+        return pair.oriented(pose) if is_better or is_surer else earlier.transform
 
     def verify(self, pool: Pool, transform: np.ndarray | None) -> Verdict:
         assert transform is not None

@@ -164,7 +164,7 @@ class LandmarkSearch(Search):
             return False
         unmoved = move(sets.smaller.points[best.pairs[:, 0]], sets.from_files(np.eye(4)))
         stays = np.linalg.norm(unmoved - sets.larger.points[best.pairs[:, 1]], axis=1) <= best.tolerance
-        return best.tolerance < LANDMARKS.duplicate or 2 * np.count_nonzero(stays) > len(stays)
+        return bool(best.tolerance < LANDMARKS.duplicate or 2 * np.count_nonzero(stays) > len(stays))
 
     def _unflipped(self, pose: np.ndarray) -> np.ndarray:
         """In a plane, turning over is no motion: it is the mirror image."""

@@ -39,7 +39,7 @@ class Verify:
     scaled_last: float = 0.3  # if the pair is otherwise aligned, and nothing else explains its misfit
     scaled_first: float = 0.4  # if it is aligned so far, and a changed part has not been sought yet
     scaled_alone: float = 0.65  # if it is not aligned
-    better_scaled: float = 1.15  # the agreement of a pose at another scale that is clearly better
+    better_scaled: float = 1.25  # the agreement of a pose at another scale that is clearly better
 
 
 VERIFY = Verify()
