@@ -85,7 +85,7 @@ class Multiway:
     # The final fit
     warped: float = 0.05  # voxels; a usual residual above this shows scans that no rigid poses fit
     refit_widths: tuple[float, ...] = (0.2, 0.1, 0.05, 0.0, 0.0)  # voxels, of the kernel at each step
-    refit_gain: float = 1.02  # in agreement, for a refitted pose to take the place of the pair's own
+    refit_gain: float = 1.05  # in agreement, for a refitted pose to take the place of the pair's own
     fewest_agreeing: int = 50  # probes
     coarse_noise: float = 0.1  # voxels; what an edge counts as that the noise level cannot measure
     finest_noise: float = 0.005  # voxels; no edge counts as more exact
