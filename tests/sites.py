@@ -19,6 +19,14 @@ def hillside(seed, change):
     return [points + rng.normal(0, 0.01, points.shape) for points in (change(later), earlier)]
 
 
+def farmland(seed):
+    """Two flights over 300 m of nearly level fields, to 4 cm. They share a third."""
+    rng = np.random.default_rng(seed)
+    height = _waves(rng, 40, 12, 2.5)
+    places = (rng.uniform((start, 0), (start + 300, 300), (100_000, 2)) for start in (0, 200))
+    return [np.column_stack([xy, height(xy)]) + rng.normal(0, 0.04, (len(xy), 3)) for xy in places]
+
+
 def under_snow(points):
     """Two fifths lie under an uneven 0.4 m."""
     depth = np.clip((24 - points[:, 0]) / 2, 0, 1) * (0.4 + 0.1 * np.sin(points[:, 1] / 3))

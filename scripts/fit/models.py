@@ -80,15 +80,23 @@ def _close_terms(score: Weights, rivals: Rivals) -> Terms:
 
 
 def _fit_score(pairs: list[tuple[Terms, Rivals]]) -> Weights:
-    """A conditional logit: of each pair's poses, a right one is to have the highest score."""
-    pairs = [(terms, rivals) for terms, rivals in pairs if rivals.right.any() and not rivals.right.all()]
-    if len(pairs) < 2:
+    """A conditional logit: of each pair's poses, a right one is to have the highest score.
+
+    "None of them" competes too, with one score for all pairs. So a score means the same in every pair.
+    """
+    is_mixed = np.array([rivals.right.any() and not rivals.right.all() for _, rivals in pairs], dtype=bool)
+    if is_mixed.sum() < 2:
         raise InputError("too few of the pairs have both a right and a wrong pose to fit weights to")
     names, most = list(pairs[0][0]), max(len(rivals.right) for _, rivals in pairs)
-    values, labels = np.zeros((len(pairs), most, len(names))), np.full((len(pairs), most), -1)
+    values, labels = np.zeros((len(pairs), most + 1, len(names) + 1)), np.full((len(pairs), most + 1), -1)
     for row, (terms, rivals) in enumerate(pairs):
-        values[row, : len(rivals.right)] = np.column_stack([terms[name] for name in names])
+        values[row, : len(rivals.right), :-1] = np.column_stack([terms[name] for name in names])
         labels[row, : len(rivals.right)] = rivals.right
+        labels[row, -1] = not rivals.right.any()
+    values[:, -1, :-1], values[:, -1, -1] = (
+        values[:, 0, :-1].mean(axis=0),
+        1,
+    )  # the ridge then favours neither
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         shares = softmax(np.where(labels >= 0, values @ weights, -np.inf), axis=1)
@@ -96,8 +104,9 @@ def _fit_score(pairs: list[tuple[Terms, Rivals]]) -> Weights:
         slopes = shares * ((labels == 1) - odds) / (odds + HOPELESS)
         return -np.log(odds + HOPELESS).sum(), -np.einsum("pk,pkn->n", slopes, values)
 
-    weights = _minimise(loss, len(names))
-    wrong, right = (np.median(np.where(labels == k, values @ weights, -np.inf).max(axis=1)) for k in (0, 1))
+    weights = _minimise(loss, len(names) + 1)[:-1]
+    scores, labels = values[is_mixed, :-1, :-1] @ weights, labels[is_mixed, :-1]
+    wrong, right = (np.median(np.where(labels == k, scores, -np.inf).max(axis=1)) for k in (0, 1))
     gain = (RIGHT_SCORE - WRONG_SCORE) / (right - wrong)
     return _named(names, [*gain * weights, WRONG_SCORE - gain * wrong])
 
@@ -108,8 +117,8 @@ def _fit_confidence(outcomes: list[Outcome]) -> Weights:
     signs = np.array([1 if outcome.right else -1 for outcome in outcomes])
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        against = -signs * (values @ weights)
-        return np.logaddexp(0, against).sum(), -(signs * expit(against)) @ values
+        odds = expit(signs * (values @ weights))
+        return -np.log(odds + HOPELESS).sum(), -(signs * odds * (1 - odds) / (odds + HOPELESS)) @ values
 
     return _named(list(outcomes[0].standing.terms), _minimise(loss, values.shape[1]))
 

@@ -67,11 +67,11 @@ def test_apply_and_its_inverse(matrix, samples, points, save, tmp_path):
     ("arguments", "status", "message"),
     [
         ("info absent.ply", 1, "absent.ply: no such file"),
-        ("info a.xyz --columns 1,2", 2, "--columns takes three"),
+        ("info a.xyz --columns 1", 2, "--columns takes three"),
         ("apply scale.txt a.xyz out.ply", 1, "scale.txt: the matrix is not rigid"),
         ("apply pose.txt a.xyz a.xyz", 1, "would overwrite the input"),
         ("apply pose.txt a.xyz pose.txt", 1, "would overwrite the input"),
-        ("apply pose.txt a.xyz out.stl", 2, "must end in one of"),
+        ("apply pose.txt a.xyz out.step", 2, "must end in one of"),
         ("apply pose.txt absent.ply nowhere/out.ply", 1, "nowhere/out.ply: cannot be written"),
     ],
 )

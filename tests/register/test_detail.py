@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from shapes import EXAMPLE_TRUTH, example, lump
-from sites import hillside, panel, roller, slid, under_snow
+from sites import farmland, hillside, panel, roller, slid, under_snow
 from support import ROOT, moved, random_pose
 
 from sdrsac_cli import register
@@ -33,6 +33,15 @@ def test_the_pose_is_that_of_the_unchanged_ground(change, share, seed):
     assert error < 0.01
     assert record["changed"] == pytest.approx(share, abs=0.1)
     assert record["residual"] == pytest.approx(0.012, abs=0.006)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_gentle_slopes_hold_a_slide_to_about_the_noise(seed):
+    source, target = farmland(seed)
+    shift = np.array([0.5, -0.4, 0.3])  # as georeferencing leaves them
+    record = register(source, target + shift)
+    assert record["status"] == "aligned"
+    assert np.abs(moved(source, record["transform"]) - source - shift).max() < 0.15
 
 
 def test_two_bodies_of_like_size_are_ambiguous_and_both_motions_are_named():

@@ -55,7 +55,7 @@ def test_the_thread_count_changes_no_bit_of_an_undecided_pair():
 
 
 def test_the_config_fed_back_gives_the_same_bits(baseline):
-    assert None not in baseline["config"].values()
+    assert [key for key, value in baseline["config"].items() if value is None] == ["up"]
     assert register(*example(), config=baseline["config"])["transform"] == baseline["transform"]
 
 

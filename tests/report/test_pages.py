@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from sdrsac_cli.analysis.deviation import Deviation
+from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.multiway.model import Model
 from sdrsac_cli.registration.preprocess.scan import prepare
 from sdrsac_cli.report import scans
@@ -275,7 +276,7 @@ def test_a_long_table_shows_a_thousand_rows_at_a_time(tmp_path, visit, make_reco
 def test_a_thousand_pairs_read_each_scan_once_and_fit_the_page(tmp_path, monkeypatch, example, make_record):
     source, _, truth = example
     read = []
-    monkeypatch.setattr(scans, "read_points", lambda path, columns: read.append(path.name) or source)
+    monkeypatch.setattr(scans, "read_cloud", lambda path, *_, **__: read.append(path.name) or Cloud(source))
     names = [f"{number}.ply" for number in range(1001)]
     for name in [*names, "crashes.ply"]:
         (tmp_path / name).touch()

@@ -23,6 +23,8 @@ class Planning:
     cell_per_spacing: float = 1.2  # the finest cell that the sparser scan allows
     points: int = 200_000  # the most that are read of each area the size of the smaller scan
     most_cells: float = 4e7  # of the larger scan's finest image, to bound memory
+    vast: float = 12.0  # times the smaller scan's radius; searching such a map takes long
+    fewest_shown: int = 500  # points of that map in each area the size of the smaller scan
     outlying: float = 0.001  # of the points, on each side, may lie beyond an image
 
 
@@ -63,7 +65,17 @@ def fine_cell(source: Footprint, target: Footprint) -> float | None:
         PLANNING.cell_per_spacing * max(source.scan.spacing, target.scan.spacing),
         math.sqrt(np.ptp(large.bounds, axis=0).prod() / PLANNING.most_cells),
     )
-    return cell if small.radius >= PLANNING.least_radius * cell else None
+    return cell if small.radius >= PLANNING.least_radius * cell and not _is_too_thin(large, small) else None
+
+
+def _is_too_thin(large: Footprint, small: Footprint) -> bool:
+    """Whether a vast map has too few points to show the small scan. So it is with a scan in another unit."""
+    if large.radius < PLANNING.vast * small.radius:
+        return False
+    points = large.scan.tree.points
+    squares = np.floor(move(spread(points, 50_000), large.centred_from_file)[:, :2] / (2 * small.radius))
+    shown = len(points) / len(np.unique(squares, axis=0))
+    return shown < min(PLANNING.fewest_shown, len(small.scan.tree.points) / 20)
 
 
 class Layer(NamedTuple):

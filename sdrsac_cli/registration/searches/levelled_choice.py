@@ -46,7 +46,7 @@ def levelled_search_after(job: Job, earlier: Finding) -> Search | None:
 
 
 def levelled_search(job: Job, earlier: Finding | None = None) -> Search | None:
-    """None if the scans have no vertical, or would make too small an image."""
+    """None if the scans have no vertical, or would make too small or blank an image."""
     source, target, given = job.source, job.target, job.settings
     if job.matches or given.sampler == "uniform":
         return None
@@ -67,4 +67,6 @@ def levelled_search(job: Job, earlier: Finding | None = None) -> Search | None:
     from sdrsac_cli.registration.searches.levelled import LevelledSearch  # most pairs need none of it
 
     plan = Plan(*footprints, cell, up == flat, job.team)
+    if not all(len(layer.cells) for layer in plan.layers):  # as of a plumb line, or of bare level ground
+        return None
     return LevelledSearch(job, plan, given.model_copy(update=derived), earlier)
