@@ -47,7 +47,7 @@ def between_scans(
 
     A moving scan that `is_blurred` is too noisy to have normals, and takes the other's.
     """
-    pose, probes = pair.oriented(transform), pair.moving.probes(count)
+    pose, probes = pair.oriented(transform), pair.moving.probes(count, pair.team)
     contact = pair.touch(probes, pose[None], reach / pair.voxel)
     is_over, roughness = contact.over > 0.5, pair.tolerance(contact.noise)
     is_telling, is_wide = is_over & is_flat(probes), is_over & (np.abs(contact.gaps) > 3 * roughness)

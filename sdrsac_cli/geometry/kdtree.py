@@ -70,7 +70,7 @@ class KdTree:
         def search(part: slice) -> None:
             _search(self.points, self._boxes, self._links, queries[part], found[part], squares[part])
 
-        team.split(search, len(queries), smallest=2000 // k + 1)
+        team.split(search, len(queries), smallest=700 // k + 100)
         distances = np.sqrt(squares, out=squares)
         if within < np.inf or k > len(self.points):
             missing = (found < 0) | (distances > within)

@@ -35,6 +35,8 @@ def fit_own_layer(points: np.ndarray, neighbours: np.ndarray) -> Planes:
     thin part, and is far flatter without that, the plane is that of its first point's own face."""
     planes = fit_planes(points, neighbours)
     thick = np.flatnonzero((planes.spreads[:, 0] > THICK * planes.spreads[:, 1]) & (neighbours[:, -1] >= 0))
+    if not len(thick):
+        return planes
     rows = neighbours[thick]
     steps = points.take(rows, axis=0) - points.take(rows[:, :1], axis=0)
     heights = np.einsum("kni,ki->kn", steps, fit_planes(points, rows[:, :5].copy()).normals)

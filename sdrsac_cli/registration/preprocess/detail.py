@@ -14,6 +14,7 @@ from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.geometry.voxel_grid import voxel_firsts
 from sdrsac_cli.registration.preprocess.surface import make_surface
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
+from sdrsac_cli.runtime.threads import ALONE, Team, lazy
 
 if TYPE_CHECKING:
     from sdrsac_cli.geometry.mesh import Mesh
@@ -52,17 +53,17 @@ class Detail:
         self._probes = np.empty((0, COLUMNS))
         self.area = len(spaced) * (PREPROCESS.probe_spacing * voxel) ** 2
 
-    def planes(self, indices: np.ndarray) -> np.ndarray:
+    def planes(self, indices: np.ndarray, team: Team = ALONE) -> np.ndarray:
         """The table of all planes, in which at least those at `indices` are fitted."""
         wanted = np.zeros(len(self._is_fitted) + 1, dtype=bool)  # the spare one takes -1, for "none"
         wanted[indices] = True
         if len(new := np.flatnonzero(wanted[:-1] & ~self._is_fitted)):
-            self._planes[new] = self._fit(self.tree.points.take(new, axis=0))
+            self._planes[new] = self._fit(self.tree.points.take(new, axis=0), team)
             self._is_fitted[new] = True
         return self._planes
 
-    def _fit(self, points: np.ndarray) -> np.ndarray:
-        fitted = fit_own_layer(self.tree.points, self.tree.neighbours(points, NEIGHBOURS)[0])
+    def _fit(self, points: np.ndarray, team: Team) -> np.ndarray:
+        fitted = fit_own_layer(self.tree.points, self.tree.neighbours(points, NEIGHBOURS, team=team)[0])
         normals = fitted.normals
         if self.mesh:  # to the side of the faces
             fronts = self.mesh.nearest(points, self.voxel).normals
@@ -76,23 +77,23 @@ class Detail:
             return np.ones(points.shape[:-1])
         return np.sign(np.einsum("...i,...i->...", self.sight.station - points, normals))
 
-    def planes_near(self, places: np.ndarray) -> np.ndarray:
-        found = self.tree.nearest(places)[0]
-        return self.planes(found).take(found, axis=0)
+    def planes_near(self, places: np.ndarray, team: Team = ALONE) -> np.ndarray:
+        found = self.tree.nearest(places, team=team)[0]
+        return self.planes(found, team).take(found, axis=0)
 
-    def probes(self, count: int | None = None) -> np.ndarray:
+    def probes(self, count: int | None = None, team: Team = ALONE) -> np.ndarray:
         """The planes of up to `count` points, spread evenly by area. Any leading part is a fair sample."""
         known = self._probes
         if len(new := self._places[len(known) : count]):
-            self._probes = known = np.vstack([known, self.planes_near(new)])
+            self._probes = known = np.vstack([known, self.planes_near(new, team)])
         return known[:count]
 
-    @functools.cached_property
+    @lazy
     def roughness(self) -> float:
         """The usual standard deviation across the surface."""
         return float(np.median(self.probes(200)[:, ROUGHNESS]))
 
-    @functools.cached_property
+    @lazy
     def spacing(self) -> float:
         """The usual distance between neighbours, by area, so that the ground by a scanner does not set it.
 
@@ -103,7 +104,7 @@ class Detail:
         after_jump = np.where(distances[:, 1:] > 3 * distances[:, :-1], distances[:, 1:], 0).max(axis=1)
         return float(np.median(np.maximum(distances[:, 0], after_jump)))
 
-    @functools.cached_property
+    @lazy
     def sight(self) -> Sight | None:
         """The scanner's rays, if the scan is one view from within its scene."""
         crowded = self.planes_near(move(spread(self._sample, 160), self._file_from_local))

@@ -1,6 +1,5 @@
 """One cloud, prepared once for any number of pairs."""
 
-import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,6 +14,7 @@ from sdrsac_cli.registration.preprocess import filters
 from sdrsac_cli.registration.preprocess.detail import Detail
 from sdrsac_cli.registration.preprocess.face_detail import FaceDetail
 from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
+from sdrsac_cli.runtime.threads import lazy
 
 if TYPE_CHECKING:
     from sdrsac_cli.geometry.mesh import Mesh
@@ -51,7 +51,7 @@ class PreparedScan:
             return self
         return prepare(self.vertices)
 
-    @functools.cached_property
+    @lazy
     def detail(self) -> Detail:
         kind, voxel = Detail if self.vertices is None else FaceDetail, max(self.voxel, self.finest_voxel)
         return kind(self.tree, self.sample, self.local_from_file, voxel, self.spacing, self.mesh)

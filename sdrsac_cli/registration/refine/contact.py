@@ -114,7 +114,7 @@ def touch(probes: np.ndarray, fixed: Detail, poses: np.ndarray, reach: float, te
     points = np.stack([move(probes[:, POINT], pose) for pose in poses])
     found = fixed.tree.nearest(points.reshape(-1, 3), reach, team)[0].reshape(points.shape[:2])
     normals, measures = np.zeros(points.shape), np.zeros((4, *found.shape))
-    _measure(probes, poses, points, found, fixed.planes(found), fixed.roughness, normals, measures)
+    _measure(probes, poses, points, found, fixed.planes(found, team), fixed.roughness, normals, measures)
     return Contact(points, normals, measures[0], measures[1], measures[2], measures[3], found)
 
 

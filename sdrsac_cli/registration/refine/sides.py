@@ -16,7 +16,7 @@ def with_sides(pair: DetailPair, pose: np.ndarray) -> DetailPair:
     A room is often drawn as a box that faces outward, and some files are wound at random. So faces are
     believed only if the scanner, looking at the model, would have seen their fronts.
     """
-    if pair.moving.sight and pair.fixed.sight:
+    if all(pair.team.map(lambda side: side.sight, (pair.moving, pair.fixed))):
         return replace(pair, is_sided=True)
     scan, model, pose = (
         (pair.moving, pair.fixed, pose) if pair.moving.sight else (pair.fixed, pair.moving, invert(pose))

@@ -16,6 +16,9 @@ def surface_search(job: Job) -> SurfaceSearch:
     source, target, given = job.source, job.target, job.settings
     voxel = check_voxel(given.voxel, source, target) if given.voxel else derive_voxel(source, target)
     level = Level(source, target, voxel, given.seed, job.team, up=given.up or job.plane)
+    job.team.map(
+        lambda scan: scan.detail.roughness, (source, target)
+    )  # needed soon, and quicker side by side
     copies = as_copies(level) if given.sampler == "guided" and job.init is None and not job.matches else None
     derived = {
         "voxel": voxel,

@@ -22,7 +22,7 @@ def closer_look(job: Job, found: Finding) -> Search | None:
     if found.transform is None or not found.settings.voxel:
         return None
     pair = detail_pair(job.source, job.target, found.settings.voxel, job.team)
-    pose, probes = pair.oriented(found.transform), pair.moving.probes(SCORING.glance)
+    pose, probes = pair.oriented(found.transform), pair.moving.probes(SCORING.glance, job.team)
     contact = pair.touch(probes, pose[None], SCORING.hovering)
     if _shares_points(pair, contact, min(job.source.spacing, job.target.spacing)):
         return None
