@@ -38,6 +38,13 @@ class Evidence:
         # Each partner that a scan is tried against is one more chance of a false fit.
         partners = min(max(count - 1, MULTIWAY.few_partners), MULTIWAY.many_partners)
         self.enough = JUST_ALIGNED + math.log(partners / MULTIWAY.few_partners)
+        partners = min(max(count - 1, MULTIWAY.few_partners), MULTIWAY.most_partners)
+        self._most_doubt = (1 - VERIFY.aligned) * MULTIWAY.few_partners / partners
+
+    def is_enough(self, rows: np.ndarray, support: float) -> bool:
+        """For a join that these edges hold in the end. Among many scans, a lone edge must be surer still."""
+        is_sure = len(rows) != 1 or 1 - self.edges.confidence[rows[0]] <= self._most_doubt + 1e-12
+        return support >= self.enough and bool(is_sure)
 
     def best_join(self, rows: np.ndarray, poses: np.ndarray, leaving: np.ndarray) -> Join:
         """The best supported fit that `rows` offer. `leaving` marks those whose source is to move."""
@@ -89,5 +96,5 @@ class Evidence:
         )
         covered = (nearest < reach**2) & np.tri(count, k=-1, dtype=bool)[:, None]
         news = np.clip(2 * (1 - covered.any(axis=2).mean(axis=1)) - 0.5, 0, 1)
-        shares = np.maximum(news, MULTIWAY.repeat * edges.is_aligned[rows])
+        shares = np.maximum(news, np.where(edges.is_aligned[rows], MULTIWAY.repeat, MULTIWAY.doubtful_repeat))
         return float(shares @ self.strength[rows] + MULTIWAY.confirmation * news[1:].sum())

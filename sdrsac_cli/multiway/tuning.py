@@ -47,8 +47,10 @@ class Multiway:
     surest: float = 0.97  # some edges are wrong whatever their confidence
     confirmation: float = 0.7  # the support that independent agreement adds to an edge's own
     repeat: float = 0.5  # the share of its support that an aligned edge keeps where it touches nothing new
+    doubtful_repeat: float = 0.25  # the same, of a doubtful edge
     few_partners: int = 4  # between these two, the support that a join needs rises
     many_partners: int = 8
+    most_partners: int = 30  # up to here, so does the confidence that a lone edge needs
     most_proposals: int = 12  # motions tried for one join
     most_counted: int = 10  # edges of one join
     triangle_bonus: float = 1.5  # support; it orders the joins, and never decides whether one is made
@@ -65,13 +67,13 @@ class Multiway:
     strain: float = 10.0  # usual residuals; a loop that closes with this much is let in
     least_strain: float = 0.3  # voxels; and so is one that closes with this much, however exact the rest
     most_drift: float = 45.0  # degrees, along one loop
-    near_turn: float = 12.0  # degrees; the most drift that a doubtful edge may close
-    near_shift: float = 5.0  # voxels RMS; the same
+    near_turn: float = 18.0  # degrees; the most drift that a doubtful edge may close
+    near_shift: float = 8.0  # voxels RMS; the same
 
     # Verification
     margin: float = 1.0  # the support by which a join must beat one that contradicts it
     confirmed: float = 7.0  # support: two sure edges on separate surfaces, which no collision outweighs
-    most_echoes: int = 4  # edges that miss a join by no more than drift; each adds `confirmation` to that
+    most_echoes: int = 6  # edges that miss a join by no more than drift; each adds `confirmation` to that
     beyond_doubt: float = 8.0  # support that further pairs need not add to
     sight_neighbours: int = 4  # the scans whose views each is tested against
     stray_sightings: int = 45  # probes of two scans; a station's own error misjudges a few, at edges

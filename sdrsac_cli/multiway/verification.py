@@ -26,7 +26,7 @@ class Cut(NamedTuple):
 
     @property
     def is_confirmed(self) -> bool:
-        """If so, a collision is drift's doing. Echoes never confirm a lone edge."""
+        """If so, a collision is drift's doing."""
         return self.support + self.echoes >= MULTIWAY.confirmed
 
 
@@ -84,7 +84,7 @@ class Verification:
         for cut in self._cuts:
             if self._is_spent[cut.holding].any() or self._is_misplaced[cut.side].all():
                 continue
-            if cut.support < self._evidence.enough:
+            if not self._evidence.is_enough(cut.holding, cut.support):
                 faults |= self._undo(cut, "unconfirmed")
             elif (
                 not cut.is_confirmed

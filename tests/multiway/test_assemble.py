@@ -116,7 +116,10 @@ def test_components_are_not_joined_by_a_doubtful_edge():
     assert assembly.rejections[-1] == "unconfirmed"
 
 
-@pytest.mark.parametrize("count, confidence, placed", [(5, 0.91, True), (12, 0.91, False), (12, 0.96, True)])
+@pytest.mark.parametrize(
+    "count, confidence, placed",
+    [(5, 0.91, True), (12, 0.91, False), (9, 0.96, True), (31, 0.98, False), (31, 0.99, True)],
+)
 def test_a_lone_edge_must_be_surer_among_many_scans(count, confidence, placed):
     world = ring(count)
     edges = [*world.edges(all_pairs(range(1, count))), world.edge(0, 1, confidence=confidence)]
@@ -153,6 +156,16 @@ def test_the_optimum_is_found_from_a_rough_start_and_shrugs_off_an_outlier():
 @pytest.mark.parametrize("count", [0, 1, 3])
 def test_without_edges_each_scan_stands_alone(count):
     assert sizes(assemble(Edges([]), count)) == [1] * count
+
+
+@pytest.mark.parametrize("echoes, placed", [(2, False), (6, True)])
+def test_doubtful_edges_that_miss_only_by_drift_outweigh_a_collision(echoes, placed):
+    world, drift = ring(16), make_pose(np.eye(3), [0, 0, 6])
+    chains = [(scan, scan + 1) for scan in range(15) if scan != 7]
+    edges = [world.edge(7, 8, confidence=1.0), *world.edges(chains)]
+    edges += [world.edge(k % 3, 15 - k // 3, confidence=0.1, error=drift) for k in range(echoes)]
+    assembly = assemble(Edges(edges), 16, collides=lambda poses, side, rest, rows: 0 in rows)
+    assert assembly.used[0] == placed
 
 
 def test_two_sure_edges_on_separate_surfaces_outweigh_a_collision():
