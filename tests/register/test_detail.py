@@ -12,7 +12,7 @@ from sdrsac_cli import register
 
 sys.path.append(str(ROOT / "scripts" / "benchmarks"))
 
-from harness.floors import Layout, scan_floor
+from harness.floors import LAYOUTS, Layout, scan_floor
 
 
 def registered(source, target, seed=0, **settings):
@@ -87,6 +87,11 @@ def test_rooms_joined_by_a_door_are_not_laid_on_each_other(seed):
     record, error = registered(*two_rooms(seed), seed)
     assert record["status"] == "aligned"
     assert error < 0.03
+
+
+def test_two_rooms_that_meet_only_in_a_sliver_are_not_aligned():
+    target, source = scan_floor(LAYOUTS["grid"], 0)[5:7]  # upside down, their rims continue each other
+    assert register(source.points, target.points)["status"] != "aligned"
 
 
 def test_a_nearly_placed_pair_stays_in_place():

@@ -31,7 +31,8 @@ class Duel(NamedTuple):
     @property
     def sigmas(self) -> float:
         """How far the lead is beyond luck."""
-        return max(_sigmas(self.own, self.other), self.own.features)
+        ruled_out = 0.0 if self.other.is_possible else math.sqrt(self.other.against)
+        return max(_sigmas(self.own, self.other), self.own.features, ruled_out)
 
     def reversed(self) -> "Duel":
         return Duel(self.other, self.own)

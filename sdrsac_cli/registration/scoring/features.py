@@ -63,6 +63,15 @@ def measure_features(level: Level, poses: np.ndarray, glance: bool = False) -> F
     return Features(np.cbrt(np.prod(holds + 1, axis=1)), *both.sum(axis=0).T[:5])
 
 
+def touching_share(level: Level, pose: np.ndarray) -> float:
+    """Of the smaller scan."""
+    smaller = min(
+        min(POINTS_PER_VOXEL * len(side.surface.coarse), len(side.surface.fine))
+        for side in (level.source, level.target)
+    )
+    return float(measure_features(level, pose[None]).contact[0] / (2 * smaller))
+
+
 @kernel
 def _count(blocks: np.ndarray, grid: NearestGrid, poses: np.ndarray) -> np.ndarray:
     """For each pose: the five counts, then the upper half of Σ w n nᵀ."""

@@ -49,7 +49,9 @@ class DetailSearch(Search):
         if name == "rivals":
             poses = np.concatenate([[best, np.eye(4)], self._rivals])
         elif name == "nearby":
-            poses = changes.nearby(pair, best, self._rng)
+            # On the wrong face, the right place can lose to a far rival.
+            bases = [best] if pair.apart(best, self._start) < 2 else [best, self._start]
+            poses = np.concatenate([changes.nearby(pair, base, self._rng) for base in bases])
         elif name == "patches":
             poses = changes.fits_of_patches(self._panel, best)
         elif name == "slides":

@@ -15,7 +15,7 @@ from sdrsac_cli.registration.preprocess.level import Level
 from sdrsac_cli.registration.refine.icp import Icp
 from sdrsac_cli.registration.refine.tuning import REFINE
 from sdrsac_cli.registration.scoring.consensus import inlier_share
-from sdrsac_cli.registration.scoring.features import POINTS_PER_VOXEL, measure_features
+from sdrsac_cli.registration.scoring.features import touching_share
 from sdrsac_cli.registration.sdrsac.tuning import MATCHING
 from sdrsac_cli.registration.searches.protocol import Search
 from sdrsac_cli.registration.verify.confidence import standing
@@ -93,9 +93,7 @@ class SurfaceSearch(Search):
         level = self.level
         if not level.barely_moves(pose):
             return 0.0
-        smaller = min(len(side.surface.coarse) for side in (level.source, level.target))
-        touching = measure_features(level, pose[None]).contact[0] / (2 * POINTS_PER_VOXEL * smaller)
-        if touching < MATCHING.placed or not len(pool.ranked.poses):
+        if touching_share(level, pose) < MATCHING.placed or not len(pool.ranked.poses):
             return MATCHING.tie
         is_convincing = standing(self.ranker, pool, pool.ranked.poses[0]).confidence >= VERIFY.aligned
         return MATCHING.tie if is_convincing else VERIFY.beaten

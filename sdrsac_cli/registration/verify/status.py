@@ -8,6 +8,7 @@ from sdrsac_cli.registration.hypotheses.point_pairs import PointPairs
 from sdrsac_cli.registration.hypotheses.pool import Pool
 from sdrsac_cli.registration.hypotheses.ranking import Ranker
 from sdrsac_cli.registration.preprocess.level import Level
+from sdrsac_cli.registration.scoring.features import touching_share
 from sdrsac_cli.registration.verify.confidence import Standing, standing
 from sdrsac_cli.registration.verify.degeneracy import free_motion
 from sdrsac_cli.registration.verify.mirror import unmirrored
@@ -39,6 +40,10 @@ def decide(
         )
     if motion:
         return _free("where the scans overlap, the source", motion)
+    if is_sure and not ranker.matches and (share := touching_share(level, pose)) < VERIFY.sliver:
+        return _failure(
+            level, 0.5, f"The best pose brings only {share:.0%} of the smaller scan onto the other."
+        )
     if is_sure:
         return Verdict(
             "aligned", "ok", min(confidence, upright), "The scans fit, and no other pose comes close."

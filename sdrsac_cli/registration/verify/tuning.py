@@ -18,6 +18,7 @@ class Verify:
     )
     mirrored_poses: int = 60  # a mirror image matters only if it fits far better, and then it leads the vote
     sharing: float = 0.2  # of the points; scans with this many duplicates have their noise in common
+    sliver: float = 0.075  # of the smaller scan; some edge always meets another that well, uncontradicted
     unit_ratio: float = 20.0  # of the two scans' sizes
     steep: float = (
         0.35  # a point resists a motion that runs this steeply into its surface (sine of the angle)
