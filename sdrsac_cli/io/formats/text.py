@@ -21,7 +21,13 @@ from sdrsac_cli.io.text.columns import (
     unnamed_columns,
 )
 from sdrsac_cli.io.text.decoding import is_legacy
-from sdrsac_cli.io.text.headers import axis_candidates, column_names, is_index_name, reordering_header
+from sdrsac_cli.io.text.headers import (
+    axis_candidates,
+    column_names,
+    is_index_name,
+    is_label_name,
+    reordering_header,
+)
 from sdrsac_cli.io.text.layout import Layout
 from sdrsac_cli.io.text.table import Table
 
@@ -36,9 +42,10 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     axes = chosen_columns(columns, names) if columns else _find_axes(table, names)
     others = [column for column in range(len(names)) if with_fields and column not in axes]
     points, parts = GrowingRows(len(axes)), []
+    are_labels = [_holds_labels(table.layout, column, names[column]) for column in others]
     for block in table.blocks(axes, others, ragged=bool(columns)):
         points.append(block.values)
-        parts.append([table.typed(cells) for cells in block.cells])
+        parts.append(list(map(table.typed, block.cells, are_labels)))
     values = {column: _joined([part[place] for part in parts]) for place, column in enumerate(others)}
     values = {column: each for column, each in values.items() if names[column] or not _is_blank(each)}
     unnamed = [column for column in values if column > max(axes) and not names[column]]
@@ -53,6 +60,19 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
         log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
     fields = named((names[c] or f"column_{c + 1}", values[c]) for c in values)
     return Cloud(in_space(points.finish()), fields, lacks_z=len(axes) == 2)
+
+
+def _holds_labels(layout: Layout, column: int, name: str) -> bool:
+    """Whether the column has names that numbers would spoil, such as station.target."""
+    cells = {row[column] for row in layout.sample if column < len(row) and row[column]}
+    if all(re.fullmatch(r"-?\d+\.0+(?:e\+\d+)?|-?\d\.\d{18}e[+-]\d+", cell) for cell in cells):
+        return False  # whole numbers as floats, or NumPy's own notation
+    if all(map(str.isdigit, cells)) and any(row[column : column + 1] in ([], [""]) for row in layout.sample):
+        return False  # numbers with gaps, which only floats can hold
+    if is_label_name(name) or name.casefold() in ("code", "desc", "description"):
+        return True
+    dotted = [cell for cell in cells if re.fullmatch(r"\d+\.\d+", cell)]
+    return column == 0 and not name and len(set(map(float, dotted))) < len(dotted)
 
 
 def _is_xyzrgb(path: PathLike) -> bool:

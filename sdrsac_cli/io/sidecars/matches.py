@@ -17,7 +17,7 @@ from sdrsac_cli.io.text.table import Table
 log = logging.getLogger(__name__)
 
 _SHAPE = "matches are two columns of row numbers or six of coordinates"
-_SIDES = (r"source|src|from|moving", r"target|tgt|dst|dest|to\b|ref|fixed")
+_SIDES = (r"source|src|from|moving|s_?[xyz]$", r"target|tgt|dst|dest|to\b|ref|fixed|t_?[xyz]$")
 
 
 def read_matches(
@@ -47,7 +47,10 @@ def _as_table(array: ArrayLike) -> np.ndarray:
 
 def _read_table(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
     """The values, and the line of each row."""
-    table = Table(path)
+    try:
+        table = Table(path)
+    except Malformed as error:
+        raise Malformed(f"{error}: {_SHAPE}, not names") if "no rows" in str(error) else error from None
     blocks = list(table.blocks(_match_columns(table)))
     return np.concatenate([block.values for block in blocks]), np.concatenate(
         [block.lines for block in blocks]
@@ -62,7 +65,8 @@ def _match_columns(table: Table) -> list[int]:
             c for side in sides for c in sorted(side, key=lambda c: names[c].lower()[-1:].strip("0123456789"))
         ]
     rows = [cells for cells in table.layout.sample if len(cells) > numeric[-1]]
-    is_counter = len(rows) > 2 and [cells[numeric[0]] for cells in rows] == list(map(str, range(len(rows))))
+    counts = ([str(first + row) for row in range(len(rows))] for first in (0, 1))
+    is_counter = len(rows) > 2 and [cells[numeric[0]] for cells in rows] in counts
     if len(numeric) in (3, 7):
         has_score = any(re.search(r"[.,]\d*[1-9]", cells[numeric[-1]]) for cells in rows)
         has_header = any(names) or any(title.startswith((",", ";", "\t")) for title in table.layout.titles)

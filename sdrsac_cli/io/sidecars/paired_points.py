@@ -1,6 +1,5 @@
 """Which point matched which, as CSV, under the labels that the clouds' files give them."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,9 @@ from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.safe import write_text
 from sdrsac_cli.io.sidecars.records import csv_line
+from sdrsac_cli.io.text.headers import is_label_name
 
 COLUMNS = ["source", "target", "residual", "dx", "dy", "dz", "source_row", "target_row", "given"]
-
-_LABEL = re.compile(
-    r"(?:point|pt|punkt|target|marker|tree|stem|bead|gcp)?[\W_]*(?:label|name|id|no|nr|num|number|tag)?\.?",
-    re.I,
-)
 
 
 class PairedPoints(NamedTuple):
@@ -32,7 +27,7 @@ def read_labels(path: PathLike, columns: str | None) -> np.ndarray | None:
         if values.ndim == 1 and values.dtype.kind in "Oiu" and np.isscalar(values[0])
         if 2 * len(set(values.tolist())) > len(values)  # a class or a code repeats
     }
-    names = [name for name in fields if _LABEL.fullmatch(name)]
+    names = [name for name in fields if is_label_name(name)]
     names += [name for name in fields if fields[name].dtype == object]
     names += [name for name in fields if name == "column_1"]
     return fields[names[0]] if names else None

@@ -18,6 +18,10 @@ _AXIS_NAMES = [
 _NOT_POSITIONS = {"n", "normal", "normals", "norm", "nor", "v", "vel", "velocity", "d", "sigma", "std", "sd"}
 _ITEM, _NUMBER = r"point|pt|row|vertex|punkt", r"id|index|idx|no|nr|num|number|name"
 _INDEX = re.compile(rf"|unnamed\W*0|#|p|pt|(?:{_ITEM})?[\W_]*(?:{_NUMBER})?\.?")
+_LABEL = re.compile(
+    r"(?:point|pt|punkt|target|marker|tree|stem|bead|gcp|station)?[\W_]*(?:label|name|id|no|nr|num|number|tag)?\.?",
+    re.I,
+)
 _SPACED_INDEX = re.compile(rf"\b({_ITEM}) ({_NUMBER}|#)(?!\w)", re.I)
 _UNIT = re.compile(r"\s?[(\[][^()\[\]]{0,20}[)\]]")
 _LEAD_IN = re.compile(
@@ -65,6 +69,10 @@ def axis_candidates(names: list[str]) -> list[dict[str, int]]:
 
 def is_index_name(name: str) -> bool:
     return bool(_INDEX.fullmatch(name.casefold()))
+
+
+def is_label_name(name: str) -> bool:
+    return bool(name and _LABEL.fullmatch(name))
 
 
 def without_unit(name: str) -> str:

@@ -134,6 +134,8 @@ def _is_row(cells: list[str], width: int, numeric: tuple[int, ...]) -> bool:
         return len(found) > 1 or (len(cells) == width and "." in cells[0])
     hits = len(found.intersection(numeric))
     if len(cells) == width:
+        if hits and all(c in found or re.fullmatch(r"-?\d+[.,]\d\w*", cells[c]) for c in numeric):
+            return True  # a mistyped number
         return 2 * hits > len(numeric) or hits >= 3 or (0 in found and "." in cells[0])
     return numeric[0] in found and 2 * hits > len(numeric)
 

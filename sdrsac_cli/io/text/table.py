@@ -56,15 +56,17 @@ class Table:
             if self._found > self._claimed:
                 self._warn("count", f"its count line says {self._claimed:,} rows; read all {self._found:,}")
 
-    def typed(self, cells: np.ndarray) -> np.ndarray:
-        """A column's text as integers or floats, if all of it is."""
+    def typed(self, cells: np.ndarray, is_label: bool = False) -> np.ndarray:
+        """A column's text as integers or floats, if all of it is. A label is no float: 1.10 is not 1.1."""
         joined = "\n".join(cells)
         if "_" not in joined and not re.search(r"^0\d", joined, re.M):  # names like 1_2 and 007 stay text
-            for kind in (np.int64, np.float64) if self.layout.notation.decimal != "," else (np.int64,):
+            is_plain = self.layout.notation.decimal != "," and not is_label
+            for kind in (np.int64, np.float64) if is_plain else (np.int64,):
                 with contextlib.suppress(ValueError, OverflowError):
                     return cells.astype(kind)
             with contextlib.suppress(ValueError):
-                return np.array([self.layout.notation.parse(cell.strip()) for cell in cells])
+                if not is_label:
+                    return np.array([self.layout.notation.parse(cell.strip()) for cell in cells])
         return np.array([cell.strip() for cell in cells], dtype=object)
 
     def _at_once(
