@@ -1,7 +1,14 @@
 """What a user can do about a verdict. Only here does a reason name flags."""
 
+import logging
+
+import numpy as np
+
+from sdrsac_cli.registration.hypotheses.control import missed_control
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.preprocess.level import derive_voxel
+
+log = logging.getLogger(__name__)
 
 SMALL_GAMMA = 0.25  # voxels
 ODD_VOXEL = 3.0  # times the derived one, either way
@@ -27,9 +34,28 @@ _ADVICE = {
 def reason(found: Finding, job: Job) -> str:
     verdict = found.verdict
     key = verdict.remedy or verdict.cause
+    if key in ("ok", "rival", "free_motion", "regular") and (missed := _missed_matches(job, found)):
+        return f"{verdict.finding} {missed}"
     if key in ("no_fit", "no_pose", "beaten"):
         return f"{verdict.finding} {_own_settings(job, found) or _search_harder(job, key)}"
     return f"{verdict.finding} {_ADVICE.get(key, '')}".strip()
+
+
+def _missed_matches(job: Job, found: Finding) -> str | None:
+    """Control points that the pose does not follow must not pass in silence."""
+    if not job.matches or found.transform is None or not found.settings.voxel:
+        return None
+    pairs = np.hstack(job.matches)
+    misses, is_aligned = (
+        missed_control(pairs, found.transform, found.settings.voxel),
+        found.verdict.cause == "ok",
+    )
+    if not len(misses):
+        return None
+    missed = f"The pose misses {len(misses)} of the {len(pairs)} --matches, by up to {misses.max():.3g}."
+    if is_aligned and 2 * len(misses) > len(pairs):
+        log.warning("the scans align, but not where --matches puts them. %s", missed)
+    return f"{missed} Check that each row names one point, first in the source and then in the target."
 
 
 def _own_settings(job: Job, found: Finding) -> str | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from shapes import featureless, lump, overlapping_halves
+from shapes import EXAMPLE_TRUTH, example, featureless, lump, overlapping_halves
 from support import degrees_between, moved, random_pose
 
 from sdrsac_cli import register
@@ -50,6 +50,23 @@ def test_a_blunder_is_left_out(blunder):
     assert record["reason"].startswith("7 of 8 control points")
     assert degrees_between(record["transform"], POSE) < 0.1
     assert record["residual"] < 0.002
+
+
+def test_a_small_blunder_among_four_is_left_out():
+    source, target = scans_of("plane")
+    matches = control(source[:4], noise=0.0005)
+    matches[1, 3] += 0.04
+    record = register(source, target, matches=matches)
+    assert record["reason"].startswith("3 of 4 control points")
+    assert degrees_between(record["transform"], POSE) < 0.2
+
+
+def test_control_points_that_the_scans_contradict_are_reported(caplog):
+    source, target = example()
+    matches = np.hstack([source[:4], moved(source[:4], EXAMPLE_TRUTH) + np.array([0, 0, 1.0])])
+    record = register(source, target, matches=matches)
+    assert "misses 4 of the 4 --matches" in record["reason"]
+    assert "not where --matches puts them" in caplog.text
 
 
 def test_matches_on_a_line_settle_nothing():

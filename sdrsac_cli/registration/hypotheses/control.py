@@ -24,13 +24,33 @@ def agreeing_matches(pairs: np.ndarray, gamma: float) -> int:
 def satisfied(pairs: np.ndarray, pose: np.ndarray, tolerance: float) -> np.ndarray:
     """The matches that are within the tolerance, and no blunder beside the others."""
     kept = pairs[residuals(pairs, pose) <= tolerance]
-    while len(kept) > max(4, CONTROL.agreeing * len(pairs)):
+    while len(kept) > max(3, CONTROL.agreeing * len(pairs)):
         # A fit leans toward a blunder, so the worst is judged by a fit without it.
-        worst = residuals(kept, kabsch(kept[:, :3], kept[:, 3:])).argmax()
+        worst = _worst(kept)
         others = np.delete(kept, worst, axis=0)
         misfits = residuals(kept, kabsch(others[:, :3], others[:, 3:]))
         typical = np.sqrt(np.sum(np.delete(misfits, worst) ** 2) / (len(others) - 2))
-        if misfits[worst] <= max(CONTROL.blunder * typical, 1e-3 * tolerance):
+        factor = CONTROL.blunder * (2 if len(others) == 3 else 1)  # three often fit well by luck
+        if misfits[worst] <= max(factor * typical, 1e-3 * tolerance):
             break
         kept = others
     return kept
+
+
+def _worst(pairs: np.ndarray) -> int:
+    """Of a few matches, the one without which the rest fit best. Its own misfit need not be the largest."""
+
+    def misfits(some: np.ndarray) -> np.ndarray:
+        return residuals(some, kabsch(some[:, :3], some[:, 3:]))
+
+    if len(pairs) > CONTROL.few:
+        return int(misfits(pairs).argmax())
+    return int(np.argmin([np.sum(misfits(np.delete(pairs, k, axis=0)) ** 2) for k in range(len(pairs))]))
+
+
+def missed_control(pairs: np.ndarray, pose: np.ndarray, voxel: float) -> np.ndarray:
+    """How far the pose misses those that it does miss. Nothing, if the matches are a descriptor's guesses."""
+    if len(pairs) > CONTROL.few and not agreeing_matches(pairs, voxel):
+        return np.empty(0)
+    misfits = residuals(pairs, pose)
+    return misfits[misfits > min(voxel, CONTROL.tolerance * np.sqrt(np.var(pairs[:, :3], axis=0).sum()))]

@@ -54,6 +54,7 @@ class Control:
     tolerance: float = 0.06  # of the control points' RMS distance from their centre, and at most a voxel
     bare_tolerance: float = 0.01  # the same for only three, with no surface to check them
     agreeing: float = 0.7  # of the matches; if fewer fit one pose they are guesses, and not control points
+    few: int = 20  # matches; so few were picked by hand
     blunder: float = 4.5  # times the RMS misfit of the other control points
     compared: int = 200  # matches, to tell which they are
     near: float = 3.0  # voxels; a surface says nothing about a point that is farther from it

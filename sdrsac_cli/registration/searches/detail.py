@@ -114,6 +114,7 @@ class DetailSearch(Search):
 
     def finish(self, pool: Pool) -> np.ndarray | None:
         pair, panel, earlier = self._pair, self._panel, self._earlier
+        assert earlier.transform is not None
         if pool.best is not None:
             return pair.oriented(polish(pair, pool.best, panel.features, self._slack.is_weak))
         if self.settings.refine != "plane" or self._job.matches or not panel.is_sharp(self._start):

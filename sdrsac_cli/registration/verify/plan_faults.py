@@ -25,6 +25,8 @@ class PlanFaults:
     most_as_tall: float = 0.45  # or this share of such heights is alike in that unit
     scale_steps: tuple[float, ...] = (0.3, 0.6, 1.0, 1.5, 2.2, 3.0)  # changes of the overlap's radius
     better_scaled: float = 0.04  # of the score, gained at a scale that is plainly better
+    least_growth: float = 0.6  # of the radius; the outlines of two unlike samplings differ by as much
+    least_scale: float = 0.012  # the log of a factor that counts all the same
     luck: float = 2.0  # a gain that noise can give
     block: float = 12.0  # the side of the squares that are sorted by how well they agree
     part: float = 0.4  # of the overlap, the worst, is moved on its own
@@ -102,6 +104,8 @@ def _wrong_scale(plan: Plan, overlap: Layer, pose: np.ndarray) -> Verdict | None
         return None
     scales = scales[scores.argmax()] * np.exp(np.linspace(-1, 1, 41) / radius)
     scale = scales[scores_at(scales, poses[scores.argmax()], 4)[1].argmax()]
+    if abs(np.log(scale)) < min(PLAN_FAULTS.least_growth / radius, PLAN_FAULTS.least_scale):
+        return None
     return wrong_scale(1 / scale if plan.target_is_smaller else scale)
 
 
