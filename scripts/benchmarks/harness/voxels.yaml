@@ -11,3 +11,5 @@ fgr: 0.05
 eth_tls_facade: 0.3
 nclt: 0.5
 kitti: 0.5
+airborne: 2.0
+large: 1.0
