@@ -38,8 +38,8 @@ class Evidence:
         # Each partner that a scan is tried against is one more chance of a false fit.
         partners = min(max(count - 1, MULTIWAY.few_partners), MULTIWAY.many_partners)
         self.enough = JUST_ALIGNED + math.log(partners / MULTIWAY.few_partners)
-        partners = min(max(count - 1, MULTIWAY.few_partners), MULTIWAY.most_partners)
-        self._most_doubt = (1 - VERIFY.aligned) * MULTIWAY.few_partners / partners
+        doubt = (1 - VERIFY.aligned) * MULTIWAY.few_partners / np.clip(count - 1, 1, MULTIWAY.most_partners)
+        self._most_doubt = doubt if count - 1 > MULTIWAY.many_partners else 1.0
 
     def is_enough(self, rows: np.ndarray, support: float) -> bool:
         """For a join that these edges hold in the end. Among many scans, a lone edge must be surer still."""

@@ -65,8 +65,9 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
 def _holds_labels(layout: Layout, column: int, name: str) -> bool:
     """Whether the column has names that numbers would spoil, such as station.target."""
     cells = {row[column] for row in layout.sample if column < len(row) and row[column]}
-    if all(re.fullmatch(r"-?\d+\.0+(?:e\+\d+)?|-?\d\.\d{18}e[+-]\d+", cell) for cell in cells):
-        return False  # whole numbers as floats, or NumPy's own notation
+    are_measured = any(re.match(r"-\d|\d*[.,]\d{6}", cell) for cell in cells)
+    if are_measured or all(re.fullmatch(r"\d+\.0+", cell) for cell in cells):
+        return False
     if all(map(str.isdigit, cells)) and any(row[column : column + 1] in ([], [""]) for row in layout.sample):
         return False  # numbers with gaps, which only floats can hold
     if is_label_name(name) or name.casefold() in ("code", "desc", "description"):
