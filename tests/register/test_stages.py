@@ -101,7 +101,7 @@ def test_a_contact_is_firm_only_if_it_holds_every_way():
 
 def test_confidence_needs_both_a_fit_and_a_lead():
     assert Standing(25, 10, None).confidence > 0.99
-    assert Standing(8, 6, None).confidence < VERIFY.aligned
+    assert Standing(8, 8 - VERIFY.chance, None).confidence < VERIFY.aligned
     assert Standing(60, 0, None).confidence < 0.7
 
 

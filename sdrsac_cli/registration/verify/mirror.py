@@ -17,8 +17,8 @@ def unmirrored(
     level = ranker.level
     mirror_images = Ranker(level).screen(point_pairs.propose_mirrored(pool), VERIFY.mirrored_poses)
     mirrored = float(score(level, mirror_images).max())
-    chance = probability(
-        2 * (float(score(level, pose[None], ranker.matches)[0]) + VERIFY.mirror_handicap - mirrored)
-    )
-    is_plain = mirrored >= VERIFY.clear_score and chance < 0.1
+    own = float(score(level, pose[None], ranker.matches)[0])
+    chance = probability(2 * (own + VERIFY.mirror_handicap - mirrored))
+    plain = min(VERIFY.clear_score, max(own, VERIFY.believable - VERIFY.mirror_handicap) + VERIFY.mirror_lead)
+    is_plain = mirrored >= plain and chance < 0.1
     return chance if confidence >= VERIFY.aligned or is_plain else 1.0

@@ -8,7 +8,7 @@ class Verify:
     aligned: float = 0.9  # the confidence from which a pair is reported as aligned
     same_peak: float = 0.6  # voxels RMS
     other_pose: float = 3.0  # voxels RMS; a nearer hypothesis is the same answer, less well refined
-    chance: float = 2.0  # a score that some pose reaches by luck, whether or not the search came across it
+    chance: float = 3.0  # a score that some pose reaches by luck, whether or not the search came across it
     believable: float = 14.0  # a score that unrelated scans seldom reach
     clear_score: float = 22.0  # a higher one adds nothing: a perfect fit with a perfect rival is a coin toss
     clear_margin: float = 10.0  # a wider one adds nothing: the doubt left is whether the scans overlap at all
@@ -16,6 +16,7 @@ class Verify:
     mirror_handicap: float = (
         4.0  # of score; a symmetric scene fits its mirror image too, and that is no fault
     )
+    mirror_lead: float = 8.0  # of score, by which a mirror image that is merely believable must lead
     mirrored_poses: int = 60  # a mirror image matters only if it fits far better, and then it leads the vote
     sharing: float = 0.2  # of the points; scans with this many duplicates have their noise in common
     sliver: float = 0.075  # of the smaller scan; some edge always meets another that well, uncontradicted
