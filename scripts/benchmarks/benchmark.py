@@ -21,6 +21,7 @@ from harness.voxels import add_voxel_options, read_voxels
 from tables import report
 
 from sdrsac_cli.errors import ConfigError
+from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.io.safe import check_outputs
 
 METHODS: dict[str, Method] = {**SDRSAC, **PEERS}
@@ -47,7 +48,9 @@ def listed_cases(options: argparse.Namespace) -> Iterator[Case]:
             for number, pair in enumerate(pairs[:: options.every]):
                 source, target = read_finite(pair.source), read_finite(pair.target)
                 voxel = voxels.choose(suite, pair.group, source, target)
-                problem = Problem(source, target, voxel)
+                files = pair.source, pair.target
+                has_faces = any(read_cloud(file, with_fields=False).polygons is not None for file in files)
+                problem = Problem(source, target, voxel, meshes=files if has_faces else None)
                 yield Case(suite, pair.group, pair.id, number, problem, pair.truth, options.epsilon or voxel)
 
     return cases()

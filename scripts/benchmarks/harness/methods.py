@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -31,6 +32,7 @@ class Problem:
     voxel: float  # for the peers only
     matches: np.ndarray | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)  # for sdrsac only
+    meshes: tuple[Path, Path] | None = None  # the two files, if either has faces, which only sdrsac uses
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,8 @@ class Sdrsac:
 
     def solve(self, problem: Problem) -> dict[str, Any]:
         settings = {**self.settings, **problem.settings}
-        record = dict(
-            sdrsac_cli.register(problem.source, problem.target, matches=problem.matches, **settings)
-        )
+        clouds = problem.meshes or (problem.source, problem.target)
+        record = dict(sdrsac_cli.register(*clouds, matches=problem.matches, **settings))
         return {key: record[key] for key in FROM_RECORD} | {"stages": record["seconds"]}
 
 

@@ -55,7 +55,10 @@ def decide_in_detail(
     if was_aligned or (earlier.cause == "mirrored" and not is_clean):
         return earlier
     far = max((duel.other.agreeing for other, duel in rivals if pair.apart(other, pose) > 2), default=0.0)
-    if agreeing < VERIFY.least_agreeing or not (is_clean or agreeing > VERIFY.lead * far):
+    # A small overlap wins its duels by having little to contradict it.
+    widest = max((duel.other.agreeing for _, duel in rivals if duel.other.is_possible), default=0.0)
+    least = max(VERIFY.least_agreeing, widest / VERIFY.far_better_warped)
+    if agreeing < least or not (is_clean or agreeing > VERIFY.lead * far):
         return NO_FIT if earlier.status == "aligned" else earlier
     sigmas = min((duel.sigmas for _, duel in rivals), default=10.0)
     confidence = min(max(probability(sigmas), VERIFY.aligned), VERIFY.surest)
