@@ -28,7 +28,7 @@ from sdrsac_cli.io.text.headers import (
     is_label_name,
     reordering_header,
 )
-from sdrsac_cli.io.text.layout import Layout
+from sdrsac_cli.io.text.layout import Layout, counts_up
 from sdrsac_cli.io.text.table import Table
 
 log = logging.getLogger(__name__)
@@ -136,8 +136,7 @@ def _refuse_hidden_z(layout: Layout, names: list[str]) -> None:
 
 def _counts_rows(layout: Layout, column: int) -> bool:
     cells = [row[column] for row in layout.sample if column < len(row)]
-    counts = ([str(first + row) for row in range(len(cells))] for first in (0, 1))
-    return len(cells) > 3 and cells in counts
+    return len(cells) > 3 and counts_up(cells)
 
 
 def _values(table: Table, columns: list[int]) -> Iterator[np.ndarray]:

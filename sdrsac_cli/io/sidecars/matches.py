@@ -12,6 +12,7 @@ from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.files import Malformed, PathLike, reading
 from sdrsac_cli.io.formats.npy import load_array
 from sdrsac_cli.io.text.headers import column_names, is_index_name
+from sdrsac_cli.io.text.layout import counts_up
 from sdrsac_cli.io.text.table import Table
 
 log = logging.getLogger(__name__)
@@ -65,8 +66,7 @@ def _match_columns(table: Table) -> list[int]:
             c for side in sides for c in sorted(side, key=lambda c: names[c].lower()[-1:].strip("0123456789"))
         ]
     rows = [cells for cells in table.layout.sample if len(cells) > numeric[-1]]
-    counts = ([str(first + row) for row in range(len(rows))] for first in (0, 1))
-    is_counter = len(rows) > 2 and [cells[numeric[0]] for cells in rows] in counts
+    is_counter = len(rows) > 2 and counts_up([cells[numeric[0]] for cells in rows])
     if len(numeric) in (3, 7):
         has_score = any(re.search(r"[.,]\d*[1-9]", cells[numeric[-1]]) for cells in rows)
         has_header = any(names) or any(title.startswith((",", ";", "\t")) for title in table.layout.titles)

@@ -45,6 +45,11 @@ def lone_count(cells: list[str]) -> int | None:
     return int(cells[0]) if is_count else None
 
 
+def counts_up(cells: list[str]) -> bool:
+    """Whether the cells number their rows, from 0 or from 1."""
+    return cells in ([str(first + row) for row in range(len(cells))] for first in (0, 1))
+
+
 def find_layout(head: list[str], name: object) -> Layout:
     """`head` is the first lines of the file `name`."""
     content = [(index, line) for index, line in enumerate(head) if not IGNORED_LINE.match(line)]

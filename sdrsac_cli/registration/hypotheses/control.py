@@ -8,6 +8,11 @@ from sdrsac_cli.registration.hypotheses.landmark_tuning import CONTROL
 from sdrsac_cli.registration.sdrsac.sampling import residuals
 
 
+def tolerance_of(pairs: np.ndarray, voxel: float, share: float) -> float:
+    """How far a control point may miss: a share of the points' spread, and at most a voxel."""
+    return min(voxel, share * float(np.sqrt(np.var(pairs[:, :3], axis=0).sum())))
+
+
 def agreeing_matches(pairs: np.ndarray, gamma: float) -> int:
     """How many span the same lengths in both clouds as most others do; or 0, if that is not most of them."""
     pairs = spread(pairs, CONTROL.compared)
@@ -53,4 +58,4 @@ def missed_control(pairs: np.ndarray, pose: np.ndarray, voxel: float) -> np.ndar
     if len(pairs) > CONTROL.few and not agreeing_matches(pairs, voxel):
         return np.empty(0)
     misfits = residuals(pairs, pose)
-    return misfits[misfits > min(voxel, CONTROL.tolerance * np.sqrt(np.var(pairs[:, :3], axis=0).sum()))]
+    return misfits[misfits > tolerance_of(pairs, voxel, CONTROL.tolerance)]

@@ -50,7 +50,7 @@ def measure_features(level: Level, poses: np.ndarray, glance: bool = False) -> F
 
     def one_way(job: tuple[Side, Side, np.ndarray]) -> np.ndarray:
         moving, fixed, motions = job
-        wanted = min(POINTS_PER_VOXEL * len(moving.surface.coarse), len(moving.surface.fine))
+        wanted = _counted_points(moving)
         blocks = moving.fine_blocks[: -(-min(wanted, GLANCE_POINTS if glance else wanted) // BLOCK)]
         return _count(blocks, fixed.grid, motions) * (
             wanted / min(len(blocks) * BLOCK, len(moving.surface.fine))
@@ -65,11 +65,12 @@ def measure_features(level: Level, poses: np.ndarray, glance: bool = False) -> F
 
 def touching_share(level: Level, pose: np.ndarray) -> float:
     """Of the smaller scan."""
-    smaller = min(
-        min(POINTS_PER_VOXEL * len(side.surface.coarse), len(side.surface.fine))
-        for side in (level.source, level.target)
-    )
+    smaller = min(_counted_points(level.source), _counted_points(level.target))
     return float(measure_features(level, pose[None]).contact[0] / (2 * smaller))
+
+
+def _counted_points(side: Side) -> int:
+    return min(POINTS_PER_VOXEL * len(side.surface.coarse), len(side.surface.fine))
 
 
 @kernel

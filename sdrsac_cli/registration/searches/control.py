@@ -1,13 +1,12 @@
 """Control points: matches that nearly all fit one pose, and so settle what the surfaces leave open."""
 
 import itertools
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, make_pose, rescale
-from sdrsac_cli.registration.hypotheses.control import agreeing_matches, satisfied
+from sdrsac_cli.registration.hypotheses.control import agreeing_matches, satisfied, tolerance_of
 from sdrsac_cli.registration.hypotheses.landmark_tuning import CONTROL, LANDMARKS
 from sdrsac_cli.registration.hypotheses.pool import Pool
 from sdrsac_cli.registration.job import Finding, Job
@@ -28,9 +27,8 @@ def control_search(job: Job, so_far: Finding) -> "ControlSearch | None":
         return None
     assert so_far.settings.voxel and so_far.settings.gamma
     pairs = np.hstack(job.matches)
-    reach = math.sqrt(np.var(pairs[:, :3], axis=0).sum())
     share = CONTROL.tolerance if len(pairs) > 3 or _have_surfaces(job) else CONTROL.bare_tolerance
-    tolerance = min(so_far.settings.voxel, share * reach)
+    tolerance = tolerance_of(pairs, so_far.settings.voxel, share)
     agreeing = agreeing_matches(pairs, so_far.settings.gamma)
     if not tolerance or agreeing < 3:
         return None
