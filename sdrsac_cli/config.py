@@ -39,12 +39,15 @@ class Settings(BaseModel):
     seed: int = Field(default=0, ge=0)
     up: Literal["x", "y", "z"] | None = None
     scale: StrictBool = False  # strict, or `scale: 1` would pass for a switch
+    within: Length | None = None
+    within_deg: Annotated[float, Field(gt=0, le=180)] | None = None
+    appearance: StrictBool = True
 
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_booleans(cls, value: Any, info: ValidationInfo) -> Any:
         # YAML reads `yes` as True, which would pass for 1.
-        if isinstance(value, bool) and info.field_name != "scale":
+        if isinstance(value, bool) and info.field_name not in ("scale", "appearance"):
             raise ValueError("Input should not be true or false")
         return value
 

@@ -11,7 +11,7 @@ from sdrsac_cli.analysis.quality import assess
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of, scaling
-from sdrsac_cli.record import SCHEMA, STAGES, Record, pair_name
+from sdrsac_cli.record import SCHEMA, STAGES, Candidate, Record, pair_name
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.register import register
 from sdrsac_cli.registration.scoring.consensus import count_consensus
@@ -97,6 +97,10 @@ def register_scans(
     timer.seconds["prepare"] += prepare_seconds
     timer.seconds["total"] = time.perf_counter() - start + read_seconds + prepare_seconds
     centroid = source.prepared.centroid[None]
+    fitness, confidence = consensus / source.prepared.count, result.verdict.confidence
+    candidates = []
+    if transform is not None:
+        candidates.append(Candidate(transform=transform.tolist(), confidence=confidence, fitness=fitness))
     return Record(
         schema=SCHEMA,
         id=pair_id or pair_name(source.name, target.name),
@@ -110,9 +114,9 @@ def register_scans(
         target_points=target.prepared.count,
         source_dropped=source.dropped,
         target_dropped=target.dropped,
-        fitness=consensus / source.prepared.count,
+        fitness=fitness,
         rmse=rmse,
-        confidence=result.verdict.confidence,
+        confidence=confidence,
         rotation_deg=None if transform is None else rotation_degrees(transform),
         centroid_shift=None
         if transform is None
@@ -128,6 +132,7 @@ def register_scans(
         residual=quality.residual,
         changed=quality.changed,
         uncertainty=quality.uncertainty,
+        candidates=candidates,
     )
 
 

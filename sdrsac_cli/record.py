@@ -9,7 +9,17 @@ SCHEMA = 1
 STAGES = ("read", "prepare", "sample", "match", "refine", "score", "total")
 
 Status = Literal["aligned", "ambiguous", "failed", "error"]
-Cause = Literal["ok", "rival", "free_motion", "two_motions", "scale", "mirrored", "no_fit", "error"]
+Cause = Literal[
+    "ok", "rival", "free_motion", "two_motions", "scale", "mirrored", "no_fit", "outside", "error"
+]
+
+
+class Candidate(TypedDict):
+    """A pose that could be right."""
+
+    transform: list[list[float]]
+    confidence: float
+    fitness: float
 
 
 class Record(TypedDict):
@@ -44,6 +54,7 @@ class Record(TypedDict):
     residual: float | None
     changed: float | None
     uncertainty: float | None
+    candidates: list[Candidate]  # the best first, which is the record's own; not in CSV
 
 
 def error_record(
@@ -79,6 +90,7 @@ def error_record(
         residual=None,
         changed=None,
         uncertainty=None,
+        candidates=[],
     )
 
 

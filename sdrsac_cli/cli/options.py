@@ -35,6 +35,9 @@ _SETTING_FLAGS: dict[str, tuple[type, str]] = {
     "seed": (int, "Seed of the random draws."),
     "up": (str, "x, y or z: the axis that points up in both scans, within 5°."),
     "scale": (bool, "Also find one uniform scale, as for photogrammetry or mixed units."),
+    "within": (float, "The source lies at most this far from its true place, in the files or by --init."),
+    "within_deg": (float, "The same for its turn, in degrees."),
+    "appearance": (bool, "Use colour or intensity where both scans have it. On if left out."),
 }
 
 

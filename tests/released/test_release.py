@@ -116,6 +116,15 @@ def test_register_keeps_the_records_fields_and_the_order_of_the_columns(folder):
     assert_keeps_the_columns(*table(folder / "new.csv"), *table(RELEASED / "record.csv"))
 
 
+def test_new_columns_follow_those_of_version_0_2(folder):
+    call_sdrsac("register", "source.ply", "target.ply", "-o", "new.csv", cwd=folder)
+    names = list(table(folder / "new.csv")[0])
+    added = ["config_up", "config_scale", "cause", "scale", "residual", "changed", "uncertainty"]
+    released = [*table(RELEASED / "record.csv")[0], *added]
+    assert names[: len(released)] == released
+    assert "config_within" in names and "candidates" not in names
+
+
 def test_info_keeps_its_fields():
     summary = json.loads(call_sdrsac("info", SOURCE, "--json").stdout)
     for name, value in json.loads((RELEASED / "info.json").read_text()).items():

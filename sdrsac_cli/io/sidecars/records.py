@@ -16,6 +16,7 @@ from sdrsac_cli.record import Record
 RECORD_SUFFIXES = (".json", ".csv", ".txt")
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_LAST_COLUMNS = ("config_within", "config_within_deg", "config_appearance")  # scripts count the older ones
 
 
 def record_json(record: Mapping[str, Any]) -> str:
@@ -67,8 +68,11 @@ def _flattened(record: Record) -> dict[str, Any]:
             cells |= {f"t{i}{j}": value[i][j] if value else None for i in range(4) for j in range(4)}
         elif isinstance(value, dict):
             cells |= {f"{name}_{key}": item for key, item in value.items()}
-        else:
+        elif name != "candidates":
             cells[name] = value
+    for name in _LAST_COLUMNS:
+        if name in cells:
+            cells[name] = cells.pop(name)
     return cells
 
 
