@@ -1,0 +1,56 @@
+"""A labelled pair, the recipe that makes it, and what counts as right."""
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+MAX_STRETCH = 1.1  # between two axes; published poses are rounded, so it cannot be tight
+
+
+@dataclass(frozen=True)
+class Case:
+    """target ≈ truth @ source. The truth may scale, reflect or stretch z, and is None if no pose is right."""
+
+    source: Path | np.ndarray
+    target: Path | np.ndarray
+    truth: np.ndarray | None
+    probe: np.ndarray  # in the source's frame
+    max_deg: float
+    max_shift: float  # of the probe, in the target's unit
+    is_undecidable: bool = False  # other poses are as good as the truth
+    settings: dict = field(default_factory=dict)
+    matches: np.ndarray | None = None  # K×6
+    init: np.ndarray | None = None
+
+
+class Recipe(NamedTuple):
+    id: str
+    suite: str
+    site: str  # "A+B" for a pair made from two sites
+    origin: Literal["real", "augmented", "generated"]
+    make: Callable[[Path], Case]  # may write to the folder that it is given
+
+
+def is_right(case: Case, pose: np.ndarray | list | None, slack: float = 1.0) -> bool:
+    """Whether `pose` is within `slack` times the case's tolerances, and 1 % in scale, of the truth."""
+    if case.truth is None or pose is None or not np.isfinite(pose).all():
+        return False
+    pose = np.asarray(pose, dtype=float)
+    error = pose[:3, :3] @ np.linalg.inv(case.truth[:3, :3])
+    left, stretches, right = np.linalg.svd(error)
+    scale = np.cbrt(np.linalg.det(error))
+    if scale <= 0 or abs(scale - 1) > 0.01 * slack or stretches[0] > MAX_STRETCH * stretches[2]:
+        return False
+    degrees = np.degrees(Rotation.from_matrix(left @ right).magnitude())
+    shift = np.linalg.norm((pose - case.truth) @ np.append(case.probe, 1))
+    return bool(degrees <= slack * case.max_deg and shift <= slack * case.max_shift)
+
+
+def seeded(name: str) -> np.random.Generator:
+    """Each pair draws from its own stream, so adding one changes no other."""
+    return np.random.default_rng([1000, zlib.crc32(name.encode())])
