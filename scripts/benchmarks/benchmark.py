@@ -14,14 +14,13 @@ from pathlib import Path
 
 from harness.clouds import read_finite
 from harness.command import length, parser_for, positive, run
-from harness.methods import PEERS, SDRSAC, Method, Problem
+from harness.methods import PEERS, SDRSAC, Method, Problem, mesh_files
 from harness.suites import read_suite, suite_name
 from harness.trials import Case, add_method_options, choose_methods, run_trials
 from harness.voxels import add_voxel_options, read_voxels
 from tables import report
 
 from sdrsac_cli.errors import ConfigError
-from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.io.safe import check_outputs
 
 METHODS: dict[str, Method] = {**SDRSAC, **PEERS}
@@ -48,9 +47,7 @@ def listed_cases(options: argparse.Namespace) -> Iterator[Case]:
             for number, pair in enumerate(pairs[:: options.every]):
                 source, target = read_finite(pair.source), read_finite(pair.target)
                 voxel = voxels.choose(suite, pair.group, source, target)
-                files = pair.source, pair.target
-                has_faces = any(read_cloud(file, with_fields=False).polygons is not None for file in files)
-                problem = Problem(source, target, voxel, meshes=files if has_faces else None)
+                problem = Problem(source, target, voxel, meshes=mesh_files(pair.source, pair.target))
                 yield Case(suite, pair.group, pair.id, number, problem, pair.truth, options.epsilon or voxel)
 
     return cases()

@@ -1,6 +1,6 @@
 """Other tools' registration, from N×3 arrays and a voxel size to a 4×4 pose.
 
-The settings are those of each tool's own examples, and every method ends with Open3D's point-to-plane
+The settings are those of each tool's own examples, and every global method ends with Open3D's point-to-plane
 ICP on the downsampled clouds, within one voxel. This module imports nothing of sdrsac or SciPy, so that it
 can be timed as a process of its own:
 
@@ -9,6 +9,7 @@ can be timed as a process of its own:
 prints the pose that Open3D's FPFH + RANSAC finds.
 """
 
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ registration: Any = open3d.pipelines.registration
 open3d.utility.set_verbosity_level(open3d.utility.VerbosityLevel.Error)
 
 INLIER_VOXELS = 1.5
+ICP_VOXELS = (10, 3, 1)
+GICP_VOXEL = 0.25
 RANSAC_ITERATIONS = 100_000
 KISS_VOXEL = 0.3  # KISS-Matcher is tuned for LiDAR in metres, and finds nothing at millimetre voxels
 
@@ -46,14 +49,36 @@ def open3d_fgr(source: np.ndarray, target: np.ndarray, voxel: float) -> np.ndarr
     return _icp(*clouds, voxel, found.transformation)
 
 
-def open3d_icp(source: np.ndarray, target: np.ndarray, voxel: float) -> np.ndarray:
-    """No global search: ICP from coinciding centroids, with a threshold that starts wide."""
+def open3d_icp(
+    source: np.ndarray, target: np.ndarray, voxel: float, start: np.ndarray | None = None
+) -> np.ndarray:
+    """No global search: ICP from `start` or else coinciding centroids, with a threshold that starts wide."""
+    if start is not None:
+        local = _to_local(target, 1)
+        clouds = _thinned(_moved(source, local @ start), voxel), _thinned(_moved(target, local), voxel)
+        return np.linalg.inv(local) @ _narrowing_icp(*clouds, voxel, np.eye(4)) @ local @ start
     clouds = _thinned(source, voxel), _thinned(target, voxel)
     pose = np.eye(4)
     pose[:3, 3] = clouds[1].get_center() - clouds[0].get_center()
-    for voxels in (10, 3, 1):
-        pose = _icp(*clouds, voxels * voxel, pose)
-    return pose
+    return _narrowing_icp(*clouds, voxel, pose)
+
+
+def small_gicp(source: np.ndarray, target: np.ndarray, voxel: float, start: np.ndarray) -> np.ndarray:
+    """GICP from `start`, with the same thresholds, on the scene scaled to the voxel of its examples."""
+    import small_gicp as library
+
+    local = _to_local(target, voxel / GICP_VOXEL)
+    threads = os.cpu_count() or 1
+    (moving, _), (fixed, tree) = (
+        library.preprocess_points(points, GICP_VOXEL, num_threads=threads)
+        for points in (_moved(source, local @ start), _moved(target, local))
+    )
+    pose = np.eye(4)
+    for voxels in ICP_VOXELS:
+        pose = library.align(
+            fixed, moving, tree, pose, max_correspondence_distance=voxels * GICP_VOXEL, num_threads=threads
+        ).T_target_source
+    return np.linalg.inv(local) @ pose @ local @ start
 
 
 def kiss_matcher(source: np.ndarray, target: np.ndarray, voxel: float, thin: bool = False) -> np.ndarray:
@@ -120,6 +145,30 @@ def _ransac_options(voxel: float, iterations: int) -> dict[str, Any]:
         ],
         "criteria": registration.RANSACConvergenceCriteria(iterations, 0.999),
     }
+
+
+def _to_local(points: np.ndarray, unit: float) -> np.ndarray:
+    """ICP linearises about the origin, so it fails on map coordinates unless they are centred."""
+    local = np.diag([1 / unit] * 3 + [1])
+    local[:3, 3] = -points.mean(axis=0) / unit
+    return local
+
+
+def _moved(points: np.ndarray, pose: np.ndarray) -> np.ndarray:
+    return np.asarray(_cloud(points).transform(pose).points)
+
+
+def _narrowing_icp(source: Any, target: Any, voxel: float, pose: np.ndarray) -> np.ndarray:
+    is_flat = target.get_axis_aligned_bounding_box().get_extent()[2] < 1e-6 * voxel
+    to_point = registration.TransformationEstimationPointToPoint()  # a 2D cloud's one plane holds nothing
+    for voxels in ICP_VOXELS:
+        if is_flat:
+            pose = registration.registration_icp(
+                source, target, voxels * voxel, pose, to_point
+            ).transformation
+        else:
+            pose = _icp(source, target, voxels * voxel, pose)
+    return pose
 
 
 def _icp(source: Any, target: Any, reach: float, start: np.ndarray) -> np.ndarray:

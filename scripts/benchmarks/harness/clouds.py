@@ -1,5 +1,6 @@
 """Small operations on N×3 arrays that the benchmark scripts share."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,17 @@ def read_finite(path: Path) -> Array:
     return points[np.isfinite(points).all(axis=1)]
 
 
-def write_ply(path: Path, points: Array, triangles: Array | None = None) -> None:
+def write_ply(
+    path: Path,
+    points: Array,
+    triangles: Array | None = None,
+    fields: Mapping[str, Array] | None = None,
+    double: bool = False,
+) -> None:
     """Binary, in single precision as scanners write it, unless that would round the shape away."""
-    kind = "<f4" if np.abs(points.mean(axis=0)).max() < 100 * diagonal(points) else "<f8"
-    rows = np.ascontiguousarray(points, dtype=kind).view([(axis, kind) for axis in "xyz"]).ravel()
+    kind = "<f8" if double or np.abs(points.mean(axis=0)).max() >= 100 * diagonal(points) else "<f4"
+    columns = {**dict(zip("xyz", points.astype(kind).T, strict=True)), **(fields or {})}
+    rows = np.rec.fromarrays(list(columns.values()), names=list(columns))
     elements = [PlyElement.describe(rows, "vertex")]
     if triangles is not None:
         faces = np.ascontiguousarray(triangles, dtype="<i4").view([("vertex_indices", "<i4", 3)]).ravel()
@@ -35,6 +43,11 @@ def moved(points: Array, pose: Array) -> Array:
 
 def diagonal(points: Array) -> float:
     return float(np.linalg.norm(np.ptp(points, axis=0)))
+
+
+def robust_diagonal(points: Array) -> float:
+    """With the strays left out."""
+    return diagonal(np.percentile(points, [2, 98], axis=0))
 
 
 def random_pose(rng: np.random.Generator, reach: float) -> Array:

@@ -19,6 +19,7 @@ import numpy as np
 
 import sdrsac_cli
 from harness.clouds import Array
+from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
 from sdrsac_cli.runtime.extras import require
 
@@ -33,6 +34,12 @@ class Problem:
     matches: np.ndarray | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)  # for sdrsac only
     meshes: tuple[Path, Path] | None = None  # the two files, if either has faces, which only sdrsac uses
+    start: Array | None = None
+
+
+def mesh_files(source: Path, target: Path) -> tuple[Path, Path] | None:
+    has_faces = any(read_cloud(file, with_fields=False).polygons is not None for file in (source, target))
+    return (source, target) if has_faces else None
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Sdrsac:
     def solve(self, problem: Problem) -> dict[str, Any]:
         settings = {**self.settings, **problem.settings}
         clouds = problem.meshes or (problem.source, problem.target)
-        record = dict(sdrsac_cli.register(*clouds, matches=problem.matches, **settings))
+        record = dict(sdrsac_cli.register(*clouds, matches=problem.matches, init=problem.start, **settings))
         return {key: record[key] for key in FROM_RECORD} | {"stages": record["seconds"]}
 
 
@@ -79,10 +86,10 @@ class Peer:
         require(self.module, "benchmark", self.label)
         peers = require("peers", "benchmark", self.label)
         peers.seed(0)
-        matches = {} if problem.matches is None else {"matches": problem.matches}
+        given = {key: value for key in ("matches", "start") if (value := getattr(problem, key)) is not None}
         register = getattr(peers, self.function)
         try:
-            pose = register(problem.source, problem.target, voxel=problem.voxel, **matches, **self.options)
+            pose = register(problem.source, problem.target, voxel=problem.voxel, **given, **self.options)
         except (RuntimeError, ValueError) as error:
             return {"transform": None, "error": str(error)}
         return {"transform": pose.tolist() if np.isfinite(pose).all() else None}

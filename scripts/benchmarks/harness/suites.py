@@ -7,7 +7,7 @@ source onto target), `probe` (a point in the source's frame), `max_deg` and `max
 
 import csv
 import os
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.sidecars.pairs import PairRow, read_pairs
 
 COLUMNS = ("id", "source", "target", "group", "max_deg", "max_shift", "probe", "truth")
+UNKNOWN_SCALE = ("photogrammetry", "scaled")  # the suites that are run with --scale
 
 
 @dataclass(frozen=True)
@@ -85,20 +86,33 @@ def _read_truth(path: Path, row: PairRow) -> Truth | None:
         ) from None
 
 
-def write_suite(path: Path, pairs: Iterable[Pair]) -> None:
+def write_suite(path: Path, pairs: Sequence[Pair], more: Mapping[str, Sequence] | None = None) -> None:
+    """`more` holds further columns, with a number or an array for each pair."""
+    more = more or {}
     with open(path, "w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(COLUMNS)
-        for pair in pairs:
+        writer.writerow([*COLUMNS, *more])
+        for pair, *cells in zip(pairs, *more.values(), strict=True):
             files = [os.path.relpath(cloud, path.parent) for cloud in (pair.source, pair.target)]
-            writer.writerow([pair.id, *files, pair.group, *_truth_cells(pair.truth)])
+            writer.writerow([pair.id, *files, pair.group, *_truth_cells(pair.truth), *map(_numbers, cells)])
 
 
 def _truth_cells(truth: Truth | None) -> list[str]:
     if truth is None:
         return [""] * 4
     cells = (truth.max_deg, truth.max_shift, truth.probe, truth.pose)
-    return [" ".join(f"{number:.12g}" for number in np.ravel(cell)) for cell in cells]
+    return [_numbers(cell) for cell in cells]
+
+
+def _numbers(cell: Array | float) -> str:
+    return " ".join(map(str, np.ravel(cell).tolist()))
+
+
+def lists_in(folder: Path) -> dict[str, Path]:
+    """A folder's pair lists, by the name of their suite."""
+    if not (paths := sorted(folder.glob("*.csv"))):
+        raise InputError(f"{folder}: is not a folder with pair lists")
+    return {suite_name(path): path for path in paths}
 
 
 def suite_name(path: Path) -> str:

@@ -4,9 +4,7 @@ import argparse
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from harness.clouds import Array
+from harness.clouds import Array, robust_diagonal
 from harness.command import length
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.sidecars.yaml_file import read_mapping
@@ -25,9 +23,8 @@ class Voxels:
 
 
 def derived_voxel(*clouds: Array) -> float:
-    """From the larger cloud's size, with its strays left out."""
-    sizes = [np.linalg.norm(np.diff(np.percentile(points, [2, 98], axis=0), axis=0)) for points in clouds]
-    return float(max(sizes)) / VOXELS_PER_DIAGONAL
+    """From the larger cloud's size."""
+    return max(map(robust_diagonal, clouds)) / VOXELS_PER_DIAGONAL
 
 
 def add_voxel_options(parser: argparse.ArgumentParser) -> None:

@@ -11,5 +11,8 @@ fgr: 0.05
 eth_tls_facade: 0.3
 nclt: 0.5
 kitti: 0.5
+wide_lidar: 0.5
+tum_rpy: 0.05
+hat: 0.01
 airborne: 2.0
 large: 1.0
