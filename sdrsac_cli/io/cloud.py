@@ -39,6 +39,7 @@ class Cloud:
     no_data: Fields = field(default_factory=dict)  # the value that stands for "none", by field
     withheld: np.ndarray | None = None  # a mask of the rows that count as deleted
     piled_scans: int = 0  # scans without poses that lie on each other
+    shade: np.ndarray | None = None  # a uint8 grey level for each point, read even without the fields
 
     # What only the same format can hold again.
     ply_elements: dict[str, Fields] = field(default_factory=dict)

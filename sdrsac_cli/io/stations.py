@@ -1,7 +1,7 @@
 """The scans inside one E57 or PTX file, as one cloud."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,36 @@ from sdrsac_cli.geometry.points import bounds, finite_points
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, narrowed
 from sdrsac_cli.io.files import Malformed
+from sdrsac_cli.io.growing import GrowingRows
+from sdrsac_cli.io.shade import Shading
 from sdrsac_cli.io.vectors import vector_names
 
+_NO_SHADE = 128  # of a scan that has none, beside others that do
 _SCANNER_REACH = 100  # in sizes of a scan: one that is farther from the origin is not in its scanner's frame
 
 
 class Station(NamedTuple):
     parts: list[Cloud]  # in the file's common frame
     pose: np.ndarray
+    shade: np.ndarray | None  # its own, since each scan may have another range of colours and intensities
+
+
+def gathered_station(chunks: Iterable[Cloud], pose: np.ndarray, with_fields: bool) -> Station:
+    """Joining the points as they come halves the memory."""
+    rows, shading, parts = GrowingRows(), Shading(), []
+    for chunk in chunks:
+        rows.append(chunk.points)
+        shading.add(chunk.fields, len(chunk.points))
+        if with_fields:
+            parts.append((len(chunk.points), chunk.fields))
+    points = rows.finish()
+    if not with_fields:
+        parts = [(len(points), {})] if len(points) else []
+    ends = itertools.accumulate(count for count, _ in parts)
+    clouds = [
+        Cloud(points[end - count : end], fields) for end, (count, fields) in zip(ends, parts, strict=True)
+    ]
+    return Station(clouds, pose, shading.finish(points))
 
 
 def check_scan_number(number: int, count: int) -> None:
@@ -38,6 +60,20 @@ def joined_stations(stations: Sequence[Station]) -> Cloud:
         points[0] if len(points) == 1 else np.concatenate([np.empty((0, 3)), *points]),
         {name: values if name in typed else narrowed(values) for name, values in fields.items()},
         piled_scans=_count_piled(stations),
+        shade=_joined_shade(stations),
+    )
+
+
+def _joined_shade(stations: Sequence[Station]) -> np.ndarray | None:
+    if all(station.shade is None for station in stations):
+        return None
+    return np.concatenate(
+        [
+            np.full(sum(len(part.points) for part in each.parts), _NO_SHADE, np.uint8)
+            if each.shade is None
+            else each.shade
+            for each in stations
+        ]
     )
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from types import ModuleType
 from typing import Any
@@ -15,8 +15,8 @@ from sdrsac_cli.io.fields import Fields, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.e57_colours import colour_limits, rescale_colours
 from sdrsac_cli.io.frames import CoordinateSystem, Frame
-from sdrsac_cli.io.growing import GrowingRows
-from sdrsac_cli.io.stations import Station, check_scan_number, joined_stations
+from sdrsac_cli.io.shade import gives_shade
+from sdrsac_cli.io.stations import check_scan_number, gathered_station, joined_stations
 from sdrsac_cli.runtime.extras import require
 
 _CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
@@ -29,8 +29,10 @@ def read(path: PathLike, with_fields: bool, number: int | None) -> Cloud:
             check_scan_number(number, len(scans))
             scans = [scans[number - 1]]
         size = os.path.getsize(path)
-        keep = list if with_fields else _as_one
-        stations = [Station(keep(_read_scan(libe57, image, s, with_fields, size)), _pose(s)) for s in scans]
+        stations = [
+            gathered_station(_read_scan(libe57, image, scan, with_fields, size), _pose(scan), with_fields)
+            for scan in scans
+        ]
         if with_fields:
             rescale_colours(stations, [colour_limits(libe57, scan) for scan in scans])
         has_images = image.root().isDefined("images2D") and len(image.root()["images2D"]) > 0
@@ -89,7 +91,11 @@ def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, siz
     if axes is None:
         raise Malformed("has a scan with neither Cartesian nor spherical coordinates")
     state = "cartesianInvalidState" if axes is _CARTESIAN else "sphericalInvalidState"
-    others = [name for name in present if with_fields and not name.startswith(("cartesian", "spherical"))]
+    others = [
+        name
+        for name in present
+        if (with_fields or gives_shade(name)) and not name.startswith(("cartesian", "spherical"))
+    ]
     # Doubles throughout: pye57's own reader keeps colours in bytes, and fails on 16-bit ones.
     chunk = {name: np.empty(min(count, CHUNK_ROWS)) for name in present if name in (*axes, state, *others)}
     buffers = libe57.VectorSourceDestBuffer()
@@ -108,14 +114,6 @@ def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, siz
         reader.close()
     if done < count:
         raise Malformed(f"is truncated: a scan claims {count:,} points, but holds {done:,}")
-
-
-def _as_one(parts: Iterable[Cloud]) -> list[Cloud]:
-    """Of parts without fields. Joining them as they come halves the memory."""
-    points = GrowingRows()
-    for part in parts:
-        points.append(part.points)
-    return [Cloud(joined)] if len(joined := points.finish()) else []
 
 
 def _cartesian(columns: Fields) -> np.ndarray:

@@ -6,6 +6,7 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import holds
 from sdrsac_cli.io.files import Malformed, PathLike
 from sdrsac_cli.io.formats.packed import bytes_left, read_packed
+from sdrsac_cli.io.shade import shade_of
 
 _SAMPLE_BYTES = 80 * 4096  # whole rows of either width
 
@@ -17,11 +18,12 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             raise Malformed("is in CloudCompare's own format. Export it from there as PLY, LAS or E57")
         width = _row_width(start, size)
         stream.seek(0)
-        others = range(3, width if with_fields else 3)
+        others = range(3, width if with_fields else 4)
         points, columns = read_packed(
             stream, size // (4 * width), [np.dtype("<f4")] * width, range(3), others
         )
-    return Cloud(points, dict(zip(("intensity", "ring"), columns, strict=False)), is_single=True)
+    fields = dict(zip(("intensity", "ring"), columns, strict=False))
+    return Cloud(points, fields if with_fields else {}, is_single=True, shade=shade_of(points, fields))
 
 
 def _row_width(start: bytes, size: int) -> int:

@@ -18,6 +18,7 @@ from sdrsac_cli.io.formats.las_records import coordinate_system, extra_descripti
 from sdrsac_cli.io.formats.packed import bytes_left
 from sdrsac_cli.io.frames import Frame
 from sdrsac_cli.io.growing import GrowingRows
+from sdrsac_cli.io.shade import Shading, gives_shade
 from sdrsac_cli.runtime.extras import require
 
 logging.getLogger("laspy").addHandler(logging.NullHandler())  # it logs records that it keeps unparsed
@@ -74,16 +75,19 @@ def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
         raise Malformed("is damaged: its scales and offsets are not usable numbers")
     dimensions = header.point_format.dimensions[3:] if with_fields else []
     points, flags, parts = GrowingRows(), [np.empty(0, bool)], []
+    shading, shaded = Shading(), list(filter(gives_shade, header.point_format.dimension_names))
     for rows in reader.chunk_iterator(_CHUNK_BYTES // header.point_format.size):
         points.append(np.column_stack([rows.X, rows.Y, rows.Z]) * header.scales + header.offsets)
         flags.append(np.array(rows.withheld, bool))
+        shading.add({name: rows.array[name] for name in shaded}, len(rows))
         parts.append([np.array((rows if each.is_standard else rows.array)[each.name]) for each in dimensions])
-    withheld = np.concatenate(flags)
+    coordinates, withheld = points.finish(), np.concatenate(flags)
     cloud = Cloud(
-        points.finish(),
+        coordinates,
         steps=np.abs(header.scales),
         frame=Frame(coordinate_system(header)),
         withheld=withheld if withheld.any() and header.version.minor else None,  # 1.0 has no such flag
+        shade=shading.finish(coordinates),
     )
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     return _with_fields(cloud, header, columns, path) if columns else cloud

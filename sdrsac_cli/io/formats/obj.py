@@ -11,6 +11,7 @@ import numpy as np
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, Fields, as_lists
 from sdrsac_cli.io.files import MAX_POINTS, Malformed, PathLike, quoted
+from sdrsac_cli.io.shade import shade_of
 from sdrsac_cli.io.text.decoding import lines_after
 from sdrsac_cli.io.text.numbers import Notation, parse_rows, words
 
@@ -47,17 +48,18 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         raise Malformed("holds no vertices: no line starts with 'v'")
     vertices = _vertices(numbers["v"], rests["v"])
     points = np.ascontiguousarray(vertices[:, :3])
+    fields: Fields = dict(zip(COLOURS, vertices.T[3:6], strict=True)) if vertices.shape[1] >= 6 else {}
+    shade = shade_of(points, fields)
     try:
         corners = _corners(rests["f"], numbers)
     except Malformed as error:
         if with_fields:
             raise
         log.warning("%s: %s, so only its points are used", path, error)
-        return Cloud(points)
+        return Cloud(points, shade=shade)
     faces = {"vertex_indices": as_lists(corners.vertices, corners.sizes)} if rests["f"] else None
     if not with_fields:
-        return Cloud(points, faces=faces)
-    fields: Fields = dict(zip(COLOURS, vertices.T[3:6], strict=True)) if vertices.shape[1] >= 6 else {}
+        return Cloud(points, faces=faces, shade=shade)
     if vertices.shape[1] == 7:
         left_behind.add("the colours' alpha")
     if rests["vn"]:
@@ -66,7 +68,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             left_behind.add("normals that differ between a vertex's faces")
         else:
             fields |= dict(zip(NORMALS, normals.T, strict=True))
-    return Cloud(points, fields, faces, left_behind=tuple(sorted(left_behind)))
+    return Cloud(points, fields, faces, left_behind=tuple(sorted(left_behind)), shade=shade)
 
 
 def _statements(path: PathLike) -> Iterator[tuple[int, str, str]]:

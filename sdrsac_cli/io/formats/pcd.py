@@ -20,6 +20,7 @@ from sdrsac_cli.io.formats.packed import (
     spare_bytes,
 )
 from sdrsac_cli.io.frames import Frame
+from sdrsac_cli.io.shade import gives_shade, shade_of
 from sdrsac_cli.io.text.decoding import lines_after, read_header
 from sdrsac_cli.io.text.numbers import read_rows, words
 
@@ -41,7 +42,13 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     axes = axis_columns(names)
     if any(kinds[axis].shape for axis in axes):
         raise Malformed("its coordinates have a COUNT other than 1")
-    others = [c for c, name in enumerate(names) if with_fields and c not in axes and name != _PADDING]
+    others = [
+        column
+        for column, name in enumerate(names)
+        if column not in axes
+        and name != _PADDING
+        and (with_fields or gives_shade(name) or _is_packed_colour(name))
+    ]
     encoding = header["DATA"][0].lower()
     if encoding == "ascii":
         points, columns = _read_ascii(path, lines, count, names, kinds, axes, others)
@@ -60,8 +67,9 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     )
     return Cloud(
         points,
-        fields,
+        fields if with_fields else {},
         is_single=all(kinds[axis].itemsize <= 4 for axis in axes),
+        shade=shade_of(points, fields),
         pcd_height=height,
         frame=_frame(header),
     )
@@ -147,7 +155,7 @@ def _read_ascii(
     columns = []
     for column, part in zip(others, parts, strict=True):
         kind = kinds[column]
-        if names[column].lower() in ("rgb", "rgba") and kind.itemsize == 4:
+        if _is_packed_colour(names[column]) and kind.itemsize == 4:
             # Some writers print the packed integer, and some the float that has its bits.
             columns.append(part[:, 0].astype(np.uint32 if holds(np.uint32, part) else kind.base))
         else:
@@ -191,8 +199,12 @@ def _read_compressed(
     ]
 
 
+def _is_packed_colour(name: str) -> bool:
+    return name.lower() in ("rgb", "rgba")
+
+
 def _unpacked(name: str, values: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    if name.lower() not in ("rgb", "rgba") or values.dtype.itemsize != 4 or values.ndim != 1:
+    if not _is_packed_colour(name) or values.dtype.itemsize != 4 or values.ndim != 1:
         yield name, values
         return
     bits = values.view(np.uint32)

@@ -14,6 +14,7 @@ from sdrsac_cli.io.formats.packed import MISMATCH
 from sdrsac_cli.io.formats.ply_ascii import AsciiBody
 from sdrsac_cli.io.formats.ply_binary import BinaryBody
 from sdrsac_cli.io.formats.ply_header import Element, Header, read_ply_header
+from sdrsac_cli.io.shade import gives_shade, shade_of
 from sdrsac_cli.io.text.decoding import lines_after
 
 log = logging.getLogger(__name__)
@@ -32,14 +33,19 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     elements: dict[str, Fields] = {}
     after = header.elements[header.elements.index(vertex) + 1 :]
     has_faces_to_come = any(map(_is_face, after))
-    points, is_doubted = np.empty((0, 3)), False
+    points, shade, is_doubted = np.empty((0, 3)), None, False
     with _open_body(path, header) as body:
         for element in header.elements:
             own_axes = axes if element is vertex else []
             others = [
                 column
                 for column, each in enumerate(element.properties)
-                if column not in own_axes and (with_fields or (_is_face(element) and each.name in _CORNERS))
+                if column not in own_axes
+                and (
+                    with_fields
+                    or (_is_face(element) and each.name in _CORNERS)
+                    or (element is vertex and gives_shade(each.name))
+                )
             ]
             try:
                 coordinates, columns = (
@@ -50,13 +56,14 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
                     raise Malformed(MISMATCH) from None
                 if not with_fields and element in after:
                     log.warning("%s: %s (in '%.40s'), so only its points are used", path, error, element.name)
-                    return Cloud(points)
+                    return Cloud(points, shade=shade)
                 raise (
                     error if element is vertex else Malformed(f"{error} (in '{element.name:.40}')")
                 ) from None
             names = [element.properties[column].name for column in others]
             if element is vertex:
                 points, fields = np.asarray(coordinates), named(zip(names, columns, strict=True))
+                shade = shade_of(points, fields)
                 is_doubted = body.casts_doubt(vertex)  # then only reading on can tell
                 if not with_fields and not is_doubted and not has_faces_to_come:
                     break
@@ -66,10 +73,11 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         body.check(path, points, element is header.elements[-1], is_doubted)
     return Cloud(
         points,
-        fields,
+        fields if with_fields else {},
         faces=elements.pop("face", None),
         is_single=all(vertex.properties[axis].kind == np.float32 for axis in axes),
         left_behind=("the camera's pose",) if elements.pop("camera", None) else (),
+        shade=shade,
         ply_elements=elements,
         ply_comments=tuple(header.comments),
     )

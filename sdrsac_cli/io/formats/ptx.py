@@ -8,7 +8,7 @@ import numpy as np
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS
 from sdrsac_cli.io.files import Malformed, PathLike, check_count, whole_number
-from sdrsac_cli.io.stations import Station, check_scan_number, joined_stations
+from sdrsac_cli.io.stations import check_scan_number, gathered_station, joined_stations
 from sdrsac_cli.io.text.decoding import Lines, lines_after
 from sdrsac_cli.io.text.numbers import Notation, check_complete, parse_rows, words
 
@@ -21,8 +21,8 @@ def read(path: PathLike, with_fields: bool, number: int | None) -> Cloud:
     with lines_after(path, 0) as lines:
         for place, (count, pose) in enumerate(_headers(path, lines), 1):
             if number in (None, place):
-                parts = [_scan_part(rows, pose, with_fields) for rows in _read_grid(lines, count)]
-                stations.append(Station(parts, pose))
+                parts = (_scan_part(rows, pose) for rows in _read_grid(lines, count))
+                stations.append(gathered_station(parts, pose, with_fields))
             else:
                 _skip_grid(lines, count)
             if number == place:
@@ -72,14 +72,14 @@ def _read_pose(lines: Lines) -> np.ndarray:
     return pose
 
 
-def _read_grid(lines: Lines, count: int) -> list[np.ndarray]:
-    blocks = []
+def _read_grid(lines: Lines, count: int) -> Iterator[np.ndarray]:
+    found = 0
     for numbers, block in lines.take(count):
         width = len(words(block[0]))
         try:
             if width not in _FIELDS_BY_WIDTH:
                 raise Malformed
-            blocks.append(parse_rows(numbers, block, width))
+            values = parse_rows(numbers, block, width)
         except Malformed:  # rays with no return may lack the colour that the others have
             rows = [Notation().parse_row(words(line), n) for n, line in zip(numbers, block, strict=True)]
             width = max(map(len, rows))
@@ -88,12 +88,13 @@ def _read_grid(lines: Lines, count: int) -> list[np.ndarray]:
                     raise Malformed(
                         f"line {number}: has {len(row)} values, unlike a point of this scan"
                     ) from None
-            blocks.append(np.array([row + [0] * (width - len(row)) for row in rows]))
-    check_complete(sum(map(len, blocks)), count)
-    return blocks
+            values = np.array([row + [0] * (width - len(row)) for row in rows])
+        found += len(values)
+        yield values
+    check_complete(found, count)
 
 
-def _scan_part(rows: np.ndarray, pose: np.ndarray, with_fields: bool) -> Cloud:
+def _scan_part(rows: np.ndarray, pose: np.ndarray) -> Cloud:
     points = np.where(rows[:, :3].any(axis=1, keepdims=True), rows[:, :3], np.nan)  # 0 0 0 is no return
-    fields = dict(zip(_FIELDS_BY_WIDTH[rows.shape[1]], rows.T[3:], strict=True)) if with_fields else {}
+    fields = dict(zip(_FIELDS_BY_WIDTH[rows.shape[1]], rows.T[3:], strict=True))
     return Cloud(points, fields).moved(pose)
