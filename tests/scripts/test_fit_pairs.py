@@ -54,6 +54,19 @@ def test_a_familys_truth_brings_its_clouds_together(name, tmp_path):
     assert_true_label(name, GENERATED[f"{name}_1000"].make(tmp_path))
 
 
+@pytest.mark.parametrize("name", ["heights_in_feet", "cad_coarse_mesh", "cad_mm_scan_m_rigid", "pipe"])
+def test_a_simulated_job_keeps_its_truth_faces_and_colours(name, tmp_path):
+    case = GENERATED[f"field_{name}_1000"].make(tmp_path)
+    assert contact(case, case.truth) > 0.4
+    assert (case.is_undecidable, case.settings) == (False, {})
+    assert name != "pipe" or "red" in read_cloud(case.source).fields
+
+
+def test_a_trap_is_undecidable_or_has_no_answer(tmp_path):
+    assert GENERATED["field_cylinder_plain_1000"].make(tmp_path).is_undecidable
+    assert GENERATED["field_unrelated_markers_1000"].make(tmp_path).truth is None
+
+
 def test_a_recipe_makes_the_same_pair_in_another_process(tmp_path):
     recipe = GENERATED["scattered_1001"]
     first, second = recipe.make(tmp_path), pickle.loads(pickle.dumps(recipe)).make(tmp_path)

@@ -9,6 +9,7 @@ from pairs.augmented import augmented_recipes
 from pairs.case import Case, Recipe, is_right
 from pairs.generated import generated_recipes
 from pairs.real import read_rows, real_recipes
+from pairs.simulated import simulated_recipes
 
 __all__ = ["Case", "Recipe", "is_right", "recipes"]
 
@@ -16,4 +17,4 @@ __all__ = ["Case", "Recipe", "is_right", "recipes"]
 def recipes(data: Path | None) -> list[Recipe]:
     """Every pair, none of them made yet. `data` holds the lists of real pairs."""
     rows = read_rows(data) if data else []
-    return [*real_recipes(rows), *augmented_recipes(rows), *generated_recipes()]
+    return [*real_recipes(rows), *augmented_recipes(rows), *generated_recipes(), *simulated_recipes()]

@@ -187,23 +187,26 @@ FAMILIES: dict[str, dict[str, tuple]] = {
 }
 
 
-def generated_recipes() -> list[Recipe]:
+def numbered(suite: str, name: str, count: int, make: Callable[[str, Path], Case]) -> list[Recipe]:
+    """`make` is given each pair's id, to seed it with."""
+    sites = {f"{name}_{seed}": seed % SITES_PER_FAMILY for seed in range(FIRST_SEED, FIRST_SEED + count)}
     return [
-        Recipe(
-            f"{name}_{seed}",
-            f"generated_{suite}",
-            f"{name}_{seed % SITES_PER_FAMILY}",
-            "generated",
-            partial(_make, suite, name, seed),
-        )
-        for suite, families in FAMILIES.items()
-        for name, (count, *_) in families.items()
-        for seed in range(FIRST_SEED, FIRST_SEED + count)
+        Recipe(label, suite, f"{name}_{site}", "generated", partial(make, label))
+        for label, site in sites.items()
     ]
 
 
-def _make(suite: str, name: str, seed: int, folder: Path) -> Case:
-    rng, (_, make, *steps) = seeded(f"{name}_{seed}"), FAMILIES[suite][name]
+def generated_recipes() -> list[Recipe]:
+    return [
+        recipe
+        for suite, families in FAMILIES.items()
+        for name, (count, *_) in families.items()
+        for recipe in numbered(f"generated_{suite}", name, count, partial(_make, suite, name))
+    ]
+
+
+def _make(suite: str, name: str, label: str, folder: Path) -> Case:
+    rng, (_, make, *steps) = seeded(label), FAMILIES[suite][name]
     scene = make(rng)
     if scene.start is None and scene.matches is None:
         scene = either_way(rng, scene)
