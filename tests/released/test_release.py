@@ -1,13 +1,16 @@
-"""What users have from version 0.1.0 keeps working: their files, their command lines and their Python.
+"""What users have from each release keeps working: their files, their command lines and their Python.
 
-That version wrote the files in 0.1.0/ from the example pair, so never write them again:
+Each version wrote the files in its folder, from the example pair, so never write them again:
 
     sdrsac register source.ply target.ply -o record.json    # and record.csv, matrix.txt
     sdrsac batch pairs.csv -o batch.csv
     sdrsac merge target.ply source.ply -o merge.json -o merge.aln
     sdrsac info source.ply --json > info.json
 
-settings.yaml has every key that it read, and commands.json every argument and option that it took.
+settings.yaml has every key that it read, and commands.json every argument and option that it took. From 0.2.0
+on, names.json has its statuses, causes and Python names, and there are two point lists:
+
+    sdrsac register local.csv control.csv --pairs-out paired.csv
 """
 
 import csv
@@ -15,6 +18,7 @@ import inspect
 import json
 import shutil
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -26,15 +30,28 @@ import sdrsac_cli
 from sdrsac_cli.cli.app import app
 from sdrsac_cli.config_loading import load_settings
 from sdrsac_cli.io.clouds import read_points
+from sdrsac_cli.record import Cause, Status
 
-RELEASED = Path(__file__).with_name("0.1.0")
-RECORD = json.loads((RELEASED / "record.json").read_text())
+RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0")]
 SOURCE, TARGET = (ROOT / "examples" / name for name in ("source.ply", "target.ply"))
 
 
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def released(request):
+    return request.param
+
+
+since_0_2 = pytest.mark.parametrize("released", RELEASES[1:], ids=lambda path: path.name)
+
+
 @pytest.fixture
-def folder(tmp_path):
-    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+def saved(released):
+    return json.loads((released / "record.json").read_text())
+
+
+@pytest.fixture
+def folder(tmp_path, released):
+    shutil.copytree(released, tmp_path, dirs_exist_ok=True)
     for cloud in (SOURCE, TARGET):
         shutil.copy(cloud, tmp_path)
     return tmp_path
@@ -64,30 +81,31 @@ def assert_keeps_the_columns(new, old):
     assert list(new)[: len(old)] == list(old)
     for name in ("schema", "id", "source", "target", "status", "source_points", "config_n_sample"):
         assert new[name] == old[name]
+    assert new["cause"] == old.get("cause", "ok")
 
 
 @pytest.mark.parametrize("name", ["record.json", "record.csv", "batch.csv", "matrix.txt"])
-def test_a_saved_pose_moves_a_cloud(folder, name):
+def test_a_saved_pose_moves_a_cloud(folder, name, saved):
     result = call_sdrsac("apply", name, "source.ply", "moved.ply", cwd=folder)
     assert (result.returncode, result.stderr) == (0, "")
-    expected = moved(read_points(SOURCE), RECORD["transform"])
+    expected = moved(read_points(SOURCE), saved["transform"])
     assert np.allclose(read_points(folder / "moved.ply"), expected, rtol=0, atol=1e-5)
 
 
-def test_a_record_serves_as_the_settings_and_the_starting_pose():
+def test_a_record_serves_as_the_settings_and_the_starting_pose(released, saved):
     record = sdrsac_cli.register(
-        SOURCE, TARGET, config=RELEASED / "record.json", init=RELEASED / "record.json"
+        SOURCE, TARGET, config=released / "record.json", init=released / "record.json"
     )
-    assert record["config"].items() >= RECORD["config"].items()
+    assert record["config"].items() >= saved["config"].items()
     assert (record["status"], record["stopped_by"]) == ("aligned", "init")
-    assert_same_pose(record["transform"], RECORD["transform"])
+    assert_same_pose(record["transform"], saved["transform"])
 
 
-def test_a_settings_file_is_read_whole():
-    written = yaml.safe_load((RELEASED / "settings.yaml").read_text(encoding="utf-8"))
-    expected = dict(zip(RECORD["config"], written.values(), strict=True))
-    assert load_settings(RELEASED / "settings.yaml").model_dump().items() >= expected.items()
-    assert load_settings(None, **expected) == load_settings(RELEASED / "settings.yaml")
+def test_a_settings_file_is_read_whole(released, saved):
+    written = yaml.safe_load((released / "settings.yaml").read_text(encoding="utf-8"))
+    expected = dict(zip(saved["config"], written.values(), strict=True))
+    assert load_settings(released / "settings.yaml").model_dump().items() >= expected.items()
+    assert load_settings(None, **expected) == load_settings(released / "settings.yaml")
 
 
 @pytest.mark.parametrize(
@@ -97,6 +115,8 @@ def test_a_settings_file_is_read_whole():
         "score": ["constraint", "consensus"],
         "solver": ["cvxopt", "exact"],
         "refine": ["auto", "plane", "point", "trimmed", "irls", "none"],
+        "up": ["x", "y", "z", None],
+        "scale": [True, False],
     }.items(),
 )
 def test_every_choice_of_a_setting_is_still_taken(name, values):
@@ -108,49 +128,56 @@ def test_the_presets_keep_their_names():
     assert samplers == ["guided", "guided", "uniform"]
 
 
-def test_register_keeps_the_records_fields_and_the_order_of_the_columns(folder):
+def test_register_keeps_the_records_fields_and_the_order_of_the_columns(folder, released, saved):
     result = call_sdrsac("register", "source.ply", "target.ply", "--json", "-o", "new.csv", cwd=folder)
     record = json.loads(result.stdout)
-    assert_keeps_the_fields(record, RECORD)
-    assert_same_pose(record["transform"], RECORD["transform"])
-    assert_keeps_the_columns(*table(folder / "new.csv"), *table(RELEASED / "record.csv"))
-
-
-def test_new_columns_follow_those_of_version_0_2(folder):
-    call_sdrsac("register", "source.ply", "target.ply", "-o", "new.csv", cwd=folder)
+    assert_keeps_the_fields(record, saved)
+    assert_same_pose(record["transform"], saved["transform"])
+    assert_keeps_the_columns(*table(folder / "new.csv"), *table(released / "record.csv"))
     names = list(table(folder / "new.csv")[0])
-    added = ["config_up", "config_scale", "cause", "scale", "residual", "changed", "uncertainty"]
-    released = [*table(RELEASED / "record.csv")[0], *added]
-    assert names[: len(released)] == released
     assert "config_within" in names and "candidates" not in names
 
 
-def test_info_keeps_its_fields():
+@since_0_2
+def test_paired_points_keep_their_columns_and_labels(folder, released):
+    call_sdrsac("register", "local.csv", "control.csv", "--pairs-out", "new.csv", cwd=folder)
+    new, old = (
+        sorted(table(path), key=lambda row: row["source"])
+        for path in (folder / "new.csv", released / "paired.csv")
+    )
+    for ours, theirs in zip(new, old, strict=True):
+        assert list(ours)[: len(theirs)] == list(theirs)
+        assert all(
+            ours[name] == theirs[name] for name in ("source", "target", "source_row", "target_row", "given")
+        )
+
+
+def test_info_keeps_its_fields(released):
     summary = json.loads(call_sdrsac("info", SOURCE, "--json").stdout)
-    for name, value in json.loads((RELEASED / "info.json").read_text()).items():
+    for name, value in json.loads((released / "info.json").read_text()).items():
         assert summary[name] == pytest.approx(value), name
 
 
-def resume(folder, journal, *arguments):
+def resume(folder, released, journal, *arguments):
     """The old journal opens whole and is only added to. Its pair is run again, once."""
     result = call_sdrsac(*arguments, "--resume", "--jobs", 1, cwd=folder)
     (warning,) = [line for line in result.stderr.splitlines() if line.startswith("warning")]
-    assert "1 of the pairs were registered by another version of sdrsac (0.1.0;" in warning
+    assert f"1 of the pairs were registered by another version of sdrsac ({released.name}" in warning
     assert result.returncode == 0 and "from an earlier run" not in result.stderr
-    assert (folder / journal).read_bytes().startswith((RELEASED / journal).read_bytes())
+    assert (folder / journal).read_bytes().startswith((released / journal).read_bytes())
     again = call_sdrsac(*arguments, "--resume", cwd=folder)
     assert "1 from an earlier run" in again.stderr and "warning" not in again.stderr
 
 
-def test_a_batch_resumes_from_its_journal(folder):
-    resume(folder, "batch.csv.journal", "batch", "pairs.csv", "-o", "batch.csv")
-    assert_keeps_the_columns(*table(folder / "batch.csv"), *table(RELEASED / "batch.csv"))
+def test_a_batch_resumes_from_its_journal(folder, released):
+    resume(folder, released, "batch.csv.journal", "batch", "pairs.csv", "-o", "batch.csv")
+    assert_keeps_the_columns(*table(folder / "batch.csv"), *table(released / "batch.csv"))
 
 
-def test_a_merge_resumes_from_its_journal(folder):
+def test_a_merge_resumes_from_its_journal(folder, released):
     scans, outputs = ("target.ply", "source.ply"), ("-o", "merge.json", "-o", "merge.aln")
-    resume(folder, "merge.json.journal", "merge", *scans, *outputs)
-    new, old = (json.loads((place / "merge.json").read_text()) for place in (folder, RELEASED))
+    resume(folder, released, "merge.json.journal", "merge", *scans, *outputs)
+    new, old = (json.loads((place / "merge.json").read_text()) for place in (folder, released))
     assert new["schema"] == old["schema"]
     for ours, theirs in zip(new["scans"] + new["pairs"], old["scans"] + old["pairs"], strict=True):
         assert_keeps_the_fields(ours, theirs)
@@ -158,7 +185,7 @@ def test_a_merge_resumes_from_its_journal(folder):
     # Between the pair's pose and the model's, which rests on this pair alone.
     assert new["pairs"][0]["residual"] == pytest.approx(old["pairs"][0]["residual"], abs=1e-4)
 
-    new, old = ((place / "merge.aln").read_text().splitlines() for place in (folder, RELEASED))
+    new, old = ((place / "merge.aln").read_text().splitlines() for place in (folder, released))
     assert new[:9] + new[13:] == old[:9] + old[13:]
     assert_same_pose(np.loadtxt(new[9:13]), np.loadtxt(old[9:13]))
 
@@ -171,8 +198,9 @@ def test_unfinished_work_is_not_discarded_unasked(folder):
     assert result.returncode == 2 and "merge.json.journal: exists already" in result.stderr
 
 
-@pytest.mark.parametrize("name, released", json.loads((RELEASED / "commands.json").read_text()).items())
+@pytest.mark.parametrize("name", ["register", "batch", "merge", "apply", "info"])
 def test_a_command_keeps_its_arguments_and_options(name, released):
+    command = json.loads((released / "commands.json").read_text())[name]
     parameters = typer.main.get_command(app).commands[name].params
     options = {
         spelling: "flag" if each.is_flag else "values" if each.multiple else "value"
@@ -180,16 +208,25 @@ def test_a_command_keeps_its_arguments_and_options(name, released):
         if each.param_type_name == "option"
         for spelling in each.opts
     }
-    assert options.items() >= released["options"].items()
-    assert [each.nargs for each in parameters if each.required] == released["arguments"]
+    assert options.items() >= command["options"].items()
+    assert [each.nargs for each in parameters if each.required] == command["arguments"]
 
 
-def test_the_python_names_stay():
+@since_0_2
+def test_statuses_causes_and_keywords_stay(released):
+    names = json.loads((released / "names.json").read_text())
+    assert {*names["statuses"]} == {*get_args(Status)}, "scripts branch on all of them"
+    assert {*names["causes"]} <= {*get_args(Cause)}
+    assert {*names["python"]} <= {*sdrsac_cli.__all__}
+    assert {*names["keywords"]} <= inspect.signature(sdrsac_cli.register).parameters.keys()
+
+
+def test_the_python_names_stay(saved):
     assert {"ConfigError", "InputError", "SdrsacError", "__version__", "register"} <= {*sdrsac_cli.__all__}
     keywords = dict.fromkeys(["config", "matches", "init", "columns", "threads"])
     assert keywords.keys() <= inspect.signature(sdrsac_cli.register).parameters.keys()
     with pytest.raises(sdrsac_cli.InputError) as missing:
-        sdrsac_cli.register(source="gone.ply", target=TARGET, **keywords, **RECORD["config"])
+        sdrsac_cli.register(source="gone.ply", target=TARGET, **keywords, **saved["config"])
     with pytest.raises(sdrsac_cli.ConfigError) as wrong:
         sdrsac_cli.register(SOURCE, TARGET, m=-1)
     assert all(isinstance(each.value, sdrsac_cli.SdrsacError) for each in (missing, wrong))

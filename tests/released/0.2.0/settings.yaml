@@ -1,0 +1,17 @@
+ε: 0.2
+γ: 0.5
+voxel: 0.45
+N_sample: 14
+m: 5
+p_s: 0.95
+min_iter: 2
+max_iter: 30
+inner_iters: 3
+effort: 2
+sampler: guided
+score: consensus
+solver: exact
+refine: trimmed
+seed: 7
+up: z
+scale: true
