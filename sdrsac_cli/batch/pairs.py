@@ -135,16 +135,16 @@ def named_pairs(scans: Sequence[str | Path], links: Iterable[tuple[int, int]]) -
 
 def with_aligned_paths(pairs: Sequence[Pair], folder: Path, deviation: bool = False) -> list[Pair]:
     """Name each moved source after its pair's id, in a way that any file system takes."""
-    from sdrsac_cli.io.clouds import WRITE_SUFFIXES
+    from sdrsac_cli.io.clouds import copy_suffix
 
     def stem(pair: Pair) -> str:
         kept = "".join(c if c.isalnum() or c in "-_.+ " else "_" for c in pair.id)
         return kept.encode()[:200].decode(errors="ignore").lstrip(".- ") or "pair"
 
     def suffix(pair: Pair) -> str:
-        own = Path(file_of(pair.source_path)).suffix.lower()
+        own = copy_suffix(pair.source_path)
         # Scripts know an OBJ's copy as a PLY, and an STL could not hold the deviation.
-        is_kept = own in WRITE_SUFFIXES and own != ".obj" and not (deviation and own == ".stl")
+        is_kept = own != ".obj" and not (deviation and own == ".stl")
         return own if is_kept else ".ply"
 
     return [

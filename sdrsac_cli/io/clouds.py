@@ -15,9 +15,10 @@ from sdrsac_cli.errors import ConfigError, SdrsacError
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.files import Malformed, PathLike, reading
 from sdrsac_cli.io.frames import NO_VIEWPOINT, Frame
+from sdrsac_cli.io.gzipped import first_bytes, unpacked
 from sdrsac_cli.io.safe import atomic_path
 from sdrsac_cli.runtime.extras import require
-from sdrsac_cli.runtime.scan_names import file_of, parse_name
+from sdrsac_cli.runtime.scan_names import file_of, parse_name, suffix_of
 
 log = logging.getLogger(__name__)
 
@@ -26,19 +27,25 @@ _TEXT_SUFFIXES = (".xyz", ".txt", ".csv", ".tsv", ".asc", ".pts")
 _READERS = {
     ".ply": "ply",
     ".pcd": "pcd",
-    **dict.fromkeys((*_TEXT_SUFFIXES, ".xyzn", ".xyzi", ".xyzrgb"), "text"),
+    **dict.fromkeys((*_TEXT_SUFFIXES, ".xyzn", ".xyzi", ".xyzrgb", ".dat"), "text"),
     ".ptx": "ptx",
     ".las": "las",
     ".laz": "las",
     ".e57": "e57",
     ".obj": "obj",
     ".stl": "stl",
+    ".off": "off",
+    ".glb": "glb",
+    ".tif": "geotiff",
+    ".tiff": "geotiff",
+    ".fcsv": "slicer",
+    ".mrk.json": "slicer",
     ".npy": "npy",
     ".bin": "kitti",
 }
 _TABLES = ("text", "npy")  # `read` also takes `columns`
 _MULTI_SCAN = ("e57", "ptx")  # `read` also takes a scan's `number`, and there is `scan_sizes(path)`
-_FRAMED = ("las", "e57", "pcd")  # there is `read_frame(path)`
+_FRAMED = ("las", "e57", "pcd", "geotiff")  # there is `read_frame(path)`
 # Each writer is `write(cloud, temporary, path)`, and returns what the format could not hold.
 _WRITERS = {
     ".ply": "ply_writer",
@@ -55,7 +62,12 @@ _SIGNATURES = {
     (b"LASF",): "las",
     (b"ASTM-E57",): "e57",
     (b"\x93NUMPY",): "npy",
+    (b"glTF",): "glb",
+    (b"# Markups fiduci",): "slicer",
 }
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# For a copy of what cannot be written: the format that keeps its coordinate system, or its labels.
+_COPY_SUFFIXES = {".tif": ".laz", ".tiff": ".laz", ".fcsv": ".csv", ".mrk.json": ".csv", ".dat": ".csv"}
 
 READ_SUFFIXES = tuple(_READERS)
 WRITE_SUFFIXES = tuple(_WRITERS)
@@ -63,7 +75,13 @@ WRITE_SUFFIXES = tuple(_WRITERS)
 
 def is_named_as_cloud(path: PathLike) -> bool:
     """Whether the extension is one that only clouds have, unlike .txt or .csv."""
-    return Path(file_of(path)).suffix.lower() in set(_READERS) - {".txt", ".csv", ".tsv", ".npy"}
+    return suffix_of(file_of(path)) in set(_READERS) - {".txt", ".csv", ".tsv", ".dat", ".npy"}
+
+
+def copy_suffix(name: PathLike) -> str:
+    """The extension for a moved copy whose name the user does not choose."""
+    own = suffix_of(file_of(name))
+    return own if own in _WRITERS else _COPY_SUFFIXES.get(own, ".ply")
 
 
 def is_named_as_las(path: PathLike) -> bool:
@@ -84,7 +102,7 @@ def read_cloud(name: PathLike, columns: str | None = None, with_fields: bool = T
             options["number"] = number
         elif number is not None:
             raise Malformed(f"holds no numbered scans, as E57 and PTX files do. Leave out the #{number}")
-        cloud = _module(kind).read(file, with_fields, **options)
+        cloud = _call(kind, "read", file, with_fields, **options)
         if not len(cloud.points):
             raise Malformed("holds no points" + ("" if number is None else f" in scan {number}"))
         return cloud
@@ -93,20 +111,20 @@ def read_cloud(name: PathLike, columns: str | None = None, with_fields: bool = T
 def read_frame(name: PathLike) -> Frame:
     """From the header alone."""
     with _opening(file := file_of(name)) as kind:
-        return _module(kind).read_frame(file) if kind in _FRAMED else Frame()
+        return _call(kind, "read_frame", file) if kind in _FRAMED else Frame()
 
 
 def count_scans(name: PathLike) -> int:
     """In the whole file, even if `name` picks one."""
     with _opening(file := file_of(name)) as kind:
-        return len(_module(kind).scan_sizes(file)) if kind in _MULTI_SCAN else 1
+        return len(_call(kind, "scan_sizes", file)) if kind in _MULTI_SCAN else 1
 
 
 def split_scans(name: PathLike) -> list[str]:
     """`FILE#N` for each scan with points, if there are several. A faulty file stays whole, to fail in use."""
     file, number = parse_name(name)
     with contextlib.suppress(SdrsacError), _opening(file) as kind:
-        if number is None and kind in _MULTI_SCAN and len(sizes := _module(kind).scan_sizes(file)) > 1:
+        if number is None and kind in _MULTI_SCAN and len(sizes := _call(kind, "scan_sizes", file)) > 1:
             numbers = [place for place, size in enumerate(sizes, 1) if size] or [1]
             # A file that really has the name would win, but a leading zero reaches past it.
             return [f"{file}#{'0' * os.path.lexists(f'{file}#{each}')}{each}" for each in numbers]
@@ -116,7 +134,13 @@ def split_scans(name: PathLike) -> list[str]:
 def read_e57_poses(name: PathLike) -> list[np.ndarray]:
     """The pose of each scan in the file; none for other formats."""
     with _opening(file := file_of(name)) as kind:
-        return _module(kind).scan_poses(file) if kind == "e57" else []
+        return _call(kind, "scan_poses", file) if kind == "e57" else []
+
+
+def is_picture(path: PathLike) -> bool:
+    """Whether the file is a TIFF that is no elevation model."""
+    with _opening(file := os.fspath(path)) as kind:
+        return kind == "geotiff" and _call(kind, "is_picture", file)
 
 
 def check_cloud_output(path: PathLike) -> None:
@@ -171,18 +195,25 @@ def _format_of(path: PathLike) -> str:
     """A file's own signature outranks its extension."""
     if not os.path.isfile(path):
         raise Malformed("is a pipe or a device. Save the cloud to a file first")
-    with open(path, "rb") as stream:
-        start = stream.read(16)
-    if not start:
+    if not (start := first_bytes(path, 16)):
         raise Malformed("the file is empty")
     for signatures, name in _SIGNATURES.items():
         if start.startswith(signatures):
             return name
     if start.startswith(b"version https://"):
         raise Malformed("is a Git LFS pointer, not the scan itself. Run `git lfs pull`")
-    if (suffix := Path(path).suffix.lower()) not in _READERS:
+    if (suffix := suffix_of(path)) in (".tar", ".tgz"):
+        raise Malformed("is an archive of files, not one cloud. Unpack it first")
+    if suffix not in _READERS:
+        if start.startswith(_TIFF_SIGNATURES):  # too short to outrank a name: a float may have these bytes
+            return "geotiff"
         raise Malformed(f"unknown cloud format. The name should end in one of {', '.join(READ_SUFFIXES)}")
     return _READERS[suffix]
+
+
+def _call(kind: str, function: str, file: str, *arguments: Any, **options: Any) -> Any:
+    with unpacked(file) as path:
+        return getattr(_module(kind), function)(path, *arguments, **options)
 
 
 def _module(name: str) -> ModuleType:

@@ -14,7 +14,8 @@ _METRES_A_DEGREE = 111_000
 _LEAST_STRETCH = 300  # height over width: far beyond a mast or a shaft
 _ADVICE = (
     "Project the cloud first, to UTM or another system in metres, as with "
-    "`pdal translate IN OUT reprojection --filters.reprojection.out_srs=EPSG:CODE`"
+    "`pdal translate IN OUT reprojection --filters.reprojection.out_srs=EPSG:CODE`, or for a raster "
+    "`gdalwarp -t_srs EPSG:CODE -r bilinear IN OUT`"
 )
 
 

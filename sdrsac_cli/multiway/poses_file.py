@@ -18,7 +18,7 @@ from sdrsac_cli.record import SCHEMA
 from sdrsac_cli.runtime.scan_names import file_of
 
 POSE_SUFFIXES = (".json", ".aln")
-_MESHLAB_SUFFIXES = (".ply", ".obj", ".stl", ".e57", ".ptx")
+_MESHLAB_SUFFIXES = (".ply", ".obj", ".stl", ".off", ".e57", ".ptx")
 
 log = logging.getLogger(__name__)
 
@@ -46,8 +46,8 @@ def write_aln(path: Path, model: Model, numbers: list[int]) -> None:
         entries.append(f"{aln_name(name, path)}\n#\n{format_matrix(transform.tolist())}")
     if unopened:
         log.warning(
-            "%s: MeshLab may not open or place %s%s. It needs PLY, OBJ, STL, or E57 and PTX of one scan. "
-            "Give it a --merged PLY instead",
+            "%s: MeshLab may not open or place %s%s. It needs PLY, OBJ, STL, OFF, or E57 and PTX of one "
+            "scan. Give it a --merged PLY instead",
             path,
             ", ".join(unopened[:3]),
             f" and {len(unopened) - 3} more" * (len(unopened) > 3),

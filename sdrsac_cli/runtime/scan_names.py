@@ -1,4 +1,4 @@
-"""`FILE#N`: the name of one scan inside a file. Such a name goes wherever a path does."""
+"""The parts of a scan's name. `FILE#N` is one scan inside a file, and goes wherever a path does."""
 
 import os
 import re
@@ -23,7 +23,7 @@ def parse_name(name: str | os.PathLike[str]) -> ScanName:
     found = re.fullmatch(r"(.+)#([0-9]{1,9})", text, re.S)
     if not found or os.path.lexists(text):
         return ScanName(text, None)
-    if found[1].lower().endswith(MULTI_SCAN_SUFFIXES) or os.path.isfile(found[1]):
+    if suffix_of(found[1]) in MULTI_SCAN_SUFFIXES or os.path.isfile(found[1]):
         return ScanName(found[1], int(found[2]))
     return ScanName(text, None)
 
@@ -42,4 +42,19 @@ def stem_of(name: str | os.PathLike[str]) -> str:
     """`site` for `day1/site.e57`, and `site#2` for its second scan."""
     path = PurePath(name)
     number = re.search(r"#[0-9]+$", path.suffix)
-    return path.stem + (number[0] if number else "")
+    mark = number[0] if number else ""
+    return _split(path.name.removesuffix(mark))[0] + mark
+
+
+def suffix_of(file: str | os.PathLike[str]) -> str:
+    """The ending that names the format, in lower case: `.ply` for `a.PLY.gz`, and `.mrk.json` whole."""
+    return _split(PurePath(file).name)[1].lower()
+
+
+def _split(file_name: str) -> tuple[str, str]:
+    inner = PurePath(file_name)
+    if inner.suffix.lower() == ".gz":
+        inner = PurePath(inner.stem)
+    if found := re.fullmatch(r"(.+)(\.mrk\.json)", inner.name, re.I | re.S):
+        return found[1], found[2]
+    return inner.stem, inner.suffix

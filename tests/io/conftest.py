@@ -8,6 +8,7 @@ import laspy
 import lzf
 import numpy as np
 import pytest
+from brought_files import fcsv_text, glb_bytes, markups_text, off_text
 
 
 @pytest.fixture
@@ -114,6 +115,11 @@ def samples(points, pcd_bytes, las_bytes):
         "binary.stl": b"solid, yet binary".ljust(80)
         + struct.pack("<I", 4)
         + b"".join(struct.pack("<12fH", 0, 0, 0, *each.ravel(), 0) for each in corners),
+        "mesh.off": off_text(points, [[0, 1, 2], [0, 1, 2, 3]]),
+        "scene.glb": glb_bytes([[{"POSITION": points.astype("f4"), "indices": range(12)}]]),
+        "slicer.fcsv": fcsv_text(points),
+        "slicer.mrk.json": markups_text(points),
+        "bare.dat": lines("{} {} {}"),
         "array.npy": array.getvalue(),
         "kitti.bin": np.column_stack([points, np.full(12, 0.5)]).astype("<f4").tobytes(),
         "plain.las": las_bytes(points),

@@ -1,6 +1,7 @@
 """Any bytes give a result or our own error. FUZZ_ROUNDS=5000 searches for longer."""
 
 import contextlib
+import gzip
 import itertools
 import json
 import os
@@ -9,6 +10,7 @@ import re
 
 import numpy as np
 import pytest
+from brought_files import tiff_bytes
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -108,12 +110,37 @@ def test_mutated_clouds(samples, save, tmp_path):
     outputs = itertools.cycle(tmp_path / f"out{suffix}" for suffix in WRITE_SUFFIXES)
     for name, content in samples.items():
         assert use_cloud(save(name, content), tmp_path / "whole.ply"), name
+        if name == "scene.glb":  # mutated below
+            continue
         mutants = (mutated(content, random.Random(f"{name}{seed}")) for seed in range(ROUNDS))
         used = sum(use_cloud(save(name, mutant), next(outputs)) for mutant in mutants)
         assert 0 < used < ROUNDS, f"{name}: the reader takes everything or nothing"
 
 
-@pytest.mark.parametrize("name", ["ascii.ply", "polygons.ply", "mesh.obj", "ascii.stl", "binary.stl"])
+def test_mutated_rasters_scenes_and_gzip(samples, save, tmp_path, capfd):
+    heights, scene = np.arange(300, dtype="i2").reshape(15, 20), samples["scene.glb"]
+    end = 20 + int.from_bytes(scene[12:16], "little")
+
+    def described(text):  # with the right lengths, or hardly any mutant would reach trimesh
+        sizes = np.array([20 + len(text) + len(scene) - end, len(text)], "<u4").tobytes()
+        return scene[:8] + sizes + b"JSON" + text + scene[end:]
+
+    for name, content, wrapped in (
+        ("plain.tif", tiff_bytes(heights, nodata=7, properties={"scales": [0.5]}), bytes),
+        ("packed.tif", tiff_bytes(heights, compress="lzw"), bytes),
+        ("scene.glb", scene[20:end], described),
+        ("inside.ply.gz", samples["ascii.ply"], gzip.compress),
+        ("outside.ply.gz", gzip.compress(samples["ascii.ply"], mtime=0), bytes),
+    ):
+        mutants = (mutated(content, random.Random(f"{name}{seed}")) for seed in range(ROUNDS))
+        used = sum(use_cloud(save(name, wrapped(each)), tmp_path / "out.las") for each in mutants)
+        assert use_cloud(save(name, wrapped(content)), tmp_path / "out.las") and used < ROUNDS, name
+    assert not [line for line in capfd.readouterr().err.splitlines() if not line.startswith("warning: ")]
+
+
+@pytest.mark.parametrize(
+    "name", ["ascii.ply", "polygons.ply", "mesh.obj", "mesh.off", "ascii.stl", "binary.stl"]
+)
 def test_mutated_meshes_are_prepared_and_written(name, samples, save, tmp_path):
     prepared = 0
     for seed in range(ROUNDS // 3):

@@ -1,5 +1,8 @@
 """What a LAS file's numbers mean survives moving and merging. Outputs are read back with laspy."""
 
+import os
+import struct
+
 import laspy
 import numpy as np
 import pytest
@@ -8,7 +11,9 @@ from plyfile import PlyData
 from support import moved, random_pose
 from survey_files import UTM, system_of, utm_wkt, write_e57, write_las
 
+from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.clouds import read_cloud
+from sdrsac_cli.io.formats.panics import unprinted_panics
 from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.multiway.merged import write_merged
 
@@ -198,3 +203,12 @@ def test_extra_bytes_survive_a_damaged_description(points, tmp_path):
     source.write_bytes(source.read_bytes().replace(length, b"\4\0" + (191).to_bytes(2, "little"), 1))
     write_moved(source, POSE, tmp_path / "b.las")
     assert laspy.read(tmp_path / "b.las")["ExtraBytes"].tolist() == [[7, 0, 0, 0]] * 12
+
+
+def test_a_panic_of_the_decoder_is_one_line(samples, save, capfd):
+    colour, point = (struct.pack("<3H", kind, 6, 2) for kind in (8, 6))  # an item's type, size and version
+    with pytest.raises(InputError, match="a.laz: .* the LAZ decoder cannot read$"):
+        read_cloud(save("a.laz", samples["packed.laz"].replace(colour, point)))
+    with unprinted_panics():
+        os.write(2, b"from another thread")
+    assert capfd.readouterr().err == "from another thread"

@@ -16,6 +16,7 @@ from sdrsac_cli.io.fields import named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.las_records import coordinate_system, extra_descriptions, scaled, stored_no_data
 from sdrsac_cli.io.formats.packed import bytes_left
+from sdrsac_cli.io.formats.panics import is_panic, unprinted_panics
 from sdrsac_cli.io.frames import Frame
 from sdrsac_cli.io.growing import GrowingRows
 from sdrsac_cli.io.shade import Shading, gives_shade
@@ -64,9 +65,23 @@ def _opened(path: PathLike) -> Iterator[Any]:
         except (Malformed, SdrsacError, MemoryError):
             raise
         except BaseException as error:  # laspy lets built-in errors through, and a Rust panic is no Exception
-            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            if is_panic(error):
+                raise Malformed(
+                    "is damaged, or compressed in a way that the LAZ decoder cannot read"
+                ) from None
+            if not isinstance(error, Exception):
                 raise
-            raise Malformed(f"is truncated or damaged: {error!s:.200}") from None
+            raise Malformed(f"is truncated or damaged: {' '.join(str(error).split()):.200}") from None
+
+
+def _chunks(reader: Any) -> Iterator[Any]:
+    chunks = reader.chunk_iterator(_CHUNK_BYTES // reader.header.point_format.size)
+    while True:
+        with unprinted_panics() if reader.header.are_points_compressed else contextlib.nullcontext():
+            rows = next(chunks, None)
+        if rows is None:
+            return
+        yield rows
 
 
 def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
@@ -76,7 +91,7 @@ def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
     dimensions = header.point_format.dimensions[3:] if with_fields else []
     points, flags, parts = GrowingRows(), [np.empty(0, bool)], []
     shading, shaded = Shading(), list(filter(gives_shade, header.point_format.dimension_names))
-    for rows in reader.chunk_iterator(_CHUNK_BYTES // header.point_format.size):
+    for rows in _chunks(reader):
         points.append(np.column_stack([rows.X, rows.Y, rows.Z]) * header.scales + header.offsets)
         flags.append(np.array(rows.withheld, bool))
         shading.add({name: rows.array[name] for name in shaded}, len(rows))

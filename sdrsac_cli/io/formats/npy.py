@@ -1,5 +1,6 @@
 """NumPy arrays. Pickles are never loaded."""
 
+import os
 import sys
 
 import numpy as np
@@ -13,7 +14,7 @@ from sdrsac_cli.io.text.columns import chosen_columns, in_space, unnamed_columns
 def load_array(path: PathLike) -> np.ndarray:
     """Mapped, not read, so that a header's claim is checked against the file's size at no cost."""
     try:
-        return np.asarray(np.lib.format.open_memmap(path, mode="r"))
+        return np.asarray(np.lib.format.open_memmap(os.fspath(path), mode="r"))
     except OSError:
         raise
     except Exception as error:  # the header is Python source, which can fail to parse in many ways

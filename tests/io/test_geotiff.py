@@ -1,0 +1,127 @@
+"""Elevation models: where their cells lie, which have a height, and what is refused."""
+
+import struct
+
+import numpy as np
+import pytest
+from brought_files import GRID, tiff_bytes
+from rasterio import Affine
+from support import call_sdrsac
+from survey_files import system_of
+
+from sdrsac_cli.errors import InputError
+from sdrsac_cli.io.clouds import read_cloud, read_points
+from sdrsac_cli.io.formats import geotiff
+from sdrsac_cli.io.moving import write_moved
+from sdrsac_cli.scans import read_scan
+
+pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+
+HEIGHTS = np.array([[10, 11, 12], [13, 14, 15]], "f4")
+CENTRES = [[500_001 + 2 * c, 5_399_999 - 2 * r, HEIGHTS[r, c]] for r, c in np.ndindex(2, 3)]
+
+
+def with_first(value, kind="f4"):
+    cells = HEIGHTS.astype(kind)
+    cells[0, 0] = value
+    return cells
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"compress": "deflate", "predictor": 3, "tiled": True}, {"bigtiff": "yes", "endianness": "big"}],
+)
+def test_each_cell_is_a_point_at_its_centre(options, save, monkeypatch, warned):
+    monkeypatch.setattr(geotiff, "_CHUNK_CELLS", 3)
+    for name in ("a.tif", "zip:!a b.TIFF", "no_extension"):
+        assert read_points(save(name, tiff_bytes(HEIGHTS, **options))).tolist() == CENTRES
+    assert not warned()
+
+
+def test_the_tie_point_of_a_pixel_is_point_file_is_the_first_cell(save, monkeypatch):
+    monkeypatch.setenv("GTIFF_POINT_GEO_IGNORE", "TRUE")
+    area, point = (struct.pack("<4H", 1025, 0, 1, kind) for kind in (1, 2))
+    path = save("a.tif", tiff_bytes(HEIGHTS).replace(area, point))
+    assert (read_points(path) - CENTRES).tolist() == [[-1, 1, 0]] * 6
+
+
+def test_a_turned_grid_and_a_world_file(save):
+    turned = tiff_bytes(HEIGHTS, Affine(3, 4, 100, 4, -3, 200))
+    assert read_points(save("a.tif", turned))[[0, 5]].tolist() == [[103.5, 200.5, 10], [113.5, 205.5, 15]]
+    save("b.tfw", "2\n0\n0\n-2\n500001\n5399999\n")
+    assert read_points(save("b.tif", tiff_bytes(HEIGHTS, None, None))).tolist() == CENTRES
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "is_declared"),
+    [
+        (with_first(-9999), {"nodata": -9999}, True),
+        (with_first(0, "u2"), {"nodata": 0}, True),
+        (with_first(-3.4028235e38), {"nodata": -3.4028234663852886e38}, True),
+        (with_first(np.nan), {}, True),
+        (HEIGHTS, {"mask": HEIGHTS > 10}, True),
+        (with_first(-32768, "i2"), {}, False),
+        (with_first(-3.4e38), {"nodata": -9999}, False),
+    ],
+)
+def test_cells_without_data_are_no_points(cells, options, is_declared, save, warned):
+    assert read_points(save("a.tif", tiff_bytes(cells, **options))).tolist() == CENTRES[1:]
+    assert ("left out 1 cells" in warned()) != is_declared
+
+
+def test_scale_and_offset_come_after_no_data(save):
+    content = tiff_bytes(with_first(7, "i2"), nodata=7, properties={"scales": [0.25], "offsets": [100]})
+    assert read_points(save("a.tif", content))[:, 2].tolist() == [102.75, 103, 103.25, 103.5, 103.75]
+    tag = struct.pack("<HH", 42112, 2)  # GDAL's metadata, which holds them
+    at = content.rindex(tag) + 8
+    with pytest.raises(InputError, match="its tag GDALMetadata cannot be read"):
+        read_cloud(save("b.tif", content[:at] + struct.pack("<I", 1 << 20) + content[at + 4 :]))
+
+
+def test_doubtful_heights_are_warned_of(save, warned):
+    content = tiff_bytes(np.array([HEIGHTS, HEIGHTS * 0]), properties={"units": ["ft", "ft"]})
+    assert read_points(save("a.tif", content)).tolist() == CENTRES
+    assert "has 2 bands" in warned() and "heights are in ft but its x and y in metre" in warned()
+
+
+def test_a_saved_las_gets_the_targets_coordinate_system(save, tmp_path):
+    source = save("a.tif", tiff_bytes(HEIGHTS, crs="EPSG:25833"))
+    target = save("b.tif", tiff_bytes(HEIGHTS, crs="EPSG:25832+7837"))
+    write_moved(source, np.eye(4), tmp_path / "own.las")
+    write_moved(source, np.eye(4), tmp_path / "moved.laz", target=target)
+    assert system_of(tmp_path / "own.las").startswith('PROJCS["ETRS89 / UTM zone 33N"')
+    assert all(part in system_of(tmp_path / "moved.laz") for part in ("UTM zone 32N", "DHHN2016"))
+    np.testing.assert_allclose(read_points(tmp_path / "moved.laz"), CENTRES, 0, 1e-6)
+
+
+def test_degrees_are_refused_for_registration_only(save):
+    path = save("a.tif", tiff_bytes(HEIGHTS, Affine(0.1, 0, 9, 0, -0.1, 48), "EPSG:4326"))
+    with pytest.raises(InputError, match=r"are degrees \(WGS 84\).*gdalwarp"):
+        read_scan(path)
+    result = call_sdrsac("info", path)
+    assert result.returncode == 0 and "degrees" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("cells", "transform", "cut", "cause"),
+    [
+        (np.ones((3, 2, 3), "u1"), GRID, None, "is a picture"),
+        (np.ones((4, 2, 3), "u2"), GRID, None, "is a picture"),
+        (np.ones((2, 3), "u1"), GRID, None, "such as a hillshade"),
+        (HEIGHTS, None, None, "has no cell size"),
+        (HEIGHTS * np.nan, GRID, None, "holds no points"),
+        (np.ones((99, 99), "f4"), GRID, -9000, "is truncated, damaged"),
+    ],
+)
+def test_what_is_no_elevation_model(cells, transform, cut, cause, save, capfd):
+    with pytest.raises(InputError, match=f"a.tif: .*{cause}"):
+        read_cloud(save("a.tif", tiff_bytes(cells, transform)[:cut]))
+    assert not capfd.readouterr().err
+
+
+def test_a_virtual_raster_under_this_name_is_not_followed(save):
+    other = save("other.tif", tiff_bytes(HEIGHTS))
+    band = f"<SimpleSource><SourceFilename>{other}</SourceFilename></SimpleSource>"
+    text = f'<VRTDataset rasterXSize="3" rasterYSize="2"><VRTRasterBand>{band}</VRTRasterBand></VRTDataset>'
+    with pytest.raises(InputError, match="not GeoTIFF"):
+        read_cloud(save("a.tif", text))
