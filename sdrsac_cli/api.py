@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -20,6 +20,11 @@ def register(
     matches: str | os.PathLike[str] | ArrayLike | None = None,
     init: str | os.PathLike[str] | ArrayLike | None = None,
     columns: str | None = None,
+    source_columns: str | None = None,
+    target_columns: str | None = None,
+    keep: str | Iterable[str] | None = None,
+    source_keep: str | Iterable[str] | None = None,
+    target_keep: str | Iterable[str] | None = None,
     threads: int | None = None,
     **settings: Any,
 ) -> Record:
@@ -30,11 +35,19 @@ def register(
     and `init` a 4×4 pose to refine in place of a search; each may also be a file. With `scale=True`
     one uniform scale is found too.
 
+    `columns` names the coordinates of text clouds, as "3,2,4" or "PNEZD". Only the points that meet every
+    condition in `keep`, such as "classification=2,6" or "z=:40", decide the pose. Both have a form for
+    one side.
+
     Raises InputError for an unusable input and ConfigError for a wrong setting. A pair that does
     not align raises nothing: check the record's "status".
     """
     from sdrsac_cli.config_loading import load_settings
+    from sdrsac_cli.io.selection import select
     from sdrsac_cli.pipeline import register_pair
 
     chosen = load_settings(config, **settings)
-    return register_pair(source, target, chosen, matches=matches, init=init, columns=columns, threads=threads)
+    selections = select(columns, source_columns, target_columns, keep, source_keep, target_keep)
+    return register_pair(
+        source, target, chosen, matches=matches, init=init, selections=selections, threads=threads
+    )

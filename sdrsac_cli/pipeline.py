@@ -11,6 +11,7 @@ from sdrsac_cli.analysis.quality import assess
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of, scaling
+from sdrsac_cli.io.selection import EVERYTHING, Selections
 from sdrsac_cli.record import SCHEMA, STAGES, Candidate, Record, pair_name
 from sdrsac_cli.registration.job import Finding, Job
 from sdrsac_cli.registration.register import register
@@ -26,25 +27,26 @@ def register_pair(
     target: Any,
     settings: Settings,
     *,
-    columns: str | None = None,
+    selections: Selections = EVERYTHING,
     threads: int | None = None,
     **options: Any,
 ) -> Record:
     """Load and register two clouds, each a path or an array. `options` are those of `register_scans`."""
-    (first, second), read, prepare = load_pair(source, target, columns, threads)
+    (first, second), read, prepare = load_pair(source, target, selections, threads)
     return register_scans(
         first, second, settings, threads=threads, read_seconds=read, prepare_seconds=prepare, **options
     )
 
 
 def load_pair(
-    source: Any, target: Any, columns: str | None, threads: int | None
+    source: Any, target: Any, selections: Selections, threads: int | None
 ) -> tuple[list[Scan], float, float]:
     """Both scans, loaded side by side, and the elapsed time split into reading and preparing."""
     start = time.perf_counter()
     with Team(threads) as team:  # reading comes first, so that a bad file does not wait for the compiler
         clouds = team.map(
-            lambda job: read_scan(*job), [(source, columns, "source"), (target, columns, "target")]
+            lambda job: read_scan(*job),
+            [(source, selections[0], "source"), (target, selections[1], "target")],
         )
         read = time.perf_counter()
         scans = team.map(prepare_scan, clouds)
@@ -73,26 +75,26 @@ def register_scans(
         if matches is not None:
             from sdrsac_cli.io.sidecars.matches import read_matches
 
-            matches = read_matches(matches, source.rows, target.rows)
+            matches = read_matches(matches, source.rows, target.rows, (source.labels, target.labels))
         if init is not None:
             from sdrsac_cli.io.sidecars.matrix import as_rigid, read_matrix
 
             is_path = isinstance(init, str | os.PathLike)
             init = read_matrix(init, settings.scale) if is_path else as_rigid(init, "init", settings.scale)
     with Team(threads) as team:
-        job = Job(source.prepared, target.prepared, settings, solver, team, timer, matches, init)
+        job = Job(source.deciding, target.deciding, settings, solver, team, timer, matches, init)
         job, result, factor = _register(job)
         transform, epsilon = result.transform, result.settings.epsilon
         assert epsilon
+        if transform is not None and factor != 1:
+            transform = transform @ scaling(factor)
         with timer.stage("score"):
             consensus, rmse = (
                 (0, None)
                 if transform is None
-                else count_consensus(job.source, job.target, transform, epsilon, team)
+                else count_consensus(source.prepared, target.prepared, transform, epsilon, team)
             )
             quality = assess(job, result)
-    if transform is not None and factor != 1:
-        transform = transform @ scaling(factor)
     timer.seconds["read"] += read_seconds
     timer.seconds["prepare"] += prepare_seconds
     timer.seconds["total"] = time.perf_counter() - start + read_seconds + prepare_seconds

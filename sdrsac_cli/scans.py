@@ -12,6 +12,9 @@ from sdrsac_cli.errors import InputError
 from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.clouds import read_cloud
+from sdrsac_cli.io.files import Malformed
+from sdrsac_cli.io.keep import kept_rows, needs_fields
+from sdrsac_cli.io.selection import EVERYTHING, Selection
 from sdrsac_cli.io.suspicions import degrees_fault, warn_of_piled_scans
 from sdrsac_cli.io.text.columns import in_space
 from sdrsac_cli.registration.preprocess.scan import PreparedScan, prepare
@@ -28,6 +31,20 @@ class Scan:
     prepared: PreparedScan
     read_seconds: float
     prepare_seconds: float
+    selection: Selection = EVERYTHING[0]
+    columns_note: str = ""  # which columns were taken, unless simply x, y and z
+    kept: PreparedScan | None = None  # the points that meet `selection.keep`, unless all do
+
+    @property
+    def deciding(self) -> PreparedScan:
+        """What the pose is found from. Counts, saved clouds and reports are of `prepared`."""
+        return self.kept or self.prepared
+
+    def labels(self) -> np.ndarray | None:
+        """One for each row as stored. The file is read again for them."""
+        from sdrsac_cli.io.sidecars.paired_points import read_labels
+
+        return read_labels(self.name, self.selection.columns) if self.name else None
 
     @property
     def dropped(self) -> int:
@@ -50,7 +67,7 @@ class Scan:
 
     @property
     def nbytes(self) -> int:
-        return self.prepared.nbytes + (0 if self.usable is None else self.usable.nbytes)
+        return sum(part.nbytes for part in (self.prepared, self.kept, self.usable) if part is not None)
 
 
 class Unprepared(NamedTuple):
@@ -60,22 +77,26 @@ class Unprepared(NamedTuple):
     points: np.ndarray  # the usable rows, in an array that `prepare_scan` takes over
     seconds: float
     polygons: np.ndarray | None = None  # of rows as stored
+    selection: Selection = EVERYTHING[0]
+    columns_note: str = ""
+    is_kept: np.ndarray | None = None  # a mask of `points`; None if all are
 
     @property
     def rows(self) -> np.ndarray:
         return _with_gaps(self.points, self.usable)
 
 
-def load_scan(cloud: Any, columns: str | None = None) -> Scan:
-    return prepare_scan(read_scan(cloud, columns))
+def load_scan(cloud: Any, selection: Selection = EVERYTHING[0]) -> Scan:
+    return prepare_scan(read_scan(cloud, selection))
 
 
-def read_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Unprepared:
+def read_scan(cloud: Any, selection: Selection = EVERYTHING[0], role: str = "cloud") -> Unprepared:
     """`cloud` is a path or an N×3 array, which messages call by its `role`."""
     start = time.perf_counter()
     name = os.fspath(cloud) if isinstance(cloud, str | os.PathLike) else None
     label = f"the {role} array" if name is None else name
-    stored = Cloud(_as_rows(cloud, label)) if name is None else read_cloud(name, columns, with_fields=False)
+    columns, keep = selection
+    stored = Cloud(_as_rows(cloud, label)) if name is None else read_cloud(name, columns, needs_fields(keep))
     if fault := degrees_fault(stored):
         raise InputError(f"{label}: {fault}")
     warn_of_piled_scans(stored, label)
@@ -84,6 +105,10 @@ def read_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Un
     if stored.withheld is not None and withheld:
         usable &= ~stored.withheld
         log.warning("%s: %d of %d points are withheld, and take no part", label, withheld, total)
+    try:
+        is_kept = kept_rows(stored, keep)[usable] if keep else None
+    except Malformed as error:
+        raise InputError(f"{label}: {error}") from None
     points = _close_gaps(np.require(stored.points, requirements=["C", "W"]), usable)
     if dropped := total - len(points) - withheld:
         log.warning("%s: dropped %d of %d rows that are NaN or infinite", label, dropped, total)
@@ -94,21 +119,36 @@ def read_scan(cloud: Any, columns: str | None = None, role: str = "cloud") -> Un
         points,
         time.perf_counter() - start,
         stored.polygons,
+        selection,
+        str(stored.taken) if stored.taken and (columns or not stored.taken.is_plain) else "",
+        None if is_kept is None or is_kept.all() else is_kept,
     )
 
 
 def prepare_scan(read: Unprepared) -> Scan:
     start = time.perf_counter()
-    try:
-        if read.polygons is None:
-            prepared = prepare(read.points, overwrite=True)
-        else:
-            from sdrsac_cli.registration.preprocess.faces import prepare_mesh
+    kept = None
+    if read.is_kept is not None:  # first, because preparing reorders the points
+        usable = np.ones(len(read.points), dtype=bool) if read.usable is None else read.usable.copy()
+        usable[usable] = read.is_kept
+        conditions, count = " and ".join(map(str, read.selection.keep)), np.count_nonzero(read.is_kept)
+        label = f"{read.label}, where {conditions} keeps {count:,} of {len(read.points):,} points"
+        kept = _prepared(read._replace(label=label, usable=usable, points=read.points[read.is_kept]))
+    prepared, seconds = _prepared(read), time.perf_counter() - start
+    return Scan(
+        read.name, read.usable, prepared, read.seconds, seconds, read.selection, read.columns_note, kept
+    )
 
-            prepared = prepare_mesh(read.rows, read.polygons, read.label)
+
+def _prepared(read: Unprepared) -> PreparedScan:
+    try:
+        if read.polygons is None or not len(read.points):
+            return prepare(read.points, overwrite=True)
+        from sdrsac_cli.registration.preprocess.faces import prepare_mesh
+
+        return prepare_mesh(read.rows, read.polygons, read.label)
     except InputError as error:
         raise InputError(f"{read.label}: {error}") from None
-    return Scan(read.name, read.usable, prepared, read.seconds, time.perf_counter() - start)
 
 
 def _close_gaps(rows: np.ndarray, usable: np.ndarray) -> np.ndarray:

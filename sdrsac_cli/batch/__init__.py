@@ -5,7 +5,7 @@ A command opens one `Session`, and runs any number of pair lists through it:
     options = RunOptions(jobs=jobs, resume=resume, overwrite=overwrite, timeout=timeout, scheduler=scheduler)
     with (
         watch(quiet) as display,  # cli/batch_progress.py; the flags are in cli/batch_options.py
-        Session(settings, options, columns=columns, output=output, inputs=paths, observers=[display]) as s,
+        Session(settings, options, selections=chosen, output=output, inputs=paths, observers=[display]) as s,
     ):
         records = s.run([Pair("3_to_0", "d.ply", "a.ply", Path("d.ply"), Path("a.ply"))])
         records = s.run(pairs_chosen_from(records))  # same workers, caches and journal

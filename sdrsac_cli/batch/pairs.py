@@ -29,16 +29,19 @@ class Pair:
     matches_path: Path | None = None
     aligned_path: Path | None = None  # where the moved source goes, if the pair aligns
     deviation: bool = False  # whether that cloud gains the field
+    init: Path | str | None = None  # a matrix's file, or its numbers
 
     @property
     def inputs(self) -> list[Path]:
-        return [path for path in (self.source_path, self.target_path, self.matches_path) if path]
+        named = self.source_path, self.target_path, self.matches_path, self.init
+        return [path for path in named if isinstance(path, Path)]
 
     def absolute(self) -> "Pair":
         """For a worker, whose current folder may be another."""
         matches, aligned = (path and path.absolute() for path in (self.matches_path, self.aligned_path))
         scans = self.source_path.absolute(), self.target_path.absolute()
-        return Pair(self.id, self.source, self.target, *scans, matches, aligned, self.deviation)
+        init = self.init.absolute() if isinstance(self.init, Path) else self.init
+        return Pair(self.id, self.source, self.target, *scans, matches, aligned, self.deviation, init)
 
 
 def listed_pairs(path: str, split: bool = False) -> list[Pair]:
@@ -51,8 +54,8 @@ def listed_pairs(path: str, split: bool = False) -> list[Pair]:
     derived = _unique((f"{labels[r.source]}_to_{labels[r.target]}" for r in rows if not r.id), taken=lines)
     ids = iter(derived)
     return [
-        Pair(row.id or next(ids), row.source, row.target, row.source_path, row.target_path, row.matches_path)
-        for row in rows
+        Pair(r.id or next(ids), r.source, r.target, r.source_path, r.target_path, r.matches_path, init=r.init)
+        for r in rows
     ]
 
 

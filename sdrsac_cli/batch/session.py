@@ -19,6 +19,7 @@ from sdrsac_cli.batch.tasks import Backend, Job, Notice, Outcome, Task
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError, OutputError
 from sdrsac_cli.io.files import PathLike
+from sdrsac_cli.io.selection import EVERYTHING, Selections
 from sdrsac_cli.record import Record
 
 log = logging.getLogger(__name__)
@@ -59,7 +60,7 @@ class Session:
         settings: Settings,
         options: RunOptions,
         *,
-        columns: str | None = None,
+        selections: Selections = EVERYTHING,
         output: Path | None = None,
         inputs: Iterable[PathLike | None] = (),
         observers: Iterable[Observer] = (),
@@ -68,7 +69,7 @@ class Session:
         if options.resume and output is None:
             raise ConfigError("--resume needs -o FILE, the output of the run to go on from")
         self._job = Job(
-            settings.model_dump(), columns, options.timeout, log.getEffectiveLevel(), bool(output)
+            settings.model_dump(), selections, options.timeout, log.getEffectiveLevel(), bool(output)
         )
         self._digest = self._job.digest()
         self._output, self._observers = output, list(observers)
@@ -119,7 +120,7 @@ class Session:
         for observer in self._observers:
             observer.began(len(pairs), Records(self.journal, list(places.values())))
         for index, outcome in self._dispatch(pairs, waiting, lack_clouds, keep_scans):
-            places[index] = self.journal.add(self._digest, outcome)
+            places[index] = self.journal.add(self._digest_for(pairs[index]), outcome)
             for observer in self._observers:
                 observer.finished(outcome.record)
         return Records(self.journal, [places[index] for index in range(len(pairs))])
@@ -139,8 +140,14 @@ class Session:
         for cause in causes:
             log.warning("%s, so they run again. Their old records stay in %s", cause, journal.path)
 
+    def _digest_for(self, pair: Pair) -> str:
+        """A start that the list spells out is in no file, so no fingerprint covers it."""
+        if pair.init is None:
+            return self._digest
+        return f"{self._digest} init {pair.init if isinstance(pair.init, str) else 'file'}"
+
     def _reusable(self, pair: Pair) -> tuple[int, Outcome] | None:
-        if not (found := self.journal.find(self._digest, pair.id)):
+        if not (found := self.journal.find(self._digest_for(pair), pair.id)):
             return None
         place, outcome = found
         if len(outcome.inputs) != len(pair.inputs) or not all(map(is_unchanged, pair.inputs, outcome.inputs)):
@@ -148,7 +155,7 @@ class Session:
         record = outcome.record
         if (record["source"], record["target"]) != (pair.source, pair.target):  # the same files, renamed
             record["source"], record["target"] = pair.source, pair.target
-            place = self.journal.add(self._digest, outcome)
+            place = self.journal.add(self._digest_for(pair), outcome)
         return place, outcome
 
     def _dispatch(

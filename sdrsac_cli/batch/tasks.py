@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 from sdrsac_cli.batch.fingerprints import Fingerprint
 from sdrsac_cli.batch.pairs import Pair
+from sdrsac_cli.io.selection import Selections
 from sdrsac_cli.record import Record, error_record
 from sdrsac_cli.runtime.version import code_version
 
@@ -20,7 +21,7 @@ class Job:
     """What all pairs of a session share."""
 
     settings: dict[str, Any]
-    columns: str | None
+    selections: Selections
     timeout: float | None
     log_level: int
     is_resumable: bool  # else nobody needs fingerprints
@@ -29,7 +30,7 @@ class Job:
     def digest(self) -> str:
         """Covers all that can change a result, apart from the files."""
         settings = {key: value for key, value in self.settings.items() if value or key not in LATER_SETTINGS}
-        text = json.dumps([self.version, settings, self.columns], sort_keys=True)
+        text = json.dumps([self.version, settings, self.selections], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

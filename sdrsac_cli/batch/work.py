@@ -12,6 +12,8 @@ from sdrsac_cli.batch.tasks import Outcome, Task
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import InputError, SdrsacError
 from sdrsac_cli.io.moving import write_moved
+from sdrsac_cli.io.selection import Selection, Selections
+from sdrsac_cli.io.sidecars.matrix import parse_matrix
 from sdrsac_cli.pipeline import load_pair, register_scans
 from sdrsac_cli.record import Record
 from sdrsac_cli.runtime.threads import Team
@@ -21,49 +23,52 @@ log = logging.getLogger(__name__)
 
 CACHE_BYTES = 512 << 20
 
+Key = tuple[Path, Selection]
+
 
 class ScanCache:
     """The scans used last, up to a size. Those of the pair in hand stay, however large they are."""
 
     def __init__(self, limit: int = CACHE_BYTES) -> None:
         self._limit = limit
-        self._scans: dict[Path, tuple[str | None, Scan]] = {}  # the least recently used first
+        self._scans: dict[Key, tuple[str | None, Scan]] = {}  # the least recently used first
 
     def paths(self) -> list[Path]:
-        return list(self._scans)
+        return list(dict.fromkeys(path for path, _ in self._scans))
 
     def forget(self, paths: Iterable[Path]) -> None:
-        for path in paths:
-            self._scans.pop(path, None)
+        spent = set(paths)
+        self._scans = {key: held for key, held in self._scans.items() if key[0] not in spent}
 
     def pair(
-        self, source: Path, target: Path, columns: str | None, threads: int
+        self, source: Path, target: Path, selections: Selections, threads: int
     ) -> tuple[tuple[Scan, Scan], float, float]:
         """Both scans, and the seconds spent now on reading and on preparing them."""
-        stamps = {path: stamp_of(path) for path in (source, target)}
-        for path, stamp in stamps.items():
-            if (held := self._scans.pop(path, None)) and held[0] == stamp:
-                self._scans[path] = held
-        missing = [path for path in stamps if path not in self._scans]
+        keys = (source, selections[0]), (target, selections[1])
+        stamps = {key: stamp_of(key[0]) for key in keys}
+        for key, stamp in stamps.items():
+            if (held := self._scans.pop(key, None)) and held[0] == stamp:
+                self._scans[key] = held
+        missing = [key for key in stamps if key not in self._scans]
         self._make_room(keep=stamps)
         read = prepare = 0.0
         if missing:
-            log.debug("reading %s", " and ".join(map(str, missing)))
+            log.debug("reading %s", " and ".join(str(path) for path, _ in missing))
         if len(missing) == 2 and threads > 1:
-            scans, read, prepare = load_pair(source, target, columns, threads)
-            self._scans |= {path: (stamps[path], scan) for path, scan in zip(missing, scans, strict=True)}
+            scans, read, prepare = load_pair(source, target, selections, threads)
+            self._scans |= {key: (stamps[key], scan) for key, scan in zip(missing, scans, strict=True)}
         else:
-            for path in missing:
-                scan = load_scan(path, columns)
-                self._scans[path] = stamps[path], scan
+            for key in missing:
+                scan = load_scan(*key)
+                self._scans[key] = stamps[key], scan
                 read, prepare = read + scan.read_seconds, prepare + scan.prepare_seconds
-        return (self._scans[source][1], self._scans[target][1]), read, prepare
+        return (self._scans[keys[0]][1], self._scans[keys[1]][1]), read, prepare
 
-    def _make_room(self, keep: Collection[Path]) -> None:
+    def _make_room(self, keep: Collection[Key]) -> None:
         size = sum(scan.nbytes for _, scan in self._scans.values())
-        for path in [path for path in self._scans if path not in keep]:
+        for key in [key for key in self._scans if key not in keep]:
             if size > self._limit:
-                size -= self._scans.pop(path)[1].nbytes
+                size -= self._scans.pop(key)[1].nbytes
 
 
 def perform(task: Task, cache: ScanCache) -> Outcome:
@@ -98,24 +103,29 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
 
 
 def _save_cloud(task: Task, path: Path, record: Record, cache: ScanCache) -> None:
-    pair, columns, deviation = task.pair, task.job.columns, None
+    pair, selections, deviation = task.pair, task.job.selections, None
     with Team(task.threads) as team:
         if pair.deviation:
-            source, target = cache.pair(pair.source_path, pair.target_path, columns, task.threads)[0]
+            source, target = cache.pair(pair.source_path, pair.target_path, selections, task.threads)[0]
             deviation = Deviation(source.prepared, target.prepared, record, team)
-        write_moved(
-            pair.source_path, np.array(record["transform"]), path, columns, pair.target_path, deviation
-        )
+        transform = np.array(record["transform"])
+        write_moved(pair.source_path, transform, path, selections[0].columns, pair.target_path, deviation)
 
 
 def _register(task: Task, cache: ScanCache) -> Outcome:
     pair, job = task.pair, task.job
-    scans, read, prepare = cache.pair(pair.source_path, pair.target_path, job.columns, task.threads)
+    settings = Settings(**job.settings)
+    init = parse_matrix(pair.init, "init", settings.scale) if isinstance(pair.init, str) else pair.init
+    scans, read, prepare = cache.pair(pair.source_path, pair.target_path, job.selections, task.threads)
+    for scan in scans:
+        if scan.columns_note:  # without the file's name, so that it is said once for all that are alike
+            log.info("columns: %s", scan.columns_note)
     record = register_scans(
         *scans,
-        Settings(**job.settings),
+        settings,
         pair_id=pair.id,
         matches=pair.matches_path,
+        init=init,
         threads=task.threads,
         read_seconds=read,
         prepare_seconds=prepare,

@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from sdrsac_cli import __version__
+from sdrsac_cli.cli.help_panels import PANELLED, PanelledCommand
 from sdrsac_cli.cli.terminal import say
 from sdrsac_cli.errors import SdrsacError
 
@@ -38,7 +39,7 @@ def _root(
 
 def _make_app(commands: Sequence[str]) -> typer.Typer:
     made = typer.Typer(
-        add_completion=False,
+        add_completion=len(commands) > 1,  # a run that names its command is spared the imports
         no_args_is_help=True,
         rich_markup_mode=None,  # Rich's help takes longer to import than all the rest of `--help`
         pretty_exceptions_enable=False,
@@ -46,7 +47,8 @@ def _make_app(commands: Sequence[str]) -> typer.Typer:
     )
     made.callback()(_root)
     for command in commands:
-        made.command()(getattr(importlib.import_module(f"sdrsac_cli.cli.{command}"), command))
+        function = getattr(importlib.import_module(f"sdrsac_cli.cli.{command}"), command)
+        made.command(cls=PanelledCommand if command in PANELLED else None)(function)
     return made
 
 

@@ -13,7 +13,10 @@ log = logging.getLogger(__name__)
 
 
 def apply(
-    matrix: Annotated[str, typer.Argument(metavar="MATRIX", help="A .txt matrix or a .json record.")],
+    matrix: Annotated[
+        str,
+        typer.Argument(metavar="MATRIX", help="A matrix, a record, or RECORD.json#N for its candidate N."),
+    ],
     source: Annotated[str, typer.Argument(metavar="SRC", help="The cloud to move.")],
     out: Annotated[str, typer.Argument(metavar="OUT", help="PLY, PCD, LAS, LAZ, OBJ, STL or text.")],
     inverse: Annotated[bool, typer.Option("--inverse", help="Undo the matrix: target onto source.")] = False,

@@ -13,7 +13,18 @@ import typer
 
 from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Split, Timeout
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
-from sdrsac_cli.cli.options import Columns, Deviation, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.options import (
+    Columns,
+    Deviation,
+    Keep,
+    Quiet,
+    SourceColumns,
+    SourceKeep,
+    TargetColumns,
+    TargetKeep,
+    Verbose,
+    with_settings,
+)
 from sdrsac_cli.cli.terminal import say, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import Record, exit_status
@@ -65,6 +76,11 @@ def batch(
         Path | None, typer.Option(metavar="FILE.html", help="Write a page with a view of each pair.")
     ] = None,
     columns: Columns = None,
+    source_columns: SourceColumns = None,
+    target_columns: TargetColumns = None,
+    keep: Keep = None,
+    source_keep: SourceKeep = None,
+    target_keep: TargetKeep = None,
     quiet: Quiet = False,
     verbose: Verbose = False,
 ) -> None:
@@ -74,10 +90,12 @@ def batch(
     """
     from sdrsac_cli.batch import RunOptions, Session
     from sdrsac_cli.cli.batch_outputs import Outputs
+    from sdrsac_cli.io.selection import select
 
     start_logging(quiet, verbose)
     if deviation and not aligned_dir:
         raise ConfigError("--deviation needs --aligned-dir DIR, for the clouds that gain the field")
+    selections = select(columns, source_columns, target_columns, keep, source_keep, target_keep)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
     outputs = Outputs(output, aligned_dir, report, _read_pairs(given, pairing, target, split), deviation)
     outputs.check(given, config_file, may_replace=resume or overwrite)
@@ -86,14 +104,14 @@ def batch(
         Session(
             settings,
             options,
-            columns=columns,
+            selections=selections,
             output=output,
             observers=[*outputs.observers, display],
             is_live=True,
         ) as session,
     ):
         records = session.run_last(outputs.pairs)
-        outputs.complete(records, session.journal, columns)
+        outputs.complete(records, session.journal, selections)
         lines = summary(display, records)
     if not quiet:
         say("\n".join(lines))

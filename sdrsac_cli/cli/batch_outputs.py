@@ -15,6 +15,7 @@ from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import console
 from sdrsac_cli.errors import ConfigError, OutputError
 from sdrsac_cli.io.safe import check_outputs, check_suffix
+from sdrsac_cli.io.selection import Selections
 from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
 
@@ -65,7 +66,7 @@ class Outputs:
         if not may_replace and (taken := next(filter(os.path.exists, clouds), None)):
             raise results_exist(taken)
 
-    def complete(self, records: Sequence[Record], journal: Journal, columns: str | None) -> None:
+    def complete(self, records: Sequence[Record], journal: Journal, selections: Selections) -> None:
         if self._file:
             self._file.complete(records)
         if dropped := len(journal.ids - {pair.id for pair in self.pairs}):
@@ -81,6 +82,7 @@ class Outputs:
             from sdrsac_cli.report.batch import write_batch_report
 
             files = {pair.id: (pair.source_path, pair.target_path) for pair in self.pairs}
+            columns = {pair[side]: selections[side].columns for side in (0, 1) for pair in files.values()}
             write_batch_report(self._report, records, lambda record: files[record["id"]], columns)
 
     def _remove_stale_clouds(self, records: Sequence[Record]) -> None:

@@ -42,6 +42,8 @@ def info(
         "spacing": "none" if summary["spacing"] is None else f"{summary['spacing']:.4g}",
         "fields": ", ".join(summary["fields"]),
     }
+    if cloud.taken and (columns or not cloud.taken.is_plain):
+        rows["columns"] = str(cloud.taken)
     if summary["faces"]:
         rows["faces"] = f"{summary['faces']:,}"
     for label, text in rows.items():

@@ -12,7 +12,7 @@ import typer
 
 from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Split, Timeout
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
-from sdrsac_cli.cli.options import Columns, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.options import Columns, Keep, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
 from sdrsac_cli.errors import ConfigError
 
@@ -51,6 +51,7 @@ def merge(
         Path | None, typer.Option(metavar="FILE.html", help="Write a page with the model and its links.")
     ] = None,
     columns: Columns = None,
+    keep: Keep = None,
     quiet: Quiet = False,
     verbose: Verbose = False,
 ) -> None:
@@ -60,6 +61,7 @@ def merge(
     """
     from sdrsac_cli.batch import RunOptions, Session, named_pairs
     from sdrsac_cli.cli.merge_outputs import Outputs
+    from sdrsac_cli.io.selection import select
     from sdrsac_cli.multiway.model import merge_scans
     from sdrsac_cli.multiway.reading import find_scans, read_thinned
 
@@ -69,6 +71,7 @@ def merge(
             "merge keeps the scans' size, so it takes no --scale. Bring each scan to one scale first, "
             "with `sdrsac register --scale --aligned`"
         )
+    selections = select(columns, keep=keep)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
     outputs = Outputs(output or [], merged, report, component)
     paths = find_scans(given, merged, split)
@@ -76,11 +79,11 @@ def merge(
     with (
         watch(quiet) as display,
         Session(
-            settings, options, columns=columns, output=outputs.journalled, observers=[display]
+            settings, options, selections=selections, output=outputs.journalled, observers=[display]
         ) as session,
     ):
         log.info("reading %d scans", len(paths))
-        thinned = read_thinned(paths, columns, jobs)
+        thinned = read_thinned(paths, selections[0], jobs)
         model = merge_scans(paths, thinned, lambda pairs: session.run(named_pairs(paths, pairs)), settings)
         outputs.write(model, columns)
     if not quiet:

@@ -14,7 +14,24 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress, wa
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show each step on standard error.")]
 Columns = Annotated[
     str | None,
-    typer.Option(metavar="X,Y[,Z]", help="Coordinate columns of text clouds: names, or numbers from 1."),
+    typer.Option(
+        metavar="X,Y[,Z]", help="Coordinate columns of text clouds: names, numbers from 1, or as PNEZD."
+    ),
+]
+SourceColumns = Annotated[str | None, typer.Option(metavar="X,Y[,Z]", help="--columns for the source alone.")]
+TargetColumns = Annotated[str | None, typer.Option(metavar="X,Y[,Z]", help="--columns for the target alone.")]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FIELD=VALUES",
+        help="Only these points decide the pose, as in classification=2,6 or z=:40. May be repeated.",
+    ),
+]
+SourceKeep = Annotated[
+    list[str] | None, typer.Option(metavar="FIELD=VALUES", help="--keep for the source alone.")
+]
+TargetKeep = Annotated[
+    list[str] | None, typer.Option(metavar="FIELD=VALUES", help="--keep for the target alone.")
 ]
 
 _SETTING_FLAGS: dict[str, tuple[type, str]] = {

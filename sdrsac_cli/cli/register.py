@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,7 +10,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdrsac_cli.cli.options import Columns, Deviation, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.options import (
+    Columns,
+    Deviation,
+    Keep,
+    Quiet,
+    SourceColumns,
+    SourceKeep,
+    TargetColumns,
+    TargetKeep,
+    Verbose,
+    with_settings,
+)
 from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
@@ -18,7 +30,12 @@ from sdrsac_cli.runtime.printable import printable
 from sdrsac_cli.runtime.quick_import import import_numba
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from sdrsac_cli.runtime.progress import Observer
+    from sdrsac_cli.scans import Scan
+
+log = logging.getLogger(__name__)
 
 
 def _file(metavar: str, text: str, *names: str) -> Any:
@@ -44,18 +61,26 @@ def register(
     matches: Annotated[
         str | None, _file("FILE", "Control points, or putative matches to guide the search.", "--matches")
     ] = None,
-    init: Annotated[str | None, _file("MATRIX", "Refine this pose only (.txt or .json).", "--init")] = None,
+    init: Annotated[
+        str | None, _file("MATRIX", "Start from this pose: a matrix, a record, or RECORD.json#N.", "--init")
+    ] = None,
     report: Annotated[Path | None, _file("FILE.html", "Write an interactive report.", "--report")] = None,
     plot: Annotated[Path | None, _file("FILE.png", "Draw before and after.", "--plot")] = None,
     columns: Columns = None,
+    source_columns: SourceColumns = None,
+    target_columns: TargetColumns = None,
+    keep: Keep = None,
+    source_keep: SourceKeep = None,
+    target_keep: TargetKeep = None,
     threads: Annotated[int | None, typer.Option(min=1, help="Threads to use. All cores if left out.")] = None,
     quiet: Quiet = False,
     verbose: Verbose = False,
 ) -> None:
     """Find the rigid motion that takes SRC onto DST."""
     from sdrsac_cli.cli.register_outputs import Outputs
-    from sdrsac_cli.cli.register_summary import summary
+    from sdrsac_cli.cli.register_summary import reading_notes, summary
     from sdrsac_cli.io.clouds import check_faces
+    from sdrsac_cli.io.selection import select
     from sdrsac_cli.io.sidecars.records import record_json
 
     start_logging(quiet, verbose)
@@ -63,22 +88,25 @@ def register(
         raise ConfigError("give --matches or --init, not both: --init skips the search")
     if deviation and not aligned:
         raise ConfigError("--deviation needs --aligned CLOUD, the file that gains the field")
+    selections = select(columns, source_columns, target_columns, keep, source_keep, target_keep)
     outputs = Outputs(output, aligned, report, plot, pairs_out)
     outputs.check([path for path in (source, target, matches, init, config_file) if path])
     if aligned:
-        check_faces(aligned, source, columns)
+        check_faces(aligned, source, selections[0].columns)
 
     import_numba()
     from sdrsac_cli.pipeline import load_pair, register_scans
 
     try:
         with _progress(quiet) as progress:
-            scans, read, prepare = load_pair(source, target, columns, threads)
+            scans, read, prepare = load_pair(source, target, selections, threads)
+            notes = reading_notes(scans)
+            given = None if matches is None else _read_matches(matches, scans, notes)
             record = register_scans(
                 scans[0],
                 scans[1],
                 settings,
-                matches=matches,
+                matches=given,
                 init=init,
                 threads=threads,
                 progress=progress,
@@ -95,12 +123,27 @@ def register(
         raise
     try:
         if as_json:
+            for name, note in notes:
+                log.info("%s: %s", name, note)
             show(record_json(record))
         elif not quiet:
-            show(printable(summary(record, scans[0].prepared), keep=LAYOUT))
+            show(printable(summary(record, scans[0].prepared, notes), keep=LAYOUT))
     finally:  # a closed pipe must not cost the files
-        outputs.write(record, scans, columns, matches, deviation, threads)
+        outputs.write(record, scans, given, deviation, threads)
     raise typer.Exit(exit_status([record["status"]]))
+
+
+def _read_matches(path: str, scans: list[Scan], notes: list[tuple[str, str]]) -> np.ndarray:
+    """As K×6 coordinates, once for the search and for --pairs-out."""
+    import numpy as np
+
+    from sdrsac_cli.io.sidecars.matches import read_matches
+
+    source, target = scans
+    labels = source.labels, target.labels
+    return np.hstack(
+        read_matches(path, source.rows, target.rows, labels, lambda note: notes.append(("matches", note)))
+    )
 
 
 @contextmanager

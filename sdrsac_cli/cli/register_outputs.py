@@ -46,12 +46,12 @@ class Outputs(NamedTuple):
         self,
         record: Record,
         scans: list[Scan],
-        columns: str | None,
-        matches: str | None,
+        matches: np.ndarray | None,
         deviation: bool,
         threads: int | None,
     ) -> None:
         """Empties `scans` if no file needs them, which leaves their memory to the moved cloud."""
+        columns = scans[0].selection.columns
         if not (deviation or self.pairs or self.plot or self.report):
             scans.clear()
         transform = record["transform"]
@@ -73,7 +73,7 @@ class Outputs(NamedTuple):
             return
         source, target = scans
         if self.pairs and transform is not None:
-            _write_pairs(self.pairs, record, source, target, columns, matches)
+            _write_pairs(self.pairs, record, source, target, matches)
         if self.plot:
             from sdrsac_cli.report.plot import write_plot
 
@@ -101,14 +101,10 @@ def _deviation(path: Path, record: Record, source: Scan, target: Scan, team: Tea
     return deviation
 
 
-def _write_pairs(
-    path: Path, record: Record, source: Scan, target: Scan, columns: str | None, matches: str | None
-) -> None:
-    from sdrsac_cli.io.sidecars.matches import read_matches
-    from sdrsac_cli.io.sidecars.paired_points import read_labels, write_paired_points
+def _write_pairs(path: Path, record: Record, source: Scan, target: Scan, matches: np.ndarray | None) -> None:
+    from sdrsac_cli.io.sidecars.paired_points import write_paired_points
     from sdrsac_cli.paired_points import pair_points
 
-    given = read_matches(matches, source.rows, target.rows) if matches else None
+    given = None if matches is None else (matches[:, :3], matches[:, 3:])
     pairs = pair_points(source, target, np.array(record["transform"]), record["config"]["epsilon"], given)
-    labels = [read_labels(scan.name, columns) if scan.name else None for scan in (source, target)]
-    write_paired_points(path, pairs, labels)
+    write_paired_points(path, pairs, [source.labels(), target.labels()])

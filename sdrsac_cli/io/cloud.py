@@ -8,6 +8,7 @@ import numpy as np
 from sdrsac_cli.geometry.points import bounds, move_with_blas
 from sdrsac_cli.io.fields import Fields
 from sdrsac_cli.io.frames import Frame
+from sdrsac_cli.io.text.columns import Taken
 from sdrsac_cli.io.vectors import moved_fields
 
 CHUNK_ROWS = 1 << 16  # rows converted at a time, so that temporaries stay small and in cache
@@ -40,6 +41,7 @@ class Cloud:
     withheld: np.ndarray | None = None  # a mask of the rows that count as deleted
     piled_scans: int = 0  # scans without poses that lie on each other
     shade: np.ndarray | None = None  # a uint8 grey level for each point, read even without the fields
+    taken: Taken | None = None  # the columns of a table that gave the points
 
     # What only the same format can hold again.
     ply_elements: dict[str, Fields] = field(default_factory=dict)

@@ -23,6 +23,7 @@ class Summary(TypedDict):
     fields: list[str]
     faces: int
     scans: int
+    columns: list[int] | None  # of a table: those of x, y and perhaps z, from 1
 
 
 def summarise(cloud: Cloud, scans: int = 1) -> Summary:
@@ -45,6 +46,7 @@ def summarise(cloud: Cloud, scans: int = 1) -> Summary:
         fields=["x", "y", "z", *cloud.fields],
         faces=len(next(iter(cloud.faces.values()))) if cloud.faces else 0,
         scans=scans,
+        columns=[place + 1 for place in cloud.taken.places] if cloud.taken else None,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.points import move_with_blas
 from sdrsac_cli.io.fields import Fields, loose
+from sdrsac_cli.io.splats import moved_splats
 
 # Loose names without their axis, as PLY, PCL, PDAL, CloudCompare and E57 have them.
 _DIRECTION = re.compile(r"n|(nor)?normals?(vector)?|(beam)?direction|principalcurvature")
@@ -22,7 +23,7 @@ def moved_fields(
     fields: Fields, transform: np.ndarray, no_data: Mapping[str, np.ndarray] | None = None
 ) -> Fields:
     """Directions are turned and positions moved, except in rows that hold a field's no-data value."""
-    moved, no_data = dict(fields), no_data or {}
+    moved, no_data = fields | moved_splats(fields, transform), no_data or {}
     for stem, names in _vectors(fields):
         vectors = np.column_stack([fields[name] for name in names]).astype(np.float64)
         results = move_with_blas(vectors, _motion_of(stem, transform))

@@ -9,6 +9,7 @@ from pathlib import Path
 from sdrsac_cli.batch import list_scans
 from sdrsac_cli.errors import ConfigError, InputError, SdrsacError
 from sdrsac_cli.io.clouds import count_scans, split_scans
+from sdrsac_cli.io.selection import Selection
 from sdrsac_cli.multiway.merged import is_merged_cloud
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan, thin_scan
 from sdrsac_cli.runtime.scan_names import file_of, real_name
@@ -53,13 +54,13 @@ def find_scans(given: Sequence[str], merged: Path | None, split: bool = False) -
     raise ConfigError(f"{given[0]}: is one scan. Give a folder, or at least two scans.")
 
 
-def read_thinned(paths: Sequence[str], columns: str | None, jobs: int | None) -> list[ThinnedScan | str]:
+def read_thinned(paths: Sequence[str], selection: Selection, jobs: int | None) -> list[ThinnedScan | str]:
     """Each scan thinned, or the reason why it cannot be."""
 
     def read(path: str) -> ThinnedScan | str:
         log.debug("thinning %s", path)
         try:
-            return thin_scan(load_scan(path, columns).prepared)
+            return thin_scan(load_scan(path, selection).deciding)
         except ConfigError:
             raise
         except SdrsacError as error:

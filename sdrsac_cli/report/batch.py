@@ -36,7 +36,7 @@ def write_batch_report(
     path: str | os.PathLike[str],
     records: Iterable[Record],
     locate: Callable[[Record], tuple[Path, Path]],
-    columns: str | None = None,
+    columns: Mapping[Path, str | None] | None = None,
 ) -> None:
     """`locate` gives a record's source and target files, which are read again, each of them once."""
     check_available("report")

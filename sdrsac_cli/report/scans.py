@@ -26,7 +26,9 @@ log = logging.getLogger(__name__)
 
 
 def preview_files(
-    weights: Mapping[Path, float], columns: str | None = None, most: int = MOST_POINTS
+    weights: Mapping[Path, float],
+    columns: Mapping[Path, str | None] | str | None = None,
+    most: int = MOST_POINTS,
 ) -> dict[Path, Preview | str]:
     """Each file's preview, or the reason why it has none. A file's share of the page follows its weight."""
     total = sum(weights.values())
@@ -35,8 +37,9 @@ def preview_files(
         count = max(min(points_that_fit(PAGE_BYTES * weights[path] / total), most), FEWEST_POINTS)
         if not os.path.isfile(file_of(path)):  # a pipe in its place would block for ever
             return printable(f"{path}: the file is no longer there")
+        own = columns.get(path) if isinstance(columns, Mapping) else columns
         try:
-            points = _drawn_points(read_cloud(path, columns, with_fields=False), count)
+            points = _drawn_points(read_cloud(path, own, with_fields=False), count)
         except SdrsacError as error:
             return printable(str(error))
         except MemoryError:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from sdrsac_cli.batch.plan import Plan
 from sdrsac_cli.batch.pool import Pool
 from sdrsac_cli.batch.work import ScanCache
+from sdrsac_cli.io.selection import EVERYTHING
 from sdrsac_cli.runtime.threads import usable_cores
 
 
@@ -51,14 +52,14 @@ def test_a_scan_is_spent_after_its_last_pair():
 def test_the_cache_is_bounded_but_keeps_the_pair_in_hand(site):
     one, two, three, four = (site / name for name in site.poses)
     cache = ScanCache(limit=1)
-    (_, target), *_ = cache.pair(two, one, None, threads=2)
+    (_, target), *_ = cache.pair(two, one, EVERYTHING, threads=2)
     for source in (three, four):
-        assert cache.pair(source, one, None, threads=1)[0][1] is target
+        assert cache.pair(source, one, EVERYTHING, threads=1)[0][1] is target
     assert set(cache.paths()) == {one, four}
-    assert cache.pair(one, four, None, threads=1)[1:] == (0, 0)
+    assert cache.pair(one, four, EVERYTHING, threads=1)[1:] == (0, 0)
 
     np.save(one, np.load(one)[:100])
-    assert len(cache.pair(one, one, None, threads=2)[0][0].points) == 100
+    assert len(cache.pair(one, one, EVERYTHING, threads=2)[0][0].points) == 100
 
 
 @pytest.mark.parametrize("jobs", [None, 1, 3])

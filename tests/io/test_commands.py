@@ -31,6 +31,7 @@ def test_info_as_json(save):
         "fields": ["x", "y", "z", "id", "intensity"],
         "faces": 0,
         "scans": 1,
+        "columns": [2, 3, 4],
     }
 
 

@@ -64,10 +64,10 @@ def test_a_first_row_without_x_keeps_its_number(save):
     np.testing.assert_array_equal(points, [[np.nan, 9.5, 0], *FLAT])
 
 
-def test_unnamed_ids_before_x_and_y_are_pointed_out(save, caplog):
+def test_unnamed_ids_before_x_and_y_are_not_taken_for_x(save):
     path = save("a.txt", rows("{i} {x} {y}"))
-    assert read_points(path)[:, 0].tolist() == [1, 2, 3, 4, 5]
-    assert "give --columns 2,3" in caplog.text
+    with pytest.raises(InputError, match="like ids.*such as 2,3 or 3,2 or 1,2,3"):
+        read_points(path)
     np.testing.assert_array_equal(read_points(path, "2,3"), FLAT)
 
 

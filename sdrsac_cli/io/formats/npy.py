@@ -8,7 +8,8 @@ import numpy as np
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import axis_columns, guess_names, named
 from sdrsac_cli.io.files import MAX_COLUMNS, Malformed, PathLike
-from sdrsac_cli.io.text.columns import chosen_columns, in_space, unnamed_columns
+from sdrsac_cli.io.text.columns import Taken, chosen_columns, in_space
+from sdrsac_cli.io.text.unnamed import unnamed_columns
 
 
 def load_array(path: PathLike) -> np.ndarray:
@@ -42,6 +43,7 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     if any(values[axis].ndim != 1 or values[axis].dtype.kind not in "fiu" for axis in axes):
         raise Malformed("its coordinates are not plain numbers")
     points = np.stack([values[axis] for axis in axes], axis=1, dtype=np.float64, casting="unsafe")
+    taken = Taken(tuple(axes), tuple(names))
     others = [c for c in range(len(names)) if with_fields and c not in axes]
     kept = {column: _in_memory(values[column]) for column in others if _is_usable(values[column])}
     unnamed = [column for column in kept if column > max(axes) and not names[column]]
@@ -52,6 +54,7 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
         named((names[column] or f"column_{column + 1}", kept[column]) for column in kept),
         is_single=values[axes[0]].dtype.str[1:] == "f4",
         lacks_z=len(axes) == 2,
+        taken=taken,
         left_behind=tuple(names[column] for column in others if column not in kept),
     )
 

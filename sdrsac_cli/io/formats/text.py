@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,25 +10,14 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, guess_names, named, narrowed
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
 from sdrsac_cli.io.growing import GrowingRows
-from sdrsac_cli.io.text.columns import (
-    FLAT_OFFER,
-    OFFER,
-    check_names_allow,
-    chosen_columns,
-    in_space,
-    named_columns,
-    unnamed_columns,
-)
+from sdrsac_cli.io.text.columns import Taken, chosen_columns, find_columns, in_space
 from sdrsac_cli.io.text.decoding import is_legacy
-from sdrsac_cli.io.text.headers import (
-    axis_candidates,
-    column_names,
-    is_index_name,
-    is_label_name,
-    reordering_header,
-)
-from sdrsac_cli.io.text.layout import Layout, counts_up
+from sdrsac_cli.io.text.headers import column_names, misfit_header
+from sdrsac_cli.io.text.layout import SAMPLE_ROWS, Layout
+from sdrsac_cli.io.text.names import axis_places, is_label_name, order_names
+from sdrsac_cli.io.text.numbers import is_number
 from sdrsac_cli.io.text.table import Table
+from sdrsac_cli.io.text.unnamed import Unclear
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +27,8 @@ _FIELDS_BY_SUFFIX = {".xyzrgb": COLOURS, ".xyzn": NORMALS}
 def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     table = Table(path)
     names = column_names(table.layout)
-    axes = chosen_columns(columns, names) if columns else _find_axes(table, names)
+    axes = _given_axes(columns, names, path) if columns else _find_axes(table, names)
+    taken = Taken(tuple(axes), tuple(names))
     others = [column for column in range(len(names)) if with_fields and column not in axes]
     points, parts = GrowingRows(len(axes)), []
     are_labels = [_holds_labels(table.layout, column, names[column]) for column in others]
@@ -59,12 +48,14 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     if values and not "".join([*names, *labels]).isascii() and is_legacy(path):
         log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
     fields = named((names[c] or f"column_{c + 1}", values[c]) for c in values)
-    return Cloud(in_space(points.finish()), fields, lacks_z=len(axes) == 2)
+    return Cloud(in_space(points.finish()), fields, lacks_z=len(axes) == 2, taken=taken)
 
 
 def _holds_labels(layout: Layout, column: int, name: str) -> bool:
     """Whether the column has names that numbers would spoil, such as station.target."""
     cells = {row[column] for row in layout.sample if column < len(row) and row[column]}
+    if column not in layout.numeric and 2 * sum(not is_number(cell) for cell in cells) > len(cells):
+        return True
     are_measured = any(re.match(r"-\d|\d*[.,]\d{6}", cell) for cell in cells)
     if are_measured or all(re.fullmatch(r"\d+\.0+", cell) for cell in cells):
         return False
@@ -73,7 +64,11 @@ def _holds_labels(layout: Layout, column: int, name: str) -> bool:
     if is_label_name(name) or name.casefold() in ("code", "desc", "description"):
         return True
     dotted = [cell for cell in cells if re.fullmatch(r"\d+\.\d+", cell)]
-    return column == 0 and not name and len(set(map(float, dotted))) < len(dotted)
+    is_short = len(layout.sample) < SAMPLE_ROWS  # a list of points, and no scan with its times
+    would_change = len(set(map(float, dotted))) < len(dotted) or (
+        is_short and any(c[-1] == "0" for c in dotted)
+    )
+    return column == 0 and not name and would_change
 
 
 def _is_xyzrgb(path: PathLike) -> bool:
@@ -93,59 +88,50 @@ def _find_axes(table: Table, names: list[str]) -> list[int]:
     if any(re.match(r"\s*(ncols|xllc\w+)\s+\S+\s*$", title, re.I) for title in layout.titles):
         raise Malformed("is an Esri raster, not a list of points. Convert it with `gdal_translate -of XYZ`")
     if _has_split_decimals(layout, names):
-        raise Malformed(
+        raise Unclear(
             "is ambiguous: its commas seem to mark decimals as well as part the columns. Save it with "
-            f"semicolons. {OFFER}, if they are whole numbers"
+            "semicolons, unless they are whole numbers"
         )
-    numeric = list(layout.numeric)
-    if axes := named_columns(names, numeric):
-        return axes
-    if header := reordering_header(layout):
-        raise Malformed(
-            f"is ambiguous: its header {quoted(' '.join(header))} does not line up with its "
-            f"{layout.width} columns. {OFFER}"
-        )
-    if len(numeric) == 2:
-        _refuse_hidden_z(layout, names)
-    if any(names) and len(numeric) > 3 and is_index_name(names[numeric[0]]):
-        numeric.pop(0)
-    axes = unnamed_columns(numeric, _values(table, numeric[:5]), table.path)
-    check_names_allow(names, axes)
-    if len(numeric) == 3 and _counts_rows(layout, axes[0]):
+    if not axis_places(names):
+        if header := misfit_header(layout):
+            raise Unclear(
+                f"is ambiguous: its header {quoted(' '.join(header))} does not line up with its "
+                f"{layout.width} columns"
+            )
+        if len(layout.numeric) == 2:
+            _refuse_hidden_z(layout, names)
+    return find_columns(names, list(layout.numeric), table.values, layout.sample, table.path)
+
+
+def _given_axes(columns: str, names: list[str], path: PathLike) -> list[int]:
+    """An order such as PNEZD also names the columns of a file that has no header."""
+    axes, own = chosen_columns(columns, names), axis_places(names)
+    order = order_names(columns.strip())
+    if own[:2] == axes[1::-1] and (order or columns.strip()[0].isdigit()):
         log.warning(
-            "%s: took column %d for x, though it counts the rows. If the other two are x and y, give "
-            "--columns %d,%d",
-            table.path,
-            *(column + 1 for column in axes),
+            "%s: the columns %s swap the x and y that its header names. If they are meant for the other "
+            "cloud, give them as --source-columns or --target-columns",
+            path,
+            columns,
         )
+    if order and not any(names):
+        names[: len(order)] = order[: len(names)]
     return axes
 
 
 def _refuse_hidden_z(layout: Layout, names: list[str]) -> None:
     """Two numbers are x and y unless a third may be there too, in a form that is not read as one."""
     for title in layout.titles[-1:]:
-        if not any(names) and (axes := axis_candidates(re.findall(r"\w+", title[:10_000])))[2] and all(axes):
+        if not any(names) and len(axis_places(re.findall(r"\w+", title[:10_000]))) == 3:
             raise Malformed(f"has no z: its header is {quoted(title)}, but its rows hold two numbers")
     for column, cell in enumerate(layout.sample[-1]):
-        if column not in layout.numeric and re.search(r"\d[.,]\d|^\W*\d+\W*(?:[cm]?m|ft)?$", cell):
-            raise Malformed(
-                f"is ambiguous: column {column + 1} holds {quoted(cell)}, which may be meant as a number. "
-                f"{OFFER}. {FLAT_OFFER}"
+        is_label = column < layout.numeric[0] and cell.lstrip("#").isdigit()
+        if column in layout.numeric or is_label:
+            continue
+        if re.search(r"\d[.,]\d|^\W*\d+\W*(?:[cm]?m|ft)?$", cell):
+            raise Unclear(
+                f"is ambiguous: column {column + 1} holds {quoted(cell)}, which may be meant as a number"
             )
-
-
-def _counts_rows(layout: Layout, column: int) -> bool:
-    cells = [row[column] for row in layout.sample if column < len(row)]
-    return len(cells) > 3 and counts_up(cells)
-
-
-def _values(table: Table, columns: list[int]) -> Iterator[np.ndarray]:
-    try:
-        yield from (block.values for block in table.blocks(columns))
-    except Malformed as error:
-        if "is not a number" not in str(error):
-            raise
-        raise Malformed(f"{error}. If it is no coordinate, name those with --columns") from None
 
 
 def _has_split_decimals(layout: Layout, names: list[str]) -> bool:

@@ -1,111 +1,125 @@
-"""Putative matches: two columns of row numbers, or six of coordinates."""
+"""Matches and control points: pairs of row numbers, of labels, or of coordinates."""
 
 import logging
 import os
-import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdrsac_cli.errors import InputError
+from sdrsac_cli.geometry.points import finite_points
 from sdrsac_cli.io.files import Malformed, PathLike, reading
 from sdrsac_cli.io.formats.npy import load_array
-from sdrsac_cli.io.text.headers import column_names, is_index_name
-from sdrsac_cli.io.text.layout import counts_up
+from sdrsac_cli.io.sidecars.match_columns import SHAPE, match_columns
+from sdrsac_cli.io.sidecars.match_names import SIDES, Labels, NamedMatches, Side, read_named, rows_meant
 from sdrsac_cli.io.text.table import Table
 
 log = logging.getLogger(__name__)
 
-_SHAPE = "matches are two columns of row numbers or six of coordinates"
-_SIDES = (r"source|src|from|moving|s_?[xyz]$", r"target|tgt|dst|dest|to\b|ref|fixed|t_?[xyz]$")
+_NEIGHBOURS = 12  # whose heights must agree, for a match that gives none
 
 
 def read_matches(
-    given: PathLike | ArrayLike, source_rows: np.ndarray, target_rows: np.ndarray
+    given: PathLike | ArrayLike,
+    source_rows: np.ndarray,
+    target_rows: np.ndarray,
+    labels: Sequence[Labels] = (lambda: None, lambda: None),
+    tell: Callable[[str], None] = lambda note: log.info("matches: %s", note),
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The matched points of each cloud, K×3. Row numbers count from 0 in the clouds as stored."""
+    """The matched points of each cloud, K×3. Row numbers count from 0 in the clouds as stored.
+
+    `labels` reads each cloud's labels, if they are needed. `tell` hears of any reading but the plainest.
+    """
+    sides = [Side(rows, read) for rows, read in zip((source_rows, target_rows), labels, strict=True)]
     if isinstance(given, str | os.PathLike):
         with reading(given):
-            is_array = Path(given).suffix.lower() == ".npy"
-            values, lines = (_as_table(load_array(given)), None) if is_array else _read_table(given)
-            return _coordinates(values, lines, (source_rows, target_rows), given)
+            if Path(given).suffix.lower() == ".npy":
+                return _usable(_from_array(load_array(given), sides), given)
+            return _usable(_from_text(given, sides, tell), given)
     try:
-        return _coordinates(_as_table(given), None, (source_rows, target_rows), "matches")
+        return _usable(_from_array(given, sides), "matches")
     except Malformed as error:
         raise InputError(f"matches: {error}") from None
 
 
-def _as_table(array: ArrayLike) -> np.ndarray:
+def _from_array(array: ArrayLike, sides: list[Side]) -> list[np.ndarray]:
     try:
         values = np.asarray(array)
-        if values.ndim != 2 or values.shape[1] not in (2, 6) or values.dtype.kind not in "fiu":
-            raise Malformed(f"{_SHAPE}, but this is {values.dtype!s:.20} of shape {values.shape}")
+        widths = (2, 4, 6) if all(side.is_flat for side in sides) else (2, 6)
+        if values.ndim != 2 or values.shape[1] not in widths or values.dtype.kind not in "fiu":
+            raise Malformed(f"{SHAPE}, but this is {values.dtype!s:.20} of shape {values.shape}")
     except (TypeError, ValueError):
-        raise Malformed(_SHAPE) from None
-    return values.astype(np.float64)
+        raise Malformed(SHAPE) from None
+    halves = np.hsplit(values.astype(np.float64), 2)
+    if values.shape[1] > 2:
+        return [_with_heights(half, side, "", ()) for half, side in zip(halves, sides, strict=True)]
+    for role, rows, side in zip(SIDES, values.T, sides, strict=True):
+        for match in np.flatnonzero(~((rows >= 0) & (rows < len(side.rows)) & (rows == np.rint(rows))))[:1]:
+            raise Malformed(f"match {match}: {side.row_fault(float(rows[match]), role)}")
+    return [side.rows[rows.astype(np.intp)] for side, rows in zip(sides, values.T, strict=True)]
 
 
-def _read_table(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
-    """The values, and the line of each row."""
-    try:
-        table = Table(path)
-    except Malformed as error:
-        raise Malformed(f"{error}: {_SHAPE}, not names") if "no rows" in str(error) else error from None
-    blocks = list(table.blocks(_match_columns(table)))
-    return np.concatenate([block.values for block in blocks]), np.concatenate(
-        [block.lines for block in blocks]
-    )
+def _from_text(path: PathLike, sides: list[Side], tell: Callable[[str], None]) -> list[np.ndarray]:
+    if not (named := read_named(path, sides)):
+        try:
+            table = Table(path)
+        except Malformed as error:
+            raise Malformed(f"{error}: {SHAPE}") if "no rows" in str(error) else error from None
+        taken = match_columns(table, all(side.is_flat for side in sides))
+        blocks = list(table.blocks([place for each in taken for place in each.places]))
+        values = np.concatenate([block.values for block in blocks])
+        lines = [line for block in blocks for line in block.lines]
+        halves = np.hsplit(values, [len(taken[0].places)])
+        if values.shape[1] > 2:
+            if any(taken[0].names) or taken[0].places + taken[1].places != tuple(range(6)):
+                tell(f"source {taken[0]}; target {taken[1]}")
+            return [_with_heights(*each, lines) for each in zip(halves, sides, SIDES, strict=True)]
+        cells = [{"either": [f"{value:.15g}" for value in column]} for column in values.T]
+        named = NamedMatches(lines, cells)
+    found = rows_meant(named, sides, tell)
+    return [
+        np.where(rows[:, None] < 0, np.nan, side.rows[rows]) for side, rows in zip(sides, found, strict=True)
+    ]
 
 
-def _match_columns(table: Table) -> list[int]:
-    numeric, names = list(table.layout.numeric), column_names(table.layout)
-    sides = [[c for c in numeric if re.match(side, names[c], re.I)] for side in _SIDES]
-    if len(sides[0]) == len(sides[1]) and len(sides[0]) in (1, 3):
-        return [
-            c for side in sides for c in sorted(side, key=lambda c: names[c].lower()[-1:].strip("0123456789"))
-        ]
-    rows = [cells for cells in table.layout.sample if len(cells) > numeric[-1]]
-    is_counter = len(rows) > 2 and counts_up([cells[numeric[0]] for cells in rows])
-    if len(numeric) in (3, 7):
-        has_score = any(re.search(r"[.,]\d*[1-9]", cells[numeric[-1]]) for cells in rows)
-        has_header = any(names) or any(title.startswith((",", ";", "\t")) for title in table.layout.titles)
-        if len(numeric) == 3 and has_score:
-            return numeric[:-1]
-        if is_index_name(names[numeric[0]]) if has_header else is_counter and len(numeric) == 7:
-            return numeric[1:]
-    if len(numeric) not in (2, 6):
-        raise Malformed(
-            f"has {len(numeric)} columns of numbers, but {_SHAPE}. "
-            "Remove the others, or head the columns 'source' and 'target'"
-        )
-    return numeric
+def _with_heights(places: np.ndarray, side: Side, role: str, lines: Sequence[int]) -> np.ndarray:
+    """A match with only x and y gets the cloud's height there, where that has just one."""
+    if places.shape[1] == 3:
+        return places
+    points = finite_points(side.rows)
+    if side.is_flat:
+        return np.column_stack([places, np.full(len(places), points[0, 2])])
+    from scipy.spatial import KDTree  # slow to import
 
-
-def _coordinates(
-    values: np.ndarray, lines: np.ndarray | None, clouds: tuple[np.ndarray, np.ndarray], name: object
-) -> tuple[np.ndarray, np.ndarray]:
-    if values.shape[1] == 2:
-        sizes = [len(cloud) for cloud in clouds]
-        is_valid = (values >= 0) & (values < sizes) & (values == np.rint(values))
-        if not is_valid.all():
-            row, side = np.argwhere(~is_valid)[0]
-            place = f"match {row}" if lines is None else f"line {int(lines[row])}"
-            cause = "is out of range" if values[row, side].is_integer() else "is not a whole number"
+    tree = KDTree(points[:, :2], balanced_tree=False)
+    heights = np.full(len(places), np.nan)
+    for match in np.flatnonzero(np.isfinite(places).all(axis=1)).tolist():
+        distances, rows = tree.query(places[match], min(_NEIGHBOURS, len(points)))
+        near = points[rows]
+        reach = np.linalg.norm(np.ptp(near[:, :2], axis=0))
+        if distances[0] <= 0.01 * reach < distances[1]:  # it is one of the cloud's points
+            heights[match] = near[0, 2]
+        elif distances[0] <= reach and np.ptp(near[:, 2]) <= 0.5 * reach:
+            heights[match] = np.median(near[:3, 2])
+        else:
             raise Malformed(
-                f"{place}: row number {values[row, side]:.15g} {cause}: the {('source', 'target')[side]} "
-                f"has {sizes[side]:,} rows, numbered from 0"
+                f"line {lines[match]}: gives no z, and the {role} has no single height at that x and y. "
+                "Add a z column for each side"
             )
-        values = np.hstack(
-            [cloud[rows] for cloud, rows in zip(clouds, values.T.astype(np.intp), strict=True)]
-        )
-    finite = np.isfinite(values).all(axis=1)
+    return np.column_stack([places, heights])
+
+
+def _usable(halves: list[np.ndarray], name: object) -> tuple[np.ndarray, np.ndarray]:
+    source, target = halves
+    finite = np.isfinite(source).all(axis=1) & np.isfinite(target).all(axis=1)
     if not finite.all():
         log.warning(
-            "%s: dropped %d matches of points that are not finite, or are withheld",
+            "%s: dropped %d matches of points that are missing, not finite, or withheld",
             name,
             np.count_nonzero(~finite),
         )
     if np.count_nonzero(finite) < 3:
         raise Malformed(f"has {np.count_nonzero(finite)} usable matches, and a pose needs at least 3")
-    return values[finite, :3], values[finite, 3:]
+    return source[finite], target[finite]

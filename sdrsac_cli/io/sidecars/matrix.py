@@ -17,6 +17,7 @@ from sdrsac_cli.io.formats.npy import load_array
 from sdrsac_cli.io.text.decoding import IGNORED_LINE, read_text
 from sdrsac_cli.io.text.layout import find_layout, split
 from sdrsac_cli.io.text.numbers import Notation
+from sdrsac_cli.runtime.scan_names import parse_name
 
 log = logging.getLogger(__name__)
 
@@ -30,21 +31,39 @@ _RECORD_COLUMNS = [f"t{row}{column}" for row in range(4) for column in range(4)]
 
 
 def read_matrix(path: PathLike, scaling: bool = False, trust_record: bool = False) -> np.ndarray:
-    """With `scaling` it may have a uniform scale; with `trust_record`, if it is in a record that says so."""
-    with reading(path):
-        if Path(path).suffix.lower() == ".npy":
-            return as_rigid(load_array(path), str(path), scaling)
-        text = read_text(path, MAX_MATRIX_BYTES)
+    """With `scaling` it may have a uniform scale; with `trust_record`, if it is in a record that says so.
+
+    `RECORD.json#N` is the record's candidate N, from 1.
+    """
+    file, number = parse_name(path)
+    with reading(file):
+        if Path(file).suffix.lower() == ".npy":
+            _refuse_number(number)
+            return as_rigid(load_array(file), file, scaling)
+        text = read_text(file, MAX_MATRIX_BYTES)
         if not text.strip():
             raise Malformed("the file is empty")
         text = re.sub(r"(?m)^[ \t]*(?://|```).*", "", text)
         if re.match(r"\s*(\[\s*)?\{", text):
-            values, is_scaled = _transform_of(_json_records(text), path)
+            values, is_scaled = _transform_of(_json_records(text), file, number)
         elif header := _RECORD_HEADER.search(text):
-            values, is_scaled = _transform_of(_csv_records(text, header), path)
+            values, is_scaled = _transform_of(_csv_records(text, header), file, number)
         else:
+            _refuse_number(number)
             values, is_scaled = _text_rows(text, path), False
     return as_rigid(values, str(path), scaling or (trust_record and is_scaled))
+
+
+def parse_matrix(text: str, name: str, scaling: bool = False) -> np.ndarray:
+    """The numbers of a matrix in one line, such as a cell of a pair list."""
+    has_decimal_commas = "." not in text and re.search(r"\d,\d", text) and re.search(r"\d[\s;]+[-+\d]", text)
+    cells = re.findall(r"[^\s;\[\]]+" if has_decimal_commas else r"[^\s,;\[\]]+", text)
+    if len(cells) not in (12, 16):
+        raise InputError(f"{name}: has {len(cells)} numbers, but a matrix is four rows of four")
+    try:
+        return as_rigid(Notation.of(cells).parse_row(cells, 1), name, scaling)
+    except Malformed as error:
+        raise InputError(f"{name}: {str(error).removeprefix('line 1: ')}") from None
 
 
 def as_rigid(array: ArrayLike, name: str, scaling: bool = False) -> np.ndarray:
@@ -166,7 +185,24 @@ def _csv_records(text: str, header: re.Match[str]) -> list[Any]:
     return records
 
 
-def _transform_of(records: list[Any], path: PathLike) -> tuple[Any, bool]:
+def _refuse_number(number: int | None) -> None:
+    if number is not None:
+        raise Malformed(f"is one matrix, and no record with candidates. Leave out the #{number}")
+
+
+def _candidate(record: dict[str, Any], number: int) -> Any:
+    """The transform. A CSV record, or one of an earlier version, has only its own."""
+    candidates = record.get("candidates") or [record]
+    if not isinstance(candidates, list) or not all(isinstance(each, dict) for each in candidates):
+        raise Malformed("its 'candidates' should be a list of poses, each with a 'transform'")
+    if not 1 <= number <= len(candidates):
+        held = "only #1" if len(candidates) == 1 else f"#1 to #{len(candidates)}"
+        hint = "" if "candidates" in record else ". Others are in the .json records of this version"
+        raise Malformed(f"has no candidate #{number}, but {held}{hint}")
+    return candidates[number - 1].get("transform")
+
+
+def _transform_of(records: list[Any], path: PathLike, number: int | None) -> tuple[Any, bool]:
     """And whether the record says that it has a scale."""
     if not records:
         raise Malformed("has a header but no record")
@@ -178,7 +214,8 @@ def _transform_of(records: list[Any], path: PathLike) -> tuple[Any, bool]:
     status = record.get("status", "aligned")
     if record["transform"] is None:
         raise Malformed(f"the record has no transform (its status is {status!s:.40})")
-    if status != "aligned":
+    transform = record["transform"] if number is None else _candidate(record, number)
+    if status != "aligned" and (number is None or status != "ambiguous"):  # a number is the user's own choice
         log.warning("%s: the record's status is %.40s, so its transform may be wrong", path, status)
     scale = record.get("scale")
-    return record["transform"], isinstance(scale, int | float) and scale != 1
+    return transform, isinstance(scale, int | float) and scale != 1

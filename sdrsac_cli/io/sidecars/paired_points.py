@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.io.clouds import read_cloud
+from sdrsac_cli.io.fields import is_text
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.safe import write_text
 from sdrsac_cli.io.sidecars.records import csv_line
-from sdrsac_cli.io.text.headers import is_label_name
+from sdrsac_cli.io.text.names import is_label_name, is_other_quantity
 
 COLUMNS = ["source", "target", "residual", "dx", "dy", "dz", "source_row", "target_row", "given"]
 
@@ -21,15 +22,17 @@ class PairedPoints(NamedTuple):
 
 def read_labels(path: PathLike, columns: str | None) -> np.ndarray | None:
     """The field that names each point: by its header, or else for holding text, or else for coming first."""
+    cloud = read_cloud(path, columns)
     fields = {
         name: values
-        for name, values in read_cloud(path, columns).fields.items()
-        if values.ndim == 1 and values.dtype.kind in "Oiu" and np.isscalar(values[0])
+        for name, values in cloud.fields.items()
+        if values.ndim == 1 and values.dtype.kind in "OUiu" and np.isscalar(values[0])
         if 2 * len(set(values.tolist())) > len(values)  # a class or a code repeats
     }
     names = [name for name in fields if is_label_name(name)]
-    names += [name for name in fields if fields[name].dtype == object]
-    names += [name for name in fields if name == "column_1"]
+    names += [name for name in fields if is_text(fields[name])]
+    if cloud.taken and 0 not in cloud.taken.places:
+        names += [name for name in list(cloud.fields)[:1] if name in fields and not is_other_quantity(name)]
     return fields[names[0]] if names else None
 
 
@@ -39,7 +42,7 @@ def write_paired_points(path: PathLike, pairs: PairedPoints, labels: list[np.nda
     for rows, offset, given in zip(pairs.rows.tolist(), pairs.offsets, pairs.given, strict=True):
         numbers = [row if row >= 0 else None for row in rows]
         names = [
-            row if row is None or each is None else each[row]
+            row if row is None or each is None or each[row] == "" else each[row]
             for row, each in zip(numbers, labels, strict=True)
         ]
         lines.append(

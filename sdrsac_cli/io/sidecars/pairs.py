@@ -5,6 +5,7 @@ import io
 import itertools
 import logging
 import os
+import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 
 MAX_LIST_BYTES = 256 << 20
 _MAX_TITLE_LINES = 100
-_KNOWN_COLUMNS = ("id", "source", "target", "matches")
+_KNOWN_COLUMNS = ("id", "source", "target", "matches", "init")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class PairRow:
     target_path: Path
     matches_path: Path | None
     columns: dict[str, str]  # every cell, by lower-case header
+    init: Path | str | None = None  # a matrix's file, or its numbers
 
 
 def read_pairs(path: PathLike) -> list[PairRow]:
@@ -81,10 +83,16 @@ def _parse(text: str, folder: Path) -> list[PairRow]:
             _locate(target, folder),
             _locate(matches, folder) if matches else None,
         )
-        rows.append(PairRow(line, row.get("id") or None, source, target, matches, *paths, row))
+        init = _start_pose(row.get("init", ""), folder)
+        rows.append(PairRow(line, row.get("id") or None, source, target, matches, *paths, row, init))
     if not rows:
         raise Malformed("has a header but no pairs")
     return rows
+
+
+def _start_pose(cell: str, folder: Path) -> Path | str | None:
+    is_numbers = re.fullmatch(r"[-+.\deE\s,;\[\]]+", cell) and re.search(r"[\s,;]", cell)
+    return cell if is_numbers else _locate(cell, folder) if cell else None
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
@@ -139,5 +147,6 @@ def _locate(name: str, folder: Path) -> Path:
 
 
 def _missing_accented(rows: list[PairRow]) -> int:
-    paths = {path for row in rows for path in (row.source_path, row.target_path, row.matches_path) if path}
+    named = (path for row in rows for path in (row.source_path, row.target_path, row.matches_path, row.init))
+    paths = {path for path in named if isinstance(path, Path)}
     return sum(not str(path).isascii() and not os.path.exists(file_of(path)) for path in paths)

@@ -1,33 +1,60 @@
-"""Which columns of a table are the coordinates: by the user's word, by name, or by their values."""
+"""Which columns are the coordinates, of a cloud or of one side of a match: as told, by name, or by value."""
 
-import logging
-import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.io.files import Malformed, quoted
-from sdrsac_cli.io.text.headers import axis_candidates, is_index_name, without_unit
-
-log = logging.getLogger(__name__)
-
-OFFER = "Say which columns are x, y and z with --columns, by name or by number from 1"
-FLAT_OFFER = "For points in a plane, give it only x and y"
-
-_NOT_COORDINATE = re.compile(
-    r"(?:gps.?)?time.*|intensity|reflect\w+|range|dist\w*|azimuth|angle|bearing|theta|phi|red|green|blue|label|class\w*"
-    r"|ring|row|col|column|n[xyz]|normal.*",
-    re.I,
+from sdrsac_cli.io.text.names import (
+    Plane,
+    axis_places,
+    coordinates,
+    heights,
+    is_index_name,
+    is_label_name,
+    is_other_quantity,
+    mentions_axis,
+    order_names,
+    planes,
+    without_unit,
 )
+from sdrsac_cli.io.text.unnamed import Unclear, unnamed_columns
 
 
-def parse_option(columns: str) -> list[str]:
+class Taken(NamedTuple):
+    """The columns that gave x, y and perhaps z."""
+
+    places: tuple[int, ...]  # from 0
+    names: tuple[str, ...]  # of all the columns; empty where there is none
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether they are simply x, y and z, which needs no telling."""
+        own = [self.names[place].lower() for place in self.places]
+        if not any(own):
+            return self.places == (0, 1, 2)
+        is_alone = sum(not plane.stem for plane in planes(self.names)) == 1
+        return own == ["x", "y", "z"] and list(self.places) == sorted(self.places) and is_alone
+
+    def __str__(self) -> str:
+        told = [describe(place, self.names) for place in self.places]
+        return ", ".join(f"{axis} = {column}" for axis, column in zip("xyz", told, strict=False))
+
+
+def describe(column: int, names: Sequence[str]) -> str:
+    return f"{names[column][:40]} (column {column + 1})" if names[column] else f"column {column + 1}"
+
+
+def parse_option(columns: str, flag: str = "--columns") -> list[str]:
+    if order := order_names(columns.strip()):
+        return [str(place + 1) for place in axis_places(order)]
     parts = [part.strip() for part in columns.split(",")] if "," in columns else columns.split()
     if len(parts) not in (2, 3) or not all(parts) or len(set(parts)) != len(parts) or "0" in parts:
         raise ConfigError(
-            "--columns takes three different names, or numbers from 1, as in 2,3,4 (two for points in a "
-            f"plane); not {quoted(columns)}"
+            f"{flag} takes three different names, or numbers from 1, as in 2,3,4 (two for points in a "
+            f"plane), or an order such as PNEZD; not {quoted(columns)}"
         )
     return parts
 
@@ -37,11 +64,13 @@ def chosen_columns(columns: str, names: list[str]) -> list[int]:
     known = [name.casefold() for name in names]
     chosen = []
     for part in parse_option(columns):
-        name = without_unit(part).casefold()
+        name = without_unit(part)
         if part.isdecimal() and len(part) < 10 and 1 <= int(part) <= len(names):
             chosen.append(int(part) - 1)
-        elif known.count(name) == 1:
-            chosen.append(known.index(name))
+        elif names.count(name) == 1:  # h and H are two heights
+            chosen.append(names.index(name))
+        elif known.count(name.casefold()) == 1:
+            chosen.append(known.index(name.casefold()))
         else:
             header = f"named {quoted(', '.join(names))}" if any(names) else "without names"
             raise Malformed(f"has no single column {quoted(part)}: its {len(names)} columns are {header}")
@@ -50,93 +79,97 @@ def chosen_columns(columns: str, names: list[str]) -> list[int]:
     return chosen
 
 
-def named_columns(names: list[str], numeric: list[int]) -> list[int] | None:
-    """The coordinate columns, or None if the names say nothing about them.
+def find_columns(
+    names: list[str],
+    numeric: list[int],
+    blocks: Callable[[list[int]], Iterable[np.ndarray]],
+    sample: Sequence[Sequence[str]],
+    file: object,
+) -> list[int]:
+    """Those of x, y and perhaps z. Raises Unclear where two readings are plausible.
 
-    They are x and y alone only if no other of the `numeric` columns could be a z by another name.
+    `blocks` gives the values of some of the `numeric` columns, and `sample` the first rows as written.
     """
-    xs, ys, zs = axis_candidates(names)
-    stems = [stem for stem in xs if stem in ys and (stem in zs or len(zs) <= 1)]
-    stems = [""] if "" in stems else stems
-    if len(stems) > 1:
-        raise Malformed(f"its header names more than one set of coordinates. {OFFER}")
-    if stems:
-        found = [xs[stems[0]], ys[stems[0]]] + ([zs.get(stems[0], min(zs.values()))] if zs else [])
-        if any([name.casefold() for name in names].count(names[column].casefold()) > 1 for column in found):
-            raise Malformed(f"its header names a coordinate twice. {OFFER}")
-        others = [column for column in numeric if column not in found]
-        if zs or all(is_index_name(names[c]) and (names[c] or c < min(found)) for c in others):
-            return found
-    if xs and ys:
-        raise Malformed(f"has no z column: its header is {quoted(', '.join(names))}. {OFFER}. {FLAT_OFFER}")
+    if found := planes(names):
+        return _named_columns(names, numeric, _only_plane(names, found))
     if {"lat", "latitude"} & {name.casefold() for name in names}:
-        raise Malformed(f"holds latitudes and longitudes, which are not lengths. Project it first. {OFFER}")
-    return None
+        raise Unclear("holds latitudes and longitudes, which are not lengths. Project it first")
+    if any(names):
+        numeric = _without_labels(names, numeric, sample)
+    axes = unnamed_columns(numeric, blocks(numeric[:5]), file, sample)
+    _check_names_allow(names, axes)
+    return axes
 
 
-def check_names_allow(names: list[str], chosen: list[int]) -> None:
-    """Refuse columns that were chosen by position if the header says that they hold something else."""
-    for axis, column in zip("xyz", chosen, strict=False):
-        name = names[column]
-        if _NOT_COORDINATE.fullmatch(name) or name.lower() in {"x", "y", "z"} - {axis}:
-            raise Malformed(
-                f"is ambiguous: its header does not name x, y and z, and column {column + 1} is "
-                f"{quoted(name)}. {OFFER}"
-            )
+def _only_plane(names: list[str], found: list[Plane]) -> Plane:
+    """Bare names come before those like pos_x, and a whole x, y, z before east and north."""
+    found = [plane for plane in found if not plane.stem] or found
+    lettered = [plane for plane in found if plane.is_lettered and not plane.stem]
+    if len(lettered) == 1 and [each.word for each in heights(names, lettered[0])] == ["z"]:
+        return lettered[0]
+    if len(found) == 1:
+        return found[0]
+    sets = " and ".join(quoted(f"{names[plane.x]}, {names[plane.y]}") for plane in found[:4])
+    raise Unclear(
+        f"is ambiguous: its header names more than one set of coordinates, {sets}",
+        [[plane.x, plane.y, *_following_height(names, plane)] for plane in found[:4]],
+    )
 
 
-def unnamed_columns(numeric: list[int], blocks: Iterable[np.ndarray], name: object) -> list[int]:
-    """The first three of the `numeric` columns, or the only two, unless ids or times seem to come first.
+def _following_height(names: list[str], plane: Plane) -> list[int]:
+    after = max(plane.x, plane.y)
+    return [each.column for each in coordinates(names) if each.axis == 2 and each.column > after][:1]
 
-    `blocks` holds the values of the first five of them, and is read only as far as the answer needs.
-    """
-    if len(numeric) < 2:
-        raise Malformed("its rows hold one number, and a point needs two or three")
-    if len(numeric) == 2 and _rises_evenly(next(iter(blocks))[:, 0]):
-        raise Malformed(
-            f"is ambiguous: column {numeric[0] + 1} of its two rises in even steps, like an angle or a time. "
-            f"If they are x and y, give --columns {numeric[0] + 1},{numeric[1] + 1}"
+
+def _named_columns(names: list[str], numeric: list[int], plane: Plane) -> list[int]:
+    """They are x and y alone only if no other of the `numeric` columns could be a z by another name."""
+    flat, found = [plane.x, plane.y], heights(names, plane)
+    others = [
+        column
+        for column in numeric
+        if column not in flat and not _is_label(names[column], is_leading=column < min(flat))
+    ]
+    if not found:
+        if not others:
+            return flat
+        raise Unclear(
+            f"has no z column: its header is {quoted(', '.join(filter(None, names)))}",
+            [*([*flat, column] for column in others[:2]), flat],
         )
-    if len(numeric) <= 3:
-        return numeric
-    seen: list[np.ndarray] = []
-    for block in blocks:
-        seen.append(block[np.isfinite(block).all(axis=1)])
-        if _has_fractions(seen[-1])[0] and not _looks_like_time(seen[-1]):
-            return numeric[:3]
-    values = np.concatenate(seen)
-    fractions, steps = _has_fractions(values), np.diff(values[:, 0])
-    has_two_ids = fractions[2:5].sum() == 3 and not fractions[1]  # a scanner's row and column
-    likely = ",".join(str(column + 1) for column in (numeric[2:5] if has_two_ids else numeric[1:4]))
-    if len(values) < 2:
-        return numeric[:3]
-    if _looks_like_time(values) and (fractions[0] or values[0, 0] > 1e8):
-        reason = f"column {numeric[0] + 1} rises like a time"
-    elif (steps == 1).all() and values[0, 0] in (0, 1) and fractions[1:4].any() and not has_two_ids:
-        log.warning("%s: column %d counts the rows, so took %s for x, y, z", name, numeric[0] + 1, likely)
-        return numeric[1:4]
-    elif fractions[1:4].all() or has_two_ids or (steps > 0).all() or _looks_like_time(values):
-        reason = f"column {numeric[0] + 1} holds only whole numbers, like ids"
-    else:
-        return numeric[:3]
-    raise Malformed(f"is ambiguous: no header names x, y and z, and {reason}. {OFFER} (such as {likely})")
+    rivals = [each.column for each in found]
+    if not found[0].is_sure_height:  # a column of unknown name may be the true one
+        skipped = (column for column in others if max(flat) < column < rivals[0])
+        rivals[:0] = (c for c in skipped if not (is_other_quantity(names[c]) or mentions_axis(names[c])))
+    if len(rivals) > 1:
+        choice = " or ".join(describe(column, names) for column in rivals[:4])
+        raise Unclear(f"is ambiguous: z may be {choice}", [[*flat, column] for column in rivals[:4]])
+    return [*flat, *rivals]
 
 
-def _has_fractions(values: np.ndarray) -> np.ndarray:
-    return np.any(values != np.rint(values), axis=0)
+def _is_label(name: str, is_leading: bool) -> bool:
+    return (is_label_name(name) or is_index_name(name)) if name else is_leading
 
 
-def _looks_like_time(values: np.ndarray) -> bool:
-    """Rising in even steps, or rising and far larger than any of the three columns that follow."""
-    steps = np.diff(values[:, 0])
-    if not len(steps) or (steps < 0).any():
-        return False
-    return _rises_evenly(values[:, 0]) or bool(values[0, 0] / 1e3 > max(np.abs(values[:, 1:4]).max(), 100))
+def _without_labels(names: list[str], numeric: list[int], sample: Sequence[Sequence[str]]) -> list[int]:
+    def is_label(column: int) -> bool:
+        # The p of "p, q, r" is a coordinate.
+        is_sure = len(names[column]) > 1 or all(row[column].isdigit() for row in sample if row[column:])
+        return _is_label(names[column], column == numeric[0]) and (is_sure or len(numeric) > 3)
+
+    return [column for column in numeric if not is_label(column)]
 
 
-def _rises_evenly(values: np.ndarray) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
-    return bool(len(steps) > 2 and np.ptp(steps) < 0.01 * steps.min())
+def _check_names_allow(names: list[str], chosen: list[int]) -> None:
+    """Refuse columns that were chosen by position if the header says that they hold something else."""
+    said = {each.column: each for each in coordinates(names)}
+    for axis, column in enumerate(chosen):
+        own = said.get(column)
+        is_another = own is not None and (own.axis != axis or (axis == 2 and bool(own.stem)))
+        if is_another or is_other_quantity(names[column]):
+            raise Unclear(
+                f"is ambiguous: its header does not name x, y and z, and column {column + 1} is "
+                f"{quoted(names[column])}"
+            )
 
 
 def in_space(points: np.ndarray) -> np.ndarray:

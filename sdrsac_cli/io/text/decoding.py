@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TextIO
 
 from sdrsac_cli.io.files import Malformed, PathLike
@@ -130,6 +130,7 @@ class Lines:
         self._numbers: Sequence[int] = ()
         self._lines: list[str] = []
         self._position = 0
+        self.is_row: Callable[[int, str], bool] = lambda number, line: False  # asked of each that is left out
 
     def take(self, count: int = sys.maxsize) -> Iterator[tuple[Sequence[int], list[str]]]:
         """The next `count` lines, or as many as are left, a block at a time."""
@@ -142,6 +143,9 @@ class Lines:
     def one(self) -> tuple[int, str] | None:
         return next(((numbers[0], lines[0]) for numbers, lines in self.take(1)), None)
 
+    def _is_kept(self, number: int, line: str) -> bool:
+        return not IGNORED_LINE.match(line) or self.is_row(number, line)
+
     def _fill(self) -> bool:
         while self._position == len(self._lines):
             first, lines = next(self._blocks, (0, []))
@@ -149,7 +153,7 @@ class Lines:
                 return False
             numbers: Sequence[int] = range(first, first + len(lines))
             if not {line[:1] for line in lines} <= _NUMBER_STARTS:  # spares most blocks the pattern
-                numbers = [number for number in numbers if not IGNORED_LINE.match(lines[number - first])]
+                numbers = [number for number in numbers if self._is_kept(number, lines[number - first])]
                 lines = [lines[number - first] for number in numbers]
             self._numbers, self._lines, self._position = numbers, lines, 0
         return True

@@ -8,13 +8,16 @@ from collections import Counter
 from dataclasses import dataclass
 
 from sdrsac_cli.io.files import Malformed, check_width, quoted
-from sdrsac_cli.io.text.decoding import IGNORED_LINE
-from sdrsac_cli.io.text.numbers import Notation, is_number, without_comment
+from sdrsac_cli.io.text.decoding import COMMENT_MARK, IGNORED_LINE
+from sdrsac_cli.io.text.numbers import Notation, is_number
 
 log = logging.getLogger(__name__)
 
-_SAMPLE_ROWS = 200
+SAMPLE_ROWS = 200
 _TWO_NUMBERS = re.compile(r"\d\D+\d|nan\W+nan", re.I)
+_MARK = re.compile(rf"\s{COMMENT_MARK}")
+_MARKED_LABEL = re.compile(r'\s*"?#\w')
+_DECIMAL = re.compile(r"[-+]?\d*[.,]\d+")
 
 
 @dataclass(frozen=True)
@@ -26,17 +29,63 @@ class Layout:
     width: int
     numeric: tuple[int, ...]  # the columns that hold a number in a typical row
     count: int | None  # from a leading count line
+    has_marked_labels: bool = False  # every row starts like #12, which is then no comment
+
+    def is_marked_row(self, line: str) -> bool:
+        return self.has_marked_labels and bool(_MARKED_LABEL.match(line))
+
+    def hides_row(self, comment: str) -> bool:
+        """Whether a comment would be a row without its mark."""
+        if not _TWO_NUMBERS.search(comment):
+            return False
+        bare = re.sub(r'^(\s*"?)(?:#|//|%)+', r"\1", comment)
+        readings = (split(line, self.delimiter) for line in (bare, comment))
+        return any(
+            len(cells) > self.numeric[-1] and all(is_number(cells[column]) for column in self.numeric[:3])
+            for cells in readings
+            if len(cells) == self.width or self.numeric[-1] < self.width - 1
+        )
+
+    def check_unshifted(self, cells: list[str], line: int) -> None:
+        """Between spaces, the label `BM 1` would give its 1 to x, and push z into the description."""
+        first, after = self.numeric[0], self.numeric[-1] + 1
+        if self.delimiter or not first or after >= len(cells) or not cells[first].isdigit():
+            return
+        if all(_DECIMAL.fullmatch(cell) for cell in cells[first + 1 : after + 1]):
+            raise Malformed(
+                f"line {line}: {quoted(' '.join(cells[: first + 1]))} seems to be a label with a space in "
+                "it. Put quotes around it, or part the columns with commas"
+            )
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
     if '"' not in line:
-        return [cell.strip() for cell in without_comment(line).split(delimiter)]
+        if "#" in line or "//" in line:
+            line = _without_comment(line, delimiter)
+            if delimiter is None:
+                return re.findall(r"[^\W\d]\S* #\d\S*|\S+", line)  # BM #1 is one label
+        return [cell.strip() for cell in line.split(delimiter)]
     if delimiter is None:
         return [cell.strip('"').strip() for cell in re.findall(r'"[^"]*"|\S+', line)]
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
     except csv.Error:  # a cell beyond the module's size limit
         return [line]
+
+
+def _without_comment(line: str, delimiter: str | None) -> str:
+    """A comment follows a row's numbers. Any other mark is part of a label, as in `BM #1`."""
+    for mark in itertools.islice(_MARK.finditer(line), 8):
+        cells = [cell.strip() for cell in line[: mark.start()].split(delimiter)]
+        is_apart = not line[mark.end() : mark.end() + 1].strip()
+        if len(cells) == 1 and cells[0].isdigit() and is_apart:  # a count line
+            return line[: mark.start()]
+        if sum(map(is_number, cells)) > 1:
+            is_own_cell = mark[0][0] == delimiter or not cells[-1]
+            is_label = is_own_cell or not is_number(cells[-1]) or line[mark.end() : mark.end() + 1].isdigit()
+            if not is_label or (is_apart and (is_own_cell or delimiter is None)):
+                return line[: mark.start()]
+    return line
 
 
 def lone_count(cells: list[str]) -> int | None:
@@ -53,7 +102,10 @@ def counts_up(cells: list[str]) -> bool:
 def find_layout(head: list[str], name: object) -> Layout:
     """`head` is the first lines of the file `name`."""
     content = [(index, line) for index, line in enumerate(head) if not IGNORED_LINE.match(line)]
-    likely = list(itertools.islice((line for _, line in content if _TWO_NUMBERS.search(line)), _SAMPLE_ROWS))
+    has_marked_labels = _are_all_marked(head, content)
+    if has_marked_labels:
+        content = sorted(content + [row for row in enumerate(head) if _MARKED_LABEL.match(row[1])])
+    likely = list(itertools.islice((line for _, line in content if _TWO_NUMBERS.search(line)), SAMPLE_ROWS))
     delimiter = _find_delimiter(likely)
     rows = [split(line, delimiter) for line in likely]
     shapes = Counter((len(cells), numeric) for cells in rows if len(numeric := _numeric_columns(cells)) > 1)
@@ -61,13 +113,16 @@ def find_layout(head: list[str], name: object) -> Layout:
         raise Malformed("holds no rows of numbers between spaces, tabs, commas or semicolons")
     width, numeric = max(shapes, key=lambda shape: (shapes[shape], len(shape[1])))
     check_width(width)
+    numeric = _without_label_columns(numeric, rows)
     body = ((index, split(line, delimiter)) for index, line in content)
     body_rows = itertools.dropwhile(lambda row: not _is_row(row[1], width, numeric), body)
-    first_rows = list(itertools.islice(body_rows, _SAMPLE_ROWS))
+    first_rows = list(itertools.islice(body_rows, SAMPLE_ROWS))
     if not first_rows:
         raise Malformed("holds no rows of numbers below its titles")
-    for index, line in [row for row in content if row[0] < first_rows[0][0]][-1:]:
-        if _may_be_row(split(line, delimiter), width, numeric):
+    titles = [row for row in content if row[0] < first_rows[0][0]][-50:]
+    for index, line in titles:
+        cells = split(line, delimiter)
+        if _has_long_label(cells, numeric) or (index == titles[-1][0] and _may_be_row(cells, width, numeric)):
             log.warning("%s: took line %d for a title: %s", name, index + 1, quoted(line))
     if len(first_rows) > 1 and _is_numbered_header(first_rows[0][1], first_rows[1][1]):
         index, cells = first_rows.pop(0)
@@ -81,7 +136,45 @@ def find_layout(head: list[str], name: object) -> Layout:
     notation = Notation.of(numbers)
     if notation.decimal is None and delimiter == ",":
         _refuse_unclear_commas(first_rows, numeric)
-    return Layout(delimiter, notation, head[:start], sample, width, numeric, count)
+    layout = Layout(delimiter, notation, head[:start], sample, width, numeric, count, has_marked_labels)
+    for index, cells in first_rows:
+        layout.check_unshifted(cells, index + 1)
+    return layout
+
+
+def _are_all_marked(head: list[str], content: list[tuple[int, str]]) -> bool:
+    """Whether the only rows are those that start with a label such as #12."""
+    if any(_TWO_NUMBERS.search(line) and re.search(r"\d[.,]\d", line) for _, line in content):
+        return False
+    marked = sum(bool(re.match(r'\s*"?#\w+"?[\s,;|].*\d\D+\d', line)) for line in head[:SAMPLE_ROWS])
+    return marked > 2 and sum(bool(_TWO_NUMBERS.search(line)) for _, line in content) < 2
+
+
+def _without_label_columns(numeric: tuple[int, ...], rows: list[list[str]]) -> tuple[int, ...]:
+    """Where CP1 stands among 101 and 102, those are labels too."""
+    if len(numeric) < 3:
+        return numeric
+    first, *others = numeric
+    cells = [
+        row[first]
+        for row in rows
+        if len(row) > others[1] and all(_DECIMAL.fullmatch(row[column]) for column in others[:2])
+    ]
+    texts = [cell for cell in cells if cell and not is_number(cell)]
+    numbers = [cell for cell in cells if is_number(cell)]
+    are_whole = all(map(str.isdigit, numbers)) and len(set(numbers)) > 0.7 * len(numbers)
+    # With three more columns of numbers, x is not missed, so names like 1.10 may stand there too.
+    are_dotted = len(others) > 2 and all(re.fullmatch(r"\d+(\.\d\d?)?", cell) for cell in numbers)
+    is_named = any(re.match(r"[^\W\d]|\d+[^\d.,]", cell) for cell in texts)
+    if is_named and (are_whole or (are_dotted and sum(text[0].isalpha() for text in texts) > 1)):
+        return tuple(others)
+    return numeric
+
+
+def _has_long_label(cells: list[str], numeric: tuple[int, ...]) -> bool:
+    """A title that has a labelled row's numbers, further along."""
+    found = [cell for cell in cells if _DECIMAL.fullmatch(cell)]
+    return numeric[0] > 0 and len(found) >= min(len(numeric), 3) and not cells[0].endswith((":", "="))
 
 
 def _refuse_unclear_commas(rows: list[tuple[int, list[str]]], numeric: tuple[int, ...]) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdrsac_cli.io.files import Malformed, PathLike
-from sdrsac_cli.io.text.decoding import line_blocks, lines_after, open_text
+from sdrsac_cli.io.text.decoding import IGNORED_LINE, line_blocks, lines_after, open_text
 from sdrsac_cli.io.text.layout import find_layout, lone_count, split
 from sdrsac_cli.io.text.numbers import check_complete, is_number
 
@@ -38,6 +38,18 @@ class Table:
         self.layout = find_layout(head, path)
         self._titles = {title.strip() for title in self.layout.titles if not is_number(title.strip())}
         self._warned: set[str] = set()
+        for number, title in enumerate(self.layout.titles, 1):
+            if IGNORED_LINE.match(title):
+                self._is_row(number, title)
+
+    def values(self, columns: list[int]) -> Iterator[np.ndarray]:
+        """Of columns that may or may not be coordinates."""
+        try:
+            yield from (block.values for block in self.blocks(columns))
+        except Malformed as error:
+            if "is not a number" not in str(error):
+                raise
+            raise Malformed(f"{error}. If it is no coordinate, name those with --columns") from None
 
     def blocks(
         self, numeric: Sequence[int], text: Sequence[int] = (), ragged: bool = False
@@ -45,6 +57,7 @@ class Table:
         """Some columns of all rows. With `ragged`, a row needs no more than the numeric ones."""
         self._claimed, self._found = self.layout.count, 0
         with lines_after(self.path, len(self.layout.titles)) as lines:
+            lines.is_row = self._is_row
             for numbers, block in lines.take():
                 while len(block) > 1 and _SUMMARY_ROW.match(block[-1]):
                     self._warn("summary", f"line {numbers[-1]}: skipped a spreadsheet's row of totals")
@@ -59,7 +72,8 @@ class Table:
     def typed(self, cells: np.ndarray, is_label: bool = False) -> np.ndarray:
         """A column's text as integers or floats, if all of it is. A label is no float: 1.10 is not 1.1."""
         joined = "\n".join(cells)
-        if "_" not in joined and not re.search(r"^0\d", joined, re.M):  # names like 1_2 and 007 stay text
+        respelt = r"^ *(?:0\d|\+|-0)" if is_label else r"^ *0\d"
+        if "_" not in joined and not re.search(respelt, joined, re.M):  # names like 1_2 and 007 stay text
             is_plain = self.layout.notation.decimal != "," and not is_label
             for kind in (np.int64, np.float64) if is_plain else (np.int64,):
                 with contextlib.suppress(ValueError, OverflowError):
@@ -68,6 +82,13 @@ class Table:
                 if not is_label:
                     return np.array([self.layout.notation.parse(cell.strip()) for cell in cells])
         return np.array([cell.strip() for cell in cells], dtype=object)
+
+    def _is_row(self, number: int, comment: str) -> bool:
+        if self.layout.is_marked_row(comment):
+            return True
+        if "comment" not in self._warned and self.layout.hides_row(comment):
+            self._warn("comment", f"line {number}: skipped as a comment, like any other that starts so")
+        return False
 
     def _at_once(
         self, numbers: Sequence[int], lines: list[str], numeric: Sequence[int], text: Sequence[int]
@@ -119,8 +140,11 @@ class Table:
                 continue
             if line.strip() in self._titles:  # the header again, in files that were joined
                 continue
+            self.layout.check_unshifted(cells, number)
             row = self.layout.notation.parse_row((cells[c] for c in numeric if c < len(cells)), number)
             self._check_length(cells, number, max(numeric) + 1, ragged)
+            if not self.layout.delimiter and (last := self.layout.width - 1) > self.layout.numeric[-1]:
+                cells[last:] = [" ".join(cells[last:])]  # a description of several words
             if not all(cells[column] for column in numeric):
                 self._warn("empty", f"line {number}: a value is missing; such rows count as NaN")
             kept.append(number)
