@@ -21,7 +21,7 @@ from sdrsac_cli.geometry import transforms
 from sdrsac_cli.runtime import jit
 logging.basicConfig(level=logging.INFO)
 transforms.move(numpy.eye(3), numpy.eye(4))
-print(config.load_settings("paper").sampler, config.__file__, jit.CACHE_FOLDER, sep="\\n")
+print(config.load_settings("paper").sampler, config.__file__, jit.CACHE_FOLDERS.writable, sep="\\n")
 """
 
 

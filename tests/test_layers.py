@@ -22,7 +22,7 @@ LAYERS = [
     ["scans", "paired_points", "config_loading"],
     ["pipeline"],
     ["api"],
-    ["batch", "multiway", "report"],
+    ["batch", "multiway", "report", "warm"],
     ["cli"],
     ["__main__"],
 ]

@@ -16,6 +16,7 @@ from typing import IO
 from sdrsac_cli.batch.tasks import Notice, Outcome, Task
 from sdrsac_cli.batch.worker_main import Signal
 from sdrsac_cli.errors import SdrsacError
+from sdrsac_cli.runtime.memory import out_of_memory_message
 
 STARTS = 3  # tries, before the fault is taken to be the machine's
 COMPILE_SECONDS = 1800.0
@@ -117,6 +118,9 @@ class Worker:
                 raise SdrsacError(
                     "sdrsac was changed on disk while it ran. Restart it, and any Dask workers."
                 )
+            if message is Signal.NO_ROOM:
+                self._stop()
+                raise SdrsacError(f"cannot start a worker: {out_of_memory_message()}")
             if isinstance(message, Notice):
                 notify(message)
             elif isinstance(message, Signal):

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from typing import IO
 
 from sdrsac_cli.batch.tasks import Job, Notice, Task
+from sdrsac_cli.runtime.memory import claim_blas_buffers, is_out_of_memory
 from sdrsac_cli.runtime.version import code_version
 
 log = logging.getLogger("sdrsac_cli")
@@ -28,6 +29,7 @@ class Signal(enum.Enum):
     WORKING = enum.auto()  # from here on, time counts against the pair
     COMPILING = enum.auto()  # and from here on it does not
     OTHER_CODE = enum.auto()  # the install has changed, so its records would be mislabelled
+    NO_ROOM = enum.auto()  # too little memory even to start
 
 
 def main() -> None:
@@ -43,7 +45,13 @@ def main() -> None:
         if task.job.version != code_version():
             send(Signal.OTHER_CODE)
             raise SystemExit
-        _prepare(task.job, send)
+        try:
+            _prepare(task.job, send)
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            send(Signal.NO_ROOM)
+            raise SystemExit from None
         from sdrsac_cli.batch.work import ScanCache, perform
 
         cache = ScanCache()
@@ -111,6 +119,7 @@ class _Forwarder(logging.Handler):
 def _prepare(job: Job, send: Callable[[object], None]) -> None:
     """Import everything and load the usual kernels, before any pair's clock runs."""
     gc.disable()  # these imports make many objects and no garbage
+    claim_blas_buffers()
     from sdrsac_cli.batch.compiling import around_compiles
     from sdrsac_cli.pipeline import warm_up
     from sdrsac_cli.registration.sdrsac.solvers import make_solver

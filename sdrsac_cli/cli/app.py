@@ -16,8 +16,10 @@ from sdrsac_cli import __version__
 from sdrsac_cli.cli.help_panels import PANELLED, PanelledCommand
 from sdrsac_cli.cli.terminal import say
 from sdrsac_cli.errors import SdrsacError
+from sdrsac_cli.runtime.memory import claim_blas_buffers, is_out_of_memory, out_of_memory_message
 
-COMMANDS = ("register", "batch", "merge", "apply", "info")  # each is a function in the module of its name
+# Each is a function in the module of its name.
+COMMANDS = ("register", "batch", "merge", "apply", "info", "warm")
 
 
 def _print_version(wanted: bool) -> None:
@@ -66,12 +68,16 @@ def run() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal's encoding lacks
     named = [command for command in COMMANDS if [command] == sys.argv[1:2]]
     try:
+        if named in (["register"], ["warm"]):
+            claim_blas_buffers()
         _make_app(named or COMMANDS)(prog_name="sdrsac")
     except SdrsacError as error:
         say(f"error: {error}")
         sys.exit(error.exit_status)
-    except MemoryError:
-        say("error: out of memory. Thin the clouds, or use a machine with more.")
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        say(f"error: {out_of_memory_message()}")
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)

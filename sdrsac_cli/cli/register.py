@@ -27,7 +27,6 @@ from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_loggi
 from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import error_record, exit_status, pair_name
 from sdrsac_cli.runtime.printable import printable
-from sdrsac_cli.runtime.quick_import import import_numba
 
 if TYPE_CHECKING:
     import numpy as np
@@ -94,7 +93,6 @@ def register(
     if aligned:
         check_faces(aligned, source, selections[0].columns)
 
-    import_numba()
     from sdrsac_cli.pipeline import load_pair, register_scans
 
     try:

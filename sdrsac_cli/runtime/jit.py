@@ -7,8 +7,10 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from sdrsac_cli.runtime.cache_folders import find_folders
 from sdrsac_cli.runtime.compile_lock import COMPILE_EVENTS
-from sdrsac_cli.runtime.kernel_cache import attach_cache, writable_folder
+from sdrsac_cli.runtime.kernel_cache import attach_cache
+from sdrsac_cli.runtime.memory import COMPILER_BYTES, check_room
 from sdrsac_cli.runtime.sources import module_digest
 
 log = logging.getLogger(__name__)
@@ -18,18 +20,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Lets sums be vectorised, but keeps the meaning of infinity and NaN.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
-CACHE_FOLDER = writable_folder()
+CACHE_FOLDERS = find_folders()
 
 
 class _CompileNotice(event.Listener):
     given = False
 
     def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith("sdrsac_cli"):
+        if not started.data["dispatcher"].py_func.__module__.startswith("sdrsac_cli"):
+            return
+        check_room(COMPILER_BYTES)
+        if not self.given:
             self.given = True
             later = (
                 "Later runs skip this."
-                if CACHE_FOLDER
+                if CACHE_FOLDERS.writable
                 else "Set NUMBA_CACHE_DIR to a writable folder to keep it."
             )
             log.info("Compiling for this machine, which takes up to a minute. %s", later)
@@ -56,6 +61,6 @@ def kernel(function: Function) -> Function:
     )
     compiled: Any = jit(function)
     is_cacheable = compiled is not function and not function.__closure__  # the same under NUMBA_DISABLE_JIT
-    if CACHE_FOLDER and is_cacheable and (digest := module_digest(function.__module__)):
-        attach_cache(compiled, CACHE_FOLDER, digest)
+    if CACHE_FOLDERS.readable and is_cacheable and (digest := module_digest(function.__module__)):
+        attach_cache(compiled, CACHE_FOLDERS, digest)
     return cast(Function, compiled)

@@ -2,26 +2,33 @@
 
 Numba's own cache misses a change in a callee, is tied to the install path, lets two processes mix up each
 other's entries, and readies the whole compiler before it reads, which wastes half a second. Doing better
-takes Numba's private names, so `attach_cache` falls back on Numba's cache when they are missing.
+takes Numba's private names, so `attach_cache` leaves any version that was not tested to Numba's cache.
 """
 
 import contextlib
+import functools
 import hashlib
 import importlib
 import itertools
 import os
+import re
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
+from sdrsac_cli.runtime.cache_folders import CacheFolders
 from sdrsac_cli.runtime.compile_lock import compile_in_turn
 from sdrsac_cli.runtime.machine_code import Packer
+
+# The first and last release on which the quick cache passed tests/runtime/test_kernel_cache.py.
+TESTED_NUMBA = (0, 60), (0, 68)
+
+failed_saves: list[str] = []  # the cause of each, for `sdrsac warm`, whose whole job is to save
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -40,43 +47,37 @@ with contextlib.suppress(ImportError, AttributeError):
     _identity._unique_ids = itertools.count(int.from_bytes(os.urandom(5), "big"))
 
 
-def _candidate_folders() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen).absolute() / "sdrsac"
-    yield Path(__file__).parent / "__pycache__"
-    home_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    if home_cache.is_absolute():
-        yield home_cache / "sdrsac"
-    if hasattr(os, "getuid"):
-        # Cached code is executed, so in a shared place the folder must be ours alone.
-        private = Path(tempfile.gettempdir()) / f"sdrsac-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        if private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o077:
-            yield private
+def is_tested_numba() -> bool:
+    first, last = TESTED_NUMBA
+    return first <= tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) <= last
 
 
-def writable_folder() -> Path | None:
-    with contextlib.suppress(OSError):
-        for parent in _candidate_folders():
-            with contextlib.suppress(OSError):
-                folder = parent / "kernels"
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-    return None
-
-
-def attach_cache(dispatcher: Any, folder: Path, source_digest: str) -> None:
-    try:
-        dispatcher._cache = _QuickCache(dispatcher, folder, source_digest)
-        # A first call would look through every installed package for extensions, which no kernel uses.
-        dispatcher._compilation_chain_init_hook = lambda: None
-        compile_in_turn(dispatcher, dispatcher._cache.lock_if_missing)
-    except (ImportError, AttributeError):
+def attach_cache(dispatcher: Any, folders: CacheFolders, source_digest: str) -> None:
+    if is_tested_numba():
+        with contextlib.suppress(ImportError, AttributeError):
+            dispatcher._cache = _QuickCache(dispatcher, folders, source_digest)
+            # A first call would look through every installed package for extensions, which no kernel uses.
+            dispatcher._compilation_chain_init_hook = lambda: None
+            compile_in_turn(dispatcher, dispatcher._cache.lock_if_missing)
+            return
+    if folders.writable:
         with contextlib.suppress(Exception):  # then it compiles on every run
-            folder /= _short_hash(_TOOLS, source_digest)
+            folder = folders.writable / _short_hash(_TOOLS, source_digest)
+            _copy_missing(folder, folders.read_only)
             _attach_numbas_cache(dispatcher, folder)
             compile_in_turn(dispatcher, lambda _: folder / f"{dispatcher.py_func.__name__}.lock")
+
+
+@functools.cache
+def _copy_missing(folder: Path, read_only: tuple[Path, ...]) -> None:
+    """Numba reads only from a folder that it can write to."""
+    for parent in read_only:
+        for entry in (parent / folder.name).glob("*/*.nb[ic]"):
+            copy = folder / entry.parent.name / entry.name
+            with contextlib.suppress(OSError):
+                if not copy.exists():
+                    copy.parent.mkdir(parents=True, exist_ok=True)
+                    _write_whole(copy, entry.read_bytes())
 
 
 def _attach_numbas_cache(dispatcher: Any, folder: Path) -> None:
@@ -109,8 +110,10 @@ class _ForgivingCache:
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):
+        try:
             self._save(signature, compiled)
+        except Exception as error:
+            failed_saves.append(getattr(error, "strerror", None) or str(error))
 
     def _load(self, signature: Any, context: Any) -> Any:
         return self._replaced.load_overload(signature, context)
@@ -122,39 +125,48 @@ class _ForgivingCache:
 class _QuickCache(_ForgivingCache):
     """One file for each kernel and signature, named for all that its code depends on. There is no index."""
 
-    def __init__(self, dispatcher: Any, folder: Path, source_digest: str) -> None:
+    def __init__(self, dispatcher: Any, folders: CacheFolders, source_digest: str) -> None:
         super().__init__(dispatcher._cache)
         self._packer = Packer(dispatcher.targetctx)
         self._processor = dispatcher.targetctx.codegen().magic_tuple
         function = dispatcher.py_func
-        self._folder, self._name = folder, function.__name__
+        self._folders, self._name = folders, function.__name__
         self._key = (_TOOLS, source_digest, function.__module__, function.__code__.co_firstlineno)
 
     def lock_if_missing(self, signature: Any) -> Path | None:
-        path = self._path(signature)
-        return None if os.path.exists(path) else path.with_suffix(".lock")
+        name, folder = self._entry_name(signature), self._folders.writable
+        is_saved = any(os.path.exists(each / name) for each in self._folders.readable)
+        return None if is_saved or not folder else folder / f"{name}.lock"
 
-    def _path(self, signature: Any) -> Path:
-        return self._folder / f"{self._name}-{_short_hash(self._key, self._processor(), _spelt(signature))}"
+    def _entry_name(self, signature: Any) -> str:
+        return f"{self._name}-{_short_hash(self._key, self._processor(), _spelt(signature))}"
 
     def _load(self, signature: Any, context: Any) -> Any:
-        path = self._path(signature)
-        content = path.read_bytes()
-        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        if checksum != _checksum(path, payload):  # damaged machine code would crash, or compute nonsense
-            return None
-        return self._packer.unpack(signature, payload, context)
+        name = self._entry_name(signature)
+        for folder in self._folders.readable:
+            try:
+                content = (folder / name).read_bytes()
+            except OSError:
+                continue
+            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum == _checksum(name, payload):  # damaged machine code would crash, or compute nonsense
+                return self._packer.unpack(signature, payload, context)
+        return None
 
     def _save(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
-            return
-        path, payload = self._path(signature), self._packer.pack(signature, compiled)
-        partial = path.with_name(f"{uuid.uuid4().hex}.partial")
-        try:
-            partial.write_bytes(_checksum(path, payload) + payload)
-            os.replace(partial, path)
-        finally:
-            partial.unlink(missing_ok=True)
+        # Dynamic globals are addresses that hold in this process alone.
+        if self._folders.writable and not compiled.library.has_dynamic_globals:
+            name, payload = self._entry_name(signature), self._packer.pack(signature, compiled)
+            _write_whole(self._folders.writable / name, _checksum(name, payload) + payload)
+
+
+def _write_whole(path: Path, content: bytes) -> None:
+    partial = path.with_name(f"{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(content)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def _spelt(kind: Any) -> Any:
@@ -165,8 +177,8 @@ def _spelt(kind: Any) -> Any:
     return str(kind), getattr(kind, "fields", None), _spelt(members)
 
 
-def _checksum(path: Path, payload: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + payload).digest()
+def _checksum(name: str, payload: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + payload).digest()
 
 
 def _short_hash(*parts: object) -> str:

@@ -8,6 +8,10 @@ import sys
 import pytest
 from support import ROOT
 
+from sdrsac_cli.runtime.kernel_cache import is_tested_numba
+
+quick_cache_only = pytest.mark.skipif(not is_tested_numba(), reason="this Numba gets its own cache")
+
 MODULES = {
     "__init__.py": "",
     "unrelated.py": "NOTHING = 0\n",
@@ -47,6 +51,7 @@ class Checkout:
 
     def __init__(self, folder):
         self.package, self.cache = folder / "sdrsac_cli", folder.parent / "cache"
+        self.environment = {"XDG_CACHE_HOME": str(folder.parent / "home")}
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / "sdrsac_cli" / "runtime", self.package / "runtime", ignore=ignore)
         for name, text in MODULES.items():
@@ -56,7 +61,9 @@ class Checkout:
         return subprocess.Popen(
             [sys.executable, "-B", "-c", script],
             cwd=self.package.parent,
-            env=os.environ | {"NUMBA_CACHE_DIR": str(self.cache), "PYTHONPATH": str(self.package.parent)},
+            env=os.environ
+            | {"NUMBA_CACHE_DIR": str(self.cache), "PYTHONPATH": str(self.package.parent)}
+            | self.environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -91,6 +98,8 @@ def cold(tmp_path):
 
 @pytest.fixture
 def warm(cold, filled_cache):
+    if not is_tested_numba():
+        pytest.skip("Numba's own cache is tied to the install path")
     shutil.copytree(filled_cache, cold.cache)
     return cold
 
@@ -125,6 +134,7 @@ path.write_text(path.read_text().replace("STEP = 1", "STEP = 2"))
     assert cold.run() == "224 compiled"
 
 
+@quick_cache_only
 def test_named_tuples_that_differ_only_in_their_order_do_not_share_code(cold):
     (cold.package / "reader.py").write_text(
         "from sdrsac_cli.runtime.jit import kernel\n@kernel\ndef low(span):\n    return span.low\n"
@@ -153,7 +163,8 @@ def test_a_damaged_entry_is_a_miss_and_is_replaced(warm):
 def test_a_failed_save_is_ignored_and_leaves_nothing(cold):
     pytest.importorskip("resource")
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
-    assert cold.run(full_disk + PROBE) == COMPILED
+    cause = "from sdrsac_cli.runtime.kernel_cache import failed_saves; print(*set(failed_saves))"
+    assert cold.run(full_disk + PROBE + cause).splitlines() == [COMPILED, "File too large"]
     assert cold.entries() == []
 
 
@@ -165,6 +176,45 @@ def test_two_first_runs_at_once_both_succeed_and_fill_the_cache(cold):
         LOADED,
         "203.0 0",
     ]
+
+
+LATER_NUMBA = "import numba; numba.__version__ = '0.999.0rc1'"
+
+
+def test_a_later_numba_gets_its_own_cache(cold):
+    assert [cold.run(LATER_NUMBA + PROBE) for _ in range(2)] == [COMPILED, LOADED]
+    assert {path.suffix for path in cold.entries()} == {".nbi", ".nbc"}
+
+
+def denying_writes(*folders):
+    """The tests may run as root, whom permissions do not stop."""
+    return f"""
+import os, sys
+def deny(event, arguments):
+    writes = event == "os.mkdir" or event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+    if writes and str(arguments[0]).startswith({tuple(map(str, folders))}):
+        raise PermissionError(13, "Permission denied")
+sys.addaudithook(deny)
+"""
+
+
+@pytest.mark.parametrize("numba", ["", LATER_NUMBA], ids=["this Numba", "a later one"])
+def test_a_package_that_was_warmed_by_its_owner_serves_a_user_who_can_only_read_it(cold, numba):
+    cold.environment["NUMBA_CACHE_DIR"] = ""
+    assert cold.run(numba + PROBE) == COMPILED
+    as_user = denying_writes(cold.package) + numba
+    assert cold.run(as_user + PROBE) == LOADED
+    del cold.environment["NUMBA_CACHE_DIR"]  # the user has a cache too, which takes what is new
+    new_type = PROBE.replace("(10)", "(0.5)")
+    assert [cold.run(as_user + probe) for probe in (PROBE, new_type, new_type)] == [
+        LOADED,
+        "203.0 compiled",
+        "203.0 loaded",
+    ]
+
+
+def test_entries_are_loaded_where_nothing_at_all_can_be_written(warm):
+    assert warm.run(denying_writes("/") + PROBE) == LOADED
 
 
 def test_numbas_own_cache_takes_over_when_a_private_name_is_missing(cold):
@@ -184,6 +234,7 @@ numba.core.serialize.dumps = dumps
     assert cold.run(renamed + PROBE) == "224 compiled"
 
 
+@quick_cache_only
 def test_a_loaded_kernel_allocates_and_raises_without_the_compiler(cold):
     (cold.package / "maker.py").write_text("""
 import numpy as np
@@ -236,6 +287,7 @@ def compiling(cold):
         process.kill()
 
 
+@quick_cache_only
 def test_a_second_process_waits_off_the_clock_and_then_loads(cold, compiling):
     second = cold.start(WATCHED + PROBE)
     assert second.stdout.readline() == "paused\n"

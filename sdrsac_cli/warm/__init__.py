@@ -1,0 +1,1 @@
+"""Small made-up jobs that between them need every kernel, for `sdrsac warm`."""
