@@ -129,6 +129,11 @@ def test_bad_settings(text, message, save):
         read_mapping(save("a.yaml", text))
 
 
+def test_a_pasted_code_fence_is_skipped(save):
+    assert read_mapping(save("a.yaml", "```yaml\nm: 5\n```\n")) == {"m": 5}
+    assert len(read_pairs(save("pairs.csv", "```csv\nsource,target\na.ply,b.ply\n```\n"))) == 1
+
+
 def test_a_pasted_no_break_space_finds_the_file(save):
     scan = save("north hall.ply", "")
     assert read_pairs(save("pairs.csv", "source,target\nnorth\xa0hall.ply,b.ply\n"))[0].source_path == scan

@@ -1,5 +1,7 @@
 """Control points under surveyors' headers, and matches by label."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -72,6 +74,24 @@ def test_unclear_control_points(header, form, cause, save):
         read_matches(save("m.csv", table(header, form)), SOURCE, TARGET)
 
 
+def test_north_first_without_a_header_shows_on_the_map(save):
+    with pytest.raises(InputError, match="far from the target, and on it with x and y swapped"):
+        rows = np.hstack([SOURCE, (TARGET + [1000, 5000, 0])[:, [1, 0, 2]]])
+        read_matches(
+            save("m.txt", "\n".join(" ".join(map(str, row)) for row in rows)),
+            SOURCE,
+            TARGET + [1000, 5000, 0],
+        )
+
+
+def test_quoted_cells_and_a_height_with_its_unit(save):
+    text = table("src_E,src_N,src_H,dst_E,dst_N,dst_H", "xyzXYZ")
+    quoted = "".join('"' + line.replace(",", '","') + '"\n' for line in text.splitlines())
+    assert np.array_equal(read_matches(save("m.csv", quoted), SOURCE, TARGET), [SOURCE, TARGET])
+    with pytest.raises(InputError, match="line 2: .* m' is not a number"):
+        read_matches(save("m.csv", re.sub(r"(?<=\d)\n", " m\n", text)), SOURCE, TARGET)
+
+
 @pytest.mark.parametrize("header", ["", "source_x,source_y,target_x,target_y"])
 def test_control_points_of_flat_clouds(header, save):
     flat = SOURCE * [1, 1, 0], TARGET * [1, 1, 0] + [0, 0, 2]
@@ -107,6 +127,7 @@ def matched(save, text, *labels):
         ("source,target,source_row,target_row\n102,T2,1,2\n105,T0,4,0\n106,T7,,\n", NUMBERS, NAMES),
         ("source,target,source_row,target_row\nT1,T2,1,2\nT4,T0,4,0\nT5,T7,5,7\n", None, None),
         ("source,target\n#1,2\nBM #1,0\n'-5,7\n", ["1", "#1", "2", "3", "BM #1", "-5", "5", "6"], None),
+        ("T1,103.0\nT4,101.0\nT5,108.0\n", NAMES, NUMBERS),
         ("1.10,2\n007,0\n1.1,7\n", ["0", "1.10", "7", "3", "007", "1.1", "5", "6"], None),
     ],
 )

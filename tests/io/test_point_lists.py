@@ -135,6 +135,7 @@ def test_two_readings_are_refused_with_the_flag_that_settles_them(text, cause, c
         (listed("{i},{e},{n},{h},IP"), "penzd"),
         (listed("{i},{n},{e},{h},IP", "Format: PNEZD (comma delimited)\n"), None),
         (listed("{i} {n} {e} {h} 1.8", "Point  Northing  Easting  Ortho Ht  Antenna Height\n"), None),
+        (listed("{i}.0,{e},{n},{h}", "Point,E,N,H\n"), None),
         (listed("{i},{e},{n},{h},9.5", "Point,E,N,H,h\n"), "E,N,H"),
         (listed("{i},{e},{n},{h} # checked, twice", "Point,E,N,H # in metres\n"), None),
     ],

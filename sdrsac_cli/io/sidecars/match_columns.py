@@ -35,11 +35,11 @@ def match_columns(table: Table, are_flat: bool) -> list[Taken]:
             f"{layout.width} columns. {_OFFER}"
         )
     found = planes(names)
-    if len(sided := [plane for plane in found if _side_of_plane(names, plane) is not None]) == 2:
+    if len(sided := [plane for plane in found if side_of(names[plane.x]) is not None]) == 2:
         found = sided
     if len(found) > 2:
         raise Malformed(f"is ambiguous: its header names {len(found)} sets of coordinates. {_OFFER}")
-    groups = _around_planes(table, names, found) if len(found) == 2 else _halves(table, names, are_flat)
+    groups = _around_planes(names, found) if len(found) == 2 else _halves(table, names, are_flat)
     if len(groups[0]) > 1:
         groups = [_coordinates(table, names, group) for group in groups]
     if _is_target_first(table, names, groups):
@@ -57,16 +57,12 @@ def _with_sides_spelt(names: list[str]) -> list[str]:
     return [f"{spelt[part[0]]} {part[1]}" if part else name for name, part in zip(names, parts, strict=True)]
 
 
-def _side_of_plane(names: list[str], plane: Plane) -> int | None:
-    return side_of(names[plane.x])
-
-
-def _around_planes(table: Table, names: list[str], found: list[Plane]) -> list[list[int]]:
+def _around_planes(names: list[str], found: list[Plane]) -> list[list[int]]:
     """A column goes with the plane whose name it shares, or else with the one that it follows."""
     groups = [[plane.x, plane.y] for plane in found]
     if set(groups[0]) & set(groups[1]):
         raise Malformed(f"is ambiguous: its header names a coordinate twice. {_OFFER}")
-    for column in table.layout.numeric:
+    for column in range(len(names)):
         if any(column in group for group in groups) or is_other_quantity(names[column]):
             continue
         words = set(words_of(names[column]))
@@ -120,8 +116,9 @@ def _without_ids(table: Table, names: list[str], numeric: list[int]) -> list[int
 
 def _coordinates(table: Table, names: list[str], group: list[int]) -> list[int]:
     own = [name if column in group else "" for column, name in enumerate(names)]
+    numeric = [column for column in group if column in table.layout.numeric]
     try:
-        found = find_columns(own, group, table.values, table.layout.sample, table.path)
+        found = find_columns(own, numeric, table.values, table.layout.sample, table.path)
     except Unclear as unclear:
         raise Malformed(f"{unclear.finding}. {_OFFER}") from None
     if len(found) < len(group) and not planes(own):

@@ -5,6 +5,7 @@ import itertools
 import logging
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -53,12 +54,13 @@ class Side:
     def rows_by_label(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for row, label in enumerate([] if (labels := self._labels()) is None else labels.tolist()):
-            found.setdefault(str(label), []).append(row)
+            found.setdefault(unicodedata.normalize("NFC", str(label)), []).append(row)
         return found
 
     def labelled(self, cell: str) -> list[int]:
-        """Our CSV files put an apostrophe before what a spreadsheet would run."""
-        return self.rows_by_label.get(cell) or self.rows_by_label.get(cell.removeprefix("'"), [])
+        """Our CSV files put an apostrophe before what a spreadsheet would run, and pandas writes 101.0."""
+        known, cell = self.rows_by_label, unicodedata.normalize("NFC", cell)
+        return known.get(cell) or known.get(re.sub(r"^'|(?<=\d)\.0+$", "", cell), [])
 
     def row_fault(self, number: float, role: str) -> str | None:
         if number.is_integer() and 0 <= number < len(self.rows):
@@ -87,7 +89,8 @@ def read_named(path: PathLike, sides: list[Side]) -> NamedMatches | None:
 
 def _header(line: str, delimiter: str | None) -> list[dict[str, int]] | None:
     """Each side's columns by their kind, if the line names such and no coordinates."""
-    if IGNORED_LINE.match(line) and delimiter is None and len(line.split()) > 3:  # prose
+    is_prose = IGNORED_LINE.match(line) and len(line.split()) > 3
+    if delimiter is None and (is_prose or re.search(r"[,;|]", line)):
         return None
     names = [without_unit(name) for name in split(line[:10_000].lstrip("#/% "), delimiter)]
     columns: list[dict[str, int]] = [{}, {}]
@@ -121,12 +124,18 @@ def _first_pair(head: list[tuple[int, str]], delimiter: str | None, sides: list[
     rows = [(place, _trimmed(split(line, delimiter))) for place, line in content]
     pairs = [(place, cells) for place, cells in rows if len(cells) == 2]
 
-    if 2 * len(pairs) <= len(rows) or any(len(cell.split()) > 2 for cell in pairs[-1][1]):
+    if 2 * len(pairs) <= len(rows):
         return None
+    if any(_are_several(cell) for cell in pairs[-1][1]):
+        return None  # coordinates, between other delimiters
     for place, cells in pairs:  # a title names no point on either side
         if all(map(is_number, cells)) or any(map(Side.labelled, sides, cells)):
             return place
     return pairs[-1][0] if len(pairs) == len(rows) else None
+
+
+def _are_several(cell: str) -> bool:
+    return not is_number(cell) and sum(map(is_number, re.split(r'[\s,;|"]+', cell))) > 1
 
 
 def _trimmed(cells: list[str]) -> list[str]:

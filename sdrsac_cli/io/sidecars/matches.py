@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.geometry.points import finite_points
+from sdrsac_cli.geometry.points import bounds, finite_points
 from sdrsac_cli.io.files import Malformed, PathLike, reading
 from sdrsac_cli.io.formats.npy import load_array
 from sdrsac_cli.io.sidecars.match_columns import SHAPE, match_columns
@@ -75,6 +75,8 @@ def _from_text(path: PathLike, sides: list[Side], tell: Callable[[str], None]) -
         if values.shape[1] > 2:
             if any(taken[0].names) or taken[0].places + taken[1].places != tuple(range(6)):
                 tell(f"source {taken[0]}; target {taken[1]}")
+            for each in zip(halves, sides, SIDES, strict=True):
+                _refuse_swapped(*each)
             return [_with_heights(*each, lines) for each in zip(halves, sides, SIDES, strict=True)]
         cells = [{"either": [f"{value:.15g}" for value in column]} for column in values.T]
         named = NamedMatches(lines, cells)
@@ -82,6 +84,22 @@ def _from_text(path: PathLike, sides: list[Side], tell: Callable[[str], None]) -
     return [
         np.where(rows[:, None] < 0, np.nan, side.rows[rows]) for side, rows in zip(sides, found, strict=True)
     ]
+
+
+def _refuse_swapped(places: np.ndarray, side: Side, role: str) -> None:
+    """Control points with north first fit each other as well as any, and would turn the wrong way."""
+    plan = places[np.isfinite(places).all(axis=1), :2]
+    low, high = (corner[:2] for corner in bounds(side.rows))
+    margin = 0.5 * (high - low).max()
+
+    def are_near(points: np.ndarray) -> np.ndarray:
+        return ((low - margin <= points) & (points <= high + margin)).all(axis=1)
+
+    if len(plan) and not are_near(plan).any() and are_near(plan[:, ::-1]).all():
+        raise Malformed(
+            f"is ambiguous: its points lie far from the {role}, and on it with x and y swapped. If north "
+            f"comes first, head those columns {role}_north and {role}_east, or give the cloud's --columns"
+        )
 
 
 def _with_heights(places: np.ndarray, side: Side, role: str, lines: Sequence[int]) -> np.ndarray:

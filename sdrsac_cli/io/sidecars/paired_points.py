@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.io.clouds import read_cloud
-from sdrsac_cli.io.fields import is_text
+from sdrsac_cli.io.fields import is_text, narrowed
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.safe import write_text
 from sdrsac_cli.io.sidecars.records import csv_line
@@ -23,9 +23,13 @@ class PairedPoints(NamedTuple):
 def read_labels(path: PathLike, columns: str | None) -> np.ndarray | None:
     """The field that names each point: by its header, or else for holding text, or else for coming first."""
     cloud = read_cloud(path, columns)
+    # A spreadsheet or a PLY file may hold whole point numbers as floats.
+    whole = {
+        name: narrowed(values, [np.int64]) for name, values in cloud.fields.items() if is_label_name(name)
+    }
     fields = {
         name: values
-        for name, values in cloud.fields.items()
+        for name, values in (cloud.fields | whole).items()
         if values.ndim == 1 and values.dtype.kind in "OUiu" and np.isscalar(values[0])
         if 2 * len(set(values.tolist())) > len(values)  # a class or a code repeats
     }

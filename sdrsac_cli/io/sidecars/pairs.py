@@ -64,7 +64,7 @@ def _parse(text: str, folder: Path) -> list[PairRow]:
             raise Malformed(f"line {start + 1}: the header has two columns named '{name}'")
     rows = []
     for line, cells in _records(lines, start + 1, delimiter):
-        if not any(cells) or [cell.lower() for cell in cells] == names:
+        if not any(cells) or cells[0].startswith("```") or [cell.lower() for cell in cells] == names:
             continue
         row = dict(zip(names, cells + [""] * len(names), strict=False))
         source, target, matches = row["source"], row["target"], row.get("matches") or None

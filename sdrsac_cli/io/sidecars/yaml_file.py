@@ -60,7 +60,7 @@ _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value)
 def read_mapping(path: PathLike) -> dict[str, Any]:
     """The keys and values of a YAML or JSON file. An empty file has none."""
     with reading(path):
-        values = _parse(read_text(path, MAX_CONFIG_BYTES))
+        values = _parse(re.sub(r"(?m)^```.*", "", read_text(path, MAX_CONFIG_BYTES)))  # a pasted fence
         if values is not None and not isinstance(values, dict):
             raise Malformed("should hold lines of `key: value`, with a space after each colon")
         return values or {}

@@ -158,7 +158,7 @@ def _without_label_columns(numeric: tuple[int, ...], rows: list[list[str]]) -> t
     cells = [
         row[first]
         for row in rows
-        if len(row) > others[1] and all(_DECIMAL.fullmatch(row[column]) for column in others[:2])
+        if len(row) > others[1] and all(is_number(row[c]) and not row[c].isdigit() for c in others[:2])
     ]
     texts = [cell for cell in cells if cell and not is_number(cell)]
     numbers = [cell for cell in cells if is_number(cell)]
