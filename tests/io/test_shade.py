@@ -72,6 +72,7 @@ def test_formats_with_colour_and_intensity(colours, expected, save, pcd_bytes, t
             (ply.format("binary_big_endian") + "end_header\n").encode() + table.astype(">f4").tobytes(),
         ),
         *(save(f"{kind}.pcd", pcd_bytes(rows, kind)) for kind in ("ascii", "binary", "binary_compressed")),
+        save("a.csv", ("X Y Z Intensity R G B\n" + lines(table)).replace(" ", ",")),
         save("a.ptx", PTX_HEADER + lines(table)),
         write_las(tmp_path / "a.las", POINTS, 3, intensity=INTENSITY, **channels(colours)),
         write_las(tmp_path / "a.laz", POINTS, 7, intensity=INTENSITY, **channels(colours * 257)),
@@ -82,6 +83,7 @@ def test_formats_with_colour_and_intensity(colours, expected, save, pcd_bytes, t
 def test_formats_with_one_or_neither(save, tmp_path):
     assert shades(save("a.obj", lines(POINTS, COLOURS / 255, start="v "))) == LUMINANCE
     assert shades(save("a.bin", np.column_stack([POINTS, INTENSITY]).astype("<f4").tobytes())) == STRETCHED
+    assert shades(save("a.txt", "x y z intensity\n" + lines(POINTS).replace("\n", " high\n"))) is None
     assert shades(save("b.obj", lines(POINTS, start="v "))) is None
     assert shades(write_las(tmp_path / "a.las", POINTS)) is None
 

@@ -65,6 +65,7 @@ def test_each_markup_has_its_own_system(save):
         ("a.fcsv", LPS + ROW.replace("1.5", "1,5"), "line 4: its 15 values do not fit"),
         ("a.fcsv", LPS + ROW[:9], "line 4: its 4 values do not fit"),
         ("a.fcsv", LPS, "holds no points"),
+        ("a.mrk.json", "// picked twice\n" + markups_text(np.eye(3)), "is not JSON"),
         ("a.mrk.json", '{"transform": []}', "no list of 'markups'"),
         ("a.mrk.json", markups_text(np.eye(3))[:-5], "is truncated"),
         ("a.mrk.json", markups_text(np.eye(2)), "control point 1: .* not three numbers"),

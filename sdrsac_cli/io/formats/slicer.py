@@ -14,6 +14,7 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
 from sdrsac_cli.io.text.decoding import read_text
 from sdrsac_cli.io.text.numbers import Notation
+from sdrsac_cli.runtime.scan_names import suffix_of
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ class Landmark(NamedTuple):
 
 def read(path: PathLike, with_fields: bool) -> Cloud:
     text = read_text(path, _MAX_BYTES)
-    landmarks = list(_from_json(text) if text.lstrip().startswith(("{", "[")) else _from_fcsv(text))
+    landmarks = list(_from_json(text) if suffix_of(path) == ".mrk.json" else _from_fcsv(text))
     points = np.array([each.position for each in landmarks], np.float64).reshape(-1, 3)
     if any(are_ras := [each.is_ras for each in landmarks]):
         points[are_ras, :2] = 0 - points[are_ras, :2]

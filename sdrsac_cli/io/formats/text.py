@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, guess_names, named, narrowed
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
 from sdrsac_cli.io.growing import GrowingRows
+from sdrsac_cli.io.shade import Shading, gives_shade
 from sdrsac_cli.io.text.columns import Taken, chosen_columns, find_columns, in_space
 from sdrsac_cli.io.text.decoding import is_legacy
 from sdrsac_cli.io.text.headers import column_names, misfit_header
@@ -29,13 +31,15 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     names = column_names(table.layout)
     axes = _given_axes(columns, names, path) if columns else _find_axes(table, names)
     taken = Taken(tuple(axes), tuple(names))
-    others = [column for column in range(len(names)) if with_fields and column not in axes]
-    points, parts = GrowingRows(len(axes)), []
+    others = [c for c, name in enumerate(names) if c not in axes and (with_fields or gives_shade(name))]
+    points, shading, parts = GrowingRows(len(axes)), Shading(), []
     are_labels = [_holds_labels(table.layout, column, names[column]) for column in others]
     for block in table.blocks(axes, others, ragged=bool(columns)):
         points.append(block.values)
-        parts.append(list(map(table.typed, block.cells, are_labels)))
-    values = {column: _joined([part[place] for part in parts]) for place, column in enumerate(others)}
+        part = list(map(table.typed, block.cells, are_labels))
+        shading.add({names[c]: each for c, each in zip(others, part, strict=True)}, len(block.values))
+        parts += [part] * with_fields
+    values = dict(zip(others, map(_joined, zip(*parts, strict=True)), strict=False))
     values = {column: each for column, each in values.items() if names[column] or not _is_blank(each)}
     unnamed = [column for column in values if column > max(axes) and not names[column]]
     guessed = _names_by_suffix(path, [values[column] for column in unnamed])
@@ -48,7 +52,8 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     if values and not "".join([*names, *labels]).isascii() and is_legacy(path):
         log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
     fields = named((names[c] or f"column_{c + 1}", values[c]) for c in values)
-    return Cloud(in_space(points.finish()), fields, lacks_z=len(axes) == 2, taken=taken)
+    rows = in_space(points.finish())
+    return Cloud(rows, fields, lacks_z=len(axes) == 2, taken=taken, shade=shading.finish(rows))
 
 
 def _holds_labels(layout: Layout, column: int, name: str) -> bool:
@@ -147,7 +152,7 @@ def _has_split_decimals(layout: Layout, names: list[str]) -> bool:
     )
 
 
-def _joined(parts: list[np.ndarray]) -> np.ndarray:
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     if any(part.dtype == object for part in parts):
         parts = [part if part.dtype == object else part.astype(str).astype(object) for part in parts]
     values = np.concatenate(parts)
