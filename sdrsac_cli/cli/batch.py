@@ -13,18 +13,7 @@ import typer
 
 from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Split, Timeout
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
-from sdrsac_cli.cli.options import (
-    Columns,
-    Deviation,
-    Keep,
-    Quiet,
-    SourceColumns,
-    SourceKeep,
-    TargetColumns,
-    TargetKeep,
-    Verbose,
-    with_settings,
-)
+from sdrsac_cli.cli.options import Deviation, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import Record, exit_status
@@ -48,6 +37,7 @@ def batch(
         typer.Argument(metavar="PAIRS.csv|DIR", help="A list with source and target columns, or a folder."),
     ],
     settings: Any,
+    selections: Any,
     config_file: str | None,
     output: Annotated[
         Path | None,
@@ -75,12 +65,6 @@ def batch(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page with a view of each pair.")
     ] = None,
-    columns: Columns = None,
-    source_columns: SourceColumns = None,
-    target_columns: TargetColumns = None,
-    keep: Keep = None,
-    source_keep: SourceKeep = None,
-    target_keep: TargetKeep = None,
     quiet: Quiet = False,
     verbose: Verbose = False,
 ) -> None:
@@ -90,12 +74,10 @@ def batch(
     """
     from sdrsac_cli.batch import RunOptions, Session
     from sdrsac_cli.cli.batch_outputs import Outputs
-    from sdrsac_cli.io.selection import select
 
     start_logging(quiet, verbose)
     if deviation and not aligned_dir:
         raise ConfigError("--deviation needs --aligned-dir DIR, for the clouds that gain the field")
-    selections = select(columns, source_columns, target_columns, keep, source_keep, target_keep)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
     outputs = Outputs(output, aligned_dir, report, _read_pairs(given, pairing, target, split), deviation)
     outputs.check(given, config_file, may_replace=resume or overwrite)

@@ -18,8 +18,6 @@ Columns = Annotated[
         metavar="X,Y[,Z]", help="Coordinate columns of text clouds: names, numbers from 1, or as PNEZD."
     ),
 ]
-SourceColumns = Annotated[str | None, typer.Option(metavar="X,Y[,Z]", help="--columns for the source alone.")]
-TargetColumns = Annotated[str | None, typer.Option(metavar="X,Y[,Z]", help="--columns for the target alone.")]
 Keep = Annotated[
     list[str] | None,
     typer.Option(
@@ -27,12 +25,14 @@ Keep = Annotated[
         help="Only these points decide the pose, as in classification=2,6 or z=:40. May be repeated.",
     ),
 ]
-SourceKeep = Annotated[
-    list[str] | None, typer.Option(metavar="FIELD=VALUES", help="--keep for the source alone.")
-]
-TargetKeep = Annotated[
-    list[str] | None, typer.Option(metavar="FIELD=VALUES", help="--keep for the target alone.")
-]
+_SELECTION_FLAGS: dict[str, Any] = {"columns": Columns, "keep": Keep} | {
+    f"{side}_{name}": Annotated[kind, typer.Option(metavar=metavar, help=f"--{name} for the {side} alone.")]
+    for name, kind, metavar in (
+        ("columns", str | None, "X,Y[,Z]"),
+        ("keep", list[str] | None, "FIELD=VALUES"),
+    )
+    for side in ("source", "target")
+}
 
 _SETTING_FLAGS: dict[str, tuple[type, str]] = {
     "epsilon": (float, "Inlier distance, in the files' unit. Derived if left out."),
@@ -61,7 +61,8 @@ _SETTING_FLAGS: dict[str, tuple[type, str]] = {
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command `-c` and a flag for each setting, and hand it the result as `settings`.
 
-    A command that also takes `config_file` gets the value of `-c`, to keep outputs off that file.
+    A command that also takes `config_file` gets the value of `-c`, to keep outputs off that file. One
+    that takes `selections` gets the flags for each side's columns and points.
     """
 
     def flag(name: str, kind: Any, option: Any) -> inspect.Parameter:
@@ -76,17 +77,28 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
         word = name.replace("_", "-")
         spelling = f"--{word}/--no-{word}" if kind is bool else f"--{word}"
         flags.append(flag(name, kind, typer.Option(spelling, help=text, show_default=False)))
+    if "selections" in own:
+        flags += (
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for name, annotation in _SELECTION_FLAGS.items()
+        )
 
     @functools.wraps(command)
     def run(config: str | None, **arguments: Any) -> None:
         from sdrsac_cli.config_loading import load_settings
 
         settings = load_settings(config, **{name: arguments.pop(name) for name in _SETTING_FLAGS})
+        if "selections" in own:
+            from sdrsac_cli.io.selection import select
+
+            arguments["selections"] = select(**{name: arguments.pop(name) for name in _SELECTION_FLAGS})
         if "config_file" in own:
             arguments["config_file"] = config
         command(settings=settings, **arguments)
 
-    parameters = [p for name, p in own.items() if name not in ("settings", "config_file")] + flags
+    parameters = [
+        p for name, p in own.items() if name not in ("settings", "selections", "config_file")
+    ] + flags
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -10,18 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdrsac_cli.cli.options import (
-    Columns,
-    Deviation,
-    Keep,
-    Quiet,
-    SourceColumns,
-    SourceKeep,
-    TargetColumns,
-    TargetKeep,
-    Verbose,
-    with_settings,
-)
+from sdrsac_cli.cli.options import Deviation, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
@@ -46,6 +35,7 @@ def register(
     source: Annotated[str, typer.Argument(metavar="SRC", help="The cloud to move.")],
     target: Annotated[str, typer.Argument(metavar="DST", help="The cloud that stays.")],
     settings: Any,
+    selections: Any,
     config_file: str | None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the record alone.")] = False,
     output: Annotated[
@@ -65,12 +55,6 @@ def register(
     ] = None,
     report: Annotated[Path | None, _file("FILE.html", "Write an interactive report.", "--report")] = None,
     plot: Annotated[Path | None, _file("FILE.png", "Draw before and after.", "--plot")] = None,
-    columns: Columns = None,
-    source_columns: SourceColumns = None,
-    target_columns: TargetColumns = None,
-    keep: Keep = None,
-    source_keep: SourceKeep = None,
-    target_keep: TargetKeep = None,
     threads: Annotated[int | None, typer.Option(min=1, help="Threads to use. All cores if left out.")] = None,
     quiet: Quiet = False,
     verbose: Verbose = False,
@@ -79,7 +63,6 @@ def register(
     from sdrsac_cli.cli.register_outputs import Outputs
     from sdrsac_cli.cli.register_summary import reading_notes, summary
     from sdrsac_cli.io.clouds import check_faces
-    from sdrsac_cli.io.selection import select
     from sdrsac_cli.io.sidecars.records import record_json
 
     start_logging(quiet, verbose)
@@ -87,7 +70,6 @@ def register(
         raise ConfigError("give --matches or --init, not both: --init skips the search")
     if deviation and not aligned:
         raise ConfigError("--deviation needs --aligned CLOUD, the file that gains the field")
-    selections = select(columns, source_columns, target_columns, keep, source_keep, target_keep)
     outputs = Outputs(output, aligned, report, plot, pairs_out)
     outputs.check([path for path in (source, target, matches, init, config_file) if path])
     if aligned:
