@@ -18,6 +18,7 @@ from sdrsac_cli.runtime.threads import Team
 
 if TYPE_CHECKING:
     from sdrsac_cli.analysis.deviation import Deviation
+    from sdrsac_cli.report.candidates import RunFiles
     from sdrsac_cli.scans import Scan
 
 log = logging.getLogger(__name__)
@@ -79,16 +80,21 @@ class Outputs(NamedTuple):
 
             write_plot(self.plot, record, source.surface_points, target.surface_points)
         if self.report:
-            _write_report(self.report, record, source, target, threads)
+            from sdrsac_cli.report.candidates import RunFiles
+
+            files = RunFiles(self.record, self.aligned, columns)
+            _write_report(self.report, record, source, target, threads, files)
 
 
-def _write_report(path: Path, record: Record, source: Scan, target: Scan, threads: int | None) -> None:
+def _write_report(
+    path: Path, record: Record, source: Scan, target: Scan, threads: int | None, files: RunFiles
+) -> None:
     from sdrsac_cli.analysis.deviation import Deviation
     from sdrsac_cli.report.pair import write_pair_report
 
     with Team(threads) as team:
         deviation = Deviation(source.prepared, target.prepared, record, team) if record["transform"] else None
-        write_pair_report(path, record, source.surface_points, target.surface_points, deviation)
+        write_pair_report(path, record, source.surface_points, target.surface_points, deviation, files)
 
 
 def _deviation(path: Path, record: Record, source: Scan, target: Scan, team: Team) -> Deviation:

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from sdrsac_cli.geometry.points import finite_points, move_with_blas
+from sdrsac_cli.geometry.points import bounds, finite_points, move_with_blas
+from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
+from sdrsac_cli.report.candidates import RunFiles, accept_command, candidate_records, download_name
 from sdrsac_cli.report.page import DRAWN_POINTS, Page
 from sdrsac_cli.report.preview import Preview, make_preview, random_rows
-from sdrsac_cli.report.views import pair_views
+from sdrsac_cli.report.views import DOUBT, candidate_views, pair_views
 from sdrsac_cli.report.wording import describe, stray_note
 
 if TYPE_CHECKING:
@@ -32,17 +34,59 @@ def write_pair_report(
     source_points: np.ndarray,
     target_points: np.ndarray,
     deviation: "Deviation | None" = None,
+    files: RunFiles | None = None,
 ) -> None:
     check_available("report")
+    files = files or RunFiles()
     source, target = (make_preview(points, POINTS_PER_SCAN) for points in (source_points, target_points))
-    distances = distance_histogram(record, source_points, target_points)
+    records = candidate_records(record, finite_points(source_points).mean(axis=0, dtype=float))
     page = Page()
-    views = [page.view_data(view) for view in pair_views(record, source, target)]
-    if deviation and (coloured := _deviation_view(views[-1], record, source, deviation)):
-        # The last view opens first, and the colours of a doubtful pose are not the first thing to see.
-        views.insert(len(views) if record["status"] == "aligned" else -1, coloured)
-    page.blocks["pair"] = {"views": views, "note": stray_note(source, target), "distances": distances}
-    page.write(path, "pair.html", text=describe(record), distances=distances)
+    before = page.view_data(pair_views(record, source, target)[0])
+    views = _views_of_candidates(page, records, source, target, deviation) if records else []
+    histograms = distance_histograms(records, source_points, target_points)
+    candidates = [
+        {
+            "text": describe(each),
+            "command": accept_command(record, index + 1, files),
+            "views": views[index],
+            "distances": histograms[index],
+        }
+        for index, each in enumerate(records)
+    ]
+    page.blocks["pair"] = {"before": before, "candidates": candidates, "note": stray_note(source, target)}
+    download = {"name": download_name(record), "content": _in_base_64(record_json(record).encode())}
+    page.write(
+        path,
+        "pair.html",
+        text=describe(record),
+        candidates=candidates,
+        distances=next(iter(histograms), None),
+        download=None if files.saved_record else download,
+    )
+
+
+def _views_of_candidates(
+    page: Page, records: list[Record], source: Preview, target: Preview, deviation: "Deviation | None"
+) -> list[list[dict[str, Any]]]:
+    poses = [np.array(record["transform"]) for record in records]
+    # With one extent for all, the section stays in its place.
+    corners = [bounds(target.points), *(bounds(move_with_blas(source.points, pose)) for pose in poses)]
+    extent = np.transpose(bounds(np.vstack(corners))).tolist()
+    is_aligned, all_views = records[0]["status"] == "aligned", []
+    for index, view in enumerate(candidate_views(poses, source, target)):
+        note = (
+            f"This is candidate {index + 1}, not the best pose found."
+            if index
+            else ""
+            if is_aligned
+            else DOUBT
+        )
+        views = [page.view_data(view) | {"note": note, "bounds": extent}]
+        if deviation and (coloured := _deviation_view(views[0], records[index], source, deviation)):
+            # The last view opens first, and the colours of a doubtful pose are not the first thing to see.
+            views.insert(1 if is_aligned else 0, coloured)
+        all_views.append(views)
+    return all_views
 
 
 def _deviation_view(
@@ -61,22 +105,27 @@ def _deviation_view(
     return after | {
         "title": "Deviation",
         "deviation": {
-            "values": base64.b64encode(values.astype("<f4").tobytes()).decode(),
+            "values": _in_base_64(values.astype("<f4").tobytes()),
             "limit": float(f"{max(limit, 1e-6 * deviation.reach):.2g}"),
             "meaning": meaning,
         },
     }
 
 
-def distance_histogram(record: Record, source: np.ndarray, target: np.ndarray) -> dict[str, Any] | None:
+def _in_base_64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def distance_histograms(records: list[Record], source: np.ndarray, target: np.ndarray) -> list[dict | None]:
     """Distances from moved source points to the whole target: a thinned one would lengthen them."""
-    epsilon = record["config"].get("epsilon")
-    if record["transform"] is None or epsilon is None:
-        return None
-    moved = move_with_blas(
-        random_rows(finite_points(source), HISTOGRAM_POINTS), np.array(record["transform"])
-    )
+    if not records or (epsilon := records[0]["config"].get("epsilon")) is None:
+        return [None] * len(records)
+    rows = random_rows(finite_points(source), HISTOGRAM_POINTS)
     tree = cKDTree(finite_points(target), leafsize=64, balanced_tree=False, compact_nodes=False)
+    return [_histogram(move_with_blas(rows, np.array(each["transform"])), tree, epsilon) for each in records]
+
+
+def _histogram(moved: np.ndarray, tree: cKDTree, epsilon: float) -> dict[str, Any]:
     distances, _ = tree.query(finite_points(moved), distance_upper_bound=EPSILONS_SHOWN * epsilon)
     found = distances[np.isfinite(distances)]
     # Bins include their upper edge, as the consensus includes ε.

@@ -16,6 +16,7 @@ from sdrsac_cli.report import check_available
 from sdrsac_cli.report.preview import make_preview
 from sdrsac_cli.report.views import SOURCE_COLOUR, TARGET_COLOUR, View, pair_views
 from sdrsac_cli.report.wording import describe, stray_note
+from sdrsac_cli.runtime.printable import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,7 +99,7 @@ def _caption(figure: "Figure", record: Record, note: str) -> None:
         figures += "" if text["scale"] == "1" else "     scale {scale}"
         figure.text(0.98, 0.94, figures.format_map(text), ha="right", size=11)
     if status != "aligned":
-        reason = textwrap.fill(text["reason"], 160, max_lines=2)
+        reason = textwrap.fill(printable(record["reason"]), 160, max_lines=2)
         figure.text(0.02, 0.92, reason, va="top", color=FAINT_INK, size=9)
     for role, colour, height in (("source", SOURCE_COLOUR, 0.065), ("target", TARGET_COLOUR, 0.025)):
         name = text[role] if len(text[role]) <= NAME_LENGTH else "…" + text[role][1 - NAME_LENGTH :]

@@ -16,6 +16,7 @@ from sdrsac_cli.report.viewpoint import Viewpoint, choose_viewpoint
 
 SOURCE_COLOUR = "#e8790c"  # orange and blue stay apart for colour-blind readers
 TARGET_COLOUR = "#1f6fc4"
+DOUBT = "This is the best pose found; it may be wrong."
 FAR_APART = 2  # in sums of the two scans' radii
 FAR_LARGER = 5  # times
 
@@ -44,18 +45,26 @@ def pair_views(
     viewpoint = choose_viewpoint(target)
 
     def view(title: str, source_pose: np.ndarray, note: str) -> View:
-        layers = [
-            Layer("source", SOURCE_COLOUR, source, source_pose),
-            Layer("target", TARGET_COLOUR, target, np.eye(4)),
-        ]
-        return framed_view(title, layers, viewpoint, note)
+        return framed_view(title, _pair_layers(source, target, [source_pose]), viewpoint, note)
 
     views = [view("Before", *_starting_pose(source, target, viewpoint.axes[0], record["scale"]))]
     views += [view(title, pose, "") for title, pose in (others or {}).items()]
     if record["transform"] is not None:
-        note = "" if record["status"] == "aligned" else "This is the best pose found; it may be wrong."
+        note = "" if record["status"] == "aligned" else DOUBT
         views.append(view("After", np.array(record["transform"]), note))
     return views
+
+
+def candidate_views(poses: Sequence[np.ndarray], source: Preview, target: Preview) -> list[View]:
+    """A view of each pose, all in one frame, so that only the source moves from one to the next."""
+    together = framed_view("After", _pair_layers(source, target, poses), choose_viewpoint(target))
+    *sources, fixed = together.layers
+    return [replace(together, layers=[moved, fixed]) for moved in sources]
+
+
+def _pair_layers(source: Preview, target: Preview, poses: Sequence[np.ndarray]) -> list[Layer]:
+    sources = [Layer("source", SOURCE_COLOUR, source, pose) for pose in poses]
+    return [*sources, Layer("target", TARGET_COLOUR, target, np.eye(4))]
 
 
 def framed_view(title: str, layers: Sequence[Layer], viewpoint: Viewpoint, note: str = "") -> View:

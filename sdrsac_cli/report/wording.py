@@ -1,6 +1,7 @@
 """A record in words, the same in the image and on the pages."""
 
 import json
+import re
 from typing import Any
 
 from sdrsac_cli.record import Record
@@ -19,7 +20,7 @@ def describe(record: Record) -> dict[str, str]:
         "source": printable(record["source"] or "(array)"),
         "target": printable(record["target"] or "(array)"),
         "status": record["status"],
-        "reason": printable(record["reason"]),
+        "reason": _reason(record),
         "cause": record["cause"],
         "residual": _number(record["residual"], "{:.3g}"),
         "changed": _number(record["changed"], "{:.1%}"),
@@ -51,6 +52,15 @@ def cause_remark(record: Record) -> str:
 
 def stray_note(*previews: Preview) -> str:
     return "Far stray points are not drawn." if any(preview.has_strays for preview in previews) else ""
+
+
+def _reason(record: Record) -> str:
+    """Without the advice to make a report, which its reader has taken."""
+    text = printable(record["reason"])
+    if record["status"] == "error":  # it names the user's files
+        return text
+    sentences = re.split(r"(?<=\.) ", text.replace(" with --report", ""))
+    return " ".join(sentence for sentence in sentences if "--report" not in sentence)
 
 
 def _number(value: float | None, pattern: str) -> str:

@@ -1,6 +1,8 @@
 """The reports in a real browser. Opening a page takes seconds, so each test follows one reader's visit."""
 
 import io
+import json
+import shlex
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from sdrsac_cli.multiway.model import Model
 from sdrsac_cli.registration.preprocess.scan import prepare
 from sdrsac_cli.report import scans
 from sdrsac_cli.report.batch import write_batch_report
+from sdrsac_cli.report.candidates import RunFiles
 from sdrsac_cli.report.merge import write_merge_report
 from sdrsac_cli.report.pair import write_pair_report
 
@@ -129,6 +132,63 @@ def test_deviations_and_a_section_of_a_known_bump(tmp_path, visit, make_record):
     page.click("text=Across y")
     settle(page)
     assert np.ptp(section(page)[0][0]) == pytest.approx(40, abs=1)
+
+
+def test_flipping_between_candidates(tmp_path, visit, make_record):
+    x, y = np.random.default_rng(0).uniform(0, [[40], [20]], (2, 8000))
+    ground = np.c_[x, y, 0 * x]
+    source, target = ground[:4000], ground[4000:] + UTM
+    poses = np.array([np.eye(4)] * 2)
+    poses[:, :3, 3] = UTM, UTM + [6, 0, 0.25]
+    candidates = [
+        {"transform": pose.tolist(), "confidence": confidence, "fitness": confidence / 2}
+        for pose, confidence in zip(poses, (0.5, 0.4), strict=True)
+    ]
+    reason = "Two fit. Compare them with --report, or add --within."
+    record = make_record(poses[0], status="ambiguous", reason=reason, source=MARKUP, residual=0.002)
+    record["candidates"] = candidates
+    deviation = Deviation(prepare(source), prepare(target), record)
+    write_pair_report(tmp_path / "a.html", record, source, target, deviation, RunFiles(tmp_path / "pose.txt"))
+    page = visit(tmp_path / "a.html")
+    assert field(page, "reason") == "Two fit. Compare them, or add --within."
+
+    def on_view():
+        settle(page)
+        values = page.evaluate("[...document.querySelector('.scene').data[0].marker.color]")
+        moved, fixed = section(page)
+        heights = np.median(values), np.median(moved[1]) - UTM[2]
+        return heights, fixed, shlex.split(page.locator(".command").text_content())
+
+    page.click(".switch >> text=Deviation")
+    heights, first_slice, command = on_view()
+    assert heights == pytest.approx([0, 0], abs=0.001)
+    assert command[:4] == ["sdrsac", "apply", "pair.json#1", MARKUP]
+    beyond = page.locator("#beyond").text_content()
+
+    page.click(".candidates button >> nth=1")
+    heights, second_slice, command = on_view()
+    assert heights == pytest.approx([0.25, 0.25], abs=0.001)
+    assert second_slice == first_slice and len(first_slice[0]) > 20
+    assert command[2] == "pair.json#2"
+    assert [field(page, name) for name in ("confidence", "fitness", "residual")] == ["0.40", "20.0%", "–"]
+    assert np.array_equal(np.loadtxt(io.StringIO(field(page, "transform"))), poses[1])
+    assert float(page.locator("#beyond").text_content()[:-1]) > float(beyond[:-1]) + 10
+
+    with page.expect_download() as saving:
+        page.click("text=save the record")
+    assert saving.value.suggested_filename == "pair.json"
+    assert json.loads(saving.value.path().read_text()) == record
+
+
+def test_the_first_view_holds_the_whole_of_a_tall_object(tmp_path, visit, make_record, coloured):
+    angle, height = np.random.default_rng(0).uniform(0, [[2 * np.pi], [1]], (2, 3000))
+    height[:1000], height[-60:] = 0, 1 + 0.4 * height[-60:]  # a floor, and a mast of few points
+    radius = np.where(height > 1, 0.005, 0.1)
+    tower = np.c_[radius * np.cos(angle), radius * np.sin(angle), height]
+    write_pair_report(tmp_path / "a.html", make_record(np.eye(4)), tower[::2], tower[1::2])
+    rows = np.logical_or(*coloured(picture(visit(tmp_path / "a.html")))).any(axis=1)
+    top, bottom = np.flatnonzero(rows)[[0, -1]] / len(rows)
+    assert 0.02 < top < 0.15 and 0.6 < bottom < 0.99
 
 
 def test_a_batch_page(tmp_path, visit, example, make_record, coloured, caplog):

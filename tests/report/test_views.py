@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from support import moved
 
 from sdrsac_cli.report.page import Page
-from sdrsac_cli.report.pair import distance_histogram
+from sdrsac_cli.report.pair import distance_histograms
 from sdrsac_cli.report.preview import make_preview
 from sdrsac_cli.report.views import pair_views
 
@@ -72,7 +72,7 @@ def test_a_source_that_starts_far_away_is_drawn_beside_the_target(example, make_
 def test_the_bars_below_epsilon_add_up_to_the_fitness(example, make_record):
     source, target, truth = example
     distances, _ = cKDTree(target).query(moved(source, truth))
-    histogram = distance_histogram(make_record(truth), source, target)
+    [histogram] = distance_histograms([make_record(truth)], source, target)
     inliers = round(histogram["epsilon"] / histogram["bin_width"])
     assert sum(histogram["shares"][:inliers]) == pytest.approx(np.mean(distances <= 0.15))
     assert histogram["beyond"] == pytest.approx(np.mean(distances > 0.6))

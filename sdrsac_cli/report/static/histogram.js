@@ -19,5 +19,5 @@ async function drawHistogram(root, { epsilon, bin_width: width, shares }) {
     shapes: [{ type: "line", ...atEpsilon, line: { color: ink, width: 1.5, dash: "dash" } }],
     annotations: [{ ...label, x: epsilon, yref: "paper", y: 1, xshift: 4 }],
   };
-  return Plotly.newPlot(root, [bars], layout, plotConfig(["resetScale2d", "toImage"]));
+  return Plotly.react(root, [bars], layout, plotConfig(["resetScale2d", "toImage"]));
 }

@@ -12,6 +12,11 @@ function element(tag, properties, ...children) {
   return made;
 }
 
+// Writes a record's text into the parts of templates/record.html.
+function fillFields(root, text) {
+  for (const slot of root.querySelectorAll("[data-field]")) slot.textContent = text[slot.dataset.field];
+}
+
 // Marks one button of a group as the chosen one.
 function press(group, chosen) {
   for (const button of group.children) button.setAttribute("aria-pressed", button === chosen);

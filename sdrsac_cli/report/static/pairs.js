@@ -6,7 +6,7 @@ function listPairs(root) {
   const table = new Table(root.querySelector(".listing"), (key) => {
     const { text, views, note } = readBlock(key);
     panel.hidden = false;
-    for (const slot of panel.querySelectorAll("[data-field]")) slot.textContent = text[slot.dataset.field];
+    fillFields(panel, text);
     panel.querySelector(".badge").className = `badge ${text.status}`;
     viewer.show(views, note);
   });

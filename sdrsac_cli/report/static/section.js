@@ -25,7 +25,7 @@ class Section {
   // `clouds` are in the view's coordinates. One without a colour is left out.
   show(view, clouds, colours) {
     Object.assign(this, { clouds, colours, matrix: view.to_common });
-    const boxes = AXIS_NAMES.map((_, axis) => this.extent(clouds, axis));
+    const boxes = view.bounds ?? AXIS_NAMES.map((_, axis) => this.extent(clouds, axis));
     const isNew = !this.boxes;
     this.boxes = boxes;
     this.sizes = boxes.map(([low, high]) => high - low);

@@ -2,6 +2,7 @@
 
 const GREY = "#c9ced6";
 const INK = "#1c2430";
+const AIM = -0.1; // the height that the camera looks at: perspective enlarges the near, lower side
 // Blue against red stays apart for colour-blind readers, and the middle shows on white.
 const DEVIATION_COLOURS = [[0, "#263c9c"], [0.25, "#5aa5d6"], [0.5, "#e6dc8e"], [0.75, "#f08a45"], [1, "#b0121f"]];
 
@@ -72,17 +73,36 @@ function mix(hex, grey, share) {
   return `rgb(${channels.map((value) => Math.round(value + share * (grey - value)))})`;
 }
 
+// How far off the eye must be for the picture to hold the subject. `aspect` is its width over its height.
+function eyeDistance(clouds, elevation, aspect) {
+  const slope = 0.95 * Math.tan(Math.PI / 8); // Plotly's camera sees 45° from top to bottom
+  const [sin, cos] = [Math.sin(elevation), Math.cos(elevation)];
+  let forTop = 0;
+  const forRest = [];
+  for (const { x, y, z } of clouds) {
+    for (let i = 0; i < x.length; i++) {
+      const height = z[i] - AIM;
+      const [up, near] = [y[i] * sin + height * cos, height * sin - y[i] * cos];
+      forTop = Math.max(forTop, near + up / slope);
+      forRest.push(near + Math.max(-up, Math.abs(x[i]) / aspect) / slope);
+    }
+  }
+  // The top of a mast is a few points that matter. A few on the outskirts do not.
+  const forMost = Float32Array.from(forRest).sort()[Math.floor(0.995 * forRest.length)] ?? 0;
+  return Math.max(2, forTop, forMost);
+}
+
 // Equal scales on all axes, in a box about the origin that holds every point.
-function sceneLayout(clouds, elevation) {
-  const distance = 2;
+function sceneLayout(clouds, elevation, aspect) {
+  const distance = eyeDistance(clouds, elevation, aspect);
   const scene = {
     aspectmode: "manual",
     aspectratio: {},
     dragmode: "turntable",
     hovermode: false,
     camera: {
-      eye: { x: 0, y: -distance * Math.cos(elevation), z: distance * Math.sin(elevation) },
-      center: { x: 0, y: 0, z: -0.1 }, // perspective enlarges the near, lower side
+      eye: { x: 0, y: -distance * Math.cos(elevation), z: AIM + distance * Math.sin(elevation) },
+      center: { x: 0, y: 0, z: AIM },
     },
   };
   for (const axis of ["x", "y", "z"]) {

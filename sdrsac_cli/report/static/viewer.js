@@ -16,14 +16,19 @@ class Viewer {
     this.limit.onchange = () => this.drawSoon();
   }
 
-  // Offers `views` of one subject, starting with the kind that the reader chose last, or else the last one.
+  // Turns to another subject.
   show(views, note = "") {
     this.subject += 1;
-    this.views = views;
     this.note = note;
     this.hiddenNames = new Set();
+    this.offer(views);
+  }
+
+  // Offers `views` of the subject, starting with the kind that the reader chose last, or else the last one.
+  offer(views) {
+    this.views = views;
     this.root.classList.toggle("empty", views.length === 0);
-    this.root.querySelector(".note").textContent = note;
+    this.root.querySelector(".note").textContent = this.note;
     const buttons = views.map((view) => {
       const button = element("button", {}, view.title);
       button.onclick = () => {
@@ -96,7 +101,7 @@ class Viewer {
       margin: { l: 0, r: 0, t: 0, b: 0 },
       showlegend: false,
       uirevision: this.subject,
-      scene: sceneLayout(clouds, elevation),
+      scene: sceneLayout(clouds, elevation, this.scene.clientWidth / this.scene.clientHeight || 1),
     };
     // uirevision keeps the reader's turn, but misses the last step of a zoom.
     const camera = this.scene._fullLayout?.scene?._scene?.getCamera?.();

@@ -1,0 +1,63 @@
+"""The poses that a pair's page flips between, and the command that accepts one."""
+
+import shlex
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sdrsac_cli.geometry.transforms import rotation_degrees, scale_of
+from sdrsac_cli.io.clouds import WRITE_SUFFIXES
+from sdrsac_cli.record import Record
+from sdrsac_cli.runtime.printable import printable
+from sdrsac_cli.runtime.scan_names import file_of, stem_of
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    """What the run that made the page was given."""
+
+    record: Path | None = None
+    aligned: Path | None = None
+    columns: str | None = None  # of the source
+
+    @property
+    def saved_record(self) -> Path | None:
+        """Only JSON holds the candidates."""
+        return self.record if self.record and self.record.suffix.lower() == ".json" else None
+
+
+def candidate_records(record: Record, centroid: np.ndarray) -> list[Record]:
+    """The record as it reads for each candidate. What was measured for the first alone is left empty."""
+    records = [] if record["transform"] is None else [record]
+    for candidate in record["candidates"][1:]:
+        pose, rival = np.array(candidate["transform"]), record.copy()
+        rival["transform"], rival["scale"] = candidate["transform"], scale_of(pose)
+        rival["confidence"], rival["fitness"] = candidate["confidence"], candidate["fitness"]
+        rival["rotation_deg"] = rotation_degrees(pose)
+        rival["centroid_shift"] = float(np.linalg.norm(pose[:3, :3] @ centroid + pose[:3, 3] - centroid))
+        rival["consensus"] = rival["rmse"] = rival["residual"] = rival["changed"] = rival["uncertainty"] = (
+            None
+        )
+        records.append(rival)
+    return records
+
+
+def download_name(record: Record) -> str:
+    """For a record that is saved from the page. A browser would change any other character."""
+    plain = "".join(letter if letter.isalnum() or letter in "-_" else "_" for letter in record["id"])
+    return f"{plain.strip('-_')[:100] or 'record'}.json"
+
+
+def accept_command(record: Record, number: int, files: RunFiles) -> str:
+    """For the shell of this system, in the folder of the run."""
+    source = record["source"] or "SRC"
+    suffix = Path(file_of(source)).suffix.lower()
+    moved = files.aligned or f"{stem_of(source)}_aligned{suffix if suffix in WRITE_SUFFIXES else '.ply'}"
+    paths = [f"{files.saved_record or download_name(record)}#{number}", source, str(moved)]
+    words = ["sdrsac", "apply", *(f"./{path}" if path.startswith("-") else path for path in paths)]
+    if files.columns:
+        words += ["--columns", files.columns]
+    return printable(subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words))
