@@ -150,6 +150,7 @@ def test_flipping_between_candidates(tmp_path, visit, make_record):
     deviation = Deviation(prepare(source), prepare(target), record)
     write_pair_report(tmp_path / "a.html", record, source, target, deviation, RunFiles(tmp_path / "pose.txt"))
     page = visit(tmp_path / "a.html")
+    settle(page)
     assert field(page, "reason") == "Two fit. Compare them, or add --within."
 
     def on_view():
