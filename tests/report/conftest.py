@@ -81,6 +81,7 @@ def browser():
 def visit(browser):
     """Open a report offline. The test fails if the page asks for anything else, or logs an error."""
     context = browser.new_context(offline=True, viewport={"width": 1280, "height": 800})
+    context.set_default_timeout(120_000)  # WebGL without a graphics card holds up a page on a busy machine
     faults = []
 
     def open_report(path):

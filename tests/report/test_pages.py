@@ -136,7 +136,7 @@ def test_deviations_and_a_section_of_a_known_bump(tmp_path, visit, make_record):
 
 def test_flipping_between_candidates(tmp_path, visit, make_record):
     x, y = np.random.default_rng(0).uniform(0, [[40], [20]], (2, 8000))
-    ground = np.c_[x, y, 0 * x]
+    ground = np.c_[x, y, 0.002 * (y - 10) ** 2]  # a trough along x
     source, target = ground[:4000], ground[4000:] + UTM
     poses = np.array([np.eye(4)] * 2)
     poses[:, :3, 3] = UTM, UTM + [6, 0, 0.25]
@@ -157,7 +157,8 @@ def test_flipping_between_candidates(tmp_path, visit, make_record):
         settle(page)
         values = page.evaluate("[...document.querySelector('.scene').data[0].marker.color]")
         moved, fixed = section(page)
-        heights = np.median(values), np.median(moved[1]) - UTM[2]
+        across, up = np.array(moved) - UTM[1:, None]
+        heights = np.median(values), np.median(up - 0.002 * (across - 10) ** 2)
         return heights, fixed, shlex.split(page.locator(".command").text_content())
 
     page.click(".switch >> text=Deviation")
