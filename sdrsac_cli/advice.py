@@ -4,9 +4,10 @@ import logging
 
 import numpy as np
 
-from sdrsac_cli.registration.hypotheses.control import missed_control
-from sdrsac_cli.registration.job import Finding, Job
-from sdrsac_cli.registration.preprocess.level import derive_voxel
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.register import Finding
+from sdrsac_cli.registration.scan.control import missed_control
+from sdrsac_cli.registration.scan.level import derive_voxel
 
 log = logging.getLogger(__name__)
 
@@ -14,17 +15,18 @@ SMALL_GAMMA = 0.25  # voxels
 ODD_VOXEL = 3.0  # times the derived one, either way
 
 _ADVICE = {
-    "rival": "Check this one by eye with --report, or scan more of what makes the scene distinct.",
+    "rival": "Compare the candidates with --report, or limit the pose with --within and --within-deg.",
     "free_motion": "Include something that fixes this motion, such as a corner, or add exact --matches.",
     "mirrored": "Check whether an export swapped or negated an axis.",
-    "faint_features": "Small features hint at a pose, but faintly. Scan them closer, or give --matches.",
-    "two_motions": "Crop the scans to the part that you take as stable.",
+    "two_motions": "Name the part that you take as stable with --keep.",
+    "outside": "Check the start, or widen --within and --within-deg.",
+    "probed": "So few points fit a surface in many places: give a rough pose with --init.",
     "scale": "Bring the scans to one unit and scale, or add --scale.",
     "heights": "Give the heights the same unit as the positions.",
     "free_scale": "Include more of the scene, such as two opposite walls, or add exact --matches.",
     "tilt": "Check that --up names the vertical of both scans, or leave it out.",
     "landmarks": "Check that the sets share a unit and at least m points (see --m), or try --matches.",
-    "regular": "The layout repeats: name three pairs of points with --matches.",
+    "regular": "The layout repeats: name three pairs of points with --matches, or give --within.",
     "line": "Add a point that is well off that line.",
     "control": "Check that each row of --matches names the same point in both clouds.",
     "units": "Check the units, or add --scale.",
@@ -61,6 +63,8 @@ def _missed_matches(job: Job, found: Finding) -> str | None:
 def _own_settings(job: Job, found: Finding) -> str | None:
     """A choice of the user's that is enough to explain the failure."""
     given, voxel = job.settings, found.settings.voxel
+    if job.is_limited:
+        return "Check that the scans overlap, and that the start is within --within and --within-deg."
     if job.init is not None:
         judged = (
             "Leave out --refine none to improve it, or --init"

@@ -5,7 +5,7 @@ import numpy as np
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.transforms import move
 from sdrsac_cli.io.sidecars.paired_points import PairedPoints
-from sdrsac_cli.registration.scoring.chance import one_to_one
+from sdrsac_cli.registration.scan.chance import one_to_one
 from sdrsac_cli.scans import Scan
 
 

@@ -10,12 +10,12 @@ from sdrsac_cli.advice import reason
 from sdrsac_cli.analysis.quality import assess
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
-from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of, scaling
+from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of
 from sdrsac_cli.io.selection import EVERYTHING, Selections
 from sdrsac_cli.record import SCHEMA, STAGES, Candidate, Record, pair_name
-from sdrsac_cli.registration.job import Finding, Job
+from sdrsac_cli.registration.consensus import count_consensus, inlier_share
+from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.register import register
-from sdrsac_cli.registration.scoring.consensus import count_consensus
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
 from sdrsac_cli.runtime.progress import Observer, Progress
 from sdrsac_cli.runtime.threads import Team
@@ -83,11 +83,9 @@ def register_scans(
             init = read_matrix(init, settings.scale) if is_path else as_rigid(init, "init", settings.scale)
     with Team(threads) as team:
         job = Job(source.deciding, target.deciding, settings, solver, team, timer, matches, init)
-        job, result, factor = _register(job)
+        result = register(job)
         transform, epsilon = result.transform, result.settings.epsilon
         assert epsilon
-        if transform is not None and factor != 1:
-            transform = transform @ scaling(factor)
         with timer.stage("score"):
             consensus, rmse = (
                 (0, None)
@@ -95,6 +93,14 @@ def register_scans(
                 else count_consensus(source.prepared, target.prepared, transform, epsilon, team)
             )
             quality = assess(job, result)
+            others = [
+                Candidate(
+                    transform=pose.tolist(),
+                    confidence=confidence,
+                    fitness=inlier_share(source.prepared, target.prepared, pose, epsilon, team),
+                )
+                for pose, confidence in result.others
+            ]
     timer.seconds["read"] += read_seconds
     timer.seconds["prepare"] += prepare_seconds
     timer.seconds["total"] = time.perf_counter() - start + read_seconds + prepare_seconds
@@ -134,18 +140,8 @@ def register_scans(
         residual=quality.residual,
         changed=quality.changed,
         uncertainty=quality.uncertainty,
-        candidates=candidates,
+        candidates=candidates + others,
     )
-
-
-def _register(job: Job) -> tuple[Job, Finding, float]:
-    """The job with its source multiplied by a factor, the rigid finding for that, and the factor."""
-    found = None if job.settings.scale else register(job)
-    if found and found.verdict.status == "aligned":
-        return job, found, 1.0
-    from sdrsac_cli.registration.register_scaled import register_scaled, with_units_checked
-
-    return (job, with_units_checked(job, found), 1.0) if found else register_scaled(job)
 
 
 def warm_up() -> None:

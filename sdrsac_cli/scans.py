@@ -17,7 +17,7 @@ from sdrsac_cli.io.keep import kept_rows, needs_fields
 from sdrsac_cli.io.selection import EVERYTHING, Selection
 from sdrsac_cli.io.suspicions import degrees_fault, warn_of_piled_scans
 from sdrsac_cli.io.text.columns import in_space
-from sdrsac_cli.registration.preprocess.scan import PreparedScan, prepare
+from sdrsac_cli.registration.scan.prepared import PreparedScan, prepare
 
 log = logging.getLogger(__name__)
 
@@ -80,6 +80,7 @@ class Unprepared(NamedTuple):
     selection: Selection = EVERYTHING[0]
     columns_note: str = ""
     is_kept: np.ndarray | None = None  # a mask of `points`; None if all are
+    shade: np.ndarray | None = None  # of the usable rows
 
     @property
     def rows(self) -> np.ndarray:
@@ -122,6 +123,7 @@ def read_scan(cloud: Any, selection: Selection = EVERYTHING[0], role: str = "clo
         selection,
         str(stored.taken) if stored.taken and (columns or not stored.taken.is_plain) else "",
         None if is_kept is None or is_kept.all() else is_kept,
+        None if stored.shade is None else stored.shade[usable],
     )
 
 
@@ -133,7 +135,10 @@ def prepare_scan(read: Unprepared) -> Scan:
         usable[usable] = read.is_kept
         conditions, count = " and ".join(map(str, read.selection.keep)), np.count_nonzero(read.is_kept)
         label = f"{read.label}, where {conditions} keeps {count:,} of {len(read.points):,} points"
-        kept = _prepared(read._replace(label=label, usable=usable, points=read.points[read.is_kept]))
+        shade = None if read.shade is None else read.shade[read.is_kept]
+        kept = _prepared(
+            read._replace(label=label, usable=usable, points=read.points[read.is_kept], shade=shade)
+        )
     prepared, seconds = _prepared(read), time.perf_counter() - start
     return Scan(
         read.name, read.usable, prepared, read.seconds, seconds, read.selection, read.columns_note, kept
@@ -143,8 +148,8 @@ def prepare_scan(read: Unprepared) -> Scan:
 def _prepared(read: Unprepared) -> PreparedScan:
     try:
         if read.polygons is None or not len(read.points):
-            return prepare(read.points, overwrite=True)
-        from sdrsac_cli.registration.preprocess.faces import prepare_mesh
+            return prepare(read.points, overwrite=True, shade=read.shade)
+        from sdrsac_cli.registration.scan.faces import prepare_mesh
 
         return prepare_mesh(read.rows, read.polygons, read.label)
     except InputError as error:

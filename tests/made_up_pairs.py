@@ -5,7 +5,7 @@ from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.model import merge_scans
 from sdrsac_cli.multiway.thinned_scan import thin_scan
 from sdrsac_cli.record import error_record
-from sdrsac_cli.registration.preprocess.scan import prepare
+from sdrsac_cli.registration.scan.prepared import prepare
 
 
 def thin_all(clouds):

@@ -26,7 +26,7 @@ LAYERS = [
     ["cli"],
     ["__main__"],
 ]
-STEERING = ("registration.searches", "registration.schedule", "registration.register")
+STEERING = ("registration.plan", "registration.register")
 
 
 def name_of(path):
@@ -72,11 +72,9 @@ def test_no_part_imports_a_higher_layer():
 
 
 def test_the_stages_know_nothing_of_what_steers_them():
-    stages = [name for name in MODULES if part_of(name) == "registration" and not name.startswith(STEERING)]
-    assert "registration.refine.icp" in stages
-    assert [
-        (name, other) for name in stages for other in own_imports(name) if other.startswith(STEERING)
-    ] == []
+    stages = [name for name in MODULES if part_of(name) == "registration" and name not in STEERING]
+    assert "registration.icp.loop" in stages
+    assert [(name, other) for name in stages for other in own_imports(name) if other in STEERING] == []
 
 
 def test_the_settings_model_stands_alone():

@@ -10,7 +10,7 @@ from sdrsac_cli.analysis.sides import Sides
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.record import Record
-from sdrsac_cli.registration.preprocess.scan import PreparedScan
+from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.runtime.threads import ALONE, Team
 
 

@@ -1,6 +1,5 @@
 """The gaps between two aligned surfaces, at probes spread over their overlap."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +8,12 @@ from sdrsac_cli.analysis.patches import fit_patches
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move
-from sdrsac_cli.registration.preprocess.detail import NORMAL, POINT, is_flat
-from sdrsac_cli.registration.preprocess.scan import PreparedScan
-from sdrsac_cli.registration.preprocess.tuning import PREPROCESS
-from sdrsac_cli.registration.refine.contact import DetailPair
-from sdrsac_cli.registration.scoring.agreement import is_own_surface
-from sdrsac_cli.registration.scoring.tuning import SCORING
+from sdrsac_cli.registration.icp.correspondences import SMOOTH
+from sdrsac_cli.registration.judge.evidence.sight import facing
+from sdrsac_cli.registration.scan.contact import SHARP, DetailPair
+from sdrsac_cli.registration.scan.detail import NORMAL, POINT, is_flat
+from sdrsac_cli.registration.scan.prepared import PreparedScan
+from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
 SIDED = 0.03  # the share of wide gaps from which it pays to ask where the scanners stood
 BEHIND = 0.1  # of the agreeing probes: the most that true stations put on opposite sides
@@ -48,16 +47,16 @@ def between_scans(
     A moving scan that `is_blurred` is too noisy to have normals, and takes the other's.
     """
     pose, probes = pair.oriented(transform), pair.moving.probes(count, pair.team)
-    contact = pair.touch(probes, pose[None], reach / pair.voxel)
-    is_over, roughness = contact.over > 0.5, pair.tolerance(contact.noise)
+    contact = pair.touch(probes, pose, reach / pair.voxel)
+    is_over, roughness = contact.over > 0.5, contact.noise
     is_telling, is_wide = is_over & is_flat(probes), is_over & (np.abs(contact.gaps) > 3 * roughness)
-    is_telling[is_wide] &= ~is_own_surface(pair, pose[None], contact, is_wide)
-    if is_wide.sum() > SIDED * is_over.sum() and pair.noise <= SCORING.finest_noise * pair.voxel:
+    is_telling[is_wide] &= ~pair.is_own_surface(contact, pose, is_wide)
+    if is_wide.sum() > SIDED * is_over.sum() and pair.noise <= SHARP * pair.voxel:
         # The two faces of a wall are no change. The stations are believed if they face what agrees.
-        is_behind = replace(pair, is_sided=True).facing(probes, pose[None], contact) < 0
+        is_behind = facing(probes, contact, pair.moving.sight, pair.fixed.sight) < 0
         if is_behind[is_over & ~is_wide].sum() < BEHIND * np.sum(is_over & ~is_wide):
             is_telling &= ~(is_behind & is_wide)
-    points, normals, probes = contact.points[is_over], contact.normals[is_over], probes[is_over[0]]
+    points, normals, probes = contact.points[is_over], contact.normals[is_over], probes[is_over]
     own = normals if is_blurred else _alongside(probes[:, NORMAL] @ pose[:3, :3].T, normals)
     mean = (normals + own) / np.linalg.norm(normals + own, axis=1, keepdims=True)
     lengths = np.einsum("ki,ki->k", pair.fixed.tree.points[contact.found[is_over]] - points, mean)
@@ -79,8 +78,10 @@ def to_faces(pair: DetailPair, mesh: Mesh, transform: np.ndarray, reach: float, 
     lengths = np.einsum("ki,ki->k", feet.points - points, feet.normals)
     rows = np.flatnonzero(np.abs(lengths) >= OVER_FACE * np.abs(feet.distances) - 1e-9 * reach)
     probes, normals = probes[rows], feet.normals[rows]
-    roughness = pair.tolerance(np.full(len(rows), pair.moving.roughness))
-    gaps = Gaps(points[rows], normals, normals, lengths[rows], roughness, is_flat(probes))
+    roughness = np.full(len(rows), max(pair.moving.roughness, pair.least_noise))
+    # Under heavy noise nothing looks flat, edge or not.
+    is_telling = is_flat(probes) | (pair.moving.smooth_share < SMOOTH)
+    gaps = Gaps(points[rows], normals, normals, lengths[rows], roughness, is_telling)
     return gaps.moved(transform) if pair.is_backward else gaps
 
 

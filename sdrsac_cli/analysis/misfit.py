@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from sdrsac_cli.analysis.gaps import Gaps
+from sdrsac_cli.geometry.kdtree import KdTree
 
 CLEARLY = 5.0  # times the noise: a gap that is a change
+AROUND, TOGETHER = 7, 2.5  # and so is a smaller one that so many neighbouring probes share, as in a dent
 CUT = 3.0  # standard deviations
 KEPT = 0.9866  # a normal distribution's standard deviation within that cut, as a share of the whole one
 
@@ -14,7 +16,12 @@ KEPT = 0.9866  # a normal distribution's standard deviation within that cut, as 
 def misfit(gaps: Gaps) -> tuple[float, float]:
     """The record's `residual` and `changed`."""
     residual = agreeing_rms(gaps.lengths)
-    is_off = np.abs(gaps.lengths) > CLEARLY * np.maximum(gaps.roughness, residual)
+    noise, tree = np.maximum(gaps.roughness, residual), KdTree(gaps.points)
+    around = tree.rows[tree.neighbours(gaps.points, min(AROUND, len(tree.points)))[0]]
+    shared = np.median(
+        gaps.lengths[around] * np.einsum("kni,ki->kn", gaps.normals[around], gaps.normals), axis=1
+    )
+    is_off = (np.abs(gaps.lengths) > CLEARLY * noise) | (np.abs(shared) > TOGETHER * noise)
     return residual, float(np.mean(is_off & gaps.is_telling))
 
 

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
-from sdrsac_cli.geometry.normals import fit_planes
-from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.registration.preprocess.scan import PreparedScan
+from sdrsac_cli.geometry.normals import fit_lines, fit_planes
+from sdrsac_cli.registration.pair import common_planes
+from sdrsac_cli.registration.scan.prepared import PreparedScan
 
-FLAT = 1e-5  # of a scan's radius: the thickness that rounding leaves of a plane
 TRUSTED = 1.5  # lengths from a patch's origin
 STIFFNESS = np.diag([0, 0.05, 0.05, 0.2, 0.2, 0.2])  # keeps a patch flat where its points say nothing
 
@@ -42,15 +41,17 @@ class Patches(NamedTuple):
 
 def common_plane(scan: PreparedScan, other: PreparedScan) -> np.ndarray | None:
     """The normal of the plane that `scan` lies in, if both are 2D. Their surfaces are then lines."""
-    is_2d = all(np.abs(spread(each.sample, 300)[:, 2]).max() < FLAT * each.radius for each in (scan, other))
-    return scan.local_from_file[2, :3] if is_2d else None
+    planes = common_planes(scan, other)
+    return None if planes is None else planes[0]
 
 
 def fit_patches(tree: KdTree, places: np.ndarray, count: int, plane: np.ndarray | None = None) -> Patches:
     """Through the `count` points nearest to each place."""
     found = tree.neighbours(places, min(count, len(tree.points)))[0]
     offsets = tree.points.take(found, axis=0) - places[:, None]
-    normals, spreads = fit_planes(tree.points, found)[1:] if plane is None else _lines(offsets, plane)
+    normals, spreads = (
+        fit_planes(tree.points, found) if plane is None else fit_lines(tree.points, found, plane)
+    )[1:]
     along = np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)] if plane is None else plane)
     along /= np.linalg.norm(along, axis=1, keepdims=True)
     axes = np.stack([along, np.cross(normals, along), normals], axis=1)
@@ -58,12 +59,3 @@ def fit_patches(tree: KdTree, places: np.ndarray, count: int, plane: np.ndarray 
     powers = np.stack([np.ones_like(u), u, v, u * u, u * v, v * v], axis=1)
     terms = np.linalg.solve(powers @ powers.swapaxes(1, 2) + STIFFNESS, powers @ heights[..., None])
     return Patches(places, axes, terms[..., 0], spreads)
-
-
-def _lines(offsets: np.ndarray, plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    axes = np.linalg.svd(plane[None])[2][1:]
-    x, y = np.einsum("kni,ai->akn", offsets - offsets.mean(axis=1, keepdims=True), axes)
-    total, lean = np.mean(x * x + y * y, axis=1), np.mean((x + 1j * y) ** 2, axis=1)
-    angles = np.angle(lean) / 2
-    normals = np.cos(angles)[:, None] * axes[1] - np.sin(angles)[:, None] * axes[0]
-    return normals, np.sqrt(np.maximum(total[:, None] + np.abs(lean)[:, None] * [-1, 1, 1], 0) / 2)

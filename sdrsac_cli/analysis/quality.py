@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,13 @@ from sdrsac_cli.analysis.motions import Motions
 from sdrsac_cli.analysis.patches import common_plane
 from sdrsac_cli.analysis.uncertainty import of_point_pairs, of_surfaces
 from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.geometry.transforms import invert, move
-from sdrsac_cli.registration.job import Finding, Job
-from sdrsac_cli.registration.preprocess.detail import is_flat
-from sdrsac_cli.registration.preprocess.scan import PreparedScan
-from sdrsac_cli.registration.refine.contact import detail_pair
-from sdrsac_cli.registration.refine.tuning import REFINE
-from sdrsac_cli.registration.scoring.tuning import SCORING
+from sdrsac_cli.geometry.transforms import invert, move, residuals, scale_of, scaling
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.refine import FINAL_PROBES
+from sdrsac_cli.registration.register import Finding
+from sdrsac_cli.registration.scan.contact import HOVERING, detail_pair
+from sdrsac_cli.registration.scan.prepared import PreparedScan
+from sdrsac_cli.registration.scan.resized import in_other_unit
 
 
 @dataclass(frozen=True)
@@ -44,20 +44,35 @@ class Quality(NamedTuple):
 
 
 def assess(job: Job, found: Finding) -> Quality:
-    """It looks only at the final pose, and so serves every search."""
+    """It looks only at the final pose, whoever proposed it."""
     transform, verdict, voxel = found.transform, found.verdict, found.settings.voxel
-    if transform is None or not voxel:
+    if (
+        transform is None
+        or not voxel
+        or (verdict.pairs is None and min(job.source.count, job.target.count) < 4)
+    ):
         return Quality()
+    pairs = (
+        None
+        if verdict.pairs is None
+        else np.hstack([move(verdict.pairs[:, :3], transform), verdict.pairs[:, 3:]])
+    )
+    if (factor := scale_of(transform)) != 1:
+        job, transform = (
+            replace(job, source=in_other_unit(job.source, factor)),
+            transform @ scaling(1 / factor),
+        )
     plane = common_plane(job.target, job.source)
     points = move(
         spread(job.source.sample, ASSESSING.source_points), transform @ invert(job.source.local_from_file)
     )
     motions = Motions(points, plane, is_scaled=job.settings.scale)
-    if verdict.pairs is not None:
-        return Quality(verdict.residual, None, of_point_pairs(verdict.pairs, motions))
+    if pairs is not None:
+        residual = float(np.sqrt(np.mean(residuals(pairs, np.eye(4)) ** 2)))
+        return Quality(residual, None, of_point_pairs(pairs, motions))
 
     measure, is_aligned = _gauge(job, transform, voxel, plane), verdict.status == "aligned"
-    fitted = min(REFINE.final_points, *(len(scan.tree.points) for scan in (job.source, job.target)))
+    fitted = min(FINAL_PROBES, *(len(scan.tree.points) for scan in (job.source, job.target)))
     quality = Quality(uncertainty=voxel if is_aligned else None)
     for count in (ASSESSING.probes, ASSESSING.more_probes):
         if len((gaps := measure(count)).lengths) < ASSESSING.fewest:
@@ -77,7 +92,7 @@ def assess(job: Job, found: Finding) -> Quality:
 
 def _gauge(job: Job, transform: np.ndarray, voxel: float, plane: np.ndarray | None) -> Callable[[int], Gaps]:
     """What gives the gaps at so many probes."""
-    source, target, reach = job.source, job.target, SCORING.hovering * voxel
+    source, target, reach = job.source, job.target, HOVERING * voxel
     if plane is not None:
         return functools.partial(between_lines, source, target, plane, transform, reach)
     pair = detail_pair(source, target, voxel, job.team)
@@ -93,4 +108,4 @@ def _gauge(job: Job, transform: np.ndarray, voxel: float, plane: np.ndarray | No
 def _is_cleaner(scan: PreparedScan, other: PreparedScan) -> bool:
     """Whether it shows a sharp surface, which the other's noise blurs."""
     is_sharper = other.noise > ASSESSING.noisier * scan.noise
-    return is_sharper and bool(is_flat(scan.detail.probes(SCORING.glance)).mean() > ASSESSING.surface)
+    return is_sharper and bool(scan.detail.smooth_share > ASSESSING.surface)

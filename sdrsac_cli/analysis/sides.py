@@ -7,8 +7,8 @@ import numpy as np
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.motion import up_vector
-from sdrsac_cli.registration.preprocess.detail import NORMAL, POINT, is_flat
-from sdrsac_cli.registration.preprocess.scan import PreparedScan
+from sdrsac_cli.registration.scan.detail import NORMAL, POINT, is_flat
+from sdrsac_cli.registration.scan.prepared import PreparedScan
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sdrsac_cli.record import Record
 if TYPE_CHECKING:
     import numpy as np
 
-    from sdrsac_cli.registration.preprocess.scan import PreparedScan
+    from sdrsac_cli.registration.scan.prepared import PreparedScan
     from sdrsac_cli.scans import Scan
 
 FEWEST_DIGITS = 6  # so that a rotation read back from the screen is still one

@@ -73,19 +73,6 @@ def trim(mesh: Mesh, shells: Shells, count: int) -> tuple[Mesh, np.ndarray]:
     return TrimmedMesh(mesh, points, faces, is_hidden), points[~is_hidden]
 
 
-def outside(mesh: Mesh, points: np.ndarray, least: float) -> tuple[Mesh, np.ndarray] | None:
-    """What of a mesh and its samples can be seen from outside, if at `least` that share cannot."""
-    faces = mesh.tree.nearest(points)[0]
-
-    def is_enclosed(rows: slice) -> np.ndarray:
-        return ~(_look(mesh, points[rows], faces[rows], 1)[0] | _look(mesh, points[rows], faces[rows], -1)[0])
-
-    if not least < is_enclosed(slice(None, None, len(points) // 500 + 1)).mean() < 0.99:
-        return None
-    is_hidden = is_enclosed(slice(None))
-    return Mesh(mesh.vertices, mesh.triangles[np.unique(faces[~is_hidden])]), points[~is_hidden]
-
-
 def _is_flush(mesh: Mesh, points: np.ndarray, faces: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Whether another shell has a face in the same place."""
     tree = KdTree(points)

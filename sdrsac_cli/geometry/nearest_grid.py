@@ -120,12 +120,13 @@ def place(
     for column in range(12):
         for spare in range(count, u(padded)):
             pairs[u(column * BLOCK) + spare] = FAR if column == 6 else 0.0
+    unit = f(1) / math.sqrt(r00 * r00 + r01 * r01 + r02 * r02)  # a similarity would lengthen the normals
     for i in range(padded):
         a, b, c = pairs[X + i], pairs[Y + i], pairs[Z + i]
         pairs[X + i] = r00 * a + r01 * b + r02 * c + tx
         pairs[Y + i] = r10 * a + r11 * b + r12 * c + ty
         pairs[Z + i] = r20 * a + r21 * b + r22 * c + tz
-        a, b, c = pairs[NX + i], pairs[NY + i], pairs[NZ + i]
+        a, b, c = unit * pairs[NX + i], unit * pairs[NY + i], unit * pairs[NZ + i]
         pairs[NX + i] = r00 * a + r01 * b + r02 * c
         pairs[NY + i] = r10 * a + r11 * b + r12 * c
         pairs[NZ + i] = r20 * a + r21 * b + r22 * c

@@ -30,6 +30,20 @@ def fit_planes(points: np.ndarray, neighbours: np.ndarray, weights: np.ndarray |
     return planes
 
 
+def fit_lines(points: np.ndarray, neighbours: np.ndarray, plane: np.ndarray) -> Planes:
+    """As `fit_planes`, for points in the `plane` of that normal: each line stands for a wall on it."""
+    is_used = (neighbours >= 0)[..., None]
+    counts, around = is_used.sum(axis=1), points[neighbours] - points[neighbours[:, :1]]
+    middles = (around * is_used).sum(axis=1) / counts
+    axes = np.linalg.svd(plane[None])[2][1:]
+    x, y = np.einsum("kni,ai->akn", (around - middles[:, None]) * is_used, axes)
+    total, lean = (np.sum(each, axis=1) / counts[:, 0] for each in (x * x + y * y, (x + 1j * y) ** 2))
+    angles = np.angle(lean) / 2
+    normals = np.cos(angles)[:, None] * axes[1] - np.sin(angles)[:, None] * axes[0]
+    spreads = np.sqrt(np.maximum(total[:, None] + np.abs(lean)[:, None] * [-1, 1, 1], 0) / 2)
+    return Planes(points[neighbours[:, 0]] + middles, normals, spreads)
+
+
 def fit_own_layer(points: np.ndarray, neighbours: np.ndarray) -> Planes:
     """As `fit_planes`, for rows with the nearest first. Where a row reaches across to the other face of a
     thin part, and is far flatter without that, the plane is that of its first point's own face."""

@@ -9,12 +9,16 @@ from sdrsac_cli.runtime.jit import kernel
 class PoseMetric:
     """Embeds poses so that the distance between two is the RMS distance between the moved points."""
 
-    def __init__(self, points: np.ndarray, backward: bool = False) -> None:
-        """If `backward`, the points are the target's, and are moved by each pose's inverse."""
+    def __init__(self, points: np.ndarray, backward: bool = False, girth: float = 0.0) -> None:
+        """If `backward`, the points are the target's, and are moved by each pose's inverse.
+
+        Each counts as a ball of that `girth`, without which a turn about a line of points would be none.
+        """
         self._backward = backward
         centre = points[:, :3].mean(axis=0, dtype=np.float64)  # or georeferenced points would lose digits
         homogeneous = np.hstack([points[:, :3] - centre, np.ones((len(points), 1))])
-        values, axes = np.linalg.eigh(np.einsum("ki,kj->ij", homogeneous, homogeneous) / len(points))
+        moments = np.einsum("ki,kj->ij", homogeneous, homogeneous) / len(points)
+        values, axes = np.linalg.eigh(moments + np.diag([girth**2] * 3 + [0]))
         self._root = make_pose(np.eye(3), centre) @ axes * np.sqrt(np.maximum(values, 0))
 
     def embed(self, poses: np.ndarray) -> np.ndarray:

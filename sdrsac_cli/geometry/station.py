@@ -9,6 +9,7 @@ from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.nearest_grid import EMPTY, NearestGrid
 from sdrsac_cli.geometry.orientation import star
 from sdrsac_cli.runtime.jit import kernel
+from sdrsac_cli.runtime.threads import lazy
 
 MOST_HIDDEN = 0.15  # of the surface; from a real station none is, but edges are blurred
 LEAST_SURROUNDED = 0.12  # of all directions
@@ -17,7 +18,9 @@ FILLED = 0.78  # of all directions, that have a point within 16°; one side of a
 UNEVEN = 0.4  # the mean deviation of the log density, below which a scan has been thinned
 THINNING = 0.65  # of that deviation: the most that range and incidence may leave unexplained
 DEPTH = 0.3  # the standard deviation of the log range; an object seen from its centre has less
-RAYS = 5
+GRAZING = 0.35  # the cosine under which a scanner returns ever less
+AS_GOOD = 0.15  # of the surface; a side from which this much more is unseen was not the scanner's
+RAYS, STAR = 5, star(10)
 
 
 def find_station(
@@ -58,6 +61,38 @@ def find_station(
     return place if is_view and depth > DEPTH else None
 
 
+def likely_viewpoints(probes: np.ndarray, grid: NearestGrid, is_flat: bool) -> list[tuple[np.ndarray, float]]:
+    """The best place on each side of a surface, and the share that it would not see well. The better first.
+
+    `probes` are points with normals, spread evenly, in voxels. A scan that `is_flat` lies in z = 0.
+    """
+    centre, radius = probes[:, :3].mean(axis=0), float(np.linalg.norm(probes[:, :3].std(axis=0)))
+
+    def ring(count: int) -> np.ndarray:
+        return star(count) * [1, 1, 0] if is_flat else star(count)
+
+    def cosines(places: np.ndarray) -> np.ndarray:
+        rays = places[:, None] - probes[:, :3]
+        return np.einsum("kij,ij->ki", rays, probes[:, 3:]) / (np.linalg.norm(rays, axis=2) + 1e-9)
+
+    def unseen(places: np.ndarray) -> np.ndarray:
+        grazing = np.maximum(1 - np.abs(cosines(places)) / GRAZING, 0).mean(axis=1)
+        return _hidden_shares(places, probes, grid) + grazing / 2
+
+    places = centre + radius * np.vstack(
+        [0.4 * ring(10), 0.9 * ring(14)[1:], 2 * ring(16)[1:], 6 * ring(20)[1:]]
+    )
+    costs, sides, found = unseen(places), np.sign(cosines(places)), []
+    is_opposite = np.einsum("ki,i->k", sides, sides[costs.argmin()]) < -0.3 * len(probes)
+    for allowed in (~is_opposite, is_opposite):
+        if allowed.any() and costs[allowed].min() < costs.min() + AS_GOOD:
+            place = places[allowed][costs[allowed].argmin()]
+            step = 0.3 * max(float(np.linalg.norm(place - centre)), radius)
+            place = _descend(unseen, place[None], step, rounds=5, pattern=ring(8))
+            found.append((place, float(unseen(place[None])[0])))
+    return sorted(found, key=lambda each: each[1])
+
+
 def _solid_angles(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Of a unit of area at each row, as seen from each place."""
     rays = places[:, None] - rows[:, :3]
@@ -72,10 +107,14 @@ def _filled_views(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def _descend(
-    cost: Callable[[np.ndarray], np.ndarray], places: np.ndarray, step: float, rounds: int
+    cost: Callable[[np.ndarray], np.ndarray],
+    places: np.ndarray,
+    step: float,
+    rounds: int,
+    pattern: np.ndarray = STAR,
 ) -> np.ndarray:
     for turn in range(rounds):
-        places = places[cost(places).argmin()] + step * (-0.7) ** turn * star(10)
+        places = places[cost(places).argmin()] + step * (-0.7) ** turn * pattern
     return places[cost(places).argmin()]
 
 
@@ -114,27 +153,30 @@ class Sight:
     """The rays of one scan."""
 
     def __init__(self, station: np.ndarray, points: np.ndarray) -> None:
-        self.station = station
-        directions, ranges = self._rays_to(points)
-        self._directions = KdTree(directions)
-        self._ranges = ranges[self._directions.rows]
+        self.station, self._points = station, points
 
-    def sees_through(
+    @lazy
+    def _rays(self) -> tuple[KdTree, np.ndarray]:
+        directions, ranges = self._rays_to(self._points)
+        tree = KdTree(directions)
+        return tree, ranges[tree.rows]
+
+    def look(
         self, points: np.ndarray, normals: np.ndarray, margin: float, beside: float
-    ) -> np.ndarray:
-        """Which patches the nearest rays all pass, within `beside`, to end at least `margin` behind them."""
-        depths, offsets = self._ends(points, normals)
-        return (depths > margin).all(axis=1) & (offsets[:, 1] < beside)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which patches were seen through, and which were hidden, by at least the `margin`.
 
-    def hides(self, points: np.ndarray, normals: np.ndarray, margin: float) -> np.ndarray:
-        """Which of the scan's own patches lie behind others. Those were seen from elsewhere, as on a walk."""
-        return np.count_nonzero(self._ends(points, normals)[0] < -margin, axis=1) > 0
+        To see through one, the nearest rays must all pass it, within `beside`.
+        """
+        depths, offsets = self._ends(points, normals)
+        return (depths > margin).all(axis=1) & (offsets[:, 1] < beside), np.sum(depths < -margin, axis=1) > 0
 
     def _ends(self, points: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far behind each patch its nearest rays end (NaN for none), and how far beside it they pass."""
         directions, ranges = self._rays_to(points)
-        found, angles = self._directions.neighbours(directions, RAYS, within=0.08)
-        ends = self._directions.points[found] * self._ranges[found, None] + (self.station - points)[:, None]
+        rays, lengths = self._rays
+        found, angles = rays.neighbours(directions, RAYS, within=0.08)
+        ends = rays.points[found] * lengths[found, None] + (self.station - points)[:, None]
         away = normals * np.sign(np.einsum("ij,ij->i", directions, normals))[:, None]
         return np.where(found >= 0, np.einsum("kni,ki->kn", ends, away), np.nan), angles * ranges[:, None]
 

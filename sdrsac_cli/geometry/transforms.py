@@ -19,13 +19,30 @@ def make_pose(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
 
 def invert(poses: np.ndarray) -> np.ndarray:
     """The inverse of one pose, or of each in a stack."""
-    inverse = poses.copy()
-    inverse[..., :3, :3] = np.swapaxes(poses[..., :3, :3], -1, -2)
-    squares = (poses[..., :1, :3] ** 2).sum(axis=-1, keepdims=True)
-    if (scaled := np.abs(squares - 1) > 1e-9).any():  # a rotation's transpose is exact, and is left alone
-        inverse[..., :3, :3] /= np.where(scaled, squares, 1)
-    inverse[..., :3, 3:] = -inverse[..., :3, :3] @ poses[..., :3, 3:]
-    return inverse
+    inverses = np.empty(poses.shape)
+    _invert(np.ascontiguousarray(poses, dtype=np.float64).reshape(-1, 4, 4), inverses.reshape(-1, 4, 4))
+    return inverses
+
+
+@kernel
+def _invert(poses: np.ndarray, inverses: np.ndarray) -> None:
+    for k in range(len(poses)):
+        m, inverse, determinant, skew = poses[k], inverses[k], 0.0, 0.0
+        for i in range(3):
+            for j in range(3):
+                a, b, c, d = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
+                inverse[j, i] = m[a, c] * m[b, d] - m[a, d] * m[b, c]
+            determinant += m[i, 0] * inverse[0, i]
+        for i in range(3):
+            for j in range(3):
+                inverse[j, i] /= determinant
+                skew = max(skew, abs(inverse[j, i] - m[i, j]))
+        for j in range(3):
+            for i in range(3 if skew < 1e-9 else 0):  # a rotation's transpose is exact
+                inverse[j, i] = m[i, j]
+            inverse[j, 3] = -(inverse[j, 0] * m[0, 3] + inverse[j, 1] * m[1, 3] + inverse[j, 2] * m[2, 3])
+            inverse[3, j] = 0.0
+        inverse[3, 3] = 1.0
 
 
 def rescale(poses: np.ndarray, factor: float) -> np.ndarray:
@@ -86,6 +103,11 @@ def fit_similarity(source: np.ndarray, target: np.ndarray, motion: np.ndarray | 
     linear = (kabsch(source, target) if motion is None else motion)[:3, :3]
     linear = linear * math.sqrt(target.var(axis=0).sum() / source.var(axis=0).sum())
     return make_pose(linear, target.mean(axis=0) - linear @ source.mean(axis=0))
+
+
+def residuals(pairs: np.ndarray, pose: np.ndarray) -> np.ndarray:
+    """How far `pose` leaves the first point of each row from the second."""
+    return np.linalg.norm(move(pairs[:, :3], pose) - pairs[:, 3:], axis=1)
 
 
 def move(points: np.ndarray, pose: np.ndarray) -> np.ndarray:

@@ -10,10 +10,9 @@ from sdrsac_cli.geometry.station import Sight
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan
 from sdrsac_cli.multiway.tuning import MULTIWAY
-from sdrsac_cli.registration.preprocess.detail import Detail
-from sdrsac_cli.registration.refine.contact import DetailPair
-from sdrsac_cli.registration.scoring.agreement import testify
-from sdrsac_cli.registration.scoring.tuning import SCORING
+from sdrsac_cli.registration.judge.evidence.sight import contradictions
+from sdrsac_cli.registration.scan.contact import DetailPair
+from sdrsac_cli.registration.scan.detail import Detail
 from sdrsac_cli.runtime.threads import ALONE
 
 KEPT = 32  # scans whose detail stays in memory
@@ -28,7 +27,7 @@ class Details:
 
     def pair(self, moving: int, fixed: int) -> DetailPair:
         voxel = max(self.thinned[moving].voxel, self.thinned[fixed].voxel)
-        return DetailPair(self._detail(moving), self._detail(fixed), False, voxel, ALONE, 1e-3 * voxel, True)
+        return DetailPair(self._detail(moving), self._detail(fixed), False, voxel, ALONE, 1e-3 * voxel)
 
     def are_surfaces(self, *scans: int) -> bool:
         return all(self.thinned[scan].is_surface for scan in scans)
@@ -39,9 +38,12 @@ class Details:
             return False
         agreeing = impossible = 0.0
         for pair, motion in ((self.pair(source, target), pose), (self.pair(target, source), invert(pose))):
-            said = testify(pair, pair.moving.probes(MULTIWAY.detail_probes), motion[None])
-            agreeing, impossible = agreeing + said.agreeing.sum(), impossible + said.impossible.sum()
-        return bool(impossible > MULTIWAY.stray_sightings + SCORING.most_impossible * agreeing)
+            probes = pair.moving.probes(MULTIWAY.detail_probes)
+            contact = pair.touch(probes, motion)
+            said = contradictions(pair, probes, contact, pair.moving.sight, pair.fixed.sight)
+            agreeing += pair.agreement(contact)[~said.behind].sum()
+            impossible += np.sum(said.behind | said.through)
+        return bool(impossible > MULTIWAY.stray_sightings + MULTIWAY.most_impossible * agreeing)
 
 
 def _rebuild(scan: ThinnedScan) -> Detail:

@@ -77,11 +77,16 @@ def rms_apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def make_edge(record: Record, source: int, target: int, thinned: Sequence[ThinnedScan]) -> Edge | None:
     """None if the pair has no pose, or puts its scans nowhere in contact."""
-    if record["transform"] is None or not (record["confidence"] > 0 or record.get("cause") == "free_motion"):
+    is_free = record.get("cause") == "free_motion"
+    if (
+        record["transform"] is None
+        or record.get("cause") in ("mirrored", "scale")
+        or not (record["confidence"] > 0 or is_free)
+    ):
         return None
     moving, fixed = thinned[source], thinned[target]
     pose = fixed.local_from_file @ np.array(record["transform"]) @ invert(moving.local_from_file)
-    verdict = record["confidence"], record["status"] == "aligned"
+    verdict = 0.0 if is_free else record["confidence"], record["status"] == "aligned"
     epsilon, spacing = record["config"]["epsilon"], min(moving.spacing, fixed.spacing)
     if epsilon < MULTIWAY.landmark_epsilon * spacing and len(shared := _shared(moving, fixed, pose, epsilon)):
         voxel = max(2 * epsilon, MULTIWAY.landmark_voxel * spacing)

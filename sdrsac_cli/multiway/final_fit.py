@@ -13,9 +13,8 @@ from sdrsac_cli.multiway.edges import Edge, Edges, information_of
 from sdrsac_cli.multiway.pose_graph import optimise
 from sdrsac_cli.multiway.topology import adjacency
 from sdrsac_cli.multiway.tuning import MULTIWAY
-from sdrsac_cli.registration.refine.fine_icp import fine_icp
-from sdrsac_cli.registration.scoring.agreement import agreement
-from sdrsac_cli.registration.scoring.tuning import SCORING
+from sdrsac_cli.registration.icp.correspondences import with_planes
+from sdrsac_cli.registration.icp.loop import icp
 
 
 @threadpool_limits.wrap(limits=1)
@@ -44,19 +43,24 @@ def _in_detail(edge: Edge, modelled: np.ndarray, details: Details, may_refit: bo
     if edge.is_landmarks or not details.are_surfaces(edge.source, edge.target):
         return edge
     pair = details.pair(edge.source, edge.target)
-    probes, poses = pair.moving.probes(MULTIWAY.detail_probes), edge.pose[None]
-    probes = probes[pair.touch(probes, poses, 1.0).found[0] >= 0]
+    probes, poses = pair.moving.probes(MULTIWAY.detail_probes), [edge.pose]
+    probes = probes[pair.touch(probes, edge.pose).found >= 0]
     if len(probes) < MULTIWAY.fewest_agreeing:
         return edge
     if may_refit:
-        poses = np.concatenate([poses, fine_icp(pair, modelled[None], MULTIWAY.refit_widths, probes)])
-    contact = pair.touch(probes, poses, 0.5)
-    agreeing = agreement(pair, probes, poses, contact)
-    totals = agreeing.sum(axis=1)
-    best = -1 if totals[-1] > MULTIWAY.refit_gain * totals[0] else 0
-    if totals[best] < max(MULTIWAY.fewest_agreeing, SCORING.sharp * contact.over[best].sum()):
+        poses.append(
+            icp(
+                modelled, with_planes([(pair, probes)]), [pair.voxel * each for each in MULTIWAY.refit_widths]
+            )
+        )
+    contacts = [pair.touch(probes, pose, 0.5) for pose in poses]
+    agreeing = [pair.agreement(contact) for contact in contacts]
+    best = -1 if agreeing[-1].sum() > MULTIWAY.refit_gain * agreeing[0].sum() else 0
+    if agreeing[best].sum() < max(MULTIWAY.fewest_agreeing, MULTIWAY.sharp * contacts[best].over.sum()):
         return edge
     holds = agreeing[best] > 0.3
-    scatter = max(float(np.sqrt(np.mean(contact.gaps[best, holds] ** 2))) / edge.voxel, MULTIWAY.finest_noise)
+    scatter = max(
+        float(np.sqrt(np.mean(contacts[best].gaps[holds] ** 2))) / edge.voxel, MULTIWAY.finest_noise
+    )
     information = information_of(probes[holds, :6], edge.voxel, MULTIWAY.fine_grip)
     return edge._replace(pose=poses[best], information=information * (MULTIWAY.coarse_noise / scatter) ** 2)

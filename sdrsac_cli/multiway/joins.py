@@ -13,9 +13,9 @@ from scipy.spatial.distance import cdist
 from sdrsac_cli.geometry.transforms import invert, kabsch
 from sdrsac_cli.multiway.edges import Edges, move_each, rms_apart
 from sdrsac_cli.multiway.tuning import MULTIWAY
-from sdrsac_cli.registration.verify.tuning import VERIFY
+from sdrsac_cli.registration.judge.verdict import ALIGNED
 
-JUST_ALIGNED = -math.log(1 - VERIFY.aligned)  # the support of such an edge
+JUST_ALIGNED = -math.log(1 - ALIGNED)  # the support of such an edge
 
 
 class Join(NamedTuple):
@@ -38,7 +38,7 @@ class Evidence:
         # Each partner that a scan is tried against is one more chance of a false fit.
         partners = min(max(count - 1, MULTIWAY.few_partners), MULTIWAY.many_partners)
         self.enough = JUST_ALIGNED + math.log(partners / MULTIWAY.few_partners)
-        doubt = (1 - VERIFY.aligned) * MULTIWAY.few_partners / np.clip(count - 1, 1, MULTIWAY.most_partners)
+        doubt = (1 - ALIGNED) * MULTIWAY.few_partners / np.clip(count - 1, 1, MULTIWAY.most_partners)
         self._most_doubt = doubt if count - 1 > MULTIWAY.many_partners else 1.0
 
     def is_enough(self, rows: np.ndarray, support: float) -> bool:

@@ -91,7 +91,7 @@ def merge_scans(
     found: list[Edge] = []
     of_edges: list[PairEntry] = []  # the pair that gave each edge
     details, ups = Details(thinned), local_ups(thinned, settings.up)
-    selector = PairSelector(thinned)
+    selector = PairSelector(thinned, settings.within)
     wanted = selector.first()
     while True:
         numbered = [(numbers[source], numbers[target]) for source, target in wanted]

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.assemble import Assembly
@@ -25,9 +26,14 @@ Pair = tuple[int, int]
 class PairSelector:
     """Hands out each pair once, as (lower, higher) indices into `thinned`."""
 
-    def __init__(self, thinned: Sequence[ThinnedScan]) -> None:
-        self._thinned, self._count = thinned, len(thinned)
+    def __init__(self, thinned: Sequence[ThinnedScan], within: float | None = None) -> None:
+        """If the scans are `within` so much of their places, only those that could meet are paired."""
+        self._thinned, self._count, self._is_placed = thinned, len(thinned), within is not None
         self._untried = ~np.eye(self._count, dtype=bool)
+        self._centres = np.reshape([invert(scan.local_from_file)[:3, 3] for scan in thinned], (-1, 3))
+        if within is not None:
+            radii = np.array([scan.radius for scan in thinned])
+            self._untried &= cdist(self._centres, self._centres) <= radii + radii[:, None] + within
         self._left, self._round = MULTIWAY.pairs_per_scan * self._count, 0
         self._similarity = (
             shape_similarity(thinned)
@@ -91,9 +97,9 @@ class PairSelector:
 
     def _neighbours_as_filed(self) -> np.ndarray:
         """Scans that their files spread far and wide are roughly in place, as from a GNSS position."""
-        centres = np.array([invert(scan.local_from_file)[:3, 3] for scan in self._thinned])
+        centres = self._centres
         spread = np.median(np.linalg.norm(centres - np.median(centres, axis=0), axis=1))
-        if spread < np.median([scan.radius for scan in self._thinned]):
+        if not self._is_placed and spread < np.median([scan.radius for scan in self._thinned]):
             return np.empty((self._count, 0), dtype=int)
         return cKDTree(centres).query(centres, k=MULTIWAY.first_tries + 1)[1]
 

@@ -12,10 +12,10 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import move
 from sdrsac_cli.geometry.voxel_grid import voxel_firsts
 from sdrsac_cli.multiway.tuning import MULTIWAY
-from sdrsac_cli.registration.preprocess.landmarks import layout_of
-from sdrsac_cli.registration.preprocess.level import blur_for, derive_voxel
-from sdrsac_cli.registration.preprocess.scan import PreparedScan
-from sdrsac_cli.registration.preprocess.surface import make_surface
+from sdrsac_cli.registration.scan.landmarks import layout_of
+from sdrsac_cli.registration.scan.level import blur_for, derive_voxel
+from sdrsac_cli.registration.scan.prepared import PreparedScan
+from sdrsac_cli.registration.scan.surface import make_surface
 
 
 class Touch(NamedTuple):

@@ -76,6 +76,8 @@ class Multiway:
     most_echoes: int = 6  # edges that miss a join by no more than drift; each adds `confirmation` to that
     beyond_doubt: float = 8.0  # support that further pairs need not add to
     sight_neighbours: int = 4  # the scans whose views each is tested against
+    most_impossible: float = 0.07  # of the agreeing probes; people and furniture move, but not this much
+    sharp: float = 0.3  # of the overlap, that must agree for the noise level to count
     stray_sightings: int = 45  # probes of two scans; a station's own error misjudges a few, at edges
     seam_edges: int = 3  # of a join, whose scans are tested for collisions
     side_scans: int = 6  # and as many of those nearest to it

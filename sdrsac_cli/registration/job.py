@@ -1,16 +1,13 @@
 """What goes into a registration, and what comes out. Poses here are in the files' coordinates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sdrsac_cli.config import Settings
-from sdrsac_cli.registration.motion import AXES
-from sdrsac_cli.registration.preprocess.scan import PreparedScan
-from sdrsac_cli.registration.preprocess.vertical import plane_axis
+from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.sdrsac.problem import Solver
-from sdrsac_cli.registration.verify.verdict import Verdict
 from sdrsac_cli.runtime.progress import Progress
 from sdrsac_cli.runtime.threads import Team
 
@@ -25,27 +22,22 @@ class Job:
     progress: Progress
     matches: tuple[np.ndarray, np.ndarray] | None = None  # K×3 source points, and their K×3 partners
     init: np.ndarray | None = None
-    hint: np.ndarray | None = None  # a hypothesis from elsewhere, which has to win like any other
 
     @property
-    def plane(self) -> str | None:
-        """The axis about which two flat clouds turn, unless the user's own pairs or pose say how they lie."""
-        axis = None if self.matches or self.init is not None else plane_axis(self.source, self.target)
-        return None if axis is None else AXES[axis]
+    def start(self) -> np.ndarray:
+        """Where the user has the scans."""
+        return np.eye(4) if self.init is None else self.init
 
-    def with_vertices(self) -> "Job":
-        """With each mesh as its vertices, not as samples of its faces, which mark nothing."""
-        return replace(self, source=self.source.as_vertices, target=self.target.as_vertices)
+    @property
+    def is_limited(self) -> bool:
+        return bool(self.settings.within or self.settings.within_deg)
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the user's pose is to be refined and judged, with no search."""
+        return self.init is not None and not self.is_limited
 
 
-class Finding(NamedTuple):
-    """What one search found."""
-
-    transform: np.ndarray | None  # target from source
-    verdict: Verdict
-    settings: Settings  # with nothing left to derive
-    stopped_by: str
-    iterations: int
-    solves: int
-    solver_failures: int
-    rivals: np.ndarray  # the other poses that it weighed, the best first
+class Answer(NamedTuple):
+    transform: np.ndarray
+    confidence: float

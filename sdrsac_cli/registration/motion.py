@@ -41,13 +41,6 @@ def turn_about(axes: np.ndarray, angles: np.ndarray | float, points: np.ndarray)
     return poses + np.eye(4)
 
 
-def is_upright(poses: np.ndarray, up: str | None) -> np.ndarray:
-    """Which poses, in the files' coordinates, the `up` setting allows."""
-    if up is None:
-        return np.ones(len(poses), dtype=bool)
-    return Upright(up_vector(up), up_vector(up), np.zeros(3)).tilt(poses) <= MOST_TILT
-
-
 def up_vector(up: str) -> np.ndarray:
     return np.eye(3)[AXES.index(up)]
 

@@ -1,69 +1,218 @@
-"""The algorithm. Each search proposes, matches, refines, scores and verifies, and widens while undecided."""
+"""The algorithm: propose, match, refine, judge; and go on while the judge is unsure."""
 
-from dataclasses import replace
+import logging
 from itertools import islice
+from typing import NamedTuple
 
-from sdrsac_cli.registration.hypotheses.pool import Pool
-from sdrsac_cli.registration.job import Finding, Job
-from sdrsac_cli.registration.schedule import most_trusted, schedule
-from sdrsac_cli.registration.sdrsac.matching import Matcher
-from sdrsac_cli.registration.searches.protocol import Search
-from sdrsac_cli.registration.verify.tilt import flattened, too_tilted
+import numpy as np
+
+from sdrsac_cli.config import Settings
+from sdrsac_cli.registration import answers, plan
+from sdrsac_cli.registration.consensus import inlier_share
+from sdrsac_cli.registration.derived import derived_settings, final_settings
+from sdrsac_cli.registration.job import Answer, Job
+from sdrsac_cli.registration.judge.judge import Judge, Ranking
+from sdrsac_cli.registration.judge.model import Model, load_model
+from sdrsac_cli.registration.judge.verdict import CAUSES, FITTING, Verdict, decide
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pool import Candidate, Draw, Hypothesis, Pool, Salient
+from sdrsac_cli.registration.refine import refine
+from sdrsac_cli.registration.samples import sample_around
+from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
+
+log = logging.getLogger(__name__)
+
+ATTEMPTS = 2  # iterations that are spent on one hypothesis
+REACHED = 1.0  # voxels RMS; a fitted pose so near to its hypothesis takes that one's place
+UNLIKELY = 0.25  # of leaders with less confidence, only the first meets its variants
+TIED = 0.8  # that one of several poses is right, from which a tie ends the search
+MOST_CHALLENGES = 2  # of leaders, after one search
 
 
-def register(job: Job) -> Finding:
-    """Run the searches that suit the data, until one of them decides."""
-    findings: list[Finding] = []
-    searches = schedule(job, findings)
-    while True:
-        with job.progress.stage("prepare"):
-            search = next(searches, None)
-        if search is None:
-            return most_trusted(findings)
-        findings.append(run_search(search, job))
+class Finding(NamedTuple):
+    transform: np.ndarray | None  # target from source
+    verdict: Verdict
+    settings: Settings  # with nothing left to derive
+    stopped_by: str
+    iterations: int
+    solves: int
+    solver_failures: int
+    others: list[Answer]  # the other poses that could be right, the likeliest first
 
 
-def run_search(search: Search, job: Job) -> Finding:
-    settings, stage = search.settings, job.progress.stage
-    matcher = Matcher(job.solver, settings.m, search.gamma)
-    pool, iterations, stopped_by = Pool(), 0, "max_iter"
+def register(job: Job, model: Model | None = None) -> Finding:
+    with job.progress.stage("prepare"):
+        loop = Loop(Pair(job), model or load_model())
+    pool, tried = loop.pool, set()
+    for row in plan.STARTS:
+        loop.take(row)
+    for row in plan.searches(job.settings.effort):
+        if row.propose not in tried and loop.take(row):
+            tried.add(row.propose)
+            pool.searches += 1
+            if loop.settle():
+                return loop.finish("decisive")
+    if not pool.searches:
+        loop.settle()
+    return loop.finish("exhausted")
 
-    while iterations < search.max_iter:
-        with stage("sample"):
-            # Propose rough poses, in ever wider rounds, until one stands out.
-            while (proposal := search.propose(pool)) is not None:
-                pool = search.rank(pool, proposal)
-            draw = search.draw(pool)
-        if draw is None:
-            stopped_by = search.exhausted
-            break
-        iterations += 1
-        pool = (
-            replace(pool, sampled=(*pool.sampled, draw.hypothesis)) if draw.hypothesis is not None else pool
-        )
 
-        for sample in islice(draw.samples, settings.inner_iters):
-            pool = replace(pool, samples=pool.samples + 1)
-            with stage("match"):  # the SDP chooses m pairs, and a pose is fitted to them
-                pose = matcher.fit(sample)
-            if pose is None:
-                continue
-            with stage("refine"):
-                pose = pose if settings.refine == "none" else search.refine(pool, pose)
-            with stage("score"):
-                pool = search.score(replace(pool, fitted=(*pool.fitted, pose)), pose)
-            if search.confirms(draw, pose):
+class Loop:
+    def __init__(self, pair: Pair, model: Model) -> None:
+        self.pair, self.pool, self.settings = pair, Pool(pair), derived_settings(pair)
+        self._judge, self._stage = Judge(self.pool, model), pair.job.progress.stage
+        assert self.settings.gamma
+        self._matcher = Matcher(pair.job.solver, self.settings.m, self.settings.gamma / pair.gamma)
+        self._ranking: Ranking | None = None
+        self._challenged: dict[int, list[np.ndarray]] = {}  # for each row, the leaders that have met it
+        self._iterations = 0
+
+    def take(self, row: plan.Row) -> bool:
+        """Add what a proposer yields to the pool. False if it does not suit the pair."""
+        with self._stage("sample"):
+            if not row.suits(self.pool):
+                return False
+            proposals = iter(row.propose(self.pair, self.pool))
+        while True:
+            with self._stage("sample"):
+                proposal = next(proposals, None)
+            if isinstance(proposal, Salient):
+                self.pool.salient = proposal.probes
+            elif isinstance(proposal, Hypothesis):
+                self._add(proposal.pose, proposal)
+            elif isinstance(proposal, Draw) and self._may_iterate():
+                self._iterations += 1
+                for sample, origin in islice(proposal.samples, self.settings.inner_iters):
+                    self._match(sample, origin)
+            else:
+                return True
+
+    def settle(self) -> bool:
+        """Judge, fit the leader, and let it meet its variants. True if that leaves the judge sure."""
+        self._lead()
+        for _ in range(MOST_CHALLENGES):
+            if not self._challenge():
                 break
+            self._lead()
+        pool, p_s = self.pool, self.settings.p_s
+        if not pool.is_close and self._surety() < p_s:
+            pool.is_close = True
+            return self.settle()
+        answers.prune(pool, self._ranking)
+        # If one of several poses is sure to be right, more proposers can only add to the rivals.
+        among = 0.0 if self._ranking is None else self._ranking.share_of("")
+        is_tied = among >= TIED and self._surety() < FITTING and pool.searches > 2
+        is_among = is_tied or (among >= p_s and pool.searches > 1)
+        return (is_among or self._surety() >= p_s) and (pool.samples > 0 or self.pair.job.is_given)
 
-        if pool.best is not None and iterations >= settings.min_iter and (reason := search.stop_reason(pool)):
-            stopped_by = reason
-            break
+    def finish(self, stopped_by: str) -> Finding:
+        pair, job = self.pair, self.pair.job
+        while self.pool.leader and self._iterations < self.settings.min_iter and self._may_iterate():
+            self._fit(self.pool.leader)
+            self._lead()
+        ranking = self._ranking
+        with self._stage("score"):
+            index = answers.reported(pair, ranking)
+            verdict = decide(pair, ranking, index)
+            transform, others = answers.poses(pair, ranking, index)
+        if job.is_given:
+            stopped_by = "init"
+        elif self._iterations >= self.settings.max_iter and not (
+            stopped_by == "decisive" and self.settings.sampler == "guided"
+        ):
+            stopped_by = "max_iter"
+        elif plan.WHEN["uniform"](pair, self.pool):
+            stopped_by = "p_s"
+        settings = final_settings(pair, self.settings, transform, verdict)
+        work = self._iterations, self._matcher.solves, self._matcher.failures
+        return Finding(transform, verdict, settings, stopped_by, *work, others)
 
-    with stage("refine"):
-        transform = search.finish(pool)
-        transform = None if transform is None else flattened(job, transform)
-    with stage("score"):
-        verdict = search.verify(pool, transform)
-        transform, verdict = too_tilted(job, transform, verdict) or (transform, verdict)
-    work = matcher.solves, matcher.failures
-    return Finding(transform, verdict, search.settings, stopped_by, iterations, *work, search.rivals(pool))
+    def _lead(self) -> None:
+        """Rank the pool, until its leader is a polished pose that was fitted to the SDP's pairs."""
+        pool = self.pool
+        while pool.candidates:
+            with self._stage("score"):
+                self._ranking = self._judge.rank()
+            pool.leader = leader = answers.leader(self.pair, self._ranking)
+            if leader is None:
+                return
+            if not pool.is_close and self._ranking.shares.sum() < 0.5:  # a glance will not do
+                pool.is_close = True
+            elif not leader.is_fitted and leader.attempts < ATTEMPTS and self._may_iterate():
+                self._fit(leader)
+            elif not leader.is_polished and (leader.is_fitted or self.pair.job.is_given):
+                self._polish(leader)
+            else:
+                return
+
+    def _challenge(self) -> bool:
+        """False if the leader has met all its variants, or they add nothing."""
+        leader, before = self.pool.leader, (list(self.pool.candidates), self.pool.salient)
+        if leader is None or leader.role == "push":
+            return False
+        assert self._ranking
+        is_likely = self._ranking.confidence[self._ranking.candidates.index(leader)] > UNLIKELY
+        for number, row in enumerate(plan.CHALLENGES):
+            met = self._challenged.setdefault(number, [])
+            is_new = not met or (
+                is_likely and self.pair.apart(np.stack(met), leader.pose).min() > 0.3 * len(met) ** 2
+            )
+            if is_new and self.take(row):
+                met.append(leader.pose)
+        return self.pool.candidates != before[0] or self.pool.salient is not before[1]
+
+    def _fit(self, hypothesis: Candidate) -> None:
+        """The SDP chooses m pairs of a sample around it, and the pose fitted to them takes its place."""
+        self._iterations, hypothesis.attempts = self._iterations + 1, hypothesis.attempts + 1
+        self.pool.candidates.remove(hypothesis)
+        for inner in range(self.settings.inner_iters):
+            with self._stage("sample"):
+                sample = sample_around(self.pair, hypothesis, is_first=hypothesis.attempts == 1 and not inner)
+            origin = hypothesis.origin._replace(centre=None, slack=sample.slack)
+            fitted = self._match(sample.sample, origin)
+            if fitted and self.pair.apart(fitted.pose, hypothesis.pose) < REACHED:
+                if not fitted.is_polished:
+                    self._polish(fitted)
+                return
+        self.pool.candidates.append(hypothesis)
+
+    def _match(self, sample: Sample, origin: Hypothesis) -> Candidate | None:
+        self.pool.samples += 1
+        with self._stage("match"):
+            pose = self._matcher.fit(sample)
+        return None if pose is None else self._add(pose, origin, is_fitted=True)
+
+    def _add(self, pose: np.ndarray, origin: Hypothesis, is_fitted: bool = False) -> Candidate:
+        """The user's choice of ICP is for what may become the answer."""
+        job, is_own = self.pair.job, is_fitted or (self.pair.job.is_given and origin.role == "start")
+        with self._stage("refine"):
+            pose = pose if origin.role == "start" and not is_fitted else self.pair.in_plane(pose)
+            pose = refine(self.pool, pose, origin, self.settings.refine if is_own else "plane")
+        with self._stage("score"):
+            candidate = self.pool.add(pose, origin, is_fitted)
+            if is_fitted and (
+                job.progress.observer or origin.role == "uniform" or self.settings.score == "consensus"
+            ):
+                assert self.settings.epsilon
+                candidate.share = inlier_share(job.source, job.target, pose, self.settings.epsilon, job.team)
+                job.progress.best_consensus = max(
+                    job.progress.best_consensus or 0, round(candidate.share * job.source.count)
+                )
+                answers.drop_outnumbered(self.pool, self.settings)
+        return candidate
+
+    def _polish(self, candidate: Candidate) -> None:
+        with self._stage("refine"):
+            pose = refine(self.pool, candidate.pose, candidate.origin, self.settings.refine, is_final=True)
+        self.pool.move(candidate, pose)
+        candidate.is_polished = True
+
+    def _may_iterate(self) -> bool:
+        return self._iterations < self.settings.max_iter and not self.pair.job.is_given
+
+    def _surety(self) -> float:
+        """That the leader is right, or that the scans have a fault which no more searching can mend."""
+        if (ranking := self._ranking) is None:
+            return 0.0
+        index = answers.reported(self.pair, ranking)
+        return max(0.0 if index is None else ranking.confidence[index], *map(ranking.share_of, CAUSES))

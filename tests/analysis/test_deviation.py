@@ -13,7 +13,7 @@ from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.station import Sight
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import read_cloud, write_cloud
-from sdrsac_cli.registration.preprocess.scan import prepare
+from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.runtime.threads import ALONE, Team
 
 MAP = np.array([500_000.0, 5_400_000, 300])

@@ -11,13 +11,14 @@ from support import moved, random_pose
 import sdrsac_cli
 from sdrsac_cli.analysis.motions import Motions
 from sdrsac_cli.analysis.quality import assess
-from sdrsac_cli.analysis.uncertainty import BOUNDING, of_point_pairs
+from sdrsac_cli.analysis.uncertainty import of_point_pairs
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.transforms import kabsch, make_pose
-from sdrsac_cli.registration.job import Finding, Job
-from sdrsac_cli.registration.preprocess.scan import prepare
-from sdrsac_cli.registration.verify.verdict import Verdict
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.judge.verdict import Verdict
+from sdrsac_cli.registration.register import Finding
+from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.runtime.threads import ALONE
 
 MAP = np.array([500_000.0, 5_400_000, 300])
@@ -32,7 +33,7 @@ def quality(source, target, pose=STILL, mesh=None):
     """Of a pose that is taken as aligned, with no search."""
     scans = prepare(source), replace(prepare(target), mesh=mesh)
     settings = Settings(voxel=scans[0].voxel)
-    found = Finding(pose, Verdict("aligned", "ok", 1.0, ""), settings, "init", 0, 0, 0, np.empty((0, 4, 4)))
+    found = Finding(pose, Verdict("aligned", "ok", 1.0, ""), settings, "init", 0, 0, 0, [])
     return assess(Job(*scans, settings, None, ALONE, None), found)
 
 
@@ -182,5 +183,5 @@ def test_landmarks_get_the_bound_of_their_pairs(first, second):
     target = moved(points[:second] + rng.normal(0, 0.01, (second, 3)), truth)
     record = sdrsac_cli.register(points[:first], target, threads=1)
     # Six unknowns from 16 pairs leave 0.01 × √(6 / 16), and 95 % of that lies within about 1.5 times as much.
-    assert record["uncertainty"] == pytest.approx(0.0092 * BOUNDING.chosen, rel=0.25)
+    assert record["uncertainty"] == pytest.approx(0.0092, rel=0.25)
     assert record["changed"] is None

@@ -15,8 +15,8 @@ from sdrsac_cli.geometry.normals import fit_planes
 from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.transforms import kabsch
 from sdrsac_cli.geometry.voxel_grid import voxel_means
-from sdrsac_cli.registration.preprocess.scan import prepare
-from sdrsac_cli.registration.preprocess.surface import make_surface
+from sdrsac_cli.registration.scan.prepared import prepare
+from sdrsac_cli.registration.scan.surface import make_surface
 from sdrsac_cli.registration.sdrsac.stopping import tries_needed
 
 coordinates = st.floats(-1e3, 1e3) | st.sampled_from([0.0, 1.0])

@@ -41,7 +41,7 @@ def test_the_last_fit_brings_rough_pairs_down_to_the_noise(floor):
     def answer(*pair):
         return 0.99, make_pose(np.eye(3), offsets[min(pair), max(pair)])
 
-    assert worst_error(merge(thinned, poses, answer), clouds, poses) < 2 * 0.003  # twice the noise
+    assert worst_error(merge(thinned, poses, answer), clouds, poses) < 0.003
     assert worst_error(merge(thinned, poses, answer, refine="none"), clouds, poses) > 2.5 * 0.003
 
 

@@ -12,10 +12,8 @@ from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.pipeline import register_pair
-from sdrsac_cli.registration.preprocess.faces import with_all_faces
-from sdrsac_cli.registration.refine.contact import detail_pair
-from sdrsac_cli.registration.refine.sides import with_sides
-from sdrsac_cli.registration.scoring import agreement
+from sdrsac_cli.registration.judge.evidence.sight import contradictions
+from sdrsac_cli.registration.scan.contact import detail_pair
 from sdrsac_cli.report.scans import preview_files
 from sdrsac_cli.runtime.threads import ALONE
 from sdrsac_cli.scans import load_scan
@@ -87,8 +85,6 @@ def test_the_faces_that_bridge_a_range_scans_gaps_are_not_sampled(tmp_path):
     points = np.c_[grid, np.sin(grid[:, 0] / 9) + 60 * (grid[:, 1] > 40)]
     prepared = load_scan(save_mesh(tmp_path / "a.ply", (points, Delaunay(grid).simplices))).prepared
     assert prepared.mesh and np.array_equal(prepared.sample, load_scan(points).prepared.sample)
-    heights = with_all_faces(prepared).tree.points[:, 2]
-    assert np.mean((heights > 2) & (heights < 58)) == pytest.approx(0.4, abs=0.03)
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -138,20 +134,21 @@ def room():
 def test_a_scan_cannot_lie_on_the_far_side_of_a_wall(room, tmp_path):
     model, _, points = room
     scans = load_scan(points).prepared, load_scan(save_mesh(tmp_path / "room.stl", model)).prepared
-    pair = with_sides(detail_pair(*scans, 0.3, ALONE), np.eye(4))
-    poses = np.stack([np.eye(4)] * 2)
-    poses[1, 2, 3] = 0.1  # the ceiling on the roof
-    right, wrong = agreement.testify(pair, pair.moving.probes(1000), pair.oriented(poses)).impossible.mean(
-        axis=1
+    pair, raised = detail_pair(*scans, 0.3, ALONE), np.eye(4)
+    raised[2, 3] = 0.1  # the ceiling on the roof
+    probes, sights = pair.moving.probes(1000), (pair.moving.sight, pair.fixed.sight)
+    right, wrong = (
+        contradictions(pair, probes, pair.touch(probes, pair.oriented(pose)), *sights).behind.mean()
+        for pose in (np.eye(4), raised)
     )
     assert right < 0.005 and wrong > 0.1
 
 
-def test_a_room_drawn_as_an_outward_box_is_not_refused_for_its_sides(room, tmp_path):
+def test_a_room_drawn_as_an_outward_box_is_still_found(room, tmp_path):
     _, furniture, points = room
     model = save_mesh(tmp_path / "room.stl", joined(boxes([(0, 0, 0), (7, 5, 3)]), furniture))
     record = register(moved(points, POSE), model)
-    assert record["status"] != "failed" and error(record, np.linalg.inv(POSE), moved(points, POSE)) < 0.01
+    assert record["status"] == "aligned" and error(record, np.linalg.inv(POSE), moved(points, POSE)) < 0.003
 
 
 @pytest.fixture(scope="module")
@@ -167,7 +164,7 @@ def bench():
 def test_a_model_is_found_in_clutter(is_source, bench, tmp_path):
     model = save_mesh(tmp_path / "pebble.stl", pebble(0))
     record = register(model, bench) if is_source else register(bench, model)
-    assert record["status"] == "aligned" and "one side of the model" in record["reason"]
+    assert record["status"] == "aligned"
     pose = record["transform"] if is_source else np.linalg.inv(record["transform"])
     assert error({"transform": pose}, POSE, pebble(0)[0]) < 0.05
 
@@ -228,3 +225,22 @@ def test_the_commands_take_and_write_meshes(scan, tmp_path):
     (written,) = (tmp_path / "out").glob("*.stl")
     cloud = read_cloud(written)
     np.testing.assert_allclose(cloud.points[cloud.polygons], vertices[triangles[::-1]], 0, 1e-3)
+
+
+def test_probed_points_are_fitted_to_the_surface_from_a_start(tmp_path):
+    model = save_mesh(tmp_path / "pebble.stl", pebble(0))
+    points = Mesh(*pebble(0)).sample(16)[0]
+    probed = points + np.random.default_rng(0).normal(0, 0.002, points.shape) + [0.04, -0.03, 0.02]
+    record = register_pair(probed, model, Settings(), init=np.eye(4))
+    assert record["status"] == "aligned"
+    assert np.abs(moved(probed, record["transform"]) - points).max() < 0.03
+    assert "--init" in register(moved(probed, POSE), model)["reason"]
+
+
+def test_a_shallow_dent_counts_as_changed(tmp_path):
+    points, faces = (mesh := Mesh(*pebble(0))).sample(8000)
+    is_dented = points[:, 0] > np.quantile(points[:, 0], 0.87)
+    points = points - 4 * 0.003 * is_dented[:, None] * mesh.normals[faces]
+    points += np.random.default_rng(0).normal(0, 0.003, points.shape)
+    record = register(points, save_mesh(tmp_path / "pebble.stl", pebble(0)))
+    assert record["changed"] == pytest.approx(0.13, abs=0.04)

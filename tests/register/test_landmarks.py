@@ -10,7 +10,7 @@ from shapes import lump
 from support import degrees_between, moved, random_pose, run_sdrsac
 
 from sdrsac_cli import register
-from sdrsac_cli.registration import schedule
+from sdrsac_cli.registration.scan import view
 from sdrsac_cli.registration.sdrsac.matching import Matcher
 from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
 
@@ -127,21 +127,22 @@ def test_unrelated_maps_are_not_called_mirror_images(seed):
 
 @pytest.mark.parametrize(("fewer", "more"), [(12, 100), (50, 60)])
 def test_a_few_unmatched_targets_are_not_fitted_as_surfaces(fewer, more, monkeypatch):
-    monkeypatch.setattr(schedule, "surface_search", lambda _: pytest.fail("some pose fits so few points"))
+    monkeypatch.setattr(view, "Level", lambda *_: pytest.fail("some pose fits so few points"))
     record = register(scatter(fewer, HALL), scatter(more, HALL, seed=1))
     assert (record["status"], record["cause"]) == ("failed", "no_fit")
 
 
 def test_random_pairs_in_place_of_the_solver_s_find_nothing(monkeypatch):
     source, target = measured_twice(scatter(50, HALL), 15, 0.005, POSE)
-    assert_found(register(source, target), source, POSE, 0.02)
+    once = {"max_iter": 1, "inner_iters": 1}  # given many draws, luck alone gets near enough for ICP
+    assert_found(register(source, target, **once), source, POSE, 0.02)
     rng = np.random.default_rng(0)
 
     def random_pairs(self, sample):
         return np.transpose([rng.choice(len(points), self.m, replace=False) for points in sample[:2]])
 
     monkeypatch.setattr(Matcher, "choose_pairs", random_pairs)
-    assert register(source, target)["status"] != "aligned"
+    assert register(source, target, **once)["status"] != "aligned"
 
 
 def test_whole_pixels_that_coincide_by_chance_are_no_evidence():
@@ -298,3 +299,8 @@ def test_pairs_never_replace_an_input(tmp_path):
     done = run_sdrsac("register", path, path, "--pairs-out", path)
     assert "would overwrite" in done.stderr
     assert path.read_text() == text
+
+
+def test_three_lone_targets_are_enough():
+    source, target = measured_twice(scatter(3, HALL), 0, 0.0005, YAW)
+    assert_found(register(source, target), source, YAW, 0.01)

@@ -9,8 +9,7 @@ from shapes import overlapping_halves
 from support import call_sdrsac, moved, random_pose
 
 from sdrsac_cli import register
-from sdrsac_cli.registration.preprocess.sweep import as_sweep
-from sdrsac_cli.registration.searches import levelled_choice
+from sdrsac_cli.registration import pair
 
 TRUTH = heading(130, (40, -25, 6))
 IN_PLANE = heading(-70, (3, 8, 0))
@@ -24,11 +23,11 @@ def flight_lines(trees, overlap=35, densities=(3, 3), other=None):
 
 
 def sweeps(walls, stations=((3, 3), (6, 3.1)), other=None, **options):
-    pair = (
+    both = (
         swept(walls, stations[0], 1, **options),
         swept(walls if other is None else other, stations[1], 2, **options),
     )
-    return [np.pad(points, [(0, 0), (0, 1)]) for points in pair]
+    return [np.pad(points, [(0, 0), (0, 1)]) for points in both]
 
 
 def error_of(record, points, truth):
@@ -148,17 +147,6 @@ def test_a_mirrored_sweep_is_not_turned_over():
     assert record["transform"][2] == [0, 0, 1, 0]
 
 
-def test_a_sweep_tells_its_station_and_the_empty_floor_and_a_map_does_not():
-    walls = walls_of((0, 0, 100, 70), (40, 10, 50, 20), (70, 45, 85, 55))
-    sweep = as_sweep(swept(walls, (30, 30), 1, reach=200))
-    assert sweep.station == pytest.approx((30, 30), abs=1)
-    open_floor, behind_a_box, on_a_wall, outside = (20, 50), (55, 5), (0, 30), (-10, 30)
-    places = np.array([open_floor, behind_a_box, on_a_wall, outside])
-    assert sweep.sees_through(places).tolist() == [True, False, False, False]
-    rooms = [swept(walls, (30, 30), 1, reach=200) + (105 * room, 0) for room in range(3)]
-    assert as_sweep(np.vstack(rooms)) is None
-
-
 def test_files_of_x_and_y_are_aligned_and_saved_as_such(tmp_path):
     source, target = sweeps(furnished(25))
     np.savetxt(tmp_path / "a.csv", source[:, :2], delimiter=",", header="x,y", comments="")
@@ -169,14 +157,21 @@ def test_files_of_x_and_y_are_aligned_and_saved_as_such(tmp_path):
 
 
 def test_objects_pay_for_no_images(monkeypatch):
-    monkeypatch.setattr(levelled_choice, "Plan", lambda *_: pytest.fail("height images were made"))
+    monkeypatch.setattr(pair, "Plan", lambda *_: pytest.fail("height images were made"))
     source, target = overlapping_halves(1)
     assert register(source, moved(target, random_pose(1)))["status"] == "aligned"
     assert register(source, overlapping_halves(2)[1])["status"] != "aligned"
 
 
 def test_a_scan_in_another_unit_is_not_searched_as_a_vast_map(monkeypatch):
-    monkeypatch.setattr(levelled_choice, "Plan", lambda *_: pytest.fail("height images were made"))
+    monkeypatch.setattr(pair, "Plan", lambda *_: pytest.fail("height images were made"))
     points = np.random.default_rng(0).uniform(0, (60, 60, 0.1), (40_000, 3))
     rings = np.repeat(points[::8], 8, axis=0) + points % 1 / 200  # close neighbours, as on a LiDAR's rings
     assert register(rings * 39.37, rings)["status"] != "aligned"
+
+
+def test_a_sweep_from_a_scanner_that_leans_is_still_flat():
+    source, target = sweeps(furnished(21))
+    lean = heading(1.5)[np.ix_([2, 0, 1, 3], [2, 0, 1, 3])]
+    leaning = moved(source, lean).round(4)
+    assert_aligned(register(leaning, moved(target, IN_PLANE)), leaning, IN_PLANE @ np.linalg.inv(lean), 0.03)

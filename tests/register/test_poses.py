@@ -55,7 +55,11 @@ def test_the_thread_count_changes_no_bit_of_an_undecided_pair():
 
 
 def test_the_config_fed_back_gives_the_same_bits(baseline):
-    assert [key for key, value in baseline["config"].items() if value is None] == ["up"]
+    assert [key for key, value in baseline["config"].items() if value is None] == [
+        "up",
+        "within",
+        "within_deg",
+    ]
     assert register(*example(), config=baseline["config"])["transform"] == baseline["transform"]
 
 
@@ -101,13 +105,12 @@ def test_a_shuffled_and_moved_copy_is_found_exactly(count):
     assert record["status"] == "aligned" or count < 100
 
 
-# The corridor slides freely, and where it stops varies with the CPU, by less than a voxel.
-@pytest.mark.parametrize("name, shift", [("sphere", 0.1), ("corridor", 0.15), ("plane", 0.09)])
-def test_of_equally_good_poses_the_one_nearest_to_the_files_wins(name, shift):
+@pytest.mark.parametrize("name", ["sphere", "corridor", "plane"])
+def test_of_equally_good_poses_the_one_nearest_to_the_files_wins(name):
     record = register(featureless(name, seed=1, noise=0.002), featureless(name, 5000, noise=0.002))
     assert record["status"] == "ambiguous"
-    assert record["rotation_deg"] < 5
-    assert record["centroid_shift"] < shift
+    assert record["rotation_deg"] < 0.5
+    assert record["centroid_shift"] < 0.01
 
 
 @pytest.mark.parametrize("points", [example()[0], featureless("sphere"), featureless("line")], ids=range(3))

@@ -11,12 +11,7 @@ from sdrsac_cli.batch.tasks import Job
 from sdrsac_cli.config import Settings
 from sdrsac_cli.config_loading import load_settings
 from sdrsac_cli.geometry.mesh import Mesh
-from sdrsac_cli.registration.preprocess.scan import prepare
-from sdrsac_cli.registration.refine.contact import detail_pair
-from sdrsac_cli.registration.refine.fine_scale import fit_scale
 from sdrsac_cli.registration.units import name_units
-from sdrsac_cli.registration.verify.scale import loose_scale
-from sdrsac_cli.runtime.threads import ALONE
 
 
 def similarity(seed, factor, shift=1.0):
@@ -107,8 +102,8 @@ def test_a_scale_that_the_overlap_leaves_free_is_named():
     widths = slopes * (1 + 0.25 * np.sin(2 * turns) + 0.2 * np.cos(3 * turns + 1))
     cones = np.stack([widths * np.cos(turns), widths * np.sin(turns), slopes], axis=2)
     source, target = cones + rng.normal(0, 0.001, cones.shape)
-    pair = detail_pair(prepare(source), prepare(1.5 * target), 0.07, ALONE)
-    assert "scale is not fixed" in loose_scale(fit_scale(pair, np.eye(4))[1]).finding
+    record = register(source, 1.5 * target, scale=True, init=np.eye(4))
+    assert record["status"] == "ambiguous" and "scale is not fixed" in record["reason"]
 
 
 def test_unrelated_shapes_are_not_aligned_at_any_scale():

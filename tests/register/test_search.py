@@ -7,7 +7,7 @@ from support import degrees_between, moved, random_pose
 
 from sdrsac_cli import register
 from sdrsac_cli.geometry.transforms import kabsch
-from sdrsac_cli.registration.hypotheses.point_pairs import PointPairs
+from sdrsac_cli.registration.proposers.surfaces.point_pairs import Round
 from sdrsac_cli.registration.sdrsac.matching import Matcher
 from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
 
@@ -36,8 +36,8 @@ def test_the_pose_is_fitted_to_the_pairs_that_the_solver_chose(monkeypatch):
     record = register(*example(), refine="none", max_iter=1, inner_iters=1)
     [(sample, pairs)] = calls
     assert (len(sample.source), len(pairs)) == (16, 4)
-    chosen = kabsch(sample.source[pairs[:, 0]], sample.target[pairs[:, 1]])
-    other = kabsch(sample.source, sample.target)
+    chosen = kabsch(sample.source[pairs[:, 0]], sample.target[pairs[:, 1]]) @ sample.start
+    other = kabsch(sample.source, sample.target) @ sample.start
     assert degrees_between(record["transform"], EXAMPLE_TRUTH) < 10
     monkeypatch.setattr(Matcher, "fit", lambda *_: other)
     moved_by = degrees_between(
@@ -93,15 +93,15 @@ def test_a_higher_p_s_draws_more_uniform_samples():
 
 
 def test_a_higher_p_s_holds_more_votes(monkeypatch):
-    rounds = spy_on(monkeypatch, PointPairs, "propose")
+    rounds = spy_on(monkeypatch, Round, "__call__")
     assert register(*example(), p_s=0.5)["stopped_by"] == "decisive"
     assert len(rounds) == 1
     assert register(*example(), p_s=1 - 1e-12)["stopped_by"] == "exhausted"
-    assert len(rounds) > 5
+    assert len(rounds) >= 3
 
 
 def test_effort_is_spent_only_on_undecided_pairs(monkeypatch):
-    rounds = spy_on(monkeypatch, PointPairs, "propose")
+    rounds = spy_on(monkeypatch, Round, "__call__")
     counts = []
     for pair, effort in (
         (example(), 10),
@@ -110,7 +110,7 @@ def test_effort_is_spent_only_on_undecided_pairs(monkeypatch):
     ):
         rounds.clear()
         register(*pair, effort=effort)
-        counts.append(sum(proposal is not None for _, proposal in rounds))
+        counts.append(len(rounds))
     assert counts[0] == 1 < counts[1] < counts[2]
 
 

@@ -1,4 +1,4 @@
-"""Voting, scoring and the confidence, each on its own."""
+"""Voting and screening, each on its own."""
 
 import functools
 
@@ -11,19 +11,15 @@ from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.nearest_grid import REACH, make_grid, pair_up
 from sdrsac_cli.geometry.transforms import make_pose
 from sdrsac_cli.geometry.voxel_grid import central_rows, neighbours_within
-from sdrsac_cli.registration.hypotheses.pair_table import make_table
-from sdrsac_cli.registration.hypotheses.pool import Pool, Ranked
-from sdrsac_cli.registration.hypotheses.ranking import Ranker
-from sdrsac_cli.registration.hypotheses.voting import vote
-from sdrsac_cli.registration.preprocess.level import Level, derive_voxel
-from sdrsac_cli.registration.preprocess.scan import prepare
-from sdrsac_cli.registration.scoring.agreement import Testimony as Said
-from sdrsac_cli.registration.scoring.duel import duels
-from sdrsac_cli.registration.scoring.features import measure_features
-from sdrsac_cli.registration.scoring.model import score
-from sdrsac_cli.registration.verify.confidence import Standing, standing
-from sdrsac_cli.registration.verify.degeneracy import free_motion
-from sdrsac_cli.registration.verify.tuning import VERIFY
+from sdrsac_cli.registration.icp.correspondences import with_surface
+from sdrsac_cli.registration.icp.motions import RIGID
+from sdrsac_cli.registration.icp.stiffness import stiffness
+from sdrsac_cli.registration.judge.evidence.coarse import measure_features, score
+from sdrsac_cli.registration.proposers.surfaces.pair_table import make_table
+from sdrsac_cli.registration.proposers.surfaces.screening import SCREENING
+from sdrsac_cli.registration.proposers.surfaces.voting import vote
+from sdrsac_cli.registration.scan.level import Level, derive_voxel
+from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.runtime.threads import ALONE, Team
 
 
@@ -77,9 +73,9 @@ def test_a_plane_casts_no_vote():
 def test_the_score_falls_as_the_pose_leaves_the_truth():
     level, truth = halves()
     scores = score(level, np.stack([make_pose(np.eye(3), [0, 0, shift]) @ truth for shift in (0, 0.5, 1.2)]))
-    assert scores[0] > VERIFY.clear_score
+    assert scores[0] > SCREENING.clear
     assert scores[0] > scores[1] > scores[2]
-    assert scores[2] < VERIFY.believable
+    assert scores[2] < 14
 
 
 @pytest.mark.parametrize(("height", "feature"), [(0, "contact"), (0.9, "near"), (1.8, "far")])
@@ -95,34 +91,11 @@ def test_a_contact_is_firm_only_if_it_holds_every_way():
     flat, lumpy = level_of(featureless("plane"), featureless("plane", seed=1)), halves()
     firmness = [measure_features(level, truth[None]).firmness[0] for level, truth in (flat, lumpy)]
     assert firmness[1] > 10 * firmness[0]
-    assert "slide in the plane" in free_motion(flat[0].source, flat[0].target, flat[1], flat[0].voxel)
-    assert free_motion(lumpy[0].source, lumpy[0].target, lumpy[1], lumpy[0].voxel) is None
-
-
-def test_confidence_needs_both_a_fit_and_a_lead():
-    assert Standing(25, 10, None).confidence > 0.99
-    assert Standing(8, 8 - VERIFY.chance, None).confidence < VERIFY.aligned
-    assert Standing(60, 0, None).confidence < 0.7
-
-
-def test_only_a_far_pose_is_a_rival():
-    level, truth = halves()
-    own = score(level, truth[None])[0]
-    for shift, margin in [(2, own - VERIFY.chance), (5, 1)]:
-        pool = Pool(Ranked((make_pose(np.eye(3), [shift, 0, 0]) @ truth)[None], np.array([own - 1])))
-        assert standing(Ranker(level), pool, truth).margin == pytest.approx(margin)
-
-
-def test_a_duel_is_decided_where_two_poses_disagree():
-    agreeing, nothing = np.ones((2, 4000)), np.zeros((2, 4000), dtype=bool)
-    agreeing[1, :30] = 0
-    unseen, contradicted = (
-        duels(Said(agreeing, differing, nothing), np.empty(0, int))[0][1]
-        for differing in (nothing, agreeing == 0)
-    )
-    assert contradicted.is_won
-    assert not contradicted.reversed().is_won
-    assert not unseen.is_won
+    loose = [
+        stiffness(with_surface(level, 2000)(level.oriented(truth), 0.5), RIGID).values < 0.01
+        for level, truth in (flat, lumpy)
+    ]
+    assert [each.sum() for each in loose] == [3, 0]
 
 
 def test_the_grid_names_a_nearest_point_within_its_reach():

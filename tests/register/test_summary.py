@@ -8,7 +8,7 @@ from support import moved, random_pose
 from sdrsac_cli.cli.register_summary import summary
 from sdrsac_cli.io.sidecars.matrix import read_matrix
 from sdrsac_cli.record import error_record
-from sdrsac_cli.registration.preprocess.scan import prepare
+from sdrsac_cli.registration.scan.prepared import prepare
 
 MAP = np.array([500_000.0, 5_400_000, 300])
 

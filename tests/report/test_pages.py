@@ -10,7 +10,7 @@ import pytest
 from sdrsac_cli.analysis.deviation import Deviation
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.multiway.model import Model
-from sdrsac_cli.registration.preprocess.scan import prepare
+from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.report import scans
 from sdrsac_cli.report.batch import write_batch_report
 from sdrsac_cli.report.candidates import RunFiles

@@ -8,24 +8,28 @@ import numpy as np
 from sdrsac_cli.geometry.transforms import kabsch
 from sdrsac_cli.registration.sdrsac.graph import affinity_graph, tighten
 from sdrsac_cli.registration.sdrsac.problem import Solver
-from sdrsac_cli.registration.sdrsac.tuning import MATCHING
 
 NEGLIGIBLE = 0.01  # of x: below the solver's tolerance
+SHORTEST_SEGMENT = 2.0  # units; the direction of a shorter one is mostly noise
+MOST_EDGES = 30  # the SDP has an unknown for each, and its cost grows with about their cube
 
 
 class Sample(NamedTuple):
-    """Two small subsets, in the unit of the search that drew them: voxels, for surfaces."""
+    """Two small subsets, in the target's frame."""
 
     source: np.ndarray
     target: np.ndarray
     allowed: np.ndarray | None = None  # which source points may pair with which target points
+    unit: float = 1.0  # the difference of two lengths that costs a factor e of affinity
+    gamma: float = 1.0  # in that unit, unless the user asks for another
+    start: np.ndarray | None = None  # the pose that the source's points were moved by
 
 
 @dataclass
 class Matcher:
     solver: Solver
     m: int
-    gamma: float
+    gamma_factor: float = 1.0  # the `gamma` setting over the derived one
     solves: int = 0
     failures: int = 0
 
@@ -33,10 +37,11 @@ class Matcher:
         """The m pairs (source index, target index) that the solver prefers, or None."""
         if min(len(sample.source), len(sample.target)) < self.m:
             return None
-        size = min(np.linalg.norm(np.ptp(points, axis=0)) for points in sample[:2])
-        shortest = min(MATCHING.shortest_segment, float(size) / 10)
-        graph = affinity_graph(sample.source, sample.target, self.gamma, shortest, sample.allowed)
-        graph = tighten(graph, self.m, MATCHING.most_edges)
+        source, target = ((points - points[0]) / sample.unit for points in sample[:2])
+        size = min(np.linalg.norm(np.ptp(points, axis=0)) for points in (source, target))
+        shortest = min(SHORTEST_SEGMENT, float(size) / 10)
+        graph = affinity_graph(source, target, self.gamma_factor * sample.gamma, shortest, sample.allowed)
+        graph = tighten(graph, self.m, MOST_EDGES)
         if not len(graph.edges):
             return None
         self.solves += 1
@@ -47,7 +52,10 @@ class Matcher:
 
     def fit(self, sample: Sample) -> np.ndarray | None:
         pairs = self.choose_pairs(sample)
-        return None if pairs is None else kabsch(sample.source[pairs[:, 0]], sample.target[pairs[:, 1]])
+        if pairs is None:
+            return None
+        pose = kabsch(sample.source[pairs[:, 0]], sample.target[pairs[:, 1]])
+        return pose if sample.start is None else pose @ sample.start
 
 
 def round_to_pairs(nodes: np.ndarray, x: np.ndarray, m: int) -> np.ndarray | None:

@@ -1,0 +1,111 @@
+"""Which of the judged poses is reported, and which are listed beside it."""
+
+import numpy as np
+
+from sdrsac_cli.config import Settings
+from sdrsac_cli.registration.job import Answer
+from sdrsac_cli.registration.judge.judge import Ranking
+from sdrsac_cli.registration.judge.verdict import ALIGNED, FITTING, NOTABLE
+from sdrsac_cli.registration.limits import righted
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pool import Candidate, Pool
+
+POLISHED = 0.08  # of confidence: the head start of a pose that has had the final ICP
+LISTED = 5
+KEPT = 7  # poses stay in the pool
+STAYING = 2.0  # voxels RMS; a pose that moves a scan less leaves it where it was
+HEAD_START = {"start": 9.0, "push": 1 / 9}  # of poses that are about as likely, the user's own wins
+
+
+def leader(pair: Pair, ranking: Ranking) -> Candidate | None:
+    """The one that would be reported, were all of them fitted."""
+    index = _preferred(pair, ranking, [True] * len(ranking.candidates))
+    return None if index is None else ranking.candidates[index]
+
+
+def reported(pair: Pair, ranking: Ranking | None) -> int | None:
+    if ranking is None:
+        return None
+    return _preferred(pair, ranking, [each.is_fitted or pair.job.is_given for each in ranking.candidates])
+
+
+def poses(pair: Pair, ranking: Ranking | None, index: int | None) -> tuple[np.ndarray | None, list[Answer]]:
+    """The answer, and the other poses that could be right."""
+    if ranking is None:
+        return None, []
+    candidates, confidence = ranking.candidates, ranking.confidence
+    if index is None:  # a pose that tilts too far is still the best to be had
+        tilted = [k for k, each in enumerate(candidates) if each.fault == "tilt"]
+        return (
+            righted(pair.job, candidates[max(tilted, key=confidence.__getitem__)].pose) if tilted else None
+        ), []
+    listed = [index]
+    for k in np.argsort(-confidence, kind="stable"):
+        is_other = (np.maximum(ranking.same[k, listed], ranking.same[listed, k]) < 0.5).all()
+        if is_other and not candidates[k].fault and confidence[k] >= NOTABLE and len(listed) < LISTED:
+            listed.append(k)
+    return candidates[index].pose, [Answer(candidates[k].pose, float(confidence[k])) for k in listed[1:]]
+
+
+def prune(pool: Pool, ranking: Ranking | None) -> None:
+    """Forget the poses that the judge has no use for."""
+    if ranking is not None and len(pool.candidates) > KEPT:
+        floor = np.sort(ranking.shares)[-KEPT]
+        index = reported(pool.pair, ranking)
+        pushed = np.argmax(ranking.shares * [each.role == "push" for each in ranking.candidates])
+        for k, each in enumerate(ranking.candidates):
+            if (
+                ranking.shares[k] < floor
+                and k != pushed
+                and k != index
+                and each is not pool.leader
+                and each.role != "start"
+            ):
+                pool.candidates.remove(each)
+
+
+def drop_outnumbered(pool: Pool, settings: Settings) -> None:
+    """Of the hundreds of poses from uniform samples, only the few of the largest consensus are judged."""
+    drawn = sorted((each for each in pool.candidates if each.role == "uniform"), key=lambda each: -each.share)
+    for each in drawn[1 if settings.score == "consensus" else KEPT :]:
+        pool.candidates.remove(each)
+
+
+def _preferred(pair: Pair, ranking: Ranking, is_eligible: list[bool]) -> int | None:
+    job, candidates = pair.job, ranking.candidates
+    allowed = np.array([not each.fault for each in candidates]) & is_eligible & _is_anchored(pair, ranking)
+    if not allowed.any():
+        return None
+    if job.settings.score == "consensus" and any(each.share for each in candidates):
+        return int(
+            np.argmax(
+                [
+                    each.share if is_allowed else -1
+                    for each, is_allowed in zip(candidates, allowed, strict=True)
+                ]
+            )
+        )
+    # A polished pose is not given up for one that is barely likelier.
+    merits = ranking.confidence + 0.3 * ranking.shares
+    merits = (merits + [POLISHED * each.is_polished for each in candidates]) * allowed
+    best = ranking.confidence[allowed].max()
+    for k, each in enumerate(candidates):
+        if each.role == "push":
+            merits[k] *= HEAD_START["push"]
+        elif each.role == "start" and allowed[k] and pair.apart(each.pose, job.start) < STAYING:
+            if best <= FITTING and ranking.evidence(k).get("coarse_touching", 1) > 0.2:
+                return k  # scans that lie on each other are not moved to a pose that is not believed
+            if best < ALIGNED and ranking.confidence[k] < FITTING < ranking.share_of(""):
+                merits[k] *= HEAD_START["start"]
+    return int(np.argmax(merits + 1e-300 * allowed))
+
+
+def _is_anchored(pair: Pair, ranking: Ranking) -> np.ndarray:
+    """With a given pose or the published sampler, what other proposers find is only there to be beaten."""
+    job, roles = pair.job, np.array([each.role for each in ranking.candidates])
+    is_own = roles == ("start" if job.is_given else "uniform")
+    if not job.is_given and (job.settings.sampler != "uniform" or job.matches or job.is_limited):
+        return np.ones(len(roles), dtype=bool)
+    if job.settings.refine == "none" or not is_own.any():
+        return is_own
+    return is_own | ((roles == "part") & (ranking.case.between["apart"][is_own].min(axis=0) < STAYING))

@@ -1,0 +1,64 @@
+"""The settings that were left to the data. Given back, they lead to the same pose."""
+
+import math
+
+import numpy as np
+
+from sdrsac_cli.config import Settings
+from sdrsac_cli.geometry.transforms import scale_of
+from sdrsac_cli.registration.consensus import derive_epsilon
+from sdrsac_cli.registration.judge.verdict import Verdict
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.proposers.start import exact_copies
+from sdrsac_cli.registration.scan.chance import agreement
+from sdrsac_cli.registration.scan.level import blur_for
+
+
+def derived_settings(pair: Pair) -> Settings:
+    given = pair.settings
+    derived = {
+        "voxel": pair.voxel,
+        "gamma": given.gamma or pair.gamma,
+        "epsilon": given.epsilon or _epsilon(pair, pair.size_ratio if given.scale else 1.0),
+        "refine": _refine(pair) if given.refine == "auto" else given.refine,
+        "m": min(given.m, pair.fewer, pair.control_points or given.m),
+    }
+    return given.model_copy(update=derived)
+
+
+def final_settings(
+    pair: Pair, settings: Settings, transform: np.ndarray | None, verdict: Verdict
+) -> Settings:
+    """With the epsilon that the answer shows: the noise of landmarks, or that of the scans at their scale."""
+    if (
+        pair.settings.epsilon
+        or transform is None
+        or settings.score == "consensus"
+        or settings.sampler == "uniform"
+    ):
+        return settings
+    epsilon = _epsilon(pair, scale_of(transform))
+    if (
+        verdict.pairs is not None
+        and pair.landmarks
+        and len((found := agreement(pair.landmarks, transform)).pairs)
+    ):
+        epsilon = float(f"{found.tolerance * (scale_of(transform) if pair.landmarks.swapped else 1):.3g}")
+    return settings.model_copy(update={"epsilon": epsilon})
+
+
+def _epsilon(pair: Pair, scale: float) -> float:
+    if not pair.has_surface:
+        return pair.gamma
+    return derive_epsilon(pair.job.target, math.hypot(scale * pair.source.noise, pair.target.noise))
+
+
+def _refine(pair: Pair) -> str:
+    """Point to plane, unless points coincide, or one scan's heavy noise is best averaged out."""
+    cleaner, noisier = sorted(
+        (pair.source.noise * (pair.size_ratio if pair.settings.scale else 1), pair.target.noise)
+    )
+    is_blurred = (
+        pair.has_surfaces and blur_for(noisier / pair.voxel) and cleaner < noisier / 3 and not pair.is_wooded
+    )
+    return "point" if not pair.has_surface or is_blurred or pair.once(exact_copies) else "plane"

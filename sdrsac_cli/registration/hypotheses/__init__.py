@@ -1,1 +1,0 @@
-"""Sources of rough poses, and the pool that ranks them."""

@@ -1,0 +1,116 @@
+"""What ICP pairs a scan with: planes, triangles, points, or a coarse surface."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sdrsac_cli.geometry.nearest_grid import pair_up
+from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.registration.icp.loop import Correspondences, Pairs
+from sdrsac_cli.registration.scan.contact import PARALLEL, DetailPair
+from sdrsac_cli.registration.scan.detail import NORMAL, OFFSET, POINT, WIDTH
+from sdrsac_cli.registration.scan.level import Level
+
+LEAST_REACH = 0.6  # voxels
+SMOOTH = 0.4  # of a scan; if less of it is surface, its normals are no guide to which pairs are true
+OVER_FACE = 0.9  # the cosine between a face's normal and the way to it, below which a probe is past an edge
+SPREADING = 0.2  # of a neighbourhood's width, counted as noise
+
+Way = tuple[DetailPair, np.ndarray]  # a direction, and the probes of its moving scan
+
+
+def with_planes(ways: Sequence[Way], spreading: float = SPREADING) -> Correspondences:
+    """From point to point along the mean of their normals: unlike a plane, that does not sag on a curve."""
+
+    def one_way(way: DetailPair, probes: np.ndarray, pose: np.ndarray, slack: float) -> Pairs:
+        contact = way.touch(probes, way.oriented(pose), _reach(way, slack))
+        has_normals = way.moving.smooth_share > SMOOTH and not (way.fixed.mesh and way.fixed.roughness == 0)
+        rows = np.flatnonzero((contact.over > 0) & ((np.abs(contact.cosines) > PARALLEL) | (not has_normals)))
+        points, normals = contact.points[rows], contact.normals[rows]
+        own = contact.own_normals[rows] * np.sign(contact.cosines[rows, None]) if has_normals else normals
+        planes = way.fixed.planes(contact.found[rows])[contact.found[rows]]
+        steps = planes[:, POINT] - points
+        if way.fixed.is_noisy:
+            steps += planes[:, OFFSET, None] * planes[:, NORMAL]
+        if way.moving.is_noisy and has_normals:
+            steps -= way.scale * probes[rows, OFFSET, None] * contact.own_normals[rows]
+        # A scanner's points part as its error grows, with range and incidence.
+        noise = np.hypot(
+            contact.noise[rows],
+            spreading * np.maximum(planes[:, WIDTH], has_normals * way.scale * probes[rows, WIDTH]),
+        )
+        gaps = np.einsum("ki,ki->k", steps, normals + own) / 2
+        return _in_target(way, pose, Pairs(points, normals, own, gaps, noise, contact.over[rows]))
+
+    def pair(pose: np.ndarray, slack: float) -> Pairs:
+        both = [one_way(way, probes, pose, slack)[:6] for way, probes in ways]
+        return Pairs._make([*map(np.concatenate, zip(*both, strict=True)), 1])
+
+    return pair
+
+
+def with_triangles(way: DetailPair, places: np.ndarray) -> Correspondences:
+    """`places` are points of the moving scan, and the fixed one is a mesh."""
+
+    def pair(pose: np.ndarray, slack: float) -> Pairs:
+        assert way.fixed.mesh
+        points = move(places, way.oriented(pose))
+        feet = way.fixed.mesh.nearest(points, _reach(way, slack) * way.voxel, way.team)
+        gaps = np.einsum("ki,ki->k", feet.points - points, feet.normals)
+        rows = np.flatnonzero(np.abs(gaps) >= OVER_FACE * np.abs(feet.distances))
+        normals, ones = feet.normals[rows], np.ones(len(rows))
+        pairs = Pairs(points[rows], normals, normals, gaps[rows], 1e-6 * way.voxel * ones, ones)
+        return _in_target(way, pose, pairs)
+
+    return pair
+
+
+def with_points(way: DetailPair, places: np.ndarray) -> Correspondences:
+    """Each of the moving scan's `places` with the nearest point of the fixed one."""
+
+    def pair(pose: np.ndarray, slack: float) -> Pairs:
+        points, tree = move(places, way.oriented(pose)), way.fixed.whole
+        found = tree.nearest(points, max(_reach(way, slack), 1) * way.voxel, way.team)[0]
+        return _in_target(way, pose, between(points[found >= 0], tree.points[found[found >= 0]]))
+
+    return pair
+
+
+def with_surface(level: Level, count: int) -> Correspondences:
+    """Poses are the level's own, from its smaller scan onto its larger."""
+
+    def pair(pose: np.ndarray, slack: float) -> Pairs:
+        found = pair_up(level.smaller.surface.fine[:count], pose, level.larger.grid)
+        points, own, partners, normals = np.hsplit(found, 4)
+        steps, cosines = partners - points, np.einsum("ki,ki->k", own, normals)
+        gaps = np.einsum("ki,ki->k", steps, normals)
+        beside = (np.einsum("ki,ki->k", steps, steps) - gaps**2) / (slack + 0.5) ** 2
+        rows = np.flatnonzero((beside < 1) & (np.abs(cosines) > PARALLEL))
+        own = own[rows] * np.sign(cosines[rows, None])
+        gaps = np.einsum("ki,ki->k", steps[rows], normals[rows] + own) / 2
+        return Pairs(
+            points[rows], normals[rows], own, gaps, np.full(len(rows), 0.02), (1 - beside[rows]) ** 2
+        )
+
+    return pair
+
+
+def between(points: np.ndarray, partners: np.ndarray) -> Pairs:
+    """Points that should coincide: a gap along each axis."""
+    axes, ones = np.tile(np.eye(3), (len(points), 1)), np.ones(3 * len(points))
+    return Pairs(points.repeat(3, axis=0), axes, axes, (partners - points).ravel(), ones, ones, 3)
+
+
+def _reach(way: DetailPair, slack: float) -> float:
+    """In voxels. `slack` is in the target's unit."""
+    voxel = way.voxel / way.scale if way.is_backward else way.voxel
+    return max(1.5 * slack / voxel, LEAST_REACH, 4 * way.noise / way.voxel)
+
+
+def _in_target(way: DetailPair, pose: np.ndarray, pairs: Pairs) -> Pairs:
+    if not way.is_backward:
+        return pairs
+    scale, turn = np.cbrt(abs(np.linalg.det(pose[:3, :3]))), np.eye(4)
+    turn[:3, :3] = scale * np.linalg.inv(pose[:3, :3]).T
+    normals = move(pairs.normals, turn), move(pairs.own_normals, turn)
+    return Pairs(move(pairs.points, pose), *normals, -scale * pairs.gaps, scale * pairs.noise, *pairs[5:])

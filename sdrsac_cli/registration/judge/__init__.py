@@ -1,0 +1,1 @@
+"""The one judge: evidence, a fitted model of it, and the verdict."""

@@ -1,0 +1,128 @@
+"""The gaps where one scan lies over the other, down to their noise, and how firmly the contact holds."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.registration.icp.kernels import deviation_of
+from sdrsac_cli.registration.icp.loop import Pairs
+from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar
+from sdrsac_cli.registration.icp.stiffness import stiffness
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.scan.contact import Contact, DetailPair
+from sdrsac_cli.registration.scan.detail import Detail, is_flat
+from sdrsac_cli.registration.scan.tuning import PREPROCESS
+
+PROBES = 500, 1000  # of the smaller scan: at a glance, and closely
+REACH = 1.5  # voxels
+IN_VOXELS, IN_NOISE = (0.05, 0.15, 0.4, 0.8), (1.5, 3, 8)  # the bins of the gaps
+
+
+class Reading(NamedTuple):
+    """What the probes of one scan say of a pose. Those from `even` on lie on small features."""
+
+    way: DetailPair
+    probes: np.ndarray
+    even: int
+    contact: Contact
+    agreeing: np.ndarray
+    against: np.ndarray
+
+
+def read(pair: Pair, pose: np.ndarray, salient: dict[Detail, np.ndarray], is_close: bool) -> list[Reading]:
+    """Both ways, unless one scan is too few points to lie on."""
+    readings: list[Reading] = []
+    for way in pair.view(pose).ways:
+        if len(way.fixed.whole.points) > PREPROCESS.few or (way is pair.view(pose).ways[1] and not readings):
+            larger = np.clip(way.moving.area * way.scale**2 / way.fixed.area, 1, 2)
+            even = way.moving.probes(int(PROBES[is_close] * larger))
+            probes = np.vstack([even, salient[way.moving]]) if way.moving in salient else even
+            contact = way.touch(probes, along := way.oriented(pose), REACH)
+            against = way.differing(contact, along) & is_flat(probes)
+            readings.append(Reading(way, probes, len(even), contact, way.agreement(contact), against))
+    return readings
+
+
+def evidence(pair: Pair, readings: list[Reading]) -> dict[str, float]:
+    def pooled(measure: Callable[[Reading], np.ndarray]) -> np.ndarray:
+        return np.concatenate([measure(each)[: each.even] for each in readings])
+
+    gaps, noise = (
+        pooled(lambda each: np.abs(each.contact.gaps) / each.way.voxel),
+        pooled(lambda each: each.contact.noise / each.way.voxel),
+    )
+    is_over, is_facing = (
+        pooled(lambda each: each.contact.over > 0.5),
+        pooled(lambda each: each.contact.is_facing),
+    )
+    cosines, is_near = (
+        pooled(lambda each: np.abs(each.contact.cosines)),
+        pooled(lambda each: each.contact.found >= 0),
+    )
+    agreeing, against = pooled(lambda each: each.agreeing).sum(), pooled(lambda each: each.against).sum()
+    first, over = readings[0], is_over.sum() + 3
+    is_on = is_facing & (gaps < 0.3)
+    way, shares = first.way, [float(part.mean()) for part in np.split(is_on, [first.even]) if len(part)]
+    found = {f"gaps_under_{size}": np.sum(is_over & (gaps < size)) / over for size in IN_VOXELS}
+    found |= {f"gaps_under_{size}_noise": np.sum(is_over & (gaps < size * noise)) / over for size in IN_NOISE}
+    found |= {
+        "on": is_on.sum() / over,
+        "on_smaller": shares[0],
+        "on_larger": shares[-1],
+        "over_smaller": is_over[: first.even].mean(),
+        "agreeing": agreeing / over,
+        "agreeing_smaller": first.agreeing[: first.even].mean(),
+        "agreeing_count": agreeing,
+        "differing": (against + 1) / (agreeing + 3),
+        "parallel": np.sum(is_over & (gaps < 0.3) & (cosines > 0.95)) / (np.sum(is_over & (gaps < 0.3)) + 3),
+        "crossing": np.sum(is_over & ~is_facing & (gaps < 0.3)) / over,
+        "rim": np.sum(is_near & ~is_over) / over,
+        "noise": way.noise / way.voxel,
+        "smooth": min(way.moving.smooth_share, way.fixed.smooth_share),
+        "area_ratio": way.fixed.area / (way.moving.area * way.scale**2),
+        "area": way.moving.area * (way.scale / way.voxel) ** 2,
+    }
+    if is_on.sum() >= 6:
+        found["residual"] = deviation_of(gaps[is_on])
+        found["residual_in_noise"] = deviation_of(gaps[is_on] / noise[is_on])
+    return {
+        name: float(value) for name, value in (found | _hold(pair, first, found.get("residual", 0.3))).items()
+    }
+
+
+def _hold(pair: Pair, reading: Reading, residual: float) -> dict[str, float]:
+    """Of the tight contact: how far it reaches, and how loose its loosest motions are."""
+    way, contact = reading.way, Contact(*(column[: reading.even] for column in reading.contact))
+    rows = np.flatnonzero(
+        contact.is_facing & (np.abs(contact.gaps) < np.clip(3 * residual, 0.03, 0.4) * way.voxel)
+    )
+    if len(rows) < 6:
+        return {}
+    normals, ones = contact.normals[rows], np.ones(len(rows))
+    own = (
+        contact.own_normals[rows] * np.sign(contact.cosines[rows, None])
+        if way.moving.smooth_share
+        else normals
+    )
+    is_scaled = pair.settings.scale
+    motion = (
+        planar(way.fixed.plane, is_scaled)
+        if way.fixed.plane is not None
+        else SIMILARITY
+        if is_scaled
+        else RIGID
+    )
+    held = stiffness(Pairs(contact.points[rows], normals, own, ones, ones, ones), motion)
+    values, share = np.maximum(held.values, 1e-4), len(rows) / reading.even
+    distances = np.linalg.norm(way.fixed.tree.points[contact.found[rows]] - contact.points[rows], axis=1)
+    return {
+        "extent": held.radius / (math.sqrt(contact.points.var(axis=0).sum()) + 1e-300),
+        "loosest": values[0],
+        "next_loosest": values[1],
+        "firmness": math.exp(np.log(values).mean()),
+        "grip": values[0] * share,
+        "play": residual / math.sqrt(values[0] * len(rows)),
+        "coinciding": np.mean(distances < 1e-3 * way.voxel),
+    }

@@ -1,0 +1,68 @@
+"""Relief and appearance: whether the same small patterns lie at the same places. Bare planes have none."""
+
+import math
+
+import numpy as np
+
+from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.scan.plan import Plan
+from sdrsac_cli.registration.scan.texture import RELIEF, SHADE
+
+PROBES, MOST_PAIRS = 2500, 500
+TOUCHING = 0.4  # voxels
+IMAGE_CELLS = 3000
+CHANNELS = ("tops", "ground", "layers", "shade")
+
+
+def on_surfaces(pair: Pair, pose: np.ndarray) -> dict[str, float]:
+    view = pair.view(pose)
+    way = view.ways[0]
+    (moving, fixed), along = view.textures[:: -1 if way.is_backward else 1], way.oriented(pose)
+    cells = moving.probes[:PROBES]
+    found = fixed.tree.nearest(move(moving.tree.points[cells], along), TOUCHING * way.voxel)[0]
+    rows = np.flatnonzero(found >= 0)[:MOST_PAIRS]
+    if len(rows) < 10:
+        return {}
+    own, other = moving.contrast(cells[rows]), fixed.contrast(found[rows])
+    reliefs = own[:, RELIEF] @ along[:3, :3].T, other[:, RELIEF]
+    correlations = {"relief": correlation(*reliefs, least=1e-3 * way.voxel)}
+    if moving.is_shaded and fixed.is_shaded:
+        correlations["shade"] = correlation(own[:, SHADE, None], other[:, SHADE, None], least=0.5)
+    return correlations | {
+        f"{name}_sigmas": value * math.sqrt(len(rows)) for name, value in correlations.items()
+    }
+
+
+def from_above(plan: Plan, pose: np.ndarray) -> dict[str, float]:
+    """The same for the images of levelled scans."""
+    found: dict[str, float] = {}
+    along = plan.from_files(pose)
+    for name, layer in zip(("coarse", "fine"), (plan.layers[-2:][0], plan.layers[-1]), strict=True):
+        cells = layer.cells[:IMAGE_CELLS].astype(float)
+        other = layer.large.contrast_at(move(cells[:, :3] * [1, 1, 0], along)).T
+        is_shared = other.any(axis=1)
+        own, other = cells[is_shared, 2:], other[is_shared]
+        each = np.einsum("kc,kc->c", own, other) / np.sqrt(
+            (own**2).sum(axis=0) * (other**2).sum(axis=0) + 1e-12
+        )
+        count = is_shared.mean() * len(layer.cells)
+        found |= {
+            f"{name}_image": each.max(),
+            f"{name}_image_sigmas": math.sqrt(np.mean(each.clip(0) ** 2) * count),
+        }
+    found |= {f"image_{channel}": value for channel, value in zip(CHANNELS, each, strict=False)}
+    return {name: float(value) for name, value in (found | {"image_overlap": is_shared.mean()}).items()}
+
+
+def correlation(first: np.ndarray, second: np.ndarray, least: float) -> float:
+    """Of rows that are squashed, so that no few decide. What is under the `least` is next to nothing."""
+
+    def squashed(rows: np.ndarray) -> np.ndarray:
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+        return rows / (lengths + 2 * np.median(lengths) + least)
+
+    first, second = squashed(first), squashed(second)
+    return float(
+        np.sum(first * second) / math.sqrt(np.sum(first**2) * np.sum(second**2) + 1e-4 * len(first) ** 2)
+    )

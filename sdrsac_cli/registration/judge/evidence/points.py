@@ -1,0 +1,82 @@
+"""Single points that a pose brings together: landmarks, against chance, and the user's matches."""
+
+import math
+
+import numpy as np
+
+from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.transforms import invert, move, residuals
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.refine import match_tolerance
+from sdrsac_cli.registration.scan.chance import agreement
+from sdrsac_cli.registration.scan.control import satisfied
+from sdrsac_cli.registration.scan.landmarks import LandmarkSets, spreads
+
+
+def of_landmarks(pair: Pair, pose: np.ndarray) -> dict[str, float]:
+    sets = pair.landmarks
+    assert sets
+    found, along = agreement(sets, pose), sets.oriented(pose)
+    if (count := len(found.pairs)) < 3:
+        return {"beyond_chance": -30.0, "paired": 0.0}
+    ends, smaller = sets.points_of(found.pairs), sets.smaller.points
+    gaps = sets.larger.nearest(move(spread(smaller, 1000), along))[1] / sets.spacing
+    back = sets.smaller.nearest(move(spread(sets.larger.points, 3000), invert(along)))[1] * np.linalg.norm(
+        along[:3, 0]
+    )
+    misfit = max(math.sqrt(np.sum(found.distances**2) / max(count - 2, 1)), sets.exact)
+    length, width, thickness = spreads(sets.larger.points[found.pairs[:, 1]])
+    normals = np.abs([np.linalg.eigh(np.cov(side.T))[1][:, 0] for side in np.hsplit(ends, 2)])
+    axis = int(normals[0].argmax())
+    return {
+        "beyond_chance": max(found.evidence, -30.0),
+        "beyond_chance_each": found.evidence / count,
+        "paired": count,
+        "paired_of_smaller": count / len(smaller),
+        "paired_of_near": float(np.sum(gaps * sets.spacing <= found.tolerance) / (np.sum(gaps < 1) + 1)),
+        "paired_of_near_larger": float(np.sum(back <= found.tolerance) / (np.sum(back < sets.spacing) + 1)),
+        "close_of_smaller": float(np.mean(gaps < 0.15)),
+        "usual_gap": float(np.median(gaps)),
+        "misfit": misfit / sets.spacing,
+        "turn_play": misfit / (math.hypot(width, thickness) * math.sqrt(count) + 1e-300),
+        "breadth": width / (length + 1e-300),
+        "depth": thickness / misfit,
+        "raster": _raster_share(sets, found.pairs[:, 1], found.tolerance),
+        # A mirror image of a level set fits if it is turned over.
+        "turned_over": float(normals[:, axis].min() > 0.985 and pose[axis, axis] < 0),
+    }
+
+
+def of_matches(pair: Pair, pose: np.ndarray) -> dict[str, float]:
+    matches = pair.matches
+    assert matches is not None
+    tolerance = match_tolerance(pair)
+    kept = matches[residuals(matches, pose) <= tolerance]
+    found = {"matched": len(kept), "matched_share": len(kept) / len(matches), "control": pair.control_points}
+    if len(kept) >= 3:
+        length, width, _ = spreads(kept[:, 3:])
+        found["matched_misfit"] = float(np.median(residuals(kept, pose))) / (length + 1e-300)
+        found["matched_breadth"] = width / (length + 1e-300)
+    return found
+
+
+def fixing_pairs(pair: Pair, pose: np.ndarray, evidence: dict[str, float]) -> tuple[np.ndarray, str] | None:
+    """If single points fix a pose, and not surfaces: those, as K×6, and what they are in words."""
+    if pair.matches is not None and pair.control_points:
+        kept = satisfied(pair.matches, pose, match_tolerance(pair))
+        if len(kept) >= 3 and (evidence.get("loosest", 0) < 0.02 or not pair.has_surfaces):
+            misfit = math.sqrt(np.mean(residuals(kept, pose) ** 2))
+            counted = f"{len(kept)} of {len(pair.matches)} control points"
+            return kept, f"{counted} fix the pose, and fit to {misfit:.3g} RMS."
+    if pair.landmarks and (evidence["beyond_chance"] > 0 or not pair.has_surface) and evidence["paired"] >= 3:
+        kept = pair.landmarks.points_of(agreement(pair.landmarks, pose).pairs)
+        return kept, f"{len(kept)} landmarks pair up, far more closely than chance allows."
+    return None
+
+
+def _raster_share(sets: LandmarkSets, rows: np.ndarray, tolerance: float) -> float:
+    """Of the points, those midway between two neighbours, as a scanner's own pattern has them."""
+    points = sets.larger.points[spread(rows, 200)]
+    found, gaps = sets.larger.neighbours(points, 2)
+    misses = sets.larger.nearest(2 * points - sets.larger.points[found[:, 1]])[1]
+    return float(np.mean(misses < np.clip(tolerance, 0.1 * gaps[:, 1], gaps[:, 1] / 2)))

@@ -1,0 +1,101 @@
+"""Measures every pose of the pool the same way, whoever proposed it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.geometry.transforms import scale_of
+from sdrsac_cli.registration.judge.evidence import coarse, contact, duels, patterns, points, sight
+from sdrsac_cli.registration.judge.model import Case, Model
+from sdrsac_cli.registration.pool import Candidate, Pool
+
+
+class Ranking(NamedTuple):
+    """The judge's view of a pool. Arrays have an entry for each of the `candidates`."""
+
+    candidates: list[Candidate]
+    case: Case
+    shares: np.ndarray
+    same: np.ndarray
+
+    @property
+    def confidence(self) -> np.ndarray:
+        """That each is right."""
+        faults = np.array([each.fault for each in self.candidates])
+        return (self.same * (faults == faults[:, None])) @ self.shares
+
+    def share_of(self, fault: str) -> float:
+        return float(self.shares[[each.fault == fault for each in self.candidates]].sum())
+
+    def evidence(self, index: int) -> dict[str, float]:
+        return {name: values[index] for name, values in self.case.own.items() if not np.isnan(values[index])}
+
+
+class Judge:
+    def __init__(self, pool: Pool, model: Model) -> None:
+        self._pool, self._model = pool, model
+        self._measured: dict[tuple, tuple[dict[str, float], list[contact.Reading]]] = {}
+
+    def rank(self) -> Ranking:
+        pool = self._pool
+        candidates, poses, known = list(pool.candidates), pool.poses, self._measured
+        keys = [(pose.tobytes(), pool.is_close, *map(id, pool.salient.values())) for pose in poses]
+        both = [known.get(key) or self._measure(pose) for key, pose in zip(keys, poses, strict=True)]
+        self._measured = dict(zip(keys, both, strict=True))
+        rows = [
+            self._circumstances(each) | found | self._from_above(each.pose)
+            for each, (found, _) in zip(candidates, both, strict=True)
+        ]
+        own = {
+            name: np.array([row.get(name, np.nan) for row in rows], dtype=float)
+            for name in set().union(*rows)
+        }
+        case = Case(
+            poses, own, duels.between(pool.pair, poses, [readings for _, readings in both]), pool.searches
+        )
+        return Ranking(candidates, case, *self._model.odds(case))
+
+    def _from_above(self, pose: np.ndarray) -> dict[str, float]:
+        pair = self._pool.pair
+        plan = pair.plan_for(pose)
+        return pair.kept((plan, pose.tobytes()), lambda: patterns.from_above(plan, pose)) if plan else {}
+
+    def _measure(self, pose: np.ndarray) -> tuple[dict[str, float], list[contact.Reading]]:
+        pool, pair = self._pool, self._pool.pair
+        found: dict[str, float] = {}
+        readings = []
+        if pair.has_surface:
+            readings = contact.read(pair, pose, pool.salient, pool.is_close)
+            found |= contact.evidence(pair, readings)
+        if pair.has_surfaces:
+            found |= coarse.evidence(pair.view(pose), pose)
+        if pair.has_surfaces and pool.is_close:
+            found |= sight.evidence(pair, pose, readings) | patterns.on_surfaces(pair, pose)
+            if closer := pair.view(pose).closer:
+                found |= coarse.evidence(closer, pose, "closer")
+        if pair.landmarks:
+            found |= points.of_landmarks(pair, pose)
+        if pair.matches is not None:
+            found |= points.of_matches(pair, pose)
+        return found, readings
+
+    def _circumstances(self, candidate: Candidate) -> dict[str, float]:
+        """What kind of pair and pose it is, and how hard rivals have been sought."""
+        pool, pair = self._pool, self._pool.pair
+        return {
+            "faulty": bool(candidate.fault),
+            "mirrored": candidate.fault == "mirrored",
+            "resized": abs(math.log(scale_of(candidate.pose)))
+            if candidate.fault in ("scale", "heights")
+            else 0.0,
+            "outside": candidate.fault in ("outside", "tilt"),
+            "push": candidate.role == "push",
+            "flat": pair.planes is not None,
+            "points": pair.fewer,
+            "meshes": bool(pair.source.mesh) + bool(pair.target.mesh),
+            "scaled": pair.settings.scale,
+            "limited": pair.job.is_limited,
+            "searches": min(pool.searches, 3),
+            "close": pool.is_close,
+        }

@@ -1,0 +1,153 @@
+"""From evidence to probabilities. scripts/fit/ writes every weight.
+
+Each pose gets a merit, from trees and a small network alike, and "none of them" has a merit of 0.
+A softmax turns those into shares. A pose's confidence is its own share plus those of the poses that are
+the same answer, which is fitted too.
+"""
+
+import functools
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.registration.judge.learners import Columns, Network, Trees
+
+# Measurements that are also taken against the best of the other answers: by difference, or by ratio.
+LEADS = (
+    "coarse_score",
+    "closer_score",
+    "on",
+    "agreeing",
+    "relief",
+    "shade",
+    "beyond_chance",
+    "fine_image",
+    "parallel",
+    "gaps_under_0.15",
+    "matched_share",
+)
+RATIOS = (
+    *("agreeing_count", "on_smaller", "grip", "relief_sigmas", "shade_sigmas", "fine_image_sigmas"),
+    *("coarse_image_sigmas", "beyond_chance", "paired", "matched"),
+)
+FAULTS = ("differing", "through", "behind", "residual", "misfit", "usual_gap")  # of which less is better
+OF_BOTH = (
+    "noise",
+    "smooth",
+    "residual",
+    "flat",
+    "misfit",
+    "loosest",
+    "fine_image",
+    "agreeing",
+    "scaled",
+    "points",
+)
+
+
+class Case(NamedTuple):
+    """All that was measured of a pool. What does not apply is missing, or NaN."""
+
+    poses: np.ndarray
+    own: Columns  # a value for each pose
+    between: Columns  # a table for each two
+    searches: int  # that have been made
+
+
+class Odds(NamedTuple):
+    shares: np.ndarray  # that each pose is the right one
+    same: np.ndarray  # that the row's pose is right, if the column's is
+
+
+class Model:
+    def __init__(self, weights: dict[str, Any]) -> None:
+        self._same, self._merits = (
+            Trees(weights["same"]),
+            (Trees(weights["trees"]), Network(weights["network"])),
+        )
+
+    def odds(self, case: Case) -> Odds:
+        same = same_answers(self._same(likeness(case)))
+        columns = with_rivals(case, same)
+        return Odds(softmax(np.mean([merit(columns) for merit in self._merits], axis=0)), same)
+
+
+@functools.cache
+def load_weights() -> dict[str, Any]:
+    return json.loads(Path(__file__).with_name("weights.json").read_text())
+
+
+@functools.cache
+def load_model() -> Model:
+    return Model(load_weights())
+
+
+def softmax(merits: np.ndarray) -> np.ndarray:
+    odds = np.exp(merits - (top := max(merits.max(), 0)))
+    return odds / (odds.sum() + np.exp(-top))
+
+
+def same_answers(log_odds: np.ndarray) -> np.ndarray:
+    return np.maximum(1 / (1 + np.exp(-log_odds)), np.eye(len(log_odds)))
+
+
+def likeness(case: Case) -> Columns:
+    """What tells whether two poses are one answer."""
+    own, between = case.own, case.between
+    found: Columns = {
+        name: between[name] for name in ("apart", "turn", "growth", "across") if name in between
+    }
+    found |= {name: np.fmin(own[name], own[name][:, None]) for name in OF_BOTH if name in own}
+    found["pushed"] = np.maximum(own["push"], own["push"][:, None])
+    if "wins" in between:  # each is right where the other is wrong
+        counts = np.minimum(own["agreeing_count"], own["agreeing_count"][:, None]) + 10
+        found["contested"] = np.minimum(between["wins"], between["wins"].T) / counts
+        found["outdone"] = between["wins"].T / counts
+    if "across" in found and "residual" in found:
+        found["across_in_residuals"] = found["across"] / (found["residual"] + 1e-4)
+    return found
+
+
+def with_rivals(case: Case, same: np.ndarray) -> Columns:
+    """Each pose's own evidence, and how it stands against the strongest of the other answers."""
+    own, between = case.own, case.between
+    is_other = (np.maximum(same, same.T) < 0.5) | (own["faulty"] != own["faulty"][:, None])
+    is_rival = is_other & ((own["faulty"] == 0) | (own["faulty"][:, None] > 0) | (own["outside"] > 0))
+
+    def against_best(table: np.ndarray, unopposed: float) -> np.ndarray:
+        """The least of each row's values against its rivals."""
+        least = np.where(is_rival & ~np.isnan(table), table, np.inf).min(axis=1)
+        return np.where(np.isnan(table.diagonal()), np.nan, np.minimum(least, unopposed))
+
+    found = dict(own)
+    if "coinciding" in own:  # one scan was made from the other, so its noise matches as well as any feature
+        found["copied"] = np.full(len(same), np.fmax.reduce(own["coinciding"]))
+    for name in own.keys() & LEADS:
+        found[f"{name}_lead"] = against_best(
+            own[name][:, None] - own[name], 30.0 if "score" in name or "chance" in name else 1.0
+        )
+    for name in own.keys() & {*RATIOS, *FAULTS}:
+        logs = np.log(
+            np.maximum(own[name], 0) + (0.005 if name in FAULTS or name in ("on_smaller", "grip") else 1)
+        )
+        found[f"{name}_ratio"] = against_best((logs[:, None] - logs) * (-1 if name in FAULTS else 1), 3.0)
+    if "misfit" in own:  # only their relief tells nearly flat points from their mirror image
+        logs = np.log(own["misfit"])
+        table = np.where(
+            is_other & (own["paired"] >= own["paired"][:, None] - 1), logs - logs[:, None], np.inf
+        )
+        found["closer_fit"] = np.fmin(
+            np.fmin.reduce(table, axis=1) * np.sqrt(np.maximum(own["paired"] - 3, 0.1)), 20
+        )
+    if "wins" in between:
+        wins, counts = between["wins"], own["agreeing_count"]
+        is_strong = counts > 0.5 * counts[:, None]
+        sigmas = (wins - wins.T) / np.sqrt(wins + wins.T + 1)
+        found["duel"] = against_best(sigmas, 15.0)
+        found["duel_with_strong"] = against_best(np.where(is_strong, sigmas, 15.0), 15.0)
+        found["duel_ratio"] = against_best(np.where(is_strong, np.log((wins + 2) / (wins.T + 2)), 4.0), 4.0)
+        found["duel_losses"] = -against_best(-wins.T / (counts[:, None] + 5), 0.0)
+        found["salient_lead"] = against_best(np.where(is_strong, between["salient_lead"], 15.0), 15.0)
+    return found

@@ -1,0 +1,88 @@
+"""The one place where a verdict is made. The status follows from the judge's probabilities alone."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.record import Cause
+from sdrsac_cli.registration.judge import wording
+from sdrsac_cli.registration.judge.evidence.points import fixing_pairs
+from sdrsac_cli.registration.judge.judge import Ranking
+from sdrsac_cli.registration.pair import Pair
+
+ALIGNED = (
+    0.9  # the confidence that `aligned` needs, and so does a cause that sends users to change their data
+)
+FITTING = 0.5  # that one of the poses is right, from which a pair is `ambiguous`
+NOTABLE = 0.04  # a share from which a pose is worth naming
+BEATEN = 9.0  # times the answer's confidence
+
+CAUSES: dict[str, Cause] = {
+    "mirrored": "mirrored",
+    "scale": "scale",
+    "heights": "scale",
+    "outside": "outside",
+    "tilt": "no_fit",
+}
+
+
+class Verdict(NamedTuple):
+    status: Literal["aligned", "ambiguous", "failed"]
+    cause: Cause
+    confidence: float
+    finding: str  # in whole sentences, which name no flag: sdrsac_cli/advice.py adds what to do
+    remedy: str = ""  # the key of that advice, where the cause alone does not tell it
+    pairs: np.ndarray | None = None  # K×6, if single points fix the pose: each, then its partner
+
+
+def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
+    """`answer` is the index of the pose that is reported, if there is one."""
+    if ranking is None:
+        return Verdict("failed", "no_fit", 0.0, *wording.no_fit(pair, has_pose=False))
+    candidates, shares = ranking.candidates, ranking.shares
+    confidence = 0.0 if answer is None else float(ranking.confidence[answer])
+    if answer is not None and confidence >= ALIGNED:
+        pose = candidates[answer].pose
+        pairs, finding = fixing_pairs(pair, pose, ranking.evidence(answer)) or (None, wording.FITS)
+        return Verdict("aligned", "ok", confidence, finding + wording.scaled(pair, pose), pairs=pairs)
+    for fault, cause in CAUSES.items():
+        if ranking.share_of(fault) >= ALIGNED:
+            likeliest = candidates[int(np.argmax(shares * [each.fault == fault for each in candidates]))]
+            return Verdict("failed", cause, confidence, wording.fault(pair, likeliest), fault)
+    if answer is None or ranking.share_of("") < FITTING:
+        return Verdict("failed", "no_fit", confidence, *wording.no_fit(pair, has_pose=answer is not None))
+    others = shares * [not each.fault for each in candidates] * (ranking.same[answer] < 0.5)
+    pose, rival = candidates[answer].pose, int(others.argmax())
+    if others.sum() < NOTABLE:
+        return Verdict("failed", "no_fit", confidence, *wording.no_fit(pair, has_pose=True))
+    if ranking.confidence[rival] > max(BEATEN * confidence, FITTING):
+        return Verdict(
+            "failed",
+            "rival",
+            confidence,
+            wording.rival(pair, pose, candidates[rival].pose, "better"),
+            "beaten",
+        )
+    pushes = shares * [each.role == "push" for each in candidates]
+    if pushes.sum() > max(NOTABLE, others[rival] / 4):
+        return Verdict(
+            "ambiguous", "free_motion", confidence, *wording.free(candidates[int(pushes.argmax())])
+        )
+    if confidence + ranking.confidence[rival] >= ALIGNED and (share := _own_body(ranking, answer, rival)):
+        return Verdict(
+            "ambiguous",
+            "two_motions",
+            confidence,
+            wording.two_motions(pair, pose, candidates[rival].pose, share),
+        )
+    finding = wording.rival(pair, pose, candidates[rival].pose, "about as well")
+    return Verdict("ambiguous", "rival", confidence, finding, "regular" if pair.are_landmarks else "")
+
+
+def _own_body(ranking: Ranking, own: int, other: int) -> float | None:
+    """The share that follows one of two near poses, if each explains much that speaks against the other."""
+    between, agreeing = ranking.case.between, ranking.evidence(own).get("agreeing_count", 0)
+    if "wins" not in between or between["apart"][own, other] > 4:
+        return None
+    wins, losses = between["wins"][own, other], between["wins"][other, own]
+    return float(wins / (wins + losses)) if min(wins, losses) > 0.2 * agreeing else None

@@ -1,0 +1,73 @@
+"""Which poses may be the answer, and what the others would say is wrong with the scans."""
+
+from typing import Literal
+
+import numpy as np
+
+from sdrsac_cli.geometry.transforms import invert, make_pose, rotation_degrees, scale_of
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.motion import MOST_TILT, Upright, up_vector
+
+Fault = Literal["", "mirrored", "heights", "scale", "tilt", "outside"]
+
+
+def fault_of(job: Job, pose: np.ndarray) -> Fault:
+    least, *_, most = np.linalg.svd(pose[:3, :3], compute_uv=False)[::-1]
+    if np.linalg.det(pose[:3, :3]) < 0:
+        return "mirrored"
+    if most > 1.5 * least:
+        return "heights"
+    if not job.settings.scale and abs(scale_of(pose) - 1) > 1e-4:
+        return "scale"
+    if not are_upright(job, pose[None])[0]:
+        return "tilt"
+    return "" if are_within(job, pose[None])[0] else "outside"
+
+
+def are_upright(job: Job, poses: np.ndarray, spare: float = 0.0) -> np.ndarray:
+    """Which the `up` setting allows, with `spare` degrees."""
+    if job.settings.up is None:
+        return np.ones(len(poses), dtype=bool)
+    return _upright(job).tilt(poses) <= MOST_TILT + spare
+
+
+def are_within(job: Job, poses: np.ndarray, spare: float = 0.0, spare_degrees: float = 0.0) -> np.ndarray:
+    """Which `within` and `within_deg` allow."""
+    settings, is_within = job.settings, np.ones(len(poses), dtype=bool)
+    if settings.within:
+        shifts = (poses - job.start)[:, :3] @ np.append(job.source.centroid, 1)
+        is_within &= np.linalg.norm(shifts, axis=1) <= settings.within + spare
+    if settings.within_deg:
+        turns = (poses @ invert(job.start))[:, :3, :3]
+        cosines = (np.einsum("kii->k", turns) / np.linalg.norm(turns[:, 0], axis=1) - 1) / 2
+        is_within &= np.degrees(np.arccos(cosines.clip(-1, 1))) <= settings.within_deg + spare_degrees
+    return is_within
+
+
+def righted(job: Job, pose: np.ndarray) -> np.ndarray:
+    """The nearest pose that the `up` setting allows."""
+    return _upright(job).righted(pose)
+
+
+def beyond(job: Job, pose: np.ndarray) -> tuple[float, float]:
+    """How far a pose takes the source's centroid from the start, and by how many degrees it turns it."""
+    shift = (pose - job.start)[:3] @ np.append(job.source.centroid, 1)
+    return float(np.linalg.norm(shift)), rotation_degrees(pose @ invert(job.start))
+
+
+def in_plane(
+    pose: np.ndarray, centres: tuple[np.ndarray, np.ndarray], normals: tuple[np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """The nearest pose that lays one flat cloud in the plane of the other. Turning over is mirroring."""
+    here, there = (np.linalg.svd(normal[None])[2][1:] for normal in normals)
+    u, _, vt = np.linalg.svd(there @ pose[:3, :3] @ here.T)
+    scale = scale_of(pose)
+    linear = scale * (there.T @ u @ vt @ here + np.outer(normals[1], normals[0]))
+    landed = pose[:3, :3] @ centres[0] + pose[:3, 3]
+    landed -= normals[1] * ((landed - centres[1]) @ normals[1])
+    return make_pose(linear, landed - linear @ centres[0]) + 0.0
+
+
+def _upright(job: Job) -> Upright:
+    assert job.settings.up
+    return Upright(up_vector(job.settings.up), up_vector(job.settings.up), job.source.centroid)

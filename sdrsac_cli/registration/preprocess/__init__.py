@@ -1,1 +1,0 @@
-"""From raw points to what the other stages work on."""

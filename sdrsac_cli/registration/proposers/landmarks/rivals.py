@@ -1,0 +1,66 @@
+"""The leader's rivals, were the layout regular, mirrored, or on a line."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdrsac_cli.geometry.transforms import kabsch, make_pose, move, scale_of, scaling
+from sdrsac_cli.registration.motion import turn_about
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Ballot, mirrored_fit
+from sdrsac_cli.registration.scan.chance import agreement
+from sdrsac_cli.registration.scan.landmarks import LANDMARKS, spreads
+
+HEARD = 4
+TURN = 0.25  # radians about a line of points
+
+
+def rival_layouts(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    """Steps to a neighbour, congruent triangles, and the mirror image."""
+    sets = pair.landmarks
+    assert sets and pool.leader
+    leader = pool.leader.pose
+    if (best := agreement(sets, leader)).evidence < 0:
+        return
+    points, partners, scale = sets.smaller.points, sets.larger.points, scaling(scale_of(leader))
+    paired = points[best.pairs[:, 0]]
+    pairs = best.pairs[np.argsort(np.sum((paired - paired.mean(axis=0)) ** 2, axis=1), kind="stable")]
+    if pair.planes is None:
+        ends = sets.points_of(pairs)
+        yield Hypothesis(
+            mirrored_fit(np.hstack([move(ends[:, :3], scale), ends[:, 3:]])) @ scale, centre=pairs[0, 0]
+        )
+    own, starts = sets.oriented(leader), []
+    reach = max(min(best.tolerance, LANDMARKS.gamma * sets.spacing), float(np.median(best.distances)))
+    for centre, partner in pairs[[0, 1, len(pairs) // 2]]:
+        around = sets.larger.neighbours(partners[[partner]], sets.crowding.size)[0][0, 1:]
+        poses = [make_pose(np.eye(3), step) @ own for step in partners[around] - partners[partner]]
+        if not pair.settings.scale:
+            triangles = pair.once(Ballot).table.congruent(centre, pairs[:, 0], best.tolerance)
+            poses += [
+                sets.oriented(pair.in_plane(kabsch(*np.hsplit(sets.points_of(each), 2))))
+                for each in triangles
+            ]
+        near = points[sets.smaller.neighbours(points[[centre]], min(len(points), LANDMARKS.whole))[0][0]]
+        for pose in poses:
+            if np.linalg.det(pose) > 0 and np.abs(move(near, pose) - move(near, own)).max() > 3 * reach:
+                met = sets.larger.nearest(move(near, pose), 1.5 * reach)[0]
+                starts.append((len(np.unique(met[met >= 0])), centre, pose))
+    for count, centre, pose in sorted(starts, key=lambda start: -start[0])[:HEARD]:
+        if count > 3:
+            yield Hypothesis(sets.oriented(pose), centre=centre)
+
+
+def turns_about_line(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    """Paired points that lie near a line hardly fix the turn about it."""
+    assert pair.landmarks and pool.leader
+    ends = pair.landmarks.points_of(agreement(pair.landmarks, pool.leader.pose).pairs)[:, 3:]
+    if len(ends) < 3 or (sizes := spreads(ends))[1] > LANDMARKS.line_like * sizes[0]:
+        return
+    axis = np.linalg.svd(ends[:200] - ends.mean(axis=0), full_matrices=False)[2][0]
+    note = "the matched points lie near a line, and the source can rotate about it"
+    for angle in (TURN, -TURN):
+        yield Hypothesis(
+            turn_about(axis, angle, ends.mean(axis=0)) @ pool.leader.pose, None, "push", note=note
+        )

@@ -1,0 +1,1 @@
+"""Levelled scans: correlation of their images from above."""

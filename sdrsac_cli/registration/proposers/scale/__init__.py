@@ -1,0 +1,1 @@
+"""Similarities, for scans of unknown scale."""

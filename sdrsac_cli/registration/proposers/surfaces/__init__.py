@@ -1,0 +1,1 @@
+"""Surfaces: votes of point pairs."""

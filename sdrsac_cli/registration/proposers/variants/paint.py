@@ -1,0 +1,73 @@
+"""Where the paint on two scans agrees, along the motions that their shape leaves free: a pipe, a tunnel."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdrsac_cli.geometry.transforms import invert
+from sdrsac_cli.registration.icp.stiffness import Stiffness
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.proposers.variants.pushes import LOOSE, held_on_level
+from sdrsac_cli.registration.scan.texture import SHADE
+from sdrsac_cli.registration.scan.view import View
+
+STEP = 0.6  # voxels RMS
+PROBES = 80, 600  # for all places, and for the best
+BASES, PEAKS = 2, 3
+
+
+def along_paint(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    """For the leader, and for the likeliest pose that is turned end for end."""
+    assert pool.leader
+    view, leader = pair.view(pool.leader.pose), pool.leader.pose
+    turned = [
+        each.pose for each in pool.candidates if not each.fault and np.trace(each.pose @ invert(leader)) < 0.5
+    ]
+    for base in [leader, *turned][:BASES]:
+        pose = view.level.oriented(view.level.from_files(base))
+        held = held_on_level(pair, view.level, pose)[0]
+        count = 0 if held is None else int(np.sum(held.values < LOOSE / 5))
+        if held is None or not 0 < count < 3:  # a plane is left to its images
+            return
+        reach = int(3.2 * held.radius / STEP)
+        poses = _around(held, count, STEP, reach) @ pose
+        values = _agreement(view, poses, PROBES[0])
+        poses = poses[np.argsort(-values, kind="stable")[:60]]
+        peaks = view.level.metric.distinct(
+            view.level.oriented(poses), _agreement(view, poses, PROBES[1]), 2.0, PEAKS
+        )
+        for peak in poses[peaks]:
+            for step in (STEP / 2, STEP / 6):
+                near = _around(held, count, step, 2) @ peak
+                peak = near[_agreement(view, near, PROBES[1]).argmax()]
+            yield Hypothesis(view.level.to_files(view.level.oriented(peak)), 0.2)
+
+
+def _around(held: Stiffness, count: int, step: float, reach: int) -> np.ndarray:
+    """A grid of the loosest motions."""
+    grid = np.eye(4)[None]
+    for index in range(count):
+        steps = [
+            list(itertools.accumulate([held.pushed(index, sign * step)] * reach, np.matmul))
+            for sign in (1, -1)
+        ]
+        grid = (np.array([np.eye(4), *steps[0], *steps[1]])[:, None] @ grid).reshape(-1, 4, 4)
+    return grid
+
+
+def _agreement(view: View, poses: np.ndarray, count: int) -> np.ndarray:
+    """Of light with light and dark with dark, in standard deviations of chance. Poses are the level's."""
+    level = view.level
+    moving, fixed = view.textures[:: -1 if level.target_is_smaller else 1]
+    poses = level.oriented(level.to_files(level.oriented(poses)))
+    cells = moving.probes[: 3 * count]
+    greys = moving.contrast(cells)[:, SHADE]
+    chosen = np.argsort(-np.abs(greys), kind="stable")[:count]
+    points = moving.tree.points[cells[chosen]] @ poses[:, :3, :3].swapaxes(1, 2) + poses[:, None, :3, 3]
+    found = fixed.tree.nearest(points.reshape(-1, 3), 0.5 * view.voxel, level.team)[0]
+    others = np.zeros(len(found))
+    others[found >= 0] = fixed.contrast(found[found >= 0])[:, SHADE]
+    products = others.reshape(len(poses), -1) * np.sign(greys[chosen])
+    return products.sum(axis=1) / np.sqrt((products**2).sum(axis=1) + 1)

@@ -1,0 +1,77 @@
+"""From many poses near the noise level to the few that are worth the judge's time."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.registration.icp.correspondences import with_planes
+from sdrsac_cli.registration.icp.kernels import tight
+from sdrsac_cli.registration.icp.loop import icp
+from sdrsac_cli.registration.judge.evidence.sight import contradictions
+from sdrsac_cli.registration.pool import Hypothesis, Pool, Role, across
+from sdrsac_cli.registration.scan.contact import DetailPair
+
+IMPOSSIBLE = 6.0  # agreeing probes that one cancels which the other scanner saw through
+
+
+def leading(pool: Pool) -> tuple[DetailPair, np.ndarray]:
+    """The smaller scan's way onto the larger, and the leader's pose along it."""
+    assert pool.leader
+    way = pool.pair.view(pool.leader.pose).ways[0]
+    return way, way.oriented(pool.leader.pose)
+
+
+def settled(way: DetailPair, pose: np.ndarray, probes: np.ndarray, slacks: Sequence[float]) -> np.ndarray:
+    """After a step of ICP for each slack, in voxels."""
+    voxel = way.voxel / way.scale if way.is_backward else way.voxel
+    return way.oriented(
+        icp(
+            way.oriented(pose),
+            with_planes([(way, probes)], 0.0),
+            [voxel * each for each in slacks],
+            weigh=tight,
+        )
+    )
+
+
+def shortlisted(
+    pool: Pool,
+    poses: Sequence[np.ndarray] | np.ndarray,
+    role: Role,
+    least: float,
+    is_sided: bool = False,
+    most: int = 3,
+) -> Iterator[Hypothesis]:
+    """The best of some poses along `leading`'s way, if they agree by `least` times as much as the leader."""
+    (way, leader), pair = leading(pool), pool.pair
+    probes = way.moving.probes(300)
+    probes = (
+        np.vstack([probes, spread(pool.salient[way.moving], 200)]) if way.moving in pool.salient else probes
+    )
+
+    def support(pose: np.ndarray) -> float:
+        contact = way.touch(probes, pose)
+        sights = way.moving.sight, way.fixed.sight
+        against = np.any(contradictions(way, probes, contact, *sights)[:2], axis=0).sum() if is_sided else 0
+        return float(way.agreement(contact).sum() - IMPOSSIBLE * against)
+
+    if len(poses) > 6:
+        poses = [
+            poses[k]
+            for k in np.argsort(
+                [-support(settled(way, pose, probes, [0.15])) for pose in poses], kind="stable"
+            )[:6]
+        ]
+    refined = [settled(way, pose, probes, (0.15, 0.07, 0.03, 0)) for pose in poses]
+    supports, heard = np.array([support(pose) for pose in refined]), [way.oriented(leader)]
+    floor = least * max([support(leader), *supports])
+    for index in np.argsort(-supports, kind="stable"):
+        pose = way.oriented(refined[index])
+        near = [
+            each for each, apart in zip(heard, pair.apart(np.stack(heard), pose), strict=True) if apart < 0.3
+        ]
+        is_new = all(across(pair, pose, each) > 2.5 * way.noise / way.voxel for each in near)
+        if is_new and supports[index] > max(floor, 5) and len(heard) <= most:
+            heard.append(pose)
+            yield Hypothesis(pose, 0.0, role, is_tight=True)

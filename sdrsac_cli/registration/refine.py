@@ -1,0 +1,163 @@
+"""Which correspondences, motion and kernel the ICP gets for a pose."""
+
+import math
+
+import numpy as np
+
+from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.transforms import invert, move, residuals, scale_of
+from sdrsac_cli.registration.icp import correspondences as paired
+from sdrsac_cli.registration.icp.kernels import OF_POINTS, least_squares, tight, tukey
+from sdrsac_cli.registration.icp.loop import Pairs, icp
+from sdrsac_cli.registration.icp.motions import out_of_plan
+from sdrsac_cli.registration.limits import fault_of
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.scan.chance import PLAIN, agreement
+from sdrsac_cli.registration.scan.contact import DetailPair
+from sdrsac_cli.registration.scan.control import satisfied, tolerance_of
+from sdrsac_cli.registration.scan.landmarks import LANDMARKS
+from sdrsac_cli.registration.scan.view import View
+
+PROBES, FINAL_PROBES = 400, 3000
+NARROWING = 0.5  # of the slack, at each step
+EXACT = 1e-7  # voxels; a pose so near to the user's is theirs
+
+
+def refine(
+    pool: Pool, pose: np.ndarray, origin: Hypothesis, method: str, is_final: bool = False
+) -> np.ndarray:
+    """`method` is the `refine` setting. A pose that `is_final` gets more points, and no slack."""
+    pair = pool.pair
+    if method == "none" or origin.slack is None:
+        return pose
+    motion = pair.motion(pair.settings.scale or fault_of(pair.job, pose) == "scale")
+    motion = motion if origin.held_about is None else out_of_plan(origin.held_about)
+    pose = on_matches = _on_matches(pair, pose, motion)
+    if pair.landmarks and (origin.centre is not None or not pair.has_surface):
+        pose = _on_landmarks(pair, pose, motion, None if is_final else origin.centre)
+    elif pair.has_surface:
+        slack = 0.0 if is_final else origin.slack
+        pose = _on_surfaces(
+            pool,
+            pose,
+            slack,
+            motion,
+            "tight" if origin.is_tight and method == "plane" else method,
+            FINAL_PROBES if is_final else PROBES,
+        )
+        if pair.landmarks and agreement(pair.landmarks, pose).evidence > PLAIN:
+            pose = _on_landmarks(pair, pose, motion, None)
+    pose = pair.in_plane(_unless_control_objects(pair, pose, on_matches))
+    return pair.job.start if pair.apart(pose, pair.job.start) < EXACT else pose
+
+
+def usable_ways(view: View) -> list[DetailPair]:
+    """Both, unless one scan's surface is far the better ruler."""
+    forth, back = view.ways
+    for way in (forth, back):
+        is_model = way.fixed.mesh and not way.moving.mesh
+        if is_model or way.moving.smooth_share < min(paired.SMOOTH, way.fixed.smooth_share / 2):
+            return [way]
+    return [forth, back]
+
+
+def slacks_from(slack: float, voxel: float, last_steps: int) -> list[float]:
+    """Narrowing from so many voxels, and more slowly while that is over one."""
+    steps = math.ceil(math.log(0.1 / slack, NARROWING)) if slack > 0.1 else 0
+    slacks = [slack * NARROWING**step for step in range(steps)]
+    return [each * voxel for each in slacks for _ in range(4 if each > 1 else 1)] + [0.0] * last_steps
+
+
+def _on_surfaces(
+    pool: Pool, pose: np.ndarray, slack: float, motion: np.ndarray, method: str, count: int
+) -> np.ndarray:
+    view = pool.pair.view(pose)
+    ways = usable_ways(view)
+    if method in OF_POINTS:
+        way = max(ways, key=lambda each: each.moving.spacing * each.scale / each.voxel)  # the sparser moves
+        pairing = paired.with_points(way, _places(view, way, 3 * count))
+        return icp(
+            pose, pairing, slacks_from(slack, view.voxel, 60), motion, OF_POINTS[method], settled=0.002
+        )
+    if (
+        count == FINAL_PROBES
+        and ways[0].fixed.mesh
+        and len(ways) == 1
+        and ways[0].moving.area < 2 * ways[0].fixed.area
+    ):
+        return icp(pose, paired.with_triangles(ways[0], _places(view, ways[0], count)), [0.0] * 6, motion)
+    ways = ways if count == FINAL_PROBES or motion.shape[1] % 3 else ways[:1]  # one way would shrink a scan
+    chosen = [(way, _overlapping(pool, way, pose, count // len(ways), slack)) for way in ways]
+    steps = 6 if count == FINAL_PROBES or motion.shape[1] % 3 else 2
+    pairing, weigh = (
+        (paired.with_planes(chosen, 0.0), tight) if method == "tight" else (paired.with_planes(chosen), tukey)
+    )
+    return icp(pose, pairing, slacks_from(slack, view.voxel, steps), motion, weigh)
+
+
+def _overlapping(pool: Pool, way: DetailPair, pose: np.ndarray, count: int, slack: float) -> np.ndarray:
+    """Up to `count` probes that may come to lie on the other scan, and those on small features."""
+    probes = way.moving.probes_near(way.fixed.tree, way.oriented(pose), (1 + slack) * way.voxel, count)
+    salient = pool.salient.get(way.moving)
+    return probes if salient is None else np.vstack([probes, spread(salient, count)])
+
+
+def _places(view: View, way: DetailPair, count: int) -> np.ndarray:
+    scan = view.target if way.is_backward else view.source
+    return move(spread(scan.sample, count), invert(scan.local_from_file))
+
+
+def _on_landmarks(pair: Pair, pose: np.ndarray, motion: np.ndarray, centre: int | None) -> np.ndarray:
+    """Ever farther from the `centre`, if there is one, since a small error of turn parts the far points."""
+    sets = pair.landmarks
+    assert sets
+    points = sets.smaller.points
+    order = np.argsort(np.sum((points - points[centre or 0]) ** 2, axis=1), kind="stable")
+    count = len(points) if centre is None or len(points) <= LANDMARKS.whole else LANDMARKS.whole // 2
+
+    def pairing(pose: np.ndarray, slack: float) -> Pairs:
+        found = agreement(sets, pose, order[:count])
+        pairs = sets.points_of(found.pairs[: len(found.pairs) * (found.evidence > -PLAIN or count < 150)])
+        return paired.between(move(pairs[:, :3], pose), pairs[:, 3:])
+
+    while True:
+        steps = 12 if count >= len(points) else 2
+        pose = icp(pose, pairing, [0.0] * steps, motion, least_squares, settled=0.01)
+        if count >= len(points):
+            return pose
+        count *= 3
+
+
+def _on_matches(pair: Pair, pose: np.ndarray, motion: np.ndarray) -> np.ndarray:
+    """Fitted to the matches that it nearly satisfies, if they are more than chance gives."""
+    if (matches := pair.matches) is None:
+        return pose
+    tolerance = match_tolerance(pair)
+
+    def pairing(pose: np.ndarray, slack: float) -> Pairs:
+        kept = matches[residuals(matches, pose) < max(slack, tolerance)]
+        if pair.control_points and not slack and scale_of(pose) == 1:
+            kept = satisfied(matches, pose, tolerance)
+        kept = kept[: len(kept) * (len(kept) >= 3 + len(matches) // 200)]
+        return paired.between(move(kept[:, :3], pose), kept[:, 3:])
+
+    return icp(
+        pose, pairing, [2 * tolerance, 1.5 * tolerance] + [0.0] * 5, motion, least_squares, settled=0.01
+    )
+
+
+def _unless_control_objects(pair: Pair, pose: np.ndarray, on_matches: np.ndarray) -> np.ndarray:
+    """The surfaces may improve on control points within the noise that those show."""
+    if pair.matches is None or not pair.control_points:
+        return pose
+    kept = satisfied(pair.matches, on_matches, match_tolerance(pair))
+    if len(kept) < 3 or pair.apart(pose, on_matches) > 1:
+        return pose
+    before, after = (np.sum(residuals(kept, each) ** 2) for each in (on_matches, pose))
+    return pose if after - before < 20 * before / (3 * len(kept) - 6) else on_matches
+
+
+def match_tolerance(pair: Pair) -> float:
+    assert pair.matches is not None
+    return tolerance_of(pair.matches, pair.voxel) if pair.control_points else pair.voxel

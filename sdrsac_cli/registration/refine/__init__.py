@@ -1,1 +1,0 @@
-"""ICP, from rough to final."""

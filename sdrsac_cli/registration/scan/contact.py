@@ -1,0 +1,162 @@
+"""How the probes of one scan lie against the detail of another."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrsac_cli.geometry.transforms import invert, move
+from sdrsac_cli.registration.scan.detail import NORMAL, OFFSET, POINT, ROUGHNESS, WIDTH, Detail
+from sdrsac_cli.registration.scan.prepared import PreparedScan
+from sdrsac_cli.runtime.jit import kernel
+from sdrsac_cli.runtime.threads import Team
+
+NOISE_WIDTHS = 4.0  # standard deviations of the noise, within which a probe agrees
+PARALLEL = 0.7  # the cosine between two normals of one surface
+HOVERING = 1.0  # voxels; a surface says nothing about a point that is farther from it
+ROUGH = 2.0  # times the usual noise; agreement on a rougher spot counts for less
+SHARP = 0.048  # voxels; noisier scans show nothing that their coarse surfaces do not
+PATCH = 1.6  # a plane speaks for this many times its width, which keeps out points past an edge
+
+
+class Contact(NamedTuple):
+    """A row for each probe, in the fixed scan's frame."""
+
+    points: np.ndarray  # the moved probes
+    own_normals: np.ndarray  # and their normals, of either sign
+    normals: np.ndarray  # of the fixed surface beneath them
+    gaps: np.ndarray  # from the probe to that surface, along its normal
+    over: np.ndarray  # 1 straight over the surface, 0 past its edge or out of reach
+    cosines: np.ndarray  # between the two normals
+    noise: np.ndarray  # the standard deviation of the gap, were the two one surface
+    found: np.ndarray  # the nearest point of the fixed scan, or -1
+
+    @property
+    def feet(self) -> np.ndarray:
+        return self.points + self.gaps[:, None] * self.normals
+
+    @property
+    def is_facing(self) -> np.ndarray:
+        return (self.over > 0.5) & (np.abs(self.cosines) > PARALLEL)
+
+
+@dataclass(frozen=True)
+class DetailPair:
+    """Poses take the moving scan onto the fixed one, in the files' coordinates. Lengths are the latter's."""
+
+    moving: Detail
+    fixed: Detail
+    is_backward: bool  # the moving scan is the target
+    voxel: float
+    team: Team
+    least_noise: float
+    scale: float = 1.0  # by about which the poses enlarge the moving scan
+
+    @property
+    def noise(self) -> float:
+        """The usual standard deviation of a gap."""
+        return max(math.hypot(self.scale * self.moving.roughness, self.fixed.roughness), self.least_noise)
+
+    def oriented(self, poses: np.ndarray) -> np.ndarray:
+        """From source-onto-target to moving-onto-fixed, or back."""
+        return invert(poses) if self.is_backward else poses
+
+    def reversed(self) -> "DetailPair":
+        voxel, least_noise = self.voxel / self.scale, self.least_noise / self.scale
+        return DetailPair(
+            self.fixed, self.moving, not self.is_backward, voxel, self.team, least_noise, 1 / self.scale
+        )
+
+    def touch(self, probes: np.ndarray, pose: np.ndarray, reach: float = HOVERING) -> Contact:
+        """`reach` is in voxels."""
+        points, fixed = move(probes[:, POINT], pose), self.fixed
+        turn = np.eye(4)
+        turn[:3, :3] = invert(pose)[:3, :3].T
+        found = fixed.tree.nearest(points, reach * self.voxel, self.team)[0]
+        own, normals, measures = (
+            move(probes[:, NORMAL], turn),
+            np.zeros(points.shape),
+            np.zeros((4, len(found))),
+        )
+        roughness = self.scale * probes[:, ROUGHNESS]
+        _measure(
+            points, own, roughness, found, fixed.planes(found, self.team), fixed.roughness, normals, measures
+        )
+        gaps, over, cosines, noise = measures
+        return Contact(points, own, normals, gaps, over, cosines, np.maximum(noise, self.least_noise), found)
+
+    def touch_each(self, probes: np.ndarray, poses: np.ndarray, reach: float) -> Contact:
+        """With the rows of one pose after those of the last."""
+        moved, turns = np.tile(probes, (len(poses), 1, 1)), poses[:, :3, :3].swapaxes(1, 2)
+        moved[..., POINT] = probes[:, POINT] @ turns + poses[:, None, :3, 3]
+        moved[..., NORMAL] = probes[:, NORMAL] @ turns
+        return self.touch(moved.reshape(-1, probes.shape[1]), np.eye(4), reach)
+
+    def agreement(self, contact: Contact) -> np.ndarray:
+        """From 0 to 1 for each probe. Rough spots agree with anything, so they count for less."""
+        closeness = np.maximum(1 - (contact.gaps / (NOISE_WIDTHS * contact.noise)) ** 2, 0) ** 2
+        telling = np.minimum(ROUGH * self.noise / contact.noise, 1)
+        return closeness * telling * contact.over * (np.abs(contact.cosines) > PARALLEL)
+
+    def differing(self, contact: Contact, pose: np.ndarray) -> np.ndarray:
+        """The probes that are clearly off the other surface, where each scan lacks what the other has."""
+        is_off = (contact.over > 0.5) & self.clearly_off(contact)
+        is_off[is_off] = ~self.is_own_surface(contact, pose, is_off)
+        return is_off
+
+    def clearly_off(self, contact: Contact) -> np.ndarray:
+        return np.abs(contact.gaps) > np.maximum(6 * contact.noise, 0.04 * self.voxel)
+
+    def is_own_surface(self, contact: Contact, pose: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """Whether the moving scan has the surface beneath each chosen probe too, as with a thin part."""
+        feet = move(self.fixed.tree.points[contact.found[chosen]], invert(pose))
+        distances = self.scale * self.moving.tree.nearest(feet, HOVERING * self.voxel / self.scale)[1]
+        return distances < 0.7 * np.abs(contact.gaps[chosen])
+
+
+def detail_pair(
+    source: PreparedScan, target: PreparedScan, voxel: float, team: Team, scale: float = 1.0
+) -> DetailPair:
+    """The smaller scan moves, since more of it overlaps. The `voxel` is in the target's unit."""
+    first, second = team.map(lambda scan: scan.detail, (source, target))
+    team.map(lambda detail: detail.roughness, (first, second))  # needed soon, and quicker side by side
+    pair = DetailPair(first, second, False, voxel, team, 1e-3 * voxel, scale)
+    return pair.reversed() if second.area < 0.8 * first.area * scale**2 else pair
+
+
+@kernel
+def _measure(
+    points: np.ndarray,
+    own_normals: np.ndarray,
+    roughness: np.ndarray,
+    found: np.ndarray,
+    planes: np.ndarray,
+    least_roughness: float,
+    normals: np.ndarray,
+    measures: np.ndarray,
+) -> None:
+    for i in range(len(points)):
+        j, length = (
+            found[i],
+            math.sqrt(own_normals[i, 0] ** 2 + own_normals[i, 1] ** 2 + own_normals[i, 2] ** 2),
+        )
+        for axis in range(3):
+            own_normals[i, axis] /= length
+        if j < 0:
+            continue
+        gap = square = cosine = 0.0
+        for axis in range(3):
+            normal, step = planes[j, 3 + axis], planes[j, axis] - points[i, axis]
+            gap, square, cosine = (
+                gap + step * normal,
+                square + step**2,
+                cosine + own_normals[i, axis] * normal,
+            )
+            normals[i, axis] = normal
+        beside = (square - gap**2) / ((PATCH * planes[j, WIDTH]) ** 2 + (0.25 * gap) ** 2 + 1e-300)
+        measures[0, i] = gap + planes[j, OFFSET]
+        measures[1, i] = min(max(2 - 2 * beside, 0.0), 1.0)
+        measures[2, i] = cosine
+        # The scatter of a dozen points understates the noise, most of all where it is small by luck.
+        measures[3, i] = math.sqrt(max(planes[j, ROUGHNESS], least_roughness) ** 2 + roughness[i] ** 2)

@@ -1,0 +1,139 @@
+"""One cloud, prepared once for any number of pairs."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sdrsac_cli.errors import InputError
+from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.subsets import spread, spread_rows
+from sdrsac_cli.geometry.transforms import make_pose, move
+from sdrsac_cli.geometry.voxel_grid import voxel_leaving
+from sdrsac_cli.registration.scan import filters
+from sdrsac_cli.registration.scan.detail import Detail
+from sdrsac_cli.registration.scan.face_detail import FaceDetail
+from sdrsac_cli.registration.scan.tuning import PREPROCESS
+from sdrsac_cli.runtime.threads import lazy
+
+if TYPE_CHECKING:
+    from sdrsac_cli.geometry.mesh import Mesh
+
+MIN_POINTS = 3
+SURFACE_POINTS = 10  # fewer can only be landmarks
+MAX_COORDINATE = 1e100  # so that squares stay finite
+
+
+@dataclass(frozen=True)
+class PreparedScan:
+    tree: KdTree  # every point, in the file's coordinates
+    count: int  # repeats included
+    centroid: np.ndarray
+    local_from_file: np.ndarray  # onto the principal axes, which makes the search blind to the file's frame
+    sample: np.ndarray  # local, in file order, without repeats, strays or clutter
+    radius: float  # RMS distance of the sample from its centre
+    spacing: float
+    noise: float
+    voxel: float  # would leave about `working_points`, were the surface sampled densely enough
+    finest_voxel: float  # below this, voxels hold single points with gaps between them
+    mesh: "Mesh | None" = None  # in the file's coordinates; then `tree` and `sample` hold points on its faces
+    vertices: np.ndarray | None = None  # the mesh's own points, unless they are those of `tree`
+    loose: KdTree | None = None  # those of them that lie on no face
+    shade: np.ndarray | None = None  # a grey level for each row of `tree`, from colour or intensity
+    sample_shade: np.ndarray | None = None
+    plane: np.ndarray | None = None  # its normal, once a flat cloud is taken as 2D
+
+    @property
+    def nbytes(self) -> int:
+        of_mesh = sum(
+            part.nbytes for part in (self.mesh, self.vertices, self.loose, self.shade) if part is not None
+        )
+        return of_mesh + self.tree.nbytes + 5 * self.sample.nbytes  # with room for the detail
+
+    @property
+    def as_vertices(self) -> "PreparedScan":
+        if self.vertices is None or len(np.unique(self.vertices, axis=0)) < MIN_POINTS:
+            return self
+        return prepare(self.vertices)
+
+    @lazy
+    def detail(self) -> Detail:
+        kind, voxel = Detail if self.vertices is None else FaceDetail, max(self.voxel, self.finest_voxel)
+        arguments = self.tree, self.sample, self.local_from_file, voxel, self.spacing
+        return kind(*arguments, self.mesh, self.plane, self.noise)
+
+
+def prepare(points: np.ndarray, overwrite: bool = False, shade: np.ndarray | None = None) -> PreparedScan:
+    """Index finite float64 points and measure the lengths that the search derives its own from.
+
+    With `overwrite`, the scan keeps the array and reorders it.
+    """
+    if len(points) and max(points.max(), -points.min()) > MAX_COORDINATE:
+        raise InputError(f"has coordinates beyond {MAX_COORDINATE:g}, so it is probably corrupt")
+    centroid = points[0] + _mean_offset(points) if len(points) else np.zeros(3)
+    tree = KdTree(points, overwrite)
+    if len(tree.points) < MIN_POINTS:
+        raise InputError(
+            f"has too few points: {len(tree.points)} distinct finite ones, of {MIN_POINTS} needed"
+        )
+    chosen = _sample(tree, len(points))
+    for is_unwanted in (filters.is_stray, filters.is_clutter):
+        chosen = _without(chosen, is_unwanted(tree.points.take(chosen, axis=0), tree))
+    sample = tree.points.take(chosen, axis=0)
+    spacing, noise = filters.spacing_and_noise(sample, tree)
+    if spacing < 1 / MAX_COORDINATE:
+        raise InputError(f"has points under {1 / MAX_COORDINATE:g} apart, so it is probably corrupt")
+    local_from_file, radius = _principal_frame(sample)
+    sample = move(sample, local_from_file)
+    count = min(PREPROCESS.working_points, 0.7 * len(sample))
+    voxel = voxel_leaving(spread(sample, 20_000), count, guess=radius / 12)
+    return PreparedScan(
+        tree=tree,
+        count=len(points),
+        centroid=centroid,
+        local_from_file=local_from_file,
+        sample=sample,
+        radius=radius,
+        spacing=spacing,
+        noise=noise,
+        voxel=voxel * (count / PREPROCESS.working_points) ** 0.5,
+        finest_voxel=voxel if count < PREPROCESS.working_points else min(voxel, 1.5 * spacing),
+        shade=shade,
+        sample_shade=None if shade is None else shade[tree.rows[chosen]],
+    )
+
+
+def _sample(tree: KdTree, count: int) -> np.ndarray:
+    """Indices of the tree's points, evenly spread over the `count` rows and in their order."""
+    if len(tree.rows) == count <= PREPROCESS.sample_points:
+        order = np.empty(count, dtype=np.int32)
+        order[tree.rows] = np.arange(count, dtype=np.int32)
+        return order
+    rows = spread_rows(len(tree.rows), PREPROCESS.sample_points)
+    if len(tree.rows) < count:
+        rows = np.sort(tree.rows)[rows]
+    is_chosen = np.zeros(count, dtype=bool)
+    is_chosen[rows] = True
+    chosen = np.flatnonzero(is_chosen[tree.rows])
+    return chosen[np.argsort(tree.rows[chosen])]
+
+
+def _without(chosen: np.ndarray, unwanted: np.ndarray) -> np.ndarray:
+    return chosen[~unwanted] if 0 < unwanted.sum() <= len(chosen) - SURFACE_POINTS else chosen
+
+
+def _mean_offset(points: np.ndarray) -> np.ndarray:
+    return np.array([np.mean(points[:, axis] - points[0, axis]) for axis in range(3)])
+
+
+def _principal_frame(points: np.ndarray) -> tuple[np.ndarray, float]:
+    centre = points[0] + _mean_offset(points)
+    centred = np.ascontiguousarray((points - centre).T)
+    variances, axes = np.linalg.eigh(np.einsum("ik,jk->ij", centred, centred) / len(points))
+    axes = axes.T[::-1].copy()
+    for axis in axes[:2]:
+        along = np.einsum("i,ik->k", axis, centred)
+        if np.sum(along * np.abs(along)) < 0:  # the longer tail points forward
+            axis *= -1
+    axes[2] = np.cross(axes[0], axes[1])
+    return make_pose(axes, -axes @ centre), float(np.sqrt(variances.sum()))

@@ -1,0 +1,77 @@
+"""A pair of scans as it is seen at one scale and place."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sdrsac_cli.geometry.subsets import spread_rows
+from sdrsac_cli.geometry.transforms import make_pose, move
+from sdrsac_cli.registration.scan.contact import DetailPair, detail_pair
+from sdrsac_cli.registration.scan.level import Level
+from sdrsac_cli.registration.scan.prepared import PreparedScan
+from sdrsac_cli.registration.scan.resized import locally_resized
+from sdrsac_cli.registration.scan.texture import Texture
+from sdrsac_cli.registration.scan.tuning import PREPROCESS
+from sdrsac_cli.runtime.threads import Team, lazy
+
+CLOSER = 0.55  # of the voxel
+
+
+class View:
+    """The `voxel` is in the target's unit, and poses enlarge the source by about `scale`."""
+
+    def __init__(
+        self, source: PreparedScan, target: PreparedScan, voxel: float, scale: float, seed: int, team: Team
+    ) -> None:
+        self.source, self.target, self.voxel, self.scale = source, target, voxel, scale
+        self._seed, self._team = seed, team
+
+    @lazy
+    def level(self) -> Level:
+        source = self.source if self.scale == 1 else locally_resized(self.source, self.scale)
+        return Level(source, self.target, self.voxel, self._seed, self._team)
+
+    @lazy
+    def closer(self) -> "View | None":
+        """At a finer voxel, unless the scans are too sparse or too noisy to show more."""
+        voxel = CLOSER * self.voxel
+        if self.level.blur or voxel < max(self.scale * self.source.finest_voxel, self.target.finest_voxel):
+            return None
+        return View(self.source, self.target, voxel, self.scale, self._seed, self._team)
+
+    @lazy
+    def ways(self) -> tuple[DetailPair, DetailPair]:
+        """The smaller scan onto the larger, and back."""
+        forth = detail_pair(self.source, self.target, self.voxel, self._team, self.scale)
+        return forth, forth.reversed()
+
+    @lazy
+    def textures(self) -> list[Texture]:
+        """The source's and the target's."""
+        jobs = (self.source, self.voxel / self.scale), (self.target, self.voxel)
+        return self._team.map(lambda job: Texture(*job), jobs)
+
+
+def cropped(scan: PreparedScan, centre: np.ndarray, radius: float, voxel: float) -> PreparedScan | None:
+    """The part of a large scan around a place, at a small one's `voxel`. None if next to nothing is there."""
+    points, chosen = scan.tree.points, []
+    for start in range(0, len(points), 1 << 20):
+        part = points[start : start + (1 << 20)]
+        near = np.flatnonzero(np.abs(part[:, 0] - centre[0]) < radius)
+        steps = part.take(near, axis=0) - centre
+        chosen.append(start + near[np.einsum("ki,ki->k", steps, steps) < radius**2])
+    rows = np.concatenate(chosen)
+    if len(rows) <= PREPROCESS.few:
+        return None
+    rows = rows[np.argsort(scan.tree.rows[rows])][spread_rows(len(rows), PREPROCESS.sample_points // 2)]
+    turn = scan.local_from_file[:3, :3]
+    local_from_file = make_pose(turn, -turn @ points[rows].mean(axis=0))
+    return replace(
+        scan,
+        local_from_file=local_from_file,
+        sample=move(points.take(rows, axis=0), local_from_file),
+        sample_shade=None if scan.shade is None else scan.shade[scan.tree.rows[rows]],
+        radius=radius / math.sqrt(2),
+        voxel=voxel,
+    )

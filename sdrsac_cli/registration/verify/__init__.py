@@ -1,1 +1,0 @@
-"""Whether a pose can be trusted, and if not, why."""
