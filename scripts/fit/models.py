@@ -1,135 +1,180 @@
-"""The three fits: a score, a score with the finer level, and the confidence."""
+"""The fits: which poses are one answer, and each pose's merit."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from hypotheses import Example, Rivals, Terms
-from scipy.optimize import minimize
-from scipy.special import expit, softmax
+from network import fit_network
+from scipy.special import expit
+from trees import fit_trees
+from trials import Hearing, Trial
 
-from sdrsac_cli.config import Settings
-from sdrsac_cli.errors import InputError
-from sdrsac_cli.registration.hypotheses.tuning import HYPOTHESES
-from sdrsac_cli.registration.scoring.model import weigh
-from sdrsac_cli.registration.verify.confidence import Standing
-from sdrsac_cli.registration.verify.tuning import VERIFY
+from sdrsac_cli.registration.judge.learners import Columns, Trees, as_table
+from sdrsac_cli.registration.judge.model import likeness, same_answers, with_rivals
 
-Weights = dict[str, float]
-Model = dict[str, Weights]
+MERIT_TREES, SAME_TREES = 250, 90
+FOR = (
+    *("closer_score", "closer_firmness", "closer_contact", "closer_touching"),
+    *(
+        "coarse_score",
+        "coarse_firmness",
+        "coarse_contact",
+        "coarse_touching",
+        "on",
+        "on_smaller",
+        "on_larger",
+    ),
+    *("agreeing", "agreeing_smaller", "agreeing_count", "parallel", "extent", "grip", "firmness", "loosest"),
+    *("relief", "relief_sigmas", "shade", "shade_sigmas", "shown_smaller", "shown_larger"),
+    *(
+        "fine_image",
+        "fine_image_sigmas",
+        "coarse_image",
+        "coarse_image_sigmas",
+        "image_tops",
+        "image_ground",
+        "image_shade",
+    ),
+    *(
+        "beyond_chance",
+        "beyond_chance_each",
+        "paired",
+        "paired_of_smaller",
+        "paired_of_near",
+        "paired_of_near_larger",
+    ),
+    *("close_of_smaller", "closer_fit", "matched", "matched_share", "duel", "duel_with_strong", "duel_ratio"),
+)
+AGAINST = (
+    *(
+        "closer_near",
+        "closer_far",
+        "coarse_near",
+        "coarse_far",
+        "differing",
+        "through",
+        "through_least",
+        "through_smaller",
+        "through_larger",
+        "behind",
+    ),
+    *(
+        "play",
+        "turn_play",
+        "usual_gap",
+        "raster",
+        "turned_over",
+        "duel_losses",
+        "faulty",
+        "mirrored",
+        "outside",
+    ),
+)
 
-# A ranking leaves the score's scale open, and the search's thresholds are on it. So it is pinned to these
-# medians, over the pairs, of the best wrong pose's score and of the best right one's.
-WRONG_SCORE, RIGHT_SCORE = 11.5, 20.5
-RIDGE = 0.3
-HOPELESS = 0.02  # added to the odds, so that a pair which no weights get right cannot bend them
+
+def fit(trials: Sequence[Trial]) -> dict[str, Any]:
+    trials = [trial for trial in trials if trial.hearings]
+    same = _fit_same(trials)
+    return {"same": same} | _fit_merits(trials, Trees(same))
 
 
-class Outcome(NamedTuple):
-    """The best pose of some rivals."""
-
-    right: bool
-    standing: Standing
-
-    def confidence(self, model: Model) -> float:
-        return float(expit(weigh(model["confidence"], self.standing.terms)))
+def trial_weights(trials: Sequence[Trial]) -> np.ndarray:
+    """A site of hundreds of pairs counts for more than one of ten, but not by that much."""
+    sizes = Counter((trial.suite, trial.site) for trial in trials)
+    return np.array([min(1.0, (12 / sizes[trial.suite, trial.site]) ** 0.3) for trial in trials])
 
 
-def fit(examples: Sequence[Example]) -> Model:
-    score = _fit_score([(each.coarse.terms, each.coarse) for each in examples])
-    closer = [each.close for each in examples if each.close.close_terms]
-    model = {
-        "score": score,
-        "close_score": _fit_score([(_close_terms(score, each), each) for each in closer]),
+def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
+    """Given that one pose is right, whether another is."""
+    rows, labels = [], []
+    for trial in trials:
+        for case, right, _ in trial.hearings[-1:]:
+            is_asked = (
+                right & ~np.eye(len(right), dtype=bool) & (case.own["faulty"] == case.own["faulty"][:, None])
+            )
+            rows.append({name: table[is_asked] for name, table in likeness(case).items()})
+            labels.append(np.broadcast_to(right[:, None], is_asked.shape)[is_asked])
+    names, wanted = sorted(set().union(*rows)), np.concatenate(labels)
+
+    def objective(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return expit(values) - wanted, expit(values) * expit(-values)
+
+    signs = dict.fromkeys(
+        ("apart", "turn", "growth", "across", "across_in_residuals", "pushed", "contested", "outdone"), -1
+    )
+    return fit_trees(
+        _table(rows, names),
+        names,
+        objective,
+        signs,
+        SAME_TREES,
+        learning_rate=0.2,
+        feature_fraction=0.7,
+        min_data_in_leaf=15,
+        lambda_l2=1.0,
+        min_sum_hessian_in_leaf=0.05,
+    )
+
+
+def _fit_merits(trials: Sequence[Trial], same: Trees) -> dict[str, Any]:
+    """A conditional logit: a right pose is to be chosen, or "none of them" if there is none."""
+    rows, labels, weights, is_even = [], [], [], []
+    for trial, weight in zip(trials, trial_weights(trials), strict=True):
+        for hearing in (chosen := _telling(trial.hearings)):
+            alike = same_answers(same(likeness(hearing.case)))
+            rows.append(with_rivals(hearing.case, alike))
+            labels.append(_as_good(hearing, alike) if trial.is_undecidable else hearing.right.astype(float))
+            weights.append(weight / len(chosen) ** 0.7)
+            is_even.append(trial.is_undecidable)
+    names, sizes = sorted(set().union(*rows)), [len(each) for each in labels]
+    groups, credit = np.repeat(np.arange(len(sizes)), sizes), np.concatenate(labels)
+    weight, is_shared = np.repeat(weights, sizes), np.repeat(is_even, sizes)
+
+    def derivatives(merits: np.ndarray, rows: Any, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        odds = np.exp(merits.clip(-30, 30))
+        shares = odds / (1 + np.bincount(groups, odds))[groups]
+        earned = credit[rows] * np.where(is_shared[rows], 1, odds)
+        wanted = earned / np.maximum(np.bincount(groups, earned), 1e-30)[groups]
+        return weight[rows] * (shares - wanted), weight[rows] * (shares * (1 - shares) + 1e-4)
+
+    signs = {
+        name: 1
+        for name in names
+        if name in FOR or name.endswith(("_lead", "_ratio")) or name.startswith("gaps_")
     }
-    outcomes = [outcome for each in examples for outcome in (_first(model, each), _last(model, each))]
-    return model | {"confidence": _fit_confidence(outcomes)}
+    signs = signs | dict.fromkeys(AGAINST, -1) | {"area_ratio": 0}
+    table = _table(rows, names)
+    return {
+        "trees": fit_trees(
+            table, names, lambda merits: derivatives(merits, slice(None), groups), signs, MERIT_TREES
+        ),
+        "network": fit_network(table, names, np.array(sizes), lambda *batch: derivatives(*batch)[0]),
+    }
 
 
-def replay(model: Model, example: Example) -> Outcome:
-    """As the search goes: it stops after one round if that is decisive."""
-    first = _first(model, example)
-    return first if first.confidence(model) >= Settings().p_s else _last(model, example)
+def _table(rows: list[Columns], names: list[str]) -> np.ndarray:
+    return np.vstack([as_table(columns, names) for columns in rows])
 
 
-def _first(model: Model, example: Example) -> Outcome:
-    return _best(example.first, weigh(model["score"], example.first.terms))
+def _telling(hearings: list[Hearing]) -> list[Hearing]:
+    """The first few, at which most pairs end, and the last."""
+    return hearings if len(hearings) <= 5 else [*hearings[:3], hearings[len(hearings) // 2 + 1], hearings[-1]]
 
 
-def _last(model: Model, example: Example) -> Outcome:
-    rivals = example.close
-    scores = weigh(model["score"], rivals.terms)
-    if rivals.close_terms:
-        contends = scores >= np.sort(scores)[-HYPOTHESES.contenders :][0]
-        scores = np.where(
-            contends, weigh(model["close_score"], _close_terms(model["score"], rivals)), -np.inf
+def _as_good(hearing: Hearing, same: np.ndarray) -> np.ndarray:
+    """Where the data cannot decide, all poses that fit about as well as the best share the credit evenly."""
+    own = hearing.case.own
+    is_paired = "paired" in own and (
+        np.nanmax(own["beyond_chance"]) > 5 and own["points"][0] <= 2000 or "on" not in own
+    )
+    is_good = own["faulty"] == 0
+    if is_paired:
+        is_good &= (own["paired"] - 3 >= 0.4 * (np.max(own["paired"] * is_good) - 3)) & (own["misfit"] < 0.1)
+    else:
+        support = own["agreeing_count"] * is_good
+        is_good &= (support > 0.45 * support.max()) & (
+            own["agreeing"] > 0.6 * own["agreeing"][support.argmax()]
         )
-    return _best(rivals, scores)
-
-
-def _best(rivals: Rivals, scores: np.ndarray) -> Outcome:
-    best = scores.argmax()
-    is_other = np.linalg.norm(rivals.places - rivals.places[best], axis=1) > VERIFY.other_pose
-    margin = scores[best] - scores[is_other].max(initial=VERIFY.chance)
-    return Outcome(bool(rivals.right[best]), Standing(float(scores[best]), float(margin), None))
-
-
-def _close_terms(score: Weights, rivals: Rivals) -> Terms:
-    assert rivals.close_terms
-    return rivals.close_terms | {"score": weigh(score, rivals.terms)}
-
-
-def _fit_score(pairs: list[tuple[Terms, Rivals]]) -> Weights:
-    """A conditional logit: of each pair's poses, a right one is to have the highest score.
-
-    "None of them" competes too, with one score for all pairs. So a score means the same in every pair.
-    """
-    is_mixed = np.array([rivals.right.any() and not rivals.right.all() for _, rivals in pairs], dtype=bool)
-    if is_mixed.sum() < 2:
-        raise InputError("too few of the pairs have both a right and a wrong pose to fit weights to")
-    names, most = list(pairs[0][0]), max(len(rivals.right) for _, rivals in pairs)
-    values, labels = np.zeros((len(pairs), most + 1, len(names) + 1)), np.full((len(pairs), most + 1), -1)
-    for row, (terms, rivals) in enumerate(pairs):
-        values[row, : len(rivals.right), :-1] = np.column_stack([terms[name] for name in names])
-        labels[row, : len(rivals.right)] = rivals.right
-        labels[row, -1] = not rivals.right.any()
-    values[:, -1, :-1], values[:, -1, -1] = (
-        values[:, 0, :-1].mean(axis=0),
-        1,
-    )  # the ridge then favours neither
-
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        shares = softmax(np.where(labels >= 0, values @ weights, -np.inf), axis=1)
-        odds = (shares * (labels == 1)).sum(axis=1, keepdims=True)
-        slopes = shares * ((labels == 1) - odds) / (odds + HOPELESS)
-        return -np.log(odds + HOPELESS).sum(), -np.einsum("pk,pkn->n", slopes, values)
-
-    weights = _minimise(loss, len(names) + 1)[:-1]
-    scores, labels = values[is_mixed, :-1, :-1] @ weights, labels[is_mixed, :-1]
-    wrong, right = (np.median(np.where(labels == k, scores, -np.inf).max(axis=1)) for k in (0, 1))
-    gain = (RIGHT_SCORE - WRONG_SCORE) / (right - wrong)
-    return _named(names, [*gain * weights, WRONG_SCORE - gain * wrong])
-
-
-def _fit_confidence(outcomes: list[Outcome]) -> Weights:
-    """A logistic regression of whether the best pose is right."""
-    values = np.array([[*outcome.standing.terms.values(), 1] for outcome in outcomes])
-    signs = np.array([1 if outcome.right else -1 for outcome in outcomes])
-
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        odds = expit(signs * (values @ weights))
-        return -np.log(odds + HOPELESS).sum(), -(signs * odds * (1 - odds) / (odds + HOPELESS)) @ values
-
-    return _named(list(outcomes[0].standing.terms), _minimise(loss, values.shape[1]))
-
-
-def _minimise(loss: Callable[[np.ndarray], tuple[float, np.ndarray]], count: int) -> np.ndarray:
-    def with_ridge(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = loss(weights)
-        return value + RIDGE * weights @ weights / 2, slope + RIDGE * weights
-
-    return minimize(with_ridge, np.zeros(count), jac=True, method="L-BFGS-B").x
-
-
-def _named(names: list[str], weights: Sequence[float] | np.ndarray) -> Weights:
-    return {name: round(float(weight), 2) for name, weight in zip([*names, "offset"], weights, strict=True)}
+    answers = is_good / (same[:, is_good].sum(axis=1) + 1e-9)
+    return answers / answers.max() if answers.sum() > 1.5 else np.zeros(len(is_good))

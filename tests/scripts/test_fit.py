@@ -1,48 +1,55 @@
-"""The script that fits the weights."""
+"""The script that fits the judge."""
 
 import json
 
 import numpy as np
 import pytest
-from fit_weights import gather, judged_unseen
-from hypotheses import Example, Rivals
-from models import RIGHT_SCORE, WRONG_SCORE, fit, replay
+from folds import FOLDS, assign, fold_of, is_left_out
+from models import fit
+from outcomes import calibration_table, served_table
+from pairs import recipes
+from trials import Hearing, Trial, run_trial
 
-from sdrsac_cli.errors import InputError
-from sdrsac_cli.registration.scoring.model import WEIGHTS, weigh
-
-
-def made_up(scene, seed, sign=1):
-    """A pair whose right pose, the first, tends to be firmer. The other feature tells nothing."""
-    rng, right = np.random.default_rng(seed), np.arange(6) == 0
-    terms = {"firmness": sign * (rng.normal(size=6) + 3 * right), "rim": rng.normal(size=6)}
-    rivals = Rivals(terms, right, 10 * np.eye(6), terms)
-    return Example("suite", f"{scene}{seed}", [scene, scene], rivals, rivals, rivals)
+from sdrsac_cli.registration.judge.model import Case, Model, load_model
 
 
-def test_the_fit_finds_the_feature_that_tells_and_keeps_the_scale():
-    examples = [made_up("room", seed) for seed in range(300)]
-    model = fit(examples)
-    assert model["score"]["firmness"] > 5 * abs(model["score"]["rim"])
-    scores = np.array([weigh(model["score"], each.coarse.terms) for each in examples])
-    assert np.median(scores[:, 0]) == pytest.approx(RIGHT_SCORE, abs=0.1)
-    assert np.median(scores[:, 1:].max(axis=1)) == pytest.approx(WRONG_SCORE, abs=0.1)
-    outcomes = [replay(model, each) for each in examples]
-    confidence = np.mean([outcome.confidence(model) for outcome in outcomes])
-    assert confidence == pytest.approx(np.mean([outcome.right for outcome in outcomes]), abs=0.03)
+def made_up(seed):
+    """Five poses, the first two of them one answer. In half of the pairs that is right, and fits better."""
+    rng = np.random.default_rng(seed)
+    right = (np.arange(5) < 2) & bool(seed % 2)
+    own = {"on": rng.normal(size=5) + 3 * right, "rim": rng.normal(size=5)}
+    own |= dict.fromkeys(("faulty", "outside", "push"), np.zeros(5))
+    if seed % 3:
+        own["relief"] = rng.normal(size=5)
+    places = np.array([0, 0.2, 10, 20, 30])
+    case = Case(np.tile(np.eye(4), (5, 1, 1)), own, {"apart": np.abs(places - places[:, None])}, 1)
+    return Trial(
+        "suite", str(seed), str(seed), "generated", False, [Hearing(case, right, right)], *[None] * 6
+    )
 
 
-def test_a_scene_has_no_part_in_the_fit_that_judges_it():
-    examples = [made_up(scene, seed, sign) for scene, sign in (("a", 1), ("b", -1)) for seed in range(40)]
-    assert not any(right for _, right, _ in judged_unseen(examples, {}))
-    with pytest.raises(InputError, match="too few"):
-        judged_unseen(examples, {"b": "a"})
+def test_the_stored_fit_gives_probabilities_that_hold_on_other_pairs():
+    model = Model(json.loads(json.dumps(fit([made_up(seed) for seed in range(600)]))))
+    hearings = [made_up(seed).hearings[0] for seed in range(1000, 1400)]
+    odds = [model.odds(each.case) for each in hearings]
+    assert odds[0].same[0, 1] > 0.95 and odds[0].same[0, 2] < 0.05
+    confidence = np.concatenate([each.same @ each.shares for each in odds])
+    right = np.concatenate([each.right for each in hearings])
+    assert confidence.mean() == pytest.approx(right.mean(), abs=0.02)
+    assert right[confidence > 0.9].mean() > 0.95 and np.mean(confidence[right] > 0.9) > 0.6
 
 
-def test_poses_are_kept_and_have_the_terms_of_the_shipped_weights(hills, tmp_path):
-    (example,) = gather([hills], saved := tmp_path / "poses.jsonl")
-    assert {*example.coarse.terms, "offset"} == set(WEIGHTS["score"])
-    assert replay(WEIGHTS, example).right
-    (again,) = gather([hills], saved)
-    np.testing.assert_array_equal(again.coarse.places, example.coarse.places)
-    assert json.loads(saved.read_text())["id"] == "one"
+def test_no_site_is_on_both_sides_of_a_fold():
+    every = recipes(None)
+    folds = assign(every)
+    assert set(folds.values()) == set(range(FOLDS))
+    assert all(is_left_out(recipe.site, fold_of(recipe.site, folds), folds) for recipe in every)
+    assert [is_left_out("a+b", fold, {"a": 0, "b": 2}) for fold in range(3)] == [True, False, True]
+
+
+def test_a_trial_keeps_what_the_judge_was_shown():
+    trial = run_trial(next(recipe for recipe in recipes(None) if recipe.id == "lumps_1000"), load_model())
+    assert (trial.status, trial.is_right) == ("aligned", True)
+    assert trial.hearings[-1].right.any()
+    assert served_table([trial]).splitlines()[-1] == "| generated_objects | 1 | 1 | 1 | 0 | 0 | 0 |"
+    assert "1/1" in calibration_table([trial])

@@ -13,6 +13,7 @@ from pairs.generated import numbered
 from pairs.scene import stored
 from sdrsac_cli.io.cloud import Cloud
 
+SEEDS = {"large": 2, "fine": 7}  # of each case; the large ones are slow
 UNRELATED = ("unrelated_markers",)
 IN_FEET = ("heights_in_feet",)  # every other trap is undecidable
 
@@ -22,7 +23,7 @@ def simulated_recipes() -> list[Recipe]:
     for suite, cases in SUITES.items():
         for name in cases:
             make = partial(_make, name, suite == "scaled")
-            recipes += numbered(f"field_{suite}", f"field_{name}", 2 if suite == "large" else 4, make)
+            recipes += numbered(f"field_{suite}", f"field_{name}", SEEDS.get(suite, 4), make)
             if suite == "scaled":
                 recipes += numbered("field_traps", f"field_{name}_rigid", 2, partial(_make, name, False))
     return recipes

@@ -47,6 +47,30 @@ def snow(rng: Rng) -> Scene:
     return replace(scene, source=scene.source + np.outer(depths, [0, 0, 1]), max_shift=depth / 5)
 
 
+def two_dates(rng: Rng, is_other: bool = False) -> Scene:
+    """A smooth ramp with fine relief, surveyed twice. Banks have come and gone, and part is all new."""
+    side, width = spread(rng, 100, 500), rng.uniform(0.2, 0.8)
+    count, ramp = how_many(rng, 20_000, 45_000), rng.uniform(0, 0.1)
+    spacing = side * (width / count) ** 0.5
+    height = spacing * spread(rng, 0.02, 0.3)
+    broad, fine = relief(rng, side / 6, side, side * 0.002), relief(rng, 5 * spacing, 25 * spacing, height)
+    lasting, renewed, overlap = rng.uniform(0.4, 0.9), rng.uniform(0.2, 1.0), rng.uniform(0.45, 1)
+    scans = []
+    for start in (0, side * (1 - overlap)):
+        kept = relief(rng, 5 * spacing, 25 * spacing, height) if is_other and start else fine
+        banks = relief(rng, side / 15, side / 2, side * spread(rng, 1e-4, 1e-3))
+        fresh, sea = (
+            relief(rng, 5 * spacing, 25 * spacing, height * size) for size in (renewed, spread(rng, 0.3, 5))
+        )
+        points = _survey(rng, broad, (start, 0), (side, side * width), count, height * 0.1)
+        is_land = points[:, 1] > side * width * (1 - lasting)
+        points[:, 2] += (
+            ramp * points[:, 1] + banks(points) + np.where(is_land, kept(points) + fresh(points), sea(points))
+        )
+        scans.append(points)
+    return Scene(*scans, 2, 2 * spacing, "upright", is_related=not is_other)
+
+
 def _slid(rng: Rng, scene: Scene, is_even: bool, slip: float) -> Scene:
     share = rng.uniform(0.42, 0.58) if is_even else rng.uniform(0.1, 0.35)
     step = slip * (directions(rng, 1, is_level=True)[0] - [0, 0, rng.uniform(0, 0.45)])

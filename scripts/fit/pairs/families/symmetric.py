@@ -8,6 +8,7 @@ from pairs import changes
 from pairs.draws import Array, Rng, directions, how_many, noisy, size_of, spread
 from pairs.families.solids import all_over, block, lump
 from pairs.scene import Scene
+from sdrsac_cli.io.cloud import Cloud
 
 FREE_SHAPES = ("plane", "line", "sphere", "pipe", "cone", "corridor", "edge", "vase")
 
@@ -44,6 +45,21 @@ def free_shape(rng: Rng, names: tuple[str, ...] = FREE_SHAPES, is_copy: bool = F
     elif rng.random() < 0.4:
         source = source[source[:, 0] < np.quantile(source[:, 0], rng.uniform(0.6, 0.9))]
     return Scene(source, target, 3, 0.02 * size, is_undecidable=True)
+
+
+def painted(rng: Rng, is_other: bool = False) -> Scene:
+    """Blotches settle a free motion, unless each scan has its own."""
+    scene = free_shape(rng, ("plane", "plane", "pipe", "vase", "edge"))
+    frequency = rng.uniform(6, 16) / size_of(scene.smaller)
+    patterns = [(rng.normal(0, frequency, (3, 30)), rng.uniform(0, 7, 30)) for _ in range(2)]
+
+    def scan(points: Array, waves: Array, phases: Array) -> Cloud:
+        shade = np.tanh(np.sin(points @ waves + phases).sum(axis=1) / 4) / 2 + 0.5
+        shade = shade ** spread(rng, 0.6, 1.8) + rng.normal(0, spread(rng, 0.003, 0.05), len(points))
+        return Cloud(points, {"intensity": shade.astype(np.float32)})
+
+    source, target = scan(scene.source, *patterns[0]), scan(scene.target, *patterns[is_other])
+    return replace(scene, source=source, target=target, is_undecidable=is_other)
 
 
 def matches_on_the_axis(rng: Rng) -> Scene:

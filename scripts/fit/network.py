@@ -1,0 +1,84 @@
+"""A small neural network: smoother than the trees, and wrong in other places."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sdrsac_cli.registration.judge.learners import network_inputs, padded
+
+Slope = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # at the merits of some rows, in groups
+
+MEMBERS, HIDDEN, EPOCHS, BATCH = 2, 48, 24, 64
+RATE, DECAY, DROPPED = 4e-3, 0.03, 0.06
+KNOTS = 13
+
+
+def fit_network(table: np.ndarray, names: list[str], sizes: np.ndarray, slope: Slope) -> dict[str, Any]:
+    """The rows of `table` come in groups of those `sizes`. The members are stored side by side, as one."""
+    knots = [_knots(column[~np.isnan(column)]) for column in table.T]
+    flagged = np.unique([np.isnan(column).tobytes() for column in table.T], return_index=True)[1].tolist()
+    parts = np.array_split(table, len(table) // 2000 + 1)
+    inputs = np.vstack([network_inputs(part, padded(knots), flagged).astype(np.float32) for part in parts])
+    first, offsets, second, direct, offset = zip(
+        *(_member(inputs, sizes, slope, seed) for seed in range(MEMBERS)), strict=True
+    )
+    weights = {
+        "first": np.hstack(first),
+        "offsets": np.hstack(offsets),
+        "second": np.hstack(second) / MEMBERS,
+        "direct": np.mean(direct, axis=0),
+        "offset": np.mean(offset),
+    }
+    rounded = {name: np.round(np.asarray(each, dtype=float), 3).tolist() for name, each in weights.items()}
+    return {"names": names, "knots": knots, "flagged": flagged} | rounded
+
+
+def _knots(values: np.ndarray) -> list[float]:
+    quantiles = np.quantile(values, np.linspace(0.002, 0.998, KNOTS)) if len(values) else [0.0]
+    return sorted({float(f"{each:.4g}") for each in quantiles})
+
+
+def _member(inputs: np.ndarray, sizes: np.ndarray, slope: Slope, seed: int) -> list[np.ndarray]:
+    """By Adam. A group's rows lose the same inputs, so that they can still be compared."""
+    rng, width, starts = np.random.default_rng(seed), inputs.shape[1], np.cumsum(sizes) - sizes
+    initial = (
+        rng.normal(0, 0.06, (width, HIDDEN)),
+        np.zeros(HIDDEN),
+        rng.normal(0, 0.1, HIDDEN),
+        np.zeros(width),
+        -np.ones(1),
+    )
+    weights = [each.astype(np.float32) for each in initial]
+    first, offsets, second, direct, offset = weights
+    means, squares = ([np.zeros_like(each) for each in weights] for _ in range(2))
+    batches = [
+        batch
+        for _ in range(EPOCHS)
+        for batch in np.array_split(rng.permutation(len(sizes)), len(sizes) // BATCH + 1)
+    ]
+    for step, batch in enumerate(batches, 1):
+        groups = np.repeat(np.arange(len(batch)), sizes[batch])
+        rows = np.arange(len(groups)) + (starts[batch] - np.cumsum(sizes[batch]) + sizes[batch])[groups]
+        kept = (rng.random((len(batch), width), dtype=np.float32) > DROPPED) / np.float32(1 - DROPPED)
+        shown = inputs[rows] * kept[groups]
+        hidden = np.maximum(shown @ first + offsets, 0)
+        at_merits = (slope(hidden @ second + shown @ direct + offset, rows, groups) / BATCH).astype(
+            np.float32
+        )
+        at_hidden = (hidden > 0) * at_merits[:, None] * second
+        slopes = (
+            shown.T @ at_hidden,
+            at_hidden.sum(axis=0),
+            at_merits @ hidden,
+            at_merits @ shown,
+            at_merits.sum(),
+        )
+        rate = RATE * min(1, 2 * (1 - step / (len(batches) + 1)))
+        for weight, mean, square, each, decay in zip(
+            weights, means, squares, slopes, (DECAY, 0, DECAY, DECAY, 0), strict=True
+        ):
+            mean += 0.1 * (each - mean)
+            square += 0.01 * (each * each - square)
+            weight -= rate * (mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-6) + decay * weight)
+    return weights

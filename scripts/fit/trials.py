@@ -1,0 +1,87 @@
+"""Registering the labelled pairs, and keeping all that the judge was shown."""
+
+import logging
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from pairs import Case as Labelled
+from pairs import Recipe, is_right
+
+from sdrsac_cli.config import Settings
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.judge.model import Case, Model, Odds
+from sdrsac_cli.registration.register import register
+from sdrsac_cli.registration.scan.prepared import PreparedScan
+from sdrsac_cli.registration.sdrsac.solvers import make_solver
+from sdrsac_cli.runtime.progress import Progress
+from sdrsac_cli.runtime.threads import ALONE
+from sdrsac_cli.scans import load_scan
+
+
+class Hearing(NamedTuple):
+    """One state of a pool, after a search and its challenges."""
+
+    case: Case
+    right: np.ndarray  # for each pose: within the pair's tolerance
+    near: np.ndarray  # within three times that
+
+
+class Trial(NamedTuple):
+    suite: str
+    id: str
+    site: str
+    origin: str
+    is_undecidable: bool
+    hearings: list[Hearing]
+    status: str
+    cause: str
+    confidence: float
+    is_right: bool
+    is_near: bool
+    seconds: float
+
+
+class Recorder(Model):
+    """Passes each case on, and keeps the last of each search and depth."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self.cases = model, {}
+
+    def odds(self, case: Case) -> Odds:
+        self.cases[case.searches, bool(case.own["close"][0])] = case
+        return self._model.odds(case)
+
+
+def made(recipe: Recipe) -> tuple[Labelled, PreparedScan, PreparedScan]:
+    logging.getLogger("sdrsac_cli").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        labelled = recipe.make(Path(scratch))
+        return labelled, load_scan(labelled.source).prepared, load_scan(labelled.target).prepared
+
+
+def job_of(labelled: Labelled, source: PreparedScan, target: PreparedScan) -> Job:
+    matches = None if labelled.matches is None else (labelled.matches[:, :3], labelled.matches[:, 3:])
+    settings = Settings(**labelled.settings)
+    return Job(source, target, settings, make_solver("cvxopt"), ALONE, Progress(), matches, labelled.init)
+
+
+def run_trial(recipe: Recipe, model: Model) -> Trial:
+    labelled, source, target = made(recipe)
+    recorder, start = Recorder(model), time.process_time()
+    found = register(job_of(labelled, source, target), recorder)
+    hearings = [
+        Hearing(case, *(_labels(labelled, case.poses, slack) for slack in (1, 3)))
+        for case in recorder.cases.values()
+    ]
+    outcome = [found.transform is not None and is_right(labelled, found.transform, slack) for slack in (1, 3)]
+    names = recipe.suite, recipe.id, recipe.site, recipe.origin
+    return Trial(
+        *names, labelled.is_undecidable, hearings, *found.verdict[:3], *outcome, time.process_time() - start
+    )
+
+
+def _labels(labelled: Labelled, poses: np.ndarray, slack: float) -> np.ndarray:
+    return np.array([is_right(labelled, pose, slack) for pose in poses])
