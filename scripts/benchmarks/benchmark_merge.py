@@ -81,7 +81,7 @@ def measure_scans(options: argparse.Namespace) -> list[dict[str, object]]:
     listed = [pair for path in options.lists for pair in read_suite(path) if pair.truth]
     rows = []
     for group in options.group:
-        if not (pairs := [pair for pair in listed if pair.group == group]):
+        if not (pairs := [pair for pair in listed if pair.group == group or pair.id.startswith(group)]):
             raise InputError(f"no group {group!r}: the lists have {sorted({pair.group for pair in listed})}")
         progress(f"merging {group}")
         with tempfile.TemporaryDirectory() as folder:
@@ -153,7 +153,9 @@ def main() -> None:
     modes = parser.add_subparsers(required=True)
     scans, floors, graph = (modes.add_parser(name) for name in ("scans", "floors", "graph"))
     scans.add_argument("lists", nargs="+", type=Path, help="pair lists with true poses")
-    scans.add_argument("--group", action="append", required=True, help="one scene; may be repeated")
+    scans.add_argument(
+        "--group", action="append", required=True, help="a group, or how its ids begin; may be repeated"
+    )
     scans.add_argument("--stranger", action="append", default=[], type=Path, help="an unrelated scan to add")
     scans.add_argument("--pairwise", action="store_true", help="also register the listed pairs one by one")
     floors.add_argument("--layout", action="append", choices=LAYOUTS, help="may be repeated; all if left out")

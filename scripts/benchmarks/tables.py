@@ -79,10 +79,25 @@ def by_method(trials: list[Trial], cells: Callable[[list[Trial]], Cells]) -> lis
     return [{"method": method} | cells(part) for method, part in split(trials, "method").items()]
 
 
+def errors_where_both_are_right(trials: list[Trial]) -> list[Cells]:
+    """The first method beside each other one, so that neither pays for the hard pairs that it alone gets."""
+    right = split([trial for trial in trials if trial["right"]], "method")
+    rows = []
+    for method in list(right)[1:]:
+        sides = [next(iter(right.values())), right[method]]
+        both = set.intersection(*({trial["id"] for trial in side} for side in sides))
+        first, own = (figure([t for t in side if t["id"] in both], "degrees", "{:.3f}°") for side in sides)
+        rows.append(
+            {"method": method, "right in both": len(both), "its error": own, next(iter(right)): first}
+        )
+    return rows
+
+
 def suite_tables(trials: list[Trial]) -> list[str]:
     known = [trial for trial in trials if trial["has_truth"]]
     tables = [
         by_method(known, accuracy),
+        errors_where_both_are_right(known),
         by_method(known, recall_by_group) if len(split(known, "group")) > 1 else [],
         by_method([trial for trial in known if "status" in trial], verdict),
         by_method([trial for trial in trials if not trial["has_truth"]], false_alarms),

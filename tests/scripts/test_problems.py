@@ -71,11 +71,12 @@ def test_a_peer_takes_every_other_case_and_its_trials_are_saved(hills, tmp_path)
     assert read_trials([tmp_path / "trials.jsonl"]) == trials
 
 
-def test_the_ablation_calls_no_solver(hills):
+@pytest.mark.parametrize("ablation", ["random", "voted"])
+def test_the_ablation_calls_no_solver(hills, ablation):
     from harness.methods import SDRSAC, Problem
 
     problem = Problem(*(read_finite(hills.with_name(name)) for name in ("a.ply", "b.ply")), voxel=1.0)
-    default, ablated = (SDRSAC[name].solve(problem) for name in ("default", "random"))
+    default, ablated = (SDRSAC[name].solve(problem) for name in ("default", ablation))
     assert default["sdp_solves"] > 0
     assert ablated["sdp_solves"] == 0
     assert ablated["transform"] is not None

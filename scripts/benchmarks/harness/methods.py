@@ -20,6 +20,9 @@ import numpy as np
 import sdrsac_cli
 from harness.clouds import Array
 from sdrsac_cli.io.clouds import read_cloud
+from sdrsac_cli.registration.proposers.landmarks import neighbourhoods
+from sdrsac_cli.registration.proposers.landmarks.triangles import Neighbourhoods
+from sdrsac_cli.registration.scan.landmarks import LandmarkSets
 from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
 from sdrsac_cli.runtime.extras import require
 
@@ -76,6 +79,25 @@ class WithoutSdp(Sdrsac):
 
 
 @dataclass(frozen=True)
+class MostVoted(Sdrsac):
+    """The other ablation: each pose is fitted to the m pairs that its proposer likes best."""
+
+    def solve(self, problem: Problem) -> dict[str, Any]:
+        def likeliest(sets: LandmarkSets, each: Neighbourhoods, size: int) -> Sample:
+            return Sample(*np.hsplit(sets.points_of(each.likeliest_pairs(size)), 2))
+
+        def choose_pairs(matcher: Matcher, sample: Sample) -> np.ndarray | None:
+            first = np.arange(matcher.m)
+            return np.column_stack([first, first]) if len(sample.source) >= matcher.m else None
+
+        with (
+            mock.patch.object(neighbourhoods, "_sample", likeliest),
+            mock.patch.object(Matcher, "choose_pairs", choose_pairs),
+        ):
+            return super().solve(problem)
+
+
+@dataclass(frozen=True)
 class Peer:
     label: str
     function: str  # its name in peers.py, which only the peer's own process imports
@@ -101,6 +123,7 @@ SDRSAC = {
     "default": Sdrsac("sdrsac"),
     "exact": Sdrsac("sdrsac, exact solver", {"solver": "exact"}),
     "random": WithoutSdp("sdrsac, random pairs for the SDP"),
+    "voted": MostVoted("sdrsac, most-voted pairs for the SDP"),
     "upright": Sdrsac("sdrsac, --up z", {"up": "z"}),
     "scale": Sdrsac("sdrsac, --scale", {"scale": True}),
     "thorough": Sdrsac("sdrsac, thorough preset", {"config": "thorough"}),
