@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from pairs import Recipe
 
-FOLDS = 4
+FOLDS = 8
 
 
 def assign(recipes: Iterable[Recipe]) -> dict[str, int]:

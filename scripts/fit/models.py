@@ -13,7 +13,8 @@ from trials import Hearing, Trial
 from sdrsac_cli.registration.judge.learners import Columns, Trees, as_table
 from sdrsac_cli.registration.judge.model import likeness, same_answers, with_rivals
 
-MERIT_TREES, SAME_TREES = 250, 90
+MERIT_TREES, SAME_TREES = 350, 90
+REAL_WEIGHT = 2.5  # the made pairs are traps far more often than users' pairs are
 FOR = (
     *("closer_score", "closer_firmness", "closer_contact", "closer_touching"),
     *(
@@ -82,7 +83,8 @@ def fit(trials: Sequence[Trial]) -> dict[str, Any]:
 def trial_weights(trials: Sequence[Trial]) -> np.ndarray:
     """A site of hundreds of pairs counts for more than one of ten, but not by that much."""
     sizes = Counter((trial.suite, trial.site) for trial in trials)
-    return np.array([min(1.0, (12 / sizes[trial.suite, trial.site]) ** 0.3) for trial in trials])
+    weights = np.array([min(1.0, (12 / sizes[trial.suite, trial.site]) ** 0.3) for trial in trials])
+    return weights * [REAL_WEIGHT if trial.origin == "real" else 1 for trial in trials]
 
 
 def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
@@ -109,11 +111,8 @@ def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
         objective,
         signs,
         SAME_TREES,
-        learning_rate=0.2,
         feature_fraction=0.7,
         min_data_in_leaf=15,
-        lambda_l2=1.0,
-        min_sum_hessian_in_leaf=0.05,
     )
 
 
@@ -124,7 +123,7 @@ def _fit_merits(trials: Sequence[Trial], same: Trees) -> dict[str, Any]:
         for hearing in (chosen := _telling(trial.hearings)):
             alike = same_answers(same(likeness(hearing.case)))
             rows.append(with_rivals(hearing.case, alike))
-            labels.append(_as_good(hearing, alike) if trial.is_undecidable else hearing.right.astype(float))
+            labels.append(_as_good(hearing, alike) if trial.is_undecidable else _wanted(hearing))
             weights.append(weight / len(chosen) ** 0.7)
             is_even.append(trial.is_undecidable)
     names, sizes = sorted(set().union(*rows)), [len(each) for each in labels]
@@ -149,7 +148,7 @@ def _fit_merits(trials: Sequence[Trial], same: Trees) -> dict[str, Any]:
         "trees": fit_trees(
             table, names, lambda merits: derivatives(merits, slice(None), groups), signs, MERIT_TREES
         ),
-        "network": fit_network(table, names, np.array(sizes), lambda *batch: derivatives(*batch)[0]),
+        "network": fit_network(table, names, np.array(sizes), lambda *batch: derivatives(*batch)[0], signs),
     }
 
 
@@ -160,6 +159,12 @@ def _table(rows: list[Columns], names: list[str]) -> np.ndarray:
 def _telling(hearings: list[Hearing]) -> list[Hearing]:
     """The first few, at which most pairs end, and the last."""
     return hearings if len(hearings) <= 5 else [*hearings[:3], hearings[len(hearings) // 2 + 1], hearings[-1]]
+
+
+def _wanted(hearing: Hearing) -> np.ndarray:
+    """A pose that finds fault with the scans gets no credit, if one that finds none is right too."""
+    is_plain = hearing.right & (hearing.case.own["faulty"] == 0)
+    return (is_plain if is_plain.any() else hearing.right).astype(float)
 
 
 def _as_good(hearing: Hearing, same: np.ndarray) -> np.ndarray:

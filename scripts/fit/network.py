@@ -9,19 +9,25 @@ from sdrsac_cli.registration.judge.learners import network_inputs, padded
 
 Slope = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # at the merits of some rows, in groups
 
-MEMBERS, HIDDEN, EPOCHS, BATCH = 2, 48, 24, 64
-RATE, DECAY, DROPPED = 4e-3, 0.03, 0.06
+MEMBERS, HIDDEN, EPOCHS, BATCH = 4, 32, 24, 64
+RATE, DECAY, DROPPED = 4e-3, 0.1, 0.06
 KNOTS = 13
 
 
-def fit_network(table: np.ndarray, names: list[str], sizes: np.ndarray, slope: Slope) -> dict[str, Any]:
-    """The rows of `table` come in groups of those `sizes`. The members are stored side by side, as one."""
+def fit_network(
+    table: np.ndarray, names: list[str], sizes: np.ndarray, slope: Slope, signs: dict[str, int]
+) -> dict[str, Any]:
+    """The rows of `table` come in groups of those `sizes`. The members are stored side by side, as one.
+
+    Every other member obeys the `signs`: those do better on new real sites, and the rest on odd shapes.
+    """
     knots = [_knots(column[~np.isnan(column)]) for column in table.T]
     flagged = np.unique([np.isnan(column).tobytes() for column in table.T], return_index=True)[1].tolist()
     parts = np.array_split(table, len(table) // 2000 + 1)
     inputs = np.vstack([network_inputs(part, padded(knots), flagged).astype(np.float32) for part in parts])
+    senses = np.r_[[signs.get(name, 0) for name in names], np.zeros(len(flagged))]
     first, offsets, second, direct, offset = zip(
-        *(_member(inputs, sizes, slope, seed) for seed in range(MEMBERS)), strict=True
+        *(_member(inputs, sizes, slope, senses * (seed % 2), seed) for seed in range(MEMBERS)), strict=True
     )
     weights = {
         "first": np.hstack(first),
@@ -39,7 +45,9 @@ def _knots(values: np.ndarray) -> list[float]:
     return sorted({float(f"{each:.4g}") for each in quantiles})
 
 
-def _member(inputs: np.ndarray, sizes: np.ndarray, slope: Slope, seed: int) -> list[np.ndarray]:
+def _member(
+    inputs: np.ndarray, sizes: np.ndarray, slope: Slope, senses: np.ndarray, seed: int
+) -> list[np.ndarray]:
     """By Adam. A group's rows lose the same inputs, so that they can still be compared."""
     rng, width, starts = np.random.default_rng(seed), inputs.shape[1], np.cumsum(sizes) - sizes
     initial = (
@@ -81,4 +89,8 @@ def _member(inputs: np.ndarray, sizes: np.ndarray, slope: Slope, seed: int) -> l
             mean += 0.1 * (each - mean)
             square += 0.01 * (each * each - square)
             weight -= rate * (mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-6) + decay * weight)
+        if senses.any():
+            units = np.sign(initial[2])
+            for weight, sense in ((second, units), (first, senses[:, None] * units), (direct, senses)):
+                weight[weight * sense < 0] = 0
     return weights

@@ -26,6 +26,7 @@ UNSUITED = ("stress", "symmetric")  # already spoiled, or with several right ans
 EVEN = {"rooms": 3, "objects": 3, "lidar": 3, "airborne": 3, "depth_frames": 2, "beach": 1, "sweeps": 4}
 EVEN |= {"stems": 3, "atoms": 1, "crops": 3, "city_model": 1, "models": 2, "photogrammetry": 2}
 HARD = EVEN | {
+    "rooms": 6,
     "depth_frames": 5,
     "beach": 4,
     "sweeps": 8,
@@ -36,13 +37,18 @@ HARD = EVEN | {
 }
 CLOUDS = EVEN | {"models": 0, "city_model": 0}
 STRANGERS = {"sweeps": 9, "stems": 5, "atoms": 1, "airborne": 4, "objects": 3, "crops": 3, "models": 2}
-STRANGERS |= {"rooms": 1, "lidar": 2, "depth_frames": 1, "photogrammetry": 1}
+STRANGERS |= {"rooms": 4, "lidar": 2, "depth_frames": 1, "photogrammetry": 1}
+SHAPES = {"objects": 4, "rooms": 1}
 
 Change = Callable[[Rng, Scene], Scene]
 PLAN: dict[str, tuple[int, dict[str, int], tuple[Change, ...]]] = {
-    "harder": (170, HARD, (changes.harder,)),
-    "parted": (40, CLOUDS, (changes.parted,)),
-    "strangers": (72, STRANGERS, ()),
+    "harder": (420, HARD, (changes.harder,)),
+    "pieces": (110, SHAPES, (changes.onto_itself, changes.sparse_pieces)),
+    "noisy": (50, SHAPES, (changes.onto_itself, changes.very_noisy)),
+    "strangers_pieces": (35, SHAPES, (changes.sparse_pieces,)),
+    "strangers_noisy": (15, SHAPES, (changes.very_noisy,)),
+    "parted": (70, CLOUDS, (changes.parted,)),
+    "strangers": (150, STRANGERS, ()),
     "strangers_free_scale": (18, STRANGERS, (changes.with_free_scale,)),
     "strangers_limits": (16, STRANGERS, (changes.with_limits,)),
     "mirrored": (45, EVEN | {"models": 0}, (changes.mirrored,)),

@@ -85,6 +85,39 @@ def harder(rng: Rng, scene: Scene) -> Scene:
     return scene
 
 
+def sparse_pieces(rng: Rng, scene: Scene) -> Scene:
+    """Some hundreds of noisy points from each, and from a part of it only."""
+    count, noise = how_many(rng, 400, 2000), size_of(scene.smaller) * spread(rng, 1e-3, 8e-3)
+
+    def piece(scan: Scan) -> Array:
+        points = surface_of(scan)
+        along = points @ directions(rng, 1)[0]
+        kept = points[along <= np.quantile(along, rng.uniform(0.65, 1))]
+        return noisy(rng, subsample(kept, count, rng), noise)
+
+    return _loosely(replace(scene, source=piece(scene.source), target=piece(scene.target)))
+
+
+def very_noisy(rng: Rng, scene: Scene) -> Scene:
+    noise = size_of(scene.smaller) * spread(rng, 0.008, 0.035)
+    source, target = (subsample(surface_of(scan), 10_000, rng) for scan in (scene.source, scene.target))
+    source = noisy(rng, source, noise * rng.choice([0, 0.5, 1]))
+    return _loosely(replace(scene, source=source, target=noisy(rng, target, noise)))
+
+
+def _loosely(scene: Scene) -> Scene:
+    """With tolerances that such poor points can meet."""
+    shift = max(scene.max_shift, 0.03 * size_of(scene.smaller))
+    return replace(scene, max_deg=max(scene.max_deg, 5), max_shift=shift)
+
+
+def onto_itself(rng: Rng, scene: Scene) -> Scene:
+    """The fuller scan takes both parts. Later steps must draw other points from each."""
+    fuller = max(scene.source, scene.target, key=lambda scan: len(surface_of(scan)))
+    points = rng.permutation(surface_of(fuller))
+    return replace(scene, source=points[::2], target=points[1::2])
+
+
 def mirrored(rng: Rng, scene: Scene) -> Scene:
     return replace(scene, distortion=np.eye(3)[[1, 0, 2]] @ scene.distortion)
 
