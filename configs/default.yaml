@@ -8,7 +8,7 @@
 # n_sample: 16       # (or N_sample) points in each sampled subset, at most 64
 # m: 4               # pairs that the SDP keeps, from 3 to n_sample
 
-# p_s: 0.99          # wanted probability of success; the search stops once it is reached
+# p_s: 0.95          # wanted probability of success; the search stops once it is reached
 # min_iter: 1        # fewest samples
 # max_iter: 40       # most samples
 # inner_iters: 2     # subsets tried in each iteration

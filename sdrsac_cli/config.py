@@ -27,7 +27,7 @@ class Settings(BaseModel):
     voxel: Length | None = None
     n_sample: int = Field(default=16, ge=3, le=MAX_N_SAMPLE)
     m: int = Field(default=4, ge=3)
-    p_s: float = Field(default=0.99, gt=0, lt=1)
+    p_s: float = Field(default=0.95, gt=0, lt=1)
     min_iter: int = Field(default=1, ge=1)
     max_iter: int = Field(default=40, ge=1)
     inner_iters: int = Field(default=2, ge=1)
