@@ -29,7 +29,6 @@ class Bounding:
     shortfall: float = 1.8  # the whole way over one step of a robust fit, whose nearest points lag behind
     freedom: int = 6  # degrees of it, in a scatter taken from blocks of unequal weight
     most: float = 2.0  # voxels; a pose that is farther off would not be aligned
-    chosen: float = 1.2  # the noise of point pairs over what they show, since the search kept those that fit
     draws: int = 1000
 
 
@@ -87,7 +86,7 @@ def of_point_pairs(pairs: np.ndarray, motions: Motions) -> float:
     # Heights are often worse than positions, but a few pairs cannot tell in which direction.
     even = min(4 / len(pairs), 1)
     noise = (1 - even) * noise + even * np.eye(3) * np.trace(noise) / motions.dimensions
-    covariance = BOUNDING.chosen**2 * np.einsum("kia,ij,kjb->ab", gains, noise, gains)
+    covariance = np.einsum("kia,ij,kjb->ab", gains, noise, gains)
     return _bound(step, covariance, freedom) + motions.rounding
 
 

@@ -48,11 +48,9 @@ def _in_detail(edge: Edge, modelled: np.ndarray, details: Details, may_refit: bo
     if len(probes) < MULTIWAY.fewest_agreeing:
         return edge
     if may_refit:
-        poses.append(
-            icp(
-                modelled, with_planes([(pair, probes)]), [pair.voxel * each for each in MULTIWAY.refit_widths]
-            )
-        )
+        back = pair.reversed()
+        pairing = with_planes([(pair, probes), (back, back.moving.probes(MULTIWAY.detail_probes))])
+        poses.append(icp(modelled, pairing, [pair.voxel * each for each in MULTIWAY.refit_widths]))
     contacts = [pair.touch(probes, pose, 0.5) for pose in poses]
     agreeing = [pair.agreement(contact) for contact in contacts]
     best = -1 if agreeing[-1].sum() > MULTIWAY.refit_gain * agreeing[0].sum() else 0

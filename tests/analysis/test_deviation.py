@@ -28,9 +28,9 @@ def hills(count, seed, noise=0.0):
     """Points, and their upward normals."""
     rng = np.random.default_rng(seed)
     x, y = rng.uniform(0, 100, (2, count))
-    z = 4 * np.sin(x / 9 + y * y / 2000) + 3 * np.cos(y / 7)
-    wave = np.cos(x / 9 + y * y / 2000)
-    normals = np.c_[-4 / 9 * wave, 3 / 7 * np.sin(y / 7) - wave * y / 250, np.ones(count)]
+    phase = x / 12 + x * x / 4000 + y * y / 2000  # so that they repeat in neither direction
+    z, wave = 4 * np.sin(phase) + 3 * np.cos(y / 7), np.cos(phase)
+    normals = np.c_[-(1 / 3 + x / 500) * wave, 3 / 7 * np.sin(y / 7) - wave * y / 250, np.ones(count)]
     return np.c_[x, y, z + rng.normal(0, noise, count)], normals / np.linalg.norm(normals, axis=1)[:, None]
 
 

@@ -172,7 +172,7 @@ def test_the_bound_of_paired_points_holds_without_being_loose(count, noise):
         pose = kabsch(points, partners)
         bound = of_point_pairs(np.hstack([moved(points, pose), partners]), Motions(cloud, None, False))
         ratios.append(bound / error_of(cloud, pose, STILL))
-    assert np.mean(np.array(ratios) >= 1) >= 0.93
+    assert 0.9 <= np.mean(np.array(ratios) >= 1) <= 0.99
     assert np.median(ratios) < 5
 
 

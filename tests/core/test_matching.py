@@ -44,7 +44,7 @@ def brute_force(graph, m):
 
 
 def test_affinity_follows_its_definition():
-    (source, target, _), *_ = planted(0, 5, 4)
+    (source, target, *_), *_ = planted(0, 5, 4)
     graph = affinity_graph(source, target, 2.0)
     expected = np.zeros((25, 25))
     for (i, (a, b)), (j, (c, d)) in itertools.product(enumerate(graph.nodes), repeat=2):
@@ -97,7 +97,7 @@ def test_the_reduced_model_has_the_value_of_the_literal_program(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_planted_pairs_are_found_among_outliers(seed, solver):
     sample, true_pairs, pose = planted(seed, 16, inliers=6, noise=0.003)
-    matcher = Matcher(make_solver(solver), m=4, gamma=0.2)
+    matcher = Matcher(make_solver(solver), m=4, gamma_factor=0.2)
     pairs = {tuple(pair) for pair in matcher.choose_pairs(sample).tolist()}
     assert len(pairs) == 4
     assert pairs <= true_pairs
@@ -107,7 +107,7 @@ def test_planted_pairs_are_found_among_outliers(seed, solver):
 def test_another_solver_works_by_name():
     pytest.importorskip("qics")
     sample, true_pairs, _ = planted(0, 16, inliers=6, noise=0.003)
-    pairs = Matcher(make_solver("qics"), m=4, gamma=0.2).choose_pairs(sample)
+    pairs = Matcher(make_solver("qics"), m=4, gamma_factor=0.2).choose_pairs(sample)
     assert {tuple(pair) for pair in pairs.tolist()} <= true_pairs
 
 
@@ -118,7 +118,7 @@ def test_an_unknown_solver_lists_the_usable_ones():
 
 def test_a_sample_with_no_clique_costs_no_solve():
     sample, *_ = planted(0, 8, inliers=0)
-    matcher = Matcher(make_solver("cvxopt"), m=4, gamma=0.01)
+    matcher = Matcher(make_solver("cvxopt"), m=4, gamma_factor=0.01)
     assert matcher.fit(sample) is None
     assert matcher.solves == 0
 

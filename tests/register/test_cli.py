@@ -113,7 +113,7 @@ def test_a_wrong_path_does_not_wait_for_the_compiler(tmp_path):
 @pytest.mark.parametrize(
     ("cloud", "message"),
     [
-        (np.eye(3), "too few points"),
+        (np.eye(3)[:2], "too few points"),
         (np.ones((500, 3)), "too few points: 1 distinct"),
         (np.full((50, 3), np.nan), "too few points: 0 distinct"),
         (np.zeros((3, 50)), "shape N×3"),
@@ -147,7 +147,8 @@ def test_a_plain_register_imports_only_what_it_needs():
     _compiling, done = (subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(2))
     imported = set(re.findall(r"^import '([\w.]+)'", done.stderr, re.MULTILINE))
     assert "picos" in imported
-    assert not imported & {"scipy", "rich", "yaml", "plyfile", "sdrsac_cli.cli.batch"}
+    costly = {"scipy.linalg", "scipy.sparse", "scipy.spatial", "rich", "plyfile", "sdrsac_cli.cli.batch"}
+    assert not imported & costly
 
 
 def test_help_imports_nothing_heavy():

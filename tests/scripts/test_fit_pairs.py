@@ -42,7 +42,9 @@ def assert_true_label(name, case):
     has_no_answer = any(
         word in name for word in ("other", "strangers", "parted", "sliver", "miscontrolled_free")
     )
-    assert (case.truth is None) == (has_no_answer and "other_units" not in name)
+    assert (case.truth is None) == (
+        has_no_answer and not any(word in name for word in ("other_units", "otherwise"))
+    )
     if case.truth is not None:
         assert contact(case, case.truth) > 0.1
         assert is_right(case, case.truth)
