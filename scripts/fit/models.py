@@ -103,7 +103,18 @@ def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
         return expit(values) - wanted, expit(values) * expit(-values)
 
     signs = dict.fromkeys(
-        ("apart", "turn", "growth", "across", "across_in_residuals", "pushed", "contested", "outdone"), -1
+        (
+            "apart",
+            "turn",
+            "growth",
+            "across",
+            "across_in_residuals",
+            "apart_in_cells",
+            "pushed",
+            "contested",
+            "outdone",
+        ),
+        -1,
     )
     return fit_trees(
         _table(rows, names),

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from sdrsac_cli.analysis.gaps import Gaps
+from sdrsac_cli.analysis.motions import Motions
 from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.registration.icp.kernels import deviation_of, tight
 
 CLEARLY = 5.0  # times the noise: a gap that is a change
 AROUND, TOGETHER = 7, 2.5  # and so is a smaller one that so many neighbouring probes share, as in a dent
@@ -13,16 +15,28 @@ CUT = 3.0  # standard deviations
 KEPT = 0.9866  # a normal distribution's standard deviation within that cut, as a share of the whole one
 
 
-def misfit(gaps: Gaps) -> tuple[float, float]:
+def misfit(gaps: Gaps, motions: Motions) -> tuple[float, float]:
     """The record's `residual` and `changed`."""
-    residual = agreeing_rms(gaps.lengths)
-    noise, tree = np.maximum(gaps.roughness, residual), KdTree(gaps.points)
+    residual, tree = agreeing_rms(gaps.lengths), KdTree(gaps.points)
     around = tree.rows[tree.neighbours(gaps.points, min(AROUND, len(tree.points)))[0]]
     shared = np.median(
         gaps.lengths[around] * np.einsum("kni,ki->kn", gaps.normals[around], gaps.normals), axis=1
     )
-    is_off = (np.abs(gaps.lengths) > CLEARLY * noise) | (np.abs(shared) > TOGETHER * noise)
-    return residual, float(np.mean(is_off & gaps.is_telling))
+    pull = _pull_of_changes(shared, motions.along(gaps.points, gaps.normals))
+    is_clear = np.abs(gaps.lengths) > CLEARLY * np.maximum(gaps.roughness, residual)
+    noise = np.maximum(gaps.roughness, agreeing_rms(gaps.lengths - pull))
+    return residual, float(np.mean((is_clear | (np.abs(shared - pull) > TOGETHER * noise)) & gaps.is_telling))
+
+
+def _pull_of_changes(gaps: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A shallow dent draws the pose its way, and so hides. Smoothed gaps are sharp enough to undo that."""
+    pull, ones = np.zeros(len(gaps)), np.ones(len(gaps))
+    for _ in range(6):
+        lengths = np.abs(gaps - pull)
+        weighted = rows * tight(lengths, (0.6 * deviation_of(lengths) + 1e-150) * ones, 0)[:, None]
+        system, right = np.einsum("ka,kb->ab", weighted, rows), np.einsum("ka,k->a", weighted, gaps)
+        pull = np.einsum("ka,a->k", rows, np.linalg.lstsq(system, right, rcond=1e-4)[0])
+    return pull
 
 
 def agreeing_rms(lengths: np.ndarray) -> float:

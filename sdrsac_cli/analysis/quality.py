@@ -77,7 +77,7 @@ def assess(job: Job, found: Finding) -> Quality:
     for count in (ASSESSING.probes, ASSESSING.more_probes):
         if len((gaps := measure(count)).lengths) < ASSESSING.fewest:
             continue
-        residual, changed = misfit(gaps)
+        residual, changed = misfit(gaps, motions)
         # Lines and foliage are thinned before a pose is fitted to them.
         is_surface = plane is None and gaps.is_telling.mean() > ASSESSING.surface
         share = min(count / fitted, 1) if is_surface else 1

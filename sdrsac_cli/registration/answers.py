@@ -89,8 +89,8 @@ def _preferred(pair: Pair, ranking: Ranking, is_eligible: list[bool]) -> int | N
     merits = ranking.confidence + 0.3 * ranking.shares
     merits = (merits + [POLISHED * each.is_polished for each in candidates]) * allowed
     best = ranking.confidence[allowed].max()
-    for k, each in enumerate(candidates):
-        if each.role == "push":
+    for k in np.argsort(pair.apart(ranking.case.poses, job.start), kind="stable").tolist():
+        if (each := candidates[k]).role == "push":
             merits[k] *= HEAD_START["push"]
         elif each.role == "start" and allowed[k] and pair.apart(each.pose, job.start) < STAYING:
             if best <= FITTING and ranking.evidence(k).get("coarse_touching", 1) > 0.2:

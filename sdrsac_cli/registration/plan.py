@@ -135,6 +135,7 @@ SEARCHES = [
 # Variants of each new leader. It is not believed before it has met them.
 CHALLENGES = [
     Row(images.by_relief, "imaged"),
+    Row(images.start_by_relief, "imaged, doubted, search"),
     Row(changes.changed_parts, "surfaces, not flat, sharp"),
     Row(slides, "surfaces, not flat, sharp"),
     Row(changes.second_body, "surfaces, not flat, sharp"),
@@ -144,11 +145,11 @@ CHALLENGES = [
     Row(along_paint, "surfaces, shaded, doubted"),
     Row(point_pairs.mirror_images, "surfaces, not flat"),
     Row(images.mirror_images, "flat, imaged"),
-    Row(images.by_quarters, "imaged, doubted, not flat"),
+    Row(images.by_quarters, "imaged, not flat"),
     Row(changes.another_size, "surfaces, rigid"),
     Row(images.heights_in_feet, "imaged, not flat, doubted"),
     Row(rival_layouts, "maybe landmarks"),
-    Row(turns_about_line, "maybe landmarks"),
+    Row(turns_about_line, "landmarks"),
 ]
 
 

@@ -8,8 +8,9 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move, residuals, scale_of
 from sdrsac_cli.registration.icp import correspondences as paired
 from sdrsac_cli.registration.icp.kernels import OF_POINTS, least_squares, tight, tukey
-from sdrsac_cli.registration.icp.loop import Pairs, icp
+from sdrsac_cli.registration.icp.loop import Correspondences, Pairs, icp
 from sdrsac_cli.registration.icp.motions import out_of_plan
+from sdrsac_cli.registration.icp.stiffness import stiffness
 from sdrsac_cli.registration.limits import fault_of
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
@@ -20,6 +21,7 @@ from sdrsac_cli.registration.scan.landmarks import LANDMARKS
 from sdrsac_cli.registration.scan.view import View
 
 PROBES, FINAL_PROBES = 400, 3000
+LOOSE = 0.003  # the mean squared sine at which a motion runs into the surface
 NARROWING = 0.5  # of the slack, at each step
 EXACT = 1e-7  # voxels; a pose so near to the user's is theirs
 
@@ -88,12 +90,21 @@ def _on_surfaces(
     ):
         return icp(pose, paired.with_triangles(ways[0], _places(view, ways[0], count)), [0.0] * 6, motion)
     ways = ways if count == FINAL_PROBES or motion.shape[1] % 3 else ways[:1]  # one way would shrink a scan
-    chosen = [(way, _overlapping(pool, way, pose, count // len(ways), slack)) for way in ways]
     steps = 6 if count == FINAL_PROBES or motion.shape[1] % 3 else 2
-    pairing, weigh = (
-        (paired.with_planes(chosen, 0.0), tight) if method == "tight" else (paired.with_planes(chosen), tukey)
-    )
-    return icp(pose, pairing, slacks_from(slack, view.voxel, steps), motion, weigh)
+    spreading, weigh = (0.0, tight) if method == "tight" else (paired.SPREADING, tukey)
+
+    def pairing_of(count: int) -> Correspondences:
+        chosen = [(way, _overlapping(pool, way, pose, count // len(ways), slack)) for way in ways]
+        return paired.with_planes(chosen, spreading)
+
+    if count == FINAL_PROBES and _is_loosely_held(pairing_of(PROBES)(pose, 0.0), motion):
+        count *= 5
+    return icp(pose, pairing_of(count), slacks_from(slack, view.voxel, steps), motion, weigh)
+
+
+def _is_loosely_held(pairs: Pairs, motion: np.ndarray) -> bool:
+    """As by gentle slopes, whose noise takes many more points to average out."""
+    return len(pairs.gaps) > 20 and stiffness(pairs, motion).values[0] < LOOSE
 
 
 def _overlapping(pool: Pool, way: DetailPair, pose: np.ndarray, count: int, slack: float) -> np.ndarray:

@@ -58,8 +58,10 @@ class Judge:
 
     def _from_above(self, pose: np.ndarray) -> dict[str, float]:
         pair = self._pool.pair
-        plan = pair.plan_for(pose)
-        return pair.kept((plan, pose.tobytes()), lambda: patterns.from_above(plan, pose)) if plan else {}
+        if not (plan := pair.plan_for(pose)):
+            return {}
+        found = pair.kept((plan, pose.tobytes()), lambda: patterns.from_above(plan, pose))
+        return found | {"cell": plan.cell / pair.close_voxel()}
 
     def _measure(self, pose: np.ndarray) -> tuple[dict[str, float], list[contact.Reading]]:
         pool, pair = self._pool, self._pool.pair

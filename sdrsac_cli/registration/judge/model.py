@@ -105,6 +105,8 @@ def likeness(case: Case) -> Columns:
         counts = np.minimum(own["agreeing_count"], own["agreeing_count"][:, None]) + 10
         found["contested"] = np.minimum(between["wins"], between["wins"].T) / counts
         found["outdone"] = between["wins"].T / counts
+    if "cell" in own:  # images show a shift that is far under a voxel
+        found["apart_in_cells"] = found["apart"] / np.fmin(own["cell"], own["cell"][:, None])
     if "across" in found and "residual" in found:
         found["across_in_residuals"] = found["across"] / (found["residual"] + 1e-4)
     return found

@@ -47,6 +47,15 @@ def snow(rng: Rng) -> Scene:
     return replace(scene, source=scene.source + np.outer(depths, [0, 0, 1]), max_shift=depth / 5)
 
 
+def mound(rng: Rng) -> Scene:
+    """A heap or a pit, in a thin survey of otherwise unchanged ground."""
+    scene = hillside(rng)
+    source, target = (points[: how_many(rng, 5000, 15_000)] for points in (scene.source, scene.target))
+    is_inside = np.linalg.norm(source - source[0], axis=1) < size_of(source) * rng.uniform(0.05, 0.2)
+    rise = rng.choice([-1, 1]) * spread(rng, 0.2, 2)
+    return replace(scene, source=source + np.outer(is_inside, [0, 0, rise]), target=target)
+
+
 def two_dates(rng: Rng, is_other: bool = False) -> Scene:
     """A smooth ramp with fine relief, surveyed twice. Banks have come and gone, and part is all new."""
     side, width = spread(rng, 100, 500), rng.uniform(0.2, 0.8)

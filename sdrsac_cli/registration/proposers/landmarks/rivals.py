@@ -13,7 +13,7 @@ from sdrsac_cli.registration.scan.chance import agreement
 from sdrsac_cli.registration.scan.landmarks import LANDMARKS, spreads
 
 HEARD = 4
-TURN = 0.25  # radians about a line of points
+TURN = 1.5  # radians about a line of points
 
 
 def rival_layouts(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import fit_similarity, make_pose, move, residuals
+from sdrsac_cli.geometry.transforms import fit_similarity, make_pose, move, residuals, scale_of
 from sdrsac_cli.registration.limits import are_within
 from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.pair import Pair
@@ -31,6 +31,7 @@ class Imaged:
     heard: tuple[int, int] = (3, 6)  # of one round, that the judge sees; in 2D, where the images say less
     trailing: tuple[float, float] = (0.6, 0.7)  # of the best score; a pose with less never wins
     chance: float = 11.0  # a score that unrelated scans often reach
+    level: float = 0.999  # the cosine of the most tilt, 2.5°, at which trees do not shift their images
     most_work: float = 3e7  # cells of the larger image, times headings
     mirror_reach: float = 5.0  # radii of the small scan, around a pose, in which its mirror image is sought
 
@@ -74,10 +75,9 @@ class Images:
 def by_relief(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     """The leader as the images would have it, and the best shifts at its heading, such as a plantation's."""
     plan, leader = _leading(pair, pool)
-    layers, own = plan.layers, leader[None]
-    for layer in layers[-2:]:
-        own = align_images(layer, own, 4, IMAGED.cells[1])[0]
-    if not plan.flat:
+    assert pool.leader
+    layers, own = plan.layers, _by_images(plan, leader)
+    if not plan.flat and plan.from_files(pool.leader.pose)[2, 2] > IMAGED.level * scale_of(pool.leader.pose):
         yield Hypothesis(plan.to_files(lift(plan, own[0])), 0.2, "part", held_about=plan.up)
     finest = layers[-1]._replace(
         large=layers[-1].large.around(leader[:2, 3], IMAGED.mirror_reach * plan.radius)
@@ -85,6 +85,21 @@ def by_relief(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     poses, strength = correlate(finest, plan.radius, in_plan(own)[:, 0], 6, plan.team)
     poses = poses[plan.metric.distinct(poses, strength, IMAGED.same_pose, 6)] if len(poses) else poses
     yield from _admitted(pair, pool, plan, *_scored(layers, poses, 1), IMAGED.heard[0])
+
+
+def start_by_relief(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    """Among like trees, ICP may lose the row on which the files had a scan."""
+    start, plan = pair.job.start, pair.plan_for(pair.job.start)
+    if plan and any(each.role == "start" for each in pool.candidates):
+        own = _by_images(plan, planar_poses(in_plan(plan.from_files(start)[None]))[0])
+        yield Hypothesis(plan.to_files(lift(plan, own[0])), 0.2, "start", held_about=plan.up)
+
+
+def _by_images(plan: Plan, pose: np.ndarray) -> np.ndarray:
+    poses = pose[None]
+    for layer in plan.layers[-2:]:
+        poses = align_images(layer, poses, 4, IMAGED.cells[1])[0]
+    return poses
 
 
 def mirror_images(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
@@ -108,18 +123,15 @@ def by_quarters(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     if len(cells) < 400:
         return
     quarters = (cells[:, :2] > np.median(cells[:, :2], axis=0)) @ [1, 2]
-    starts = (
-        planar_poses(np.array([[0, 0, 0], *((0, 2.5 * x, 2.5 * y) for x in (-1, 1) for y in (-1, 1))]))
-        @ leader
-    )
+    starts = planar_poses(np.array([(0, x, y) for x in (-2.0, 0, 2.0) for y in (-2.0, 0, 2.0)])) @ leader
     centres, poses = [], []
     for quarter in np.unique(quarters):
         own = cells[quarters == quarter]
         centre = np.append(own[:, :2].mean(axis=0), 0).astype(float)
         own[:, :2] -= centre[:2].astype(np.float32)  # so that a turn leaves it in place
-        found, scores = align_images(
-            layer._replace(cells=own), starts @ make_pose(np.eye(3), centre), 3, IMAGED.cells[0]
-        )
+        part = layer._replace(cells=own)
+        found, scores = align_images(part, starts @ make_pose(np.eye(3), centre), 3, IMAGED.cells[0])
+        found, scores = align_images(part, found[[scores.argmax()]], 6, IMAGED.cells[1])
         if scores.max() > IMAGED.chance / 2:
             centres.append(centre)
             poses.append(found[scores.argmax()] @ make_pose(np.eye(3), -centre))
@@ -131,10 +143,10 @@ def by_quarters(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     misses = residuals(ends, leader)
     if misses.max() > 0.5 and residuals(ends, similarity).max() < misses.max() / 2:
         yield Hypothesis(plan.to_files(lift(plan, similarity)), 0.1, held_about=plan.up)
-    elif misses.max() > 1:
-        for index in np.argsort(-misses, kind="stable")[:2]:
-            shift = make_pose(np.eye(3), landed[index] - move(centres[index][None], leader)[0])
-            yield Hypothesis(plan.to_files(lift(plan, shift @ leader)), 0.05, "part")
+    elif misses.max() > 0.6:
+        found, scores = align_images(layer, np.stack(poses), 5, IMAGED.cells[1])
+        for index in plan.metric.distinct(found, scores, 1.0, 2):
+            yield Hypothesis(plan.to_files(lift(plan, found[index])), 0.05, "part", held_about=plan.up)
 
 
 def heights_in_feet(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:

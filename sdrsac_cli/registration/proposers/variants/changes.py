@@ -62,9 +62,9 @@ def another_size(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     pose = pool.leader.pose
     view = pair.view(pose)
     way = usable_ways(view)[0]
-    pairing = with_planes([(way, way.moving.probes(500))])
+    pairing = with_planes([(way, way.moving.probes_near(way.fixed.tree, way.oriented(pose), way.voxel, 400))])
     scaled = pose
-    for slacks in ((1.0, 0.5), (0.7, 0.5, 0.3, 0.2, 0.1, 0.0)):
+    for slacks in ((1.0, 0.5, 0.2), (0.5, 0.3, 0.2, 0.1), (0.3, 0.2, 0.1, 0.1, 0.05, 0.0, 0.0)):
         scaled = icp(scaled, pairing, [view.voxel * each for each in slacks], pair.motion(True))
         if not CHANGES.least_scale < abs(math.log(scale_of(scaled))) < 0.3:
             return
