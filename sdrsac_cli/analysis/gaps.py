@@ -17,6 +17,7 @@ from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
 SIDED = 0.03  # the share of wide gaps from which it pays to ask where the scanners stood
 BEHIND = 0.1  # of the agreeing probes: the most that true stations put on opposite sides
+NOISIER = 2.0  # times the other scan's roughness
 NEIGHBOURS = 16  # for a piece of a line
 OVER_LINE = 1.5  # of its length: how far the piece speaks for
 OVER_FACE = 0.9  # the cosine between a face's normal and the way to it, below which a probe is past an edge
@@ -49,7 +50,10 @@ def between_scans(
     pose, probes = pair.oriented(transform), pair.moving.probes(count, pair.team)
     contact = pair.touch(probes, pose, reach / pair.voxel)
     is_over, roughness = contact.over > 0.5, contact.noise
-    is_telling, is_wide = is_over & is_flat(probes), is_over & (np.abs(contact.gaps) > 3 * roughness)
+    is_surface = is_flat(probes)
+    if pair.moving.roughness > NOISIER * pair.fixed.roughness:  # its noise hides where it is flat
+        is_surface |= is_flat(pair.fixed.planes(contact.found)[contact.found])
+    is_telling, is_wide = is_over & is_surface, is_over & (np.abs(contact.gaps) > 3 * roughness)
     is_telling[is_wide] &= ~pair.is_own_surface(contact, pose, is_wide)
     if is_wide.sum() > SIDED * is_over.sum() and pair.noise <= SHARP * pair.voxel:
         # The two faces of a wall are no change. The stations are believed if they face what agrees.

@@ -10,7 +10,7 @@ from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.registration.icp.kernels import deviation_of, tight
 
 CLEARLY = 5.0  # times the noise: a gap that is a change
-AROUND, TOGETHER = 7, 2.5  # and so is a smaller one that so many neighbouring probes share, as in a dent
+AROUND, TOGETHER = 10, 1.8  # and so is a smaller one that so many neighbouring probes share, as in a dent
 CUT = 3.0  # standard deviations
 KEPT = 0.9866  # a normal distribution's standard deviation within that cut, as a share of the whole one
 
@@ -24,8 +24,8 @@ def misfit(gaps: Gaps, motions: Motions) -> tuple[float, float]:
     )
     pull = _pull_of_changes(shared, motions.along(gaps.points, gaps.normals))
     is_clear = np.abs(gaps.lengths) > CLEARLY * np.maximum(gaps.roughness, residual)
-    noise = np.maximum(gaps.roughness, agreeing_rms(gaps.lengths - pull))
-    return residual, float(np.mean((is_clear | (np.abs(shared - pull) > TOGETHER * noise)) & gaps.is_telling))
+    least = np.maximum(TOGETHER * gaps.roughness, 3.5 * agreeing_rms(shared - pull))
+    return residual, float(np.mean((is_clear | (np.abs(shared - pull) > least)) & gaps.is_telling))
 
 
 def _pull_of_changes(gaps: np.ndarray, rows: np.ndarray) -> np.ndarray:

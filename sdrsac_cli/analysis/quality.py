@@ -20,6 +20,7 @@ from sdrsac_cli.registration.register import Finding
 from sdrsac_cli.registration.scan.contact import HOVERING, detail_pair
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.scan.resized import in_other_unit
+from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ def _gauge(job: Job, transform: np.ndarray, voxel: float, plane: np.ndarray | No
         pair, moving, fixed = pair.reversed(), fixed, moving  # the cleaner one is the better ruler
     if fixed.mesh:
         return functools.partial(to_faces, pair, fixed.mesh, transform, reach)
-    return functools.partial(between_scans, pair, _is_cleaner(fixed, moving), transform, reach)
+    is_blurred = _is_cleaner(fixed, moving) or len(moving.tree.points) <= PREPROCESS.few
+    return functools.partial(between_scans, pair, is_blurred, transform, reach)
 
 
 def _is_cleaner(scan: PreparedScan, other: PreparedScan) -> bool:

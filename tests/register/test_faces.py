@@ -234,6 +234,7 @@ def test_probed_points_are_fitted_to_the_surface_from_a_start(tmp_path):
     record = register_pair(probed, model, Settings(), init=np.eye(4))
     assert record["status"] == "aligned"
     assert np.abs(moved(probed, record["transform"]) - points).max() < 0.03
+    assert record["uncertainty"] < 0.1
     assert "--init" in register(moved(probed, POSE), model)["reason"]
 
 
