@@ -9,8 +9,9 @@ from sdrsac_cli.registration.judge.learners import network_inputs, padded
 
 Slope = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # at the merits of some rows, in groups
 
-MEMBERS, HIDDEN, EPOCHS, BATCH = 4, 32, 24, 64
-RATE, DECAY, DROPPED = 4e-3, 0.1, 0.06
+MEMBERS, HIDDEN, EPOCHS, BATCH = 4, 32, 32, 64
+RATE, DROPPED = 4e-3, 0.06
+SIGNED_DECAY, FREE_DECAY = 0.1, 0.03
 KNOTS = 13
 
 
@@ -59,6 +60,7 @@ def _member(
     )
     weights = [each.astype(np.float32) for each in initial]
     first, offsets, second, direct, offset = weights
+    usual = SIGNED_DECAY if senses.any() else FREE_DECAY
     means, squares = ([np.zeros_like(each) for each in weights] for _ in range(2))
     batches = [
         batch
@@ -84,7 +86,7 @@ def _member(
         )
         rate = RATE * min(1, 2 * (1 - step / (len(batches) + 1)))
         for weight, mean, square, each, decay in zip(
-            weights, means, squares, slopes, (DECAY, 0, DECAY, DECAY, 0), strict=True
+            weights, means, squares, slopes, (usual, 0, usual, usual, 0), strict=True
         ):
             mean += 0.1 * (each - mean)
             square += 0.01 * (each * each - square)

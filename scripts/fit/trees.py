@@ -26,7 +26,7 @@ def fit_trees(
         "max_depth": DEPTH,
         "num_leaves": 2**DEPTH,
         "learning_rate": 0.2,
-        "feature_fraction": 0.15,
+        "feature_fraction": 0.25,
         "min_data_in_leaf": 20,
         "min_sum_hessian_in_leaf": 0.05,
         "lambda_l2": 1.0,
