@@ -46,6 +46,7 @@ FOR = (
         "paired_of_near_larger",
     ),
     *("close_of_smaller", "closer_fit", "matched", "matched_share", "duel", "duel_with_strong", "duel_ratio"),
+    *("settled", "settled_count", "seated", "seated_count", "patch_duel", "worst_quarter"),
 )
 AGAINST = (
     *(
@@ -113,6 +114,9 @@ def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
             "pushed",
             "contested",
             "outdone",
+            "patches_outdone",
+            "quarters_contested",
+            "quarters_outdone",
         ),
         -1,
     )

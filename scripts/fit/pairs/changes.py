@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from harness.clouds import moved, subsample
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 from pairs.draws import Array, Rng, directions, how_many, motion, noisy, size_of, spacing_of, spread
 from pairs.scene import Scan, Scene, at_most, is_mesh, part_of, points_of, with_points
@@ -155,6 +156,13 @@ def levelled(rng: Rng, scene: Scene) -> Scene:
     return replace(scene, freedom="upright").with_settings(up="z")
 
 
+def tilted(rng: Rng, scene: Scene) -> Scene:
+    """As a scanner that was not levelled leaves it."""
+    axis = directions(rng, 1, is_level=True)[0]
+    lean = Rotation.from_rotvec(axis * rng.uniform(2, 12), degrees=True).as_matrix()
+    return replace(scene, distortion=lean @ scene.distortion)
+
+
 def started(rng: Rng, scene: Scene, degrees: float, shift: float) -> Scene:
     centre = surface_of(scene.source).mean(axis=0)
     return replace(scene, start=motion(rng, scene.freedom, degrees, shift, centre))
@@ -219,7 +227,9 @@ def with_wrong_control_points(rng: Rng, scene: Scene) -> Scene:
     """They agree with each other and not with the surfaces. Where those are free too, nothing is right."""
     picks = subsample(points_of(scene.source), how_many(rng, 3, 10), rng)
     shift = size_of(scene.smaller) * rng.uniform(0.08, 0.3)
-    wrong = motion(rng, "any", rng.uniform(25, 150), shift, points_of(scene.source).mean(axis=0))
+    wrong = motion(
+        rng, "any", rng.uniform(25, 150) * rng.integers(2), shift, points_of(scene.source).mean(axis=0)
+    )
     matches = np.hstack([picks, moved(picks, wrong)])
     return replace(scene, matches=matches, is_related=not scene.is_undecidable)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import scale_of
-from sdrsac_cli.registration.judge.evidence import coarse, contact, duels, patterns, points, sight
+from sdrsac_cli.registration.judge.evidence import coarse, contact, duels, patches, patterns, points, sight
 from sdrsac_cli.registration.judge.model import Case, Model
 from sdrsac_cli.registration.pool import Candidate, Pool
 
@@ -32,28 +32,33 @@ class Ranking(NamedTuple):
         return {name: values[index] for name, values in self.case.own.items() if not np.isnan(values[index])}
 
 
+class Measured(NamedTuple):
+    evidence: dict[str, float]
+    readings: list[contact.Reading]
+    patches: list[patches.Patches]  # one for each reading
+
+
 class Judge:
     def __init__(self, pool: Pool, model: Model) -> None:
         self._pool, self._model = pool, model
-        self._measured: dict[tuple, tuple[dict[str, float], list[contact.Reading]]] = {}
+        self._measured: dict[tuple, Measured] = {}
 
     def rank(self) -> Ranking:
         pool = self._pool
         candidates, poses, known = list(pool.candidates), pool.poses, self._measured
         keys = [(pose.tobytes(), pool.is_close, *map(id, pool.salient.values())) for pose in poses]
-        both = [known.get(key) or self._measure(pose) for key, pose in zip(keys, poses, strict=True)]
-        self._measured = dict(zip(keys, both, strict=True))
+        measured = [known.get(key) or self._measure(pose) for key, pose in zip(keys, poses, strict=True)]
+        self._measured = dict(zip(keys, measured, strict=True))
         rows = [
-            self._circumstances(each) | found | self._from_above(each.pose)
-            for each, (found, _) in zip(candidates, both, strict=True)
+            self._circumstances(each) | found.evidence | self._from_above(each.pose)
+            for each, found in zip(candidates, measured, strict=True)
         ]
         own = {
             name: np.array([row.get(name, np.nan) for row in rows], dtype=float)
             for name in set().union(*rows)
         }
-        case = Case(
-            poses, own, duels.between(pool.pair, poses, [readings for _, readings in both]), pool.searches
-        )
+        _, readings, patched = zip(*measured, strict=True)
+        case = Case(poses, own, duels.between(pool.pair, poses, readings, patched), pool.searches)
         return Ranking(candidates, case, *self._model.odds(case))
 
     def _from_above(self, pose: np.ndarray) -> dict[str, float]:
@@ -63,13 +68,14 @@ class Judge:
         found = pair.kept((plan, pose.tobytes()), lambda: patterns.from_above(plan, pose))
         return found | {"cell": plan.cell / pair.close_voxel()}
 
-    def _measure(self, pose: np.ndarray) -> tuple[dict[str, float], list[contact.Reading]]:
+    def _measure(self, pose: np.ndarray) -> Measured:
         pool, pair = self._pool, self._pool.pair
         found: dict[str, float] = {}
-        readings = []
+        readings, patched = [], []
         if pair.has_surface:
             readings = contact.read(pair, pose, pool.salient, pool.is_close)
-            found |= contact.evidence(pair, readings)
+            patched = [patches.read(pair, each) for each in readings]
+            found |= contact.evidence(pair, readings) | patches.evidence(readings, patched)
         if pair.has_surfaces:
             found |= coarse.evidence(pair.view(pose), pose)
         if pair.has_surfaces and pool.is_close:
@@ -80,7 +86,7 @@ class Judge:
             found |= points.of_landmarks(pair, pose)
         if pair.matches is not None:
             found |= points.of_matches(pair, pose)
-        return found, readings
+        return Measured(found, readings, patched)
 
     def _circumstances(self, candidate: Candidate) -> dict[str, float]:
         """What kind of pair and pose it is, and how hard rivals have been sought."""

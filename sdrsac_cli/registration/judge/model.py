@@ -27,12 +27,24 @@ LEADS = (
     "parallel",
     "gaps_under_0.15",
     "matched_share",
+    "settled",
+    "seated",
+    "worst_quarter",
 )
 RATIOS = (
     *("agreeing_count", "on_smaller", "grip", "relief_sigmas", "shade_sigmas", "fine_image_sigmas"),
-    *("coarse_image_sigmas", "beyond_chance", "paired", "matched"),
+    *("coarse_image_sigmas", "beyond_chance", "paired", "matched", "settled_count", "seated_count"),
 )
-FAULTS = ("differing", "through", "behind", "residual", "misfit", "usual_gap")  # of which less is better
+FAULTS = (
+    "differing",
+    "through",
+    "behind",
+    "residual",
+    "misfit",
+    "usual_gap",
+    "mottled",
+    "lift",
+)  # of which less is better
 OF_BOTH = (
     "noise",
     "smooth",
@@ -105,8 +117,12 @@ def likeness(case: Case) -> Columns:
         counts = np.minimum(own["agreeing_count"], own["agreeing_count"][:, None]) + 10
         found["contested"] = np.minimum(between["wins"], between["wins"].T) / counts
         found["outdone"] = between["wins"].T / counts
+        found["patches_outdone"] = between["patch_wins"].T / (own["settled_count"] + 10)
     if "cell" in own:  # images show a shift that is far under a voxel
         found["apart_in_cells"] = found["apart"] / np.fmin(own["cell"], own["cell"][:, None])
+        quarters = np.array([own[f"quarter_{k}"] for k in range(4)])
+        gains = (quarters[:, :, None] - quarters[:, None]).max(axis=0)
+        found["quarters_contested"], found["quarters_outdone"] = np.minimum(gains, gains.T), gains.T
     if "across" in found and "residual" in found:
         found["across_in_residuals"] = found["across"] / (found["residual"] + 1e-4)
     return found
@@ -123,7 +139,7 @@ def with_rivals(case: Case, same: np.ndarray) -> Columns:
         least = np.where(is_rival & ~np.isnan(table), table, np.inf).min(axis=1)
         return np.where(np.isnan(table.diagonal()), np.nan, np.minimum(least, unopposed))
 
-    found = dict(own)
+    found = {name: values for name, values in own.items() if not name.startswith("quarter_")}
     if "coinciding" in own:  # one scan was made from the other, so its noise matches as well as any feature
         found["copied"] = np.full(len(same), np.fmax.reduce(own["coinciding"]))
     for name in own.keys() & LEADS:
@@ -141,7 +157,7 @@ def with_rivals(case: Case, same: np.ndarray) -> Columns:
             is_other & (own["paired"] >= own["paired"][:, None] - 1), logs - logs[:, None], np.inf
         )
         found["closer_fit"] = np.fmin(
-            np.fmin.reduce(table, axis=1) * np.sqrt(np.maximum(own["paired"] - 3, 0.1)), 20
+            np.fmin.reduce(table, axis=1) * np.sqrt(np.maximum(own["paired"] - 2.5, 0.1)), 20
         )
     if "wins" in between:
         wins, counts = between["wins"], own["agreeing_count"]
@@ -151,5 +167,8 @@ def with_rivals(case: Case, same: np.ndarray) -> Columns:
         found["duel_with_strong"] = against_best(np.where(is_strong, sigmas, 15.0), 15.0)
         found["duel_ratio"] = against_best(np.where(is_strong, np.log((wins + 2) / (wins.T + 2)), 4.0), 4.0)
         found["duel_losses"] = -against_best(-wins.T / (counts[:, None] + 5), 0.0)
+        wins = between["patch_wins"]
+        found["patch_duel"] = against_best((wins - wins.T) / np.sqrt(wins + wins.T + 10), 15.0)
+        found["patch_duel_ratio"] = against_best(np.log((wins + 5) / (wins.T + 5)), 4.0)
         found["salient_lead"] = against_best(np.where(is_strong, between["salient_lead"], 15.0), 15.0)
     return found

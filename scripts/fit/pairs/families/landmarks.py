@@ -61,9 +61,9 @@ def scattered(
     return replace(_measured(rng, *lists, freedom, _most_noise(count)), is_related=not is_other)
 
 
-def few(rng: Rng, is_other: bool = False) -> Scene:
+def few(rng: Rng, is_other: bool = False, counts: tuple[int, ...] = (3, 4, 4, 5, 6, 6)) -> Scene:
     """3 to 6 well-measured targets in common, and a few more on each side."""
-    shared, extra = rng.choice([3, 4, 4, 5, 6, 6]), rng.integers(0, 8, 2)
+    shared, extra = rng.choice(counts), rng.integers(0, 8, 2)
     extra = np.minimum(extra, {3: 2, 4: 3}.get(shared, 7)) * (rng.random() < 0.8)
     points, others, freedom = _layouts(rng, shared + extra.sum(), ("hall", "hall", "map", "tank"))
     lists = points[extra[0] :], (others if is_other else points)[: shared + extra[0]]

@@ -43,16 +43,29 @@ def from_above(plan: Plan, pose: np.ndarray) -> dict[str, float]:
         other = layer.large.contrast_at(move(cells[:, :3] * [1, 1, 0], along)).T
         is_shared = other.any(axis=1)
         own, other = cells[is_shared, 2:], other[is_shared]
-        each = np.einsum("kc,kc->c", own, other) / np.sqrt(
-            (own**2).sum(axis=0) * (other**2).sum(axis=0) + 1e-12
-        )
+        each = _by_channel(own, other)
         count = is_shared.mean() * len(layer.cells)
         found |= {
             f"{name}_image": each.max(),
             f"{name}_image_sigmas": math.sqrt(np.mean(each.clip(0) ** 2) * count),
         }
     found |= {f"image_{channel}": value for channel, value in zip(CHANNELS, each, strict=False)}
-    return {name: float(value) for name, value in (found | {"image_overlap": is_shared.mean()}).items()}
+    # Where a part has moved, or the scale is off, some quarter of the overlap agrees far less than the rest.
+    places = cells[is_shared, :2]
+    quarter = (places > np.median(places, axis=0)) @ [1, 2] if len(places) else np.empty(0)
+    quarters = [_by_channel(own[quarter == k], other[quarter == k])[each.argmax()] for k in range(4)]
+    found |= {f"quarter_{k}": value for k, value in enumerate(quarters)}
+    found |= {
+        "worst_quarter": min(quarters),
+        "best_quarter": max(quarters),
+        "image_overlap": is_shared.mean(),
+        "tilt": math.hypot(*along[:2, 2]) * plan.radius,  # in cells at the rim; it smears the images
+    }
+    return {name: float(value) for name, value in found.items()}
+
+
+def _by_channel(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return (first * second).sum(axis=0) / np.sqrt((first**2).sum(axis=0) * (second**2).sum(axis=0) + 1e-12)
 
 
 def correlation(first: np.ndarray, second: np.ndarray, least: float) -> float:
