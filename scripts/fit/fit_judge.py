@@ -57,13 +57,9 @@ def fit_all(trials: list[Trial], folds: dict[str, int], store: Path, jobs: int) 
     parts = [[each for each in trials if not is_left_out(each.site, fold, folds)] for fold in range(FOLDS)]
     with multiprocessing.Pool(jobs) as workers:
         *of_folds, weights = workers.map(models.fit, [*parts, trials], 1)
-    judges = [Model(each) for each in of_folds]
-    shared = {
-        "sharpness": models.fit_sharpness([(each, judges[fold_of(each.site, folds)]) for each in trials])
-    }
     for fold, each in enumerate(of_folds):
-        (store / f"fold{fold}.json").write_text(json.dumps(each | shared))
-    return weights | shared
+        (store / f"fold{fold}.json").write_text(json.dumps(each))
+    return weights
 
 
 def _try(work: tuple[Recipe, Path]) -> Trial:

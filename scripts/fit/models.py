@@ -1,4 +1,4 @@
-"""The fits: which poses are one answer, each pose's merit, and how sharply merits become shares."""
+"""The fits: which poses are one answer, and each pose's merit."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 from network import fit_network
-from scipy.optimize import minimize_scalar
 from scipy.special import expit
 from trees import fit_trees
 from trials import Hearing, Trial
 
 from sdrsac_cli.registration.judge.learners import Columns, Trees, as_table
-from sdrsac_cli.registration.judge.model import Model, likeness, same_answers, softmax, with_rivals
+from sdrsac_cli.registration.judge.model import likeness, same_answers, with_rivals
 
 MERIT_TREES, SAME_TREES = 350, 90
 REAL_WEIGHT = 2.5  # the made pairs are traps far more often than users' pairs are
@@ -80,22 +79,6 @@ def fit(trials: Sequence[Trial]) -> dict[str, Any]:
     trials = [trial for trial in trials if trial.hearings]
     same = _fit_same(trials)
     return {"same": same} | _fit_merits(trials, Trees(same))
-
-
-def fit_sharpness(left_out: Sequence[tuple[Trial, Model]]) -> float:
-    """The factor on the merits that best calibrates the answers of judges who never saw their site."""
-    left_out = [(trial, model) for trial, model in left_out if trial.hearings and not trial.is_undecidable]
-    heard = [(trial.hearings[-1], *model.merits(trial.hearings[-1].case)) for trial, model in left_out]
-    weights = trial_weights([trial for trial, _ in left_out])
-
-    def surprise(sharpness: float, hearing: Hearing, merits: np.ndarray, same: np.ndarray) -> float:
-        is_plain = hearing.case.own["faulty"] == 0
-        confidence = is_plain * (same @ (is_plain * softmax(sharpness * merits)))
-        answer = confidence.argmax()
-        return -np.log(max(confidence[answer] if hearing.right[answer] else 1 - confidence[answer], 1e-4))
-
-    best = minimize_scalar(lambda at: weights @ [surprise(at, *each) for each in heard], bounds=(0.5, 2))
-    return round(float(best.x), 2)
 
 
 def trial_weights(trials: Sequence[Trial]) -> np.ndarray:

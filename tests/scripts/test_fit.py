@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from folds import FOLDS, assign, fold_of, is_left_out
-from models import fit, fit_sharpness
+from models import fit
 from outcomes import calibration_table, served_table
 from pairs import recipes
 from trials import Hearing, Trial, run_trial
@@ -37,20 +37,6 @@ def test_the_stored_fit_gives_probabilities_that_hold_on_other_pairs():
     right = np.concatenate([each.right for each in hearings])
     assert confidence.mean() == pytest.approx(right.mean(), abs=0.02)
     assert right[confidence > 0.9].mean() > 0.95 and np.mean(confidence[right] > 0.9) > 0.6
-
-
-@pytest.mark.parametrize("factor", [0.7, 1.4])
-def test_the_sharpness_undoes_merits_that_are_too_timid_or_too_bold(factor):
-    class Off:
-        def merits(self, case):
-            return factor * case.own["on"], np.eye(1)
-
-    rng, trials = np.random.default_rng(0), []
-    for merit in rng.normal(0, 2, (1500, 1)):
-        right = rng.logistic(size=1) < merit
-        hearing = Hearing(Case(np.eye(4)[None], {"on": merit, "faulty": np.zeros(1)}, {}, 1), right, right)
-        trials.append(Trial("suite", "", "site", "generated", False, [hearing], *[None] * 6))
-    assert fit_sharpness([(trial, Off()) for trial in trials]) == pytest.approx(1 / factor, rel=0.1)
 
 
 def test_no_site_is_on_both_sides_of_a_fold():

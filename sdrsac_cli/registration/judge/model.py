@@ -79,17 +79,11 @@ class Model:
             Trees(weights["same"]),
             (Trees(weights["trees"]), Network(weights["network"])),
         )
-        self._sharpness = weights.get("sharpness", 1.0)  # a mean of two learners is more timid than either
-
-    def merits(self, case: Case) -> tuple[np.ndarray, np.ndarray]:
-        """Each pose's, and `Odds.same`."""
-        same = same_answers(self._same(likeness(case)))
-        columns = with_rivals(case, same)
-        return np.mean([merit(columns) for merit in self._merits], axis=0), same
 
     def odds(self, case: Case) -> Odds:
-        merits, same = self.merits(case)
-        return Odds(softmax(self._sharpness * merits), same)
+        same = same_answers(self._same(likeness(case)))
+        columns = with_rivals(case, same)
+        return Odds(softmax(np.mean([merit(columns) for merit in self._merits], axis=0)), same)
 
 
 @functools.cache
