@@ -122,6 +122,7 @@ SEARCHES = [
     Row(Round(0.7, 600, larger_votes=True), "surfaces, rigid, built, search, no fit"),
     Row(closer_look, "surfaces, rigid, built, search"),
     Row(point_pairs.by_fine_detail, "surfaces, rigid, built, sharp, search, no fit"),
+    Row(changes.parts_of_runners_up, "surfaces, rigid, built, sharp, search"),
     Row(Images(0), "surfaces, rigid, rough, search"),
     Row(Triangles(96, 32), "maybe landmarks, rigid, search"),
     Row(Triangles(32, 256), "landmarks, rigid, search"),

@@ -13,9 +13,9 @@ from sdrsac_cli.registration.pair import Pair
 ALIGNED = (
     0.9  # the confidence that `aligned` needs, and so does a cause that sends users to change their data
 )
-FITTING = 0.5  # that one of the poses is right, from which a pair is `ambiguous`
+FITTING = 0.5  # a probability from which a pose is believed
 NOTABLE = 0.04  # a share from which a pose is worth naming
-BEATEN = 9.0  # times the answer's confidence
+BEATEN = 9.0  # times as likely as a pose, from which another one beats it
 
 CAUSES: dict[str, Cause] = {
     "mirrored": "mirrored",
@@ -49,7 +49,7 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
         if ranking.share_of(fault) >= ALIGNED:
             likeliest = candidates[int(np.argmax(shares * [each.fault == fault for each in candidates]))]
             return Verdict("failed", cause, confidence, wording.fault(pair, likeliest), fault)
-    if answer is None or ranking.share_of("") < FITTING:
+    if answer is None or ranking.share_of("") < max(1 - shares.sum(), *map(ranking.share_of, CAUSES)):
         return Verdict("failed", "no_fit", confidence, *wording.no_fit(pair, has_pose=answer is not None))
     others = shares * [not each.fault for each in candidates] * (ranking.same[answer] < 0.5)
     pose, rival = candidates[answer].pose, int(others.argmax())
@@ -64,7 +64,7 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
             "beaten",
         )
     pushes = shares * [each.role == "push" for each in candidates]
-    if pushes.sum() > max(NOTABLE, others[rival] / 4):
+    if BEATEN * pushes.sum() > others[rival]:
         return Verdict(
             "ambiguous", "free_motion", confidence, *wording.free(candidates[int(pushes.argmax())])
         )

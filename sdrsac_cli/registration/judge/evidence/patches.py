@@ -44,10 +44,11 @@ def read(pair: Pair, reading: Reading) -> Patches:
             contact.normals[even] * (is_on * gaps)[:, None],
         ]
     )
-    sums = sum(each.take(column, axis=0) for column in around)
+    sums = each.take(around, axis=0).sum(axis=0)
     over, agreeing, on = sums[:, :3].T
     lift = np.linalg.norm(sums[:, 3:], axis=1) / np.maximum(on, 1)
-    return Patches(is_over & (over >= SIZE / 2), *(np.array([agreeing, on]) / np.maximum(over, 1)), lift)
+    counts = np.maximum(over, 1)
+    return Patches(is_over & (over >= SIZE / 2), agreeing / counts, on / counts, lift)
 
 
 def evidence(readings: Sequence[Reading], patches: Sequence[Patches]) -> dict[str, float]:

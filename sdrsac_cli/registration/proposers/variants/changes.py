@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sdrsac_cli.geometry.transforms import invert, make_pose, move, scale_of, tw
 from sdrsac_cli.registration.icp.correspondences import with_planes
 from sdrsac_cli.registration.icp.loop import Pairs, icp, jacobians
 from sdrsac_cli.registration.icp.motions import RIGID
+from sdrsac_cli.registration.judge.evidence import coarse
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.variants.shortlist import leading, settled, shortlisted
@@ -43,6 +44,14 @@ def changed_parts(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     yield from shortlisted(pool, poses, "part", 0.6)
     if max(0.3 * agreeing, 20) < differing.sum() < 4 * agreeing:
         yield from shortlisted(pool, _fits_of_patches(way, pose), "part", 0.5)
+
+
+def parts_of_runners_up(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    """A pose on the wrong face of a thin part agrees nowhere to the noise, so it may never get to lead."""
+    others = [each for each in pool.candidates if not each.fault and each.role != "push"]
+    others.sort(key=lambda each: -coarse.evidence(pair.view(each.pose), each.pose)["coarse_score"])
+    for each in others[:2]:
+        yield from changed_parts(pair, replace(pool, leader=each))
 
 
 def second_body(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
