@@ -69,6 +69,7 @@ WHEN: dict[str, Test] = {
     "leaning": lambda pair, _: (
         pair.verticals and pair.planes is None and min(up.max() for up in pair.verticals) < 0.9
     ),
+    "sheets": lambda pair, _: pair.is_thin and not pair.settings.up,  # of which either side may be up
     "flat": lambda pair, _: pair.planes,
     "not flat": lambda pair, _: pair.planes is None,
     "built": lambda pair, _: (
@@ -106,6 +107,7 @@ SEARCHES = [
     Row(Scales(0.13, 48), "scale, surfaces"),
     Row(Scales(0.5, 48), "scale, surfaces, search"),
     Row(Images(0), "surfaces, from above, rigid"),
+    Row(Images(0, is_flipped=True), "surfaces, sheets, shaded, not flat, rigid, search"),
     Row(Images(1), "surfaces, from above, rigid, search"),
     Row(FIRST, "surfaces, rigid"),
     Row(SECOND, "surfaces, rigid, built, search"),

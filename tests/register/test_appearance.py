@@ -57,3 +57,11 @@ def test_other_paint_does_no_harm_to_a_shape(tmp_path):
     record = register(*painted(tmp_path, *overlapping_halves(1), patterns=(0, 1)))
     assert record["status"] == "aligned"
     assert degrees_between(record["transform"], POSE) < 0.3
+
+
+def test_a_painted_wall_is_found_from_its_other_side(tmp_path):
+    source, target = bare("plane")
+    turned = saved(tmp_path / "a.csv", source * [1, -1, -1], paint(source, 0), "intensity")
+    record = register(turned, saved(tmp_path / "b.csv", target, paint(target, 0), "intensity"))
+    assert record["status"] == "aligned"
+    assert np.abs(moved(source * [1, -1, -1], record["transform"]) - source).max() < 0.02

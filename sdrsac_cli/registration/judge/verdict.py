@@ -15,7 +15,7 @@ ALIGNED = (
 )
 FITTING = 0.5  # a probability from which a pose is believed
 NOTABLE = 0.04  # a share from which a pose is worth naming
-BEATEN = 9.0  # times as likely as a pose, from which another one beats it
+BEATEN = 9.0  # times the answer's confidence
 
 CAUSES: dict[str, Cause] = {
     "mirrored": "mirrored",
@@ -64,7 +64,7 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
             "beaten",
         )
     pushes = shares * [each.role == "push" for each in candidates]
-    if BEATEN * pushes.sum() > others[rival]:
+    if pushes.sum() > max(NOTABLE, others[rival] / 4):
         return Verdict(
             "ambiguous", "free_motion", confidence, *wording.free(candidates[int(pushes.argmax())])
         )
