@@ -6,7 +6,7 @@ from sdrsac_cli.config import Settings
 from sdrsac_cli.registration.job import Answer
 from sdrsac_cli.registration.judge.judge import Ranking
 from sdrsac_cli.registration.judge.verdict import ALIGNED, FITTING, NOTABLE
-from sdrsac_cli.registration.limits import righted
+from sdrsac_cli.registration.limits import are_within, righted
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Candidate, Pool
 
@@ -40,9 +40,10 @@ def poses(pair: Pair, ranking: Ranking | None, index: int | None) -> tuple[np.nd
             righted(pair.job, candidates[max(tilted, key=confidence.__getitem__)].pose) if tilted else None
         ), []
     listed = [index]
+    is_allowed = are_within(pair.job, ranking.case.poses) & [not each.fault for each in candidates]
     for k in np.argsort(-confidence, kind="stable"):
         is_other = (np.maximum(ranking.same[k, listed], ranking.same[listed, k]) < 0.5).all()
-        if is_other and not candidates[k].fault and confidence[k] >= NOTABLE and len(listed) < LISTED:
+        if is_other and is_allowed[k] and confidence[k] >= NOTABLE and len(listed) < LISTED:
             listed.append(k)
     return candidates[index].pose, [Answer(candidates[k].pose, float(confidence[k])) for k in listed[1:]]
 

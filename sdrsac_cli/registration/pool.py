@@ -89,9 +89,8 @@ class Pool:
 
     def move(self, candidate: Candidate, pose: np.ndarray) -> None:
         candidate.pose, candidate.fault = pose, fault_of(self.pair.job, pose)
-        if (
-            candidate.fault == "outside" and candidate.role == "push"
-        ):  # what is free is free within any limits
+        # What is free is free within any limits. But a fitted pose may be the answer, so it keeps them.
+        if candidate.fault == "outside" and candidate.role == "push" and not candidate.is_fitted:
             candidate.fault = ""
 
     def _near(self, pose: np.ndarray, origin: Hypothesis) -> Iterator[Candidate]:

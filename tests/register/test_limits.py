@@ -8,7 +8,13 @@ from solids import boxes, save_mesh
 from support import degrees_between, moved, random_pose
 
 from sdrsac_cli import register
+from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
+from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.scan.prepared import prepare
+from sdrsac_cli.runtime.threads import ALONE
 
 POSE = random_pose(2, shift=3)
 ROUGHLY = POSE @ heading(3, (0.05, -0.04, 0.03))
@@ -60,6 +66,7 @@ def test_without_a_start_the_limits_are_about_the_files_own_pose():
 def test_a_motion_that_is_free_within_the_limits_stays_ambiguous():
     record = register(*(featureless("pipe", seed=seed, noise=0.002) for seed in (1, 2)), **LIMITS)
     assert (record["status"], record["cause"]) == ("ambiguous", "free_motion")
+    assert all(degrees_between(each["transform"], np.eye(4)) <= 6 for each in record["candidates"])
 
 
 @pytest.mark.parametrize("error", [heading(40), heading(0, (0.7, 0, 0))], ids=["turned", "shifted"])
@@ -68,3 +75,11 @@ def test_a_fit_beyond_the_limits_is_named_and_is_not_the_answer(error):
     record = register(source, moved(target, POSE), init=POSE @ error, **LIMITS)
     assert (record["status"], record["cause"]) == ("failed", "outside")
     assert all(degrees_between(each["transform"], POSE @ error) <= 6 for each in record["candidates"])
+
+
+def test_a_pushed_pose_must_keep_the_limits_once_it_can_be_the_answer():
+    scans = map(prepare, overlapping_halves(0))
+    pool = Pool(Pair(Job(*scans, Settings(**LIMITS), None, ALONE, None)))
+    push = Hypothesis(heading(0, (0.7, 0, 0)), role="push")
+    assert pool.add(push.pose, push).fault == ""
+    assert pool.add(push.pose, push, is_fitted=True).fault == "outside"
