@@ -1,12 +1,24 @@
+import logging
 import os
 import signal
 import subprocess
 import sys
 
+import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def untouched_log():
+    """Commands and scripts set the log up for themselves, which must not outlast a test."""
+    log = logging.getLogger("sdrsac_cli")
+    handlers, propagate, level = list(log.handlers), log.propagate, log.level
+    yield
+    log.handlers, log.propagate = handlers, propagate
+    log.setLevel(level)
 
 
 def pytest_configure(config):

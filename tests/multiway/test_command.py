@@ -138,7 +138,6 @@ def test_without_an_output_the_poses_are_printed(copy):
 )
 def test_what_cannot_work_is_refused_before_the_work(copy, monkeypatch, arguments, error, message):
     monkeypatch.chdir(copy)
-    monkeypatch.setattr("sdrsac_cli.cli.merge.start_logging", lambda *_: None)  # it would outlast the test
     before = {path: path.read_bytes() for path in copy.rglob("*.*")}
     with pytest.raises(error, match=message):
         CliRunner().invoke(app, ["merge", *arguments.split()], catch_exceptions=False)

@@ -61,7 +61,6 @@ def test_no_kernel_is_left_to_compile():
 def test_it_fails_where_the_kernels_cannot_be_kept(monkeypatch):
     monkeypatch.setattr(jobs, "JOBS", {"landmarks": jobs.JOBS["landmarks"]})
     monkeypatch.setattr(kernel_cache, "failed_saves", ["No space left on device"])
-    monkeypatch.setattr("sdrsac_cli.cli.register.start_logging", lambda *_: None)  # it would outlast the test
     with pytest.raises(OutputError, match="kernels: cannot save the kernels: No space left"):
         warm(quiet=True)
     monkeypatch.setattr(jit, "CACHE_FOLDERS", CacheFolders(None, ()))
