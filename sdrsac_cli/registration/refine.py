@@ -88,7 +88,9 @@ def _on_surfaces(
         and len(ways) == 1
         and ways[0].moving.area < 2 * ways[0].fixed.area
     ):
-        return icp(pose, paired.with_triangles(ways[0], _places(view, ways[0], count)), [0.0] * 6, motion)
+        # Where only the model's edges hold a motion, each step closes a part of the gap.
+        pairing = paired.with_triangles(ways[0], _places(view, ways[0], count))
+        return icp(pose, pairing, [0.0] * 30, motion)
     ways = ways if count == FINAL_PROBES or motion.shape[1] % 3 else ways[:1]  # one way would shrink a scan
     steps = 6 if count == FINAL_PROBES or motion.shape[1] % 3 else 2
     spreading, weigh = (0.0, tight) if method == "tight" else (paired.SPREADING, tukey)
