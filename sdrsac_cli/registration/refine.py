@@ -78,10 +78,13 @@ def _on_surfaces(
     ways = usable_ways(view)
     if method in OF_POINTS:
         way = max(ways, key=lambda each: each.moving.spacing * each.scale / each.voxel)  # the sparser moves
-        pairing = paired.with_points(way, _places(view, way, 3 * count))
-        return icp(
-            pose, pairing, slacks_from(slack, view.voxel, 60), motion, OF_POINTS[method], settled=0.002
+        # The published search refines hundreds of rough poses, and only the best is worth finishing.
+        places, steps = (3 * count, 60) if count == FINAL_PROBES else (count, 10)
+        pairing, slacks = (
+            paired.with_points(way, _places(view, way, places)),
+            slacks_from(slack, view.voxel, steps),
         )
+        return icp(pose, pairing, slacks, motion, OF_POINTS[method], settled=0.002)
     if (
         count == FINAL_PROBES
         and ways[0].fixed.mesh
