@@ -79,7 +79,8 @@ def _on_surfaces(
     if method in OF_POINTS:
         way = max(ways, key=lambda each: each.moving.spacing * each.scale / each.voxel)  # the sparser moves
         # The published search refines hundreds of rough poses, and only the best is worth finishing.
-        places, steps = (3 * count, 60) if count == FINAL_PROBES else (count, 10)
+        is_one_of_many = pool.pair.settings.sampler == "uniform" and count < FINAL_PROBES
+        places, steps = (count, 25) if is_one_of_many else (3 * count, 60)
         pairing, slacks = (
             paired.with_points(way, _places(view, way, places)),
             slacks_from(slack, view.voxel, steps),
