@@ -65,6 +65,16 @@ def prune(pool: Pool, ranking: Ranking | None) -> None:
                 pool.candidates.remove(each)
 
 
+def drop_ruled_out(pool: Pool, ranking: Ranking) -> bool:
+    """A pose beyond the limits can only show that the start is wrong. Once beaten, it is no rival."""
+    is_beaten = (ranking.shares < NOTABLE) & (ranking.share_of("") > FITTING)
+    is_beyond = ~are_within(pool.pair.job, ranking.case.poses)
+    dropped = [ranking.candidates[k] for k in np.flatnonzero(is_beaten & is_beyond)]
+    before = len(pool.candidates)
+    pool.candidates[:] = [each for each in pool.candidates if not (each.fault and each in dropped)]
+    return len(pool.candidates) < before
+
+
 def drop_outnumbered(pool: Pool, settings: Settings) -> None:
     """Of the hundreds of poses from uniform samples, only the few of the largest consensus are judged."""
     drawn = sorted((each for each in pool.candidates if each.role == "uniform"), key=lambda each: -each.share)
@@ -89,11 +99,13 @@ def _preferred(pair: Pair, ranking: Ranking, is_eligible: list[bool]) -> int | N
     # A polished pose is not given up for one that is barely likelier.
     merits = ranking.confidence + 0.3 * ranking.shares
     merits = (merits + [POLISHED * each.is_polished for each in candidates]) * allowed
-    best = ranking.confidence[allowed].max()
-    for k in np.argsort(pair.apart(ranking.case.poses, job.start), kind="stable").tolist():
-        if (each := candidates[k]).role == "push":
+    best, moves = ranking.confidence[allowed].max(), pair.apart(ranking.case.poses, job.start)
+    is_staying = allowed & (moves < STAYING) & [each.role == "start" for each in candidates]
+    is_believed = (ranking.confidence[is_staying] > FITTING).any()  # then a rougher start needs no favour
+    for k in np.argsort(moves, kind="stable").tolist():
+        if candidates[k].role == "push":
             merits[k] *= HEAD_START["push"]
-        elif each.role == "start" and allowed[k] and pair.apart(each.pose, job.start) < STAYING:
+        elif is_staying[k] and not is_believed:
             if best <= FITTING and ranking.evidence(k).get("coarse_touching", 1) > 0.2:
                 return k  # scans that lie on each other are not moved to a pose that is not believed
             if best < ALIGNED and ranking.confidence[k] < FITTING < ranking.share_of(""):

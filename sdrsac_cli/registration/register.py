@@ -133,6 +133,8 @@ class Loop:
         while pool.candidates:
             with self._stage("score"):
                 self._ranking = self._judge.rank()
+            if answers.drop_ruled_out(pool, self._ranking):
+                continue
             pool.leader = leader = answers.leader(self.pair, self._ranking)
             if leader is None:
                 return

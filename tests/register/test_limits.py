@@ -63,6 +63,16 @@ def test_without_a_start_the_limits_are_about_the_files_own_pose():
     assert degrees_between(record["transform"] @ ROUGHLY, POSE) < 0.3
 
 
+@pytest.mark.parametrize("size", [(3, 2, 1), (4, 2.5, 1.2), (5, 1, 0.5)])
+def test_limits_settle_a_plain_block_that_is_nearly_placed(size):
+    points = Mesh(*boxes([(0, 0, 0), size])).sample(30_000)[0]
+    rng, offset = np.random.default_rng(0), heading(2, (0.03, 0.03, 0.03))
+    source, target = np.split(rng.permutation(points)[:20_000] + rng.normal(0, 0.003, (20_000, 3)), 2)
+    record = register(source, moved(target, offset), within=0.3, within_deg=10)
+    assert record["status"] == "aligned"
+    assert degrees_between(record["transform"], offset) < 0.1
+
+
 def test_a_motion_that_is_free_within_the_limits_stays_ambiguous():
     record = register(*(featureless("pipe", seed=seed, noise=0.002) for seed in (1, 2)), **LIMITS)
     assert (record["status"], record["cause"]) == ("ambiguous", "free_motion")
