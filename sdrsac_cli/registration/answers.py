@@ -67,12 +67,13 @@ def prune(pool: Pool, ranking: Ranking | None) -> None:
 
 def drop_ruled_out(pool: Pool, ranking: Ranking) -> bool:
     """A pose beyond the limits can only show that the start is wrong. Once beaten, it is no rival."""
-    is_beaten = (ranking.shares < NOTABLE) & (ranking.share_of("") > FITTING)
+    if not pool.pair.job.is_limited or ranking.share_of("") <= FITTING:
+        return False
     is_beyond = ~are_within(pool.pair.job, ranking.case.poses)
-    dropped = [ranking.candidates[k] for k in np.flatnonzero(is_beaten & is_beyond)]
-    before = len(pool.candidates)
-    pool.candidates[:] = [each for each in pool.candidates if not (each.fault and each in dropped)]
-    return len(pool.candidates) < before
+    is_dropped = is_beyond & (ranking.shares < NOTABLE) & [bool(each.fault) for each in ranking.candidates]
+    for k in np.flatnonzero(is_dropped):
+        pool.candidates.remove(ranking.candidates[k])
+    return bool(is_dropped.any())
 
 
 def drop_outnumbered(pool: Pool, settings: Settings) -> None:

@@ -81,10 +81,8 @@ def _on_surfaces(
         # The published search refines hundreds of rough poses, and only the best is worth finishing.
         is_one_of_many = pool.pair.settings.sampler == "uniform" and count < FINAL_PROBES
         places, steps = (count, 25) if is_one_of_many else (3 * count, 60)
-        pairing, slacks = (
-            paired.with_points(way, _places(view, way, places)),
-            slacks_from(slack, view.voxel, steps),
-        )
+        pairing = paired.with_points(way, _places(view, way, places))
+        slacks = slacks_from(slack, view.voxel, steps)
         return icp(pose, pairing, slacks, motion, OF_POINTS[method], settled=0.002)
     if (
         count == FINAL_PROBES

@@ -22,9 +22,8 @@ def save(tmp_path):
 
 
 @pytest.fixture
-def warned(caplog, monkeypatch):
-    """A function that gives the warnings so far, however an earlier command set up the log."""
-    monkeypatch.setattr(logging.getLogger("sdrsac_cli"), "propagate", True)
+def warned(caplog):
+    """A function that gives the warnings so far."""
     caplog.set_level(logging.WARNING, "sdrsac_cli")
     return lambda: "\n".join(caplog.messages)
 
