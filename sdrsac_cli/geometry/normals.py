@@ -52,17 +52,30 @@ def fit_own_layer(points: np.ndarray, neighbours: np.ndarray) -> Planes:
     if not len(thick):
         return planes
     rows = neighbours[thick]
-    steps = points.take(rows, axis=0) - points.take(rows[:, :1], axis=0)
-    heights = np.einsum("kni,ki->kn", steps, fit_planes(points, rows[:, :5].copy()).normals)
-    is_own = heights**2 <= ASLANT**2 * np.einsum("kni,kni->kn", steps, steps)
-    is_layered = is_own.sum(axis=1) > neighbours.shape[1] / 2
-    thick, rows = thick[is_layered], np.where(is_own, rows, -1)[is_layered]
-    own = fit_planes(points, np.take_along_axis(rows, np.argsort(rows < 0, axis=1, kind="stable"), axis=1))
+    _keep_own_face(points, fit_planes(points, rows[:, :5].copy()).normals, rows)
+    is_layered = rows[:, neighbours.shape[1] // 2] >= 0
+    thick, own = thick[is_layered], fit_planes(points, rows[is_layered])
     is_flatter = own.spreads[:, 0] * FLATTER < planes.spreads[thick, 0]
     is_flatter &= own.spreads[:, 1] > planes.spreads[thick, 1] / 2  # or it is one of a LiDAR's lines
     for whole, part in zip(planes, own, strict=True):
         whole[thick[is_flatter]] = part[is_flatter]
     return planes
+
+
+@kernel
+def _keep_own_face(points: np.ndarray, normals: np.ndarray, rows: np.ndarray) -> None:
+    """Close up each row to the points that lie in its first one's plane."""
+    for i in range(len(rows)):
+        first, kept = rows[i, 0], 0
+        for slot in range(rows.shape[1]):
+            j, height, square = rows[i, slot], 0.0, 0.0
+            for axis in range(3):
+                step = points[j, axis] - points[first, axis]
+                height, square = height + step * normals[i, axis], square + step * step
+            rows[i, slot] = -1
+            if height * height <= ASLANT**2 * square:
+                rows[i, kept] = j
+                kept += 1
 
 
 @kernel

@@ -113,7 +113,7 @@ def _is_loosely_held(pairs: Pairs, motion: np.ndarray) -> bool:
 
 def _overlapping(pool: Pool, way: DetailPair, pose: np.ndarray, count: int, slack: float) -> np.ndarray:
     """Up to `count` probes that may come to lie on the other scan, and those on small features."""
-    probes = way.moving.probes_near(way.fixed.tree, way.oriented(pose), (1 + slack) * way.voxel, count)
+    probes = way.probes_over(way.oriented(pose), 1 + slack, count)
     salient = pool.salient.get(way.moving)
     return probes if salient is None else np.vstack([probes, spread(salient, count)])
 

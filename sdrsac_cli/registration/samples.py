@@ -39,7 +39,7 @@ def _feet(pair: Pair, pose: np.ndarray) -> np.ndarray:
     """Probes with the places beneath them on the other scan: the nearer third."""
     way = usable_ways(pair.view(pose))[0]
     along = way.oriented(pose)
-    probes = way.moving.probes_near(way.fixed.tree, along, way.voxel, PROBES)
+    probes = way.probes_over(along, 1, PROBES)
     contact = way.touch(probes, along)
     gaps = np.einsum("ki,ki->k", way.fixed.tree.points[contact.found] - contact.points, contact.normals)
     order = np.lexsort((np.abs(gaps), contact.over < 0.5))

@@ -12,6 +12,7 @@ from sdrsac_cli.registration.icp.motions import RIGID, held_part, products
 from sdrsac_cli.runtime.jit import kernel
 
 REWEIGHTINGS = 2  # of each pairing; far cheaper than finding neighbours again
+_DAMPING = [1e-12 * np.eye(count) for count in range(8)]
 
 
 class Pairs(NamedTuple):
@@ -56,25 +57,20 @@ def solve(
     pairs: Pairs, slack: float, motion: np.ndarray = RIGID, weigh: Kernel = tukey
 ) -> tuple[np.ndarray, float]:
     """The step that closes the gaps, and its size against them. A motion that nothing holds is not made."""
-    centre, radius, theirs, own = jacobians(pairs, motion)
-    rows, gaps, twist, held = (theirs + own) / 2, pairs.gaps, np.zeros(motion.shape[1]), None
+    centre, radius, speeds = jacobians(pairs, motion)
+    count, gaps, twist, held = motion.shape[1], pairs.gaps, np.zeros(motion.shape[1]), None
+    rows = np.vstack([(speeds[:count] + speeds[count:]) / 2, gaps])
     for _ in range(REWEIGHTINGS):
-        count = pairs.rows_per_pair
-        lengths = (
-            np.abs(gaps) if count == 1 else np.linalg.norm(gaps.reshape(-1, count), axis=1).repeat(count)
-        )
-        weights = pairs.weights * weigh(lengths, pairs.noise, slack)
-        if not weights.any():
+        weights = pairs.weights * weigh(_lengths(gaps, pairs.rows_per_pair), pairs.noise, slack)
+        if not (total := weights.sum()):
             break
-        weights /= weights.sum()
-        held = held_part(theirs, own, weights) if held is None else held
-        system = held.T @ products(rows, rows, weights) @ held
-        pull = held.T @ np.einsum("ka,k->a", rows, weights * gaps)
-        twist += held @ np.linalg.solve(system + 1e-12 * np.eye(len(system)), pull)
-        gaps = pairs.gaps - np.einsum("ka,a->k", rows, twist)
-    size = float(
-        np.linalg.norm(twist) / (np.sqrt(np.einsum("k,k,k->", weights, gaps, gaps)) + 1e-13 * radius)
-    )
+        weights /= total
+        held = held_part(speeds, weights) if held is None else held
+        rows[count] = gaps
+        system = held.T @ products(rows, weights)[:count]
+        twist += held @ np.linalg.solve(system[:, :count] @ held + _DAMPING[len(system)], system[:, count])
+        gaps = pairs.gaps - np.einsum("ak,a->k", rows[:count], twist)
+    size = math.hypot(*twist) / (math.sqrt(np.einsum("k,k,k->", weights, gaps, gaps)) + 1e-13 * radius)
     twist = motion @ twist / [radius, radius, radius, 1, 1, 1, radius]
     twist /= max(1.0, 2 * math.hypot(*twist[:3], twist[6]))  # beyond half a radian, it means nothing
     return _as_pose(twist, centre), size
@@ -90,23 +86,43 @@ def _as_pose(twist: np.ndarray, centre: np.ndarray) -> np.ndarray:
     return make_pose(linear, centre + shift - linear @ centre)
 
 
-def jacobians(pairs: Pairs, motion: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
-    """The pairs' centre and radius, and how fast each motion closes each gap, by either scan's normals."""
-    centre = pairs.points[0] + np.einsum("ki->i", pairs.points - pairs.points[0]) / len(pairs.points)
-    arms = pairs.points - centre
-    radius = float(np.sqrt(np.einsum("ki,ki->", arms, arms) / len(arms))) + 1e-150
-    theirs, own = (_along(arms / radius, normals, motion) for normals in (pairs.normals, pairs.own_normals))
-    return centre, radius, theirs, own
+def _lengths(gaps: np.ndarray, rows_per_pair: int) -> np.ndarray:
+    if rows_per_pair == 1:
+        return np.abs(gaps)
+    grouped = gaps.reshape(-1, rows_per_pair)
+    return np.sqrt(np.einsum("ki,ki->k", grouped, grouped)).repeat(rows_per_pair)
+
+
+def jacobians(pairs: Pairs, motion: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+    """The pairs' centre and radius, and how fast each motion closes each gap.
+
+    That has a row for each motion by the one scan's normals, and then a row for each by the other's.
+    """
+    arms = pairs.points - pairs.points[0]
+    middle = np.einsum("ki->i", arms) / len(arms)
+    radius = math.sqrt(max(np.einsum("ki,ki->", arms, arms) / len(arms) - middle @ middle, 0)) + 1e-150
+    centre, count = pairs.points[0] + middle, motion.shape[1]
+    speeds, points = np.empty((2 * count, len(arms))), np.ascontiguousarray(pairs.points)
+    for part, normals in ((speeds[:count], pairs.normals), (speeds[count:], pairs.own_normals)):
+        _along(points, centre, radius, np.ascontiguousarray(normals), motion, part)
+    return centre, radius, speeds
 
 
 @kernel
-def _along(arms: np.ndarray, normals: np.ndarray, motion: np.ndarray) -> np.ndarray:
-    rows = np.zeros((len(arms), motion.shape[1]))
-    for i in range(len(arms)):
-        x, y, z, a, b, c = arms[i, 0], arms[i, 1], arms[i, 2], normals[i, 0], normals[i, 1], normals[i, 2]
-        for j, speed in enumerate(
-            (y * c - z * b, z * a - x * c, x * b - y * a, a, b, c, x * a + y * b + z * c)
-        ):
-            for column in range(motion.shape[1]):
-                rows[i, column] += speed * motion[j, column]
-    return rows
+def _along(
+    points: np.ndarray,
+    centre: np.ndarray,
+    radius: float,
+    normals: np.ndarray,
+    motion: np.ndarray,
+    speeds: np.ndarray,
+) -> None:
+    for i in range(len(points)):
+        x, y, z = points[i, 0] - centre[0], points[i, 1] - centre[1], points[i, 2] - centre[2]
+        x, y, z, a, b, c = x / radius, y / radius, z / radius, normals[i, 0], normals[i, 1], normals[i, 2]
+        twist = (y * c - z * b, z * a - x * c, x * b - y * a, a, b, c, x * a + y * b + z * c)
+        for column in range(len(speeds)):
+            speed = 0.0
+            for j in range(7):
+                speed += twist[j] * motion[j, column]
+            speeds[column, i] = speed

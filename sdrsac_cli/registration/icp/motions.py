@@ -22,36 +22,41 @@ def out_of_plan(up: np.ndarray) -> np.ndarray:
     return motion
 
 
-def held_part(theirs: np.ndarray, own: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Columns that span the motions which the pairs resist, given as rows by either scan's normals.
+def held_part(speeds: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Columns that span the motions which the pairs resist. The `speeds` are those of `jacobians`.
 
     Noisy normals seem to resist any motion, but each scan's in their own way. Following them, ICP would
     wander along a corridor.
     """
-    count = theirs.shape[1]
-    both = products(theirs, theirs, weights) + products(own, own, weights)
-    shared = products(theirs, own, weights)
+    count, sums = len(speeds) // 2, products(speeds, weights)
+    both, shared = sums[:count, :count] + sums[count:, count:], sums[:count, count:] + sums[count:, :count]
+    if np.linalg.eigvalsh(shared - SHARED * both)[0] > 1e-9 * both.trace():
+        return np.eye(count)
     values, axes = np.linalg.eigh(both)
     unmix = axes / np.sqrt(np.maximum(values, 0) + 1e-9 * values[-1] + 1e-300)
-    correlations, mixes = np.linalg.eigh(unmix.T @ (shared + shared.T) @ unmix)
+    correlations, mixes = np.linalg.eigh(unmix.T @ shared @ unmix)
     weak = unmix @ mixes[:, correlations < SHARED]
-    if not weak.size:
-        return np.eye(count)
-    terms = weights[:, None] * np.einsum("ka,ab->kb", theirs, weak) * np.einsum("ka,ab->kb", own, weak)
-    is_free = terms.sum(axis=0) <= BEYOND_LUCK * np.linalg.norm(terms, axis=0) + 1e-3
+    theirs, own = np.einsum("sak,ab->sbk", speeds.reshape(2, count, -1), weak)
+    terms = weights * theirs * own
+    is_free = terms.sum(axis=1) <= BEYOND_LUCK * np.linalg.norm(terms, axis=1) + 1e-3
     return np.linalg.svd(weak[:, is_free])[0][:, is_free.sum() :] if is_free.any() else np.eye(count)
 
 
-@kernel
-def products(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """firstᵀ W second. A BLAS sum may depend on its number of threads."""
-    sums = np.zeros((first.shape[1], second.shape[1]))
-    for i in range(len(weights)):
-        if weights[i]:
-            for a in range(first.shape[1]):
-                for b in range(second.shape[1]):
-                    sums[a, b] += weights[i] * first[i, a] * second[i, b]
+def products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """rows W rowsᵀ. A BLAS sum may depend on its number of threads."""
+    sums = np.empty((len(rows), len(rows)))
+    _sum_products(rows, weights, sums)
     return sums
+
+
+@kernel
+def _sum_products(rows: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    for a in range(len(rows)):
+        for b in range(a + 1):
+            total = 0.0
+            for i in range(len(weights)):
+                total += weights[i] * rows[a, i] * rows[b, i]
+            sums[a, b] = sums[b, a] = total
 
 
 def _across(normal: np.ndarray) -> np.ndarray:

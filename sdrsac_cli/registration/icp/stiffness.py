@@ -32,11 +32,11 @@ class Stiffness(NamedTuple):
 
 
 def stiffness(pairs: Pairs, motion: np.ndarray) -> Stiffness:
-    centre, radius, theirs, own = jacobians(pairs, motion)
-    arms, weights = (pairs.points - centre) / radius, pairs.weights / pairs.weights.sum()
+    centre, radius, speeds = jacobians(pairs, motion)
+    arms, count = (pairs.points - centre) / radius, motion.shape[1]
     # Each scan's normals have their own noise, which cancels in the product of the two.
-    shared = products(theirs, own, weights)
-    scatter, inertia = products(arms, arms, np.full(len(arms), 1 / len(arms))), np.eye(7)
+    shared = products(speeds, pairs.weights / pairs.weights.sum())[:count, count:]
+    scatter, inertia = products(arms.T.copy(), np.full(len(arms), 1 / len(arms))), np.eye(7)
     inertia[:3, :3] = (1 + GIRTH**2) * np.eye(3) - scatter
     masses, axes = np.linalg.eigh(motion.T @ inertia @ motion)
     unscale = axes / np.sqrt(masses)

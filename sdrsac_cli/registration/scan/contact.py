@@ -68,6 +68,10 @@ class DetailPair:
             self.fixed, self.moving, not self.is_backward, voxel, self.team, least_noise, 1 / self.scale
         )
 
+    def probes_over(self, pose: np.ndarray, reach: float, count: int) -> np.ndarray:
+        """Up to `count` that the pose brings within `reach` voxels of the fixed scan."""
+        return self.moving.probes_near(self.fixed.tree, pose, reach * self.voxel, count, self.team)
+
     def touch(self, probes: np.ndarray, pose: np.ndarray, reach: float = HOVERING) -> Contact:
         """`reach` is in voxels."""
         points, fixed = move(probes[:, POINT], pose), self.fixed

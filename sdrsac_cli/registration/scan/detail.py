@@ -9,7 +9,7 @@ from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.nearest_grid import NearestGrid, make_grid
 from sdrsac_cli.geometry.normals import fit_lines, fit_own_layer
 from sdrsac_cli.geometry.station import Sight, find_station
-from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.geometry.subsets import distinct, spread
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.geometry.voxel_grid import voxel_firsts, voxel_means
 from sdrsac_cli.registration.scan.surface import make_surface
@@ -65,7 +65,7 @@ class Detail:
     def planes(self, indices: np.ndarray, team: Team = ALONE) -> np.ndarray:
         """The table of all planes, in which at least those at `indices` are fitted."""
         if len(new := indices[~self._is_fitted[indices]]):
-            new = np.unique(new)
+            new = distinct(new)
             self._planes[new] = self._fit(self.tree.points.take(new, axis=0), team)
             self._is_fitted[new] = True
         return self._planes
@@ -92,17 +92,18 @@ class Detail:
             self._probes = known = np.vstack([known, self.planes_near(new, team)])
         return known[:count]
 
-    def probes_near(self, other: KdTree, pose: np.ndarray, reach: float, count: int) -> np.ndarray:
+    def probes_near(
+        self, other: KdTree, pose: np.ndarray, reach: float, count: int, team: Team = ALONE
+    ) -> np.ndarray:
         """As `probes`, but of those that `pose` brings within `reach` of the other scan."""
         chosen, tried = np.empty(0, dtype=int), 0
         while len(chosen) < 0.7 * count and tried < min(len(self._places), 12 * count):
             places = self._places[tried : tried + (count if not tried else 2 * tried)]
-            is_near = other.nearest(move(places, pose), reach)[0] >= 0
+            is_near = other.nearest(move(places, pose), reach, team)[0] >= 0
             chosen, tried = np.r_[chosen, tried + np.flatnonzero(is_near)], tried + len(places)
         chosen = chosen[:count]
-        if len(chosen) and chosen[-1] < 3 * count:
-            return self.probes(chosen[-1] + 1)[chosen]
-        return self.planes_near(self._places[chosen])
+        known = np.searchsorted(chosen, len(self._probes))
+        return np.vstack([self._probes[chosen[:known]], self.planes_near(self._places[chosen[known:]], team)])
 
     @lazy
     def roughness(self) -> float:

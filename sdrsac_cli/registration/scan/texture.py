@@ -4,6 +4,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.normals import fit_lines, fit_planes
+from sdrsac_cli.geometry.subsets import distinct
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.geometry.voxel_grid import voxel_means
 from sdrsac_cli.registration.scan.prepared import PreparedScan
@@ -25,7 +26,7 @@ class Texture:
         self.probes = np.random.default_rng(0).permutation(np.argsort(self.tree.rows))
 
     def contrast(self, cells: np.ndarray) -> np.ndarray:
-        new, points = np.unique(cells[np.isnan(self._contrast[cells, 0])]), self.tree.points
+        new, points = distinct(cells[np.isnan(self._contrast[cells, 0])]), self.tree.points
         if len(new):
             count = min(WIDE if self._plane is None else WIDE // 2, len(points))
             found = self.tree.neighbours(points[new], count)[0]

@@ -71,7 +71,7 @@ def another_size(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     pose = pool.leader.pose
     view = pair.view(pose)
     way = usable_ways(view)[0]
-    pairing = with_planes([(way, way.moving.probes_near(way.fixed.tree, way.oriented(pose), way.voxel, 400))])
+    pairing = with_planes([(way, way.probes_over(way.oriented(pose), 1, 400))])
     scaled = pose
     for slacks in ((1.0, 0.5, 0.2), (0.5, 0.3, 0.2, 0.1), (0.3, 0.2, 0.1, 0.1, 0.05, 0.0, 0.0)):
         scaled = icp(scaled, pairing, [view.voxel * each for each in slacks], pair.motion(True))
@@ -99,16 +99,17 @@ def _fits_of_subsets(contact: Contact, rng: np.random.Generator) -> np.ndarray:
     if used.sum() < 4 * CHANGES.subset:
         return np.empty((0, 4, 4))
     normals, gaps, noise = contact.normals[used], contact.gaps[used], contact.noise[used]
-    centre, radius, rows, _ = jacobians(
+    centre, radius, speeds = jacobians(
         Pairs(contact.points[used], normals, normals, gaps, noise, noise), RIGID
     )
+    rows = speeds[:6].T
 
     def fitted(rows: np.ndarray, weights: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         weighted = (rows * weights[..., None]).swapaxes(1, 2)
         return np.linalg.solve(weighted @ rows + 0.003 * np.eye(6), weighted @ gaps[..., None])[..., 0]
 
     def closeness(twists: np.ndarray, widths: float = 1.0) -> np.ndarray:
-        left = gaps - np.einsum("kj,nj->kn", twists, rows)
+        left = gaps - np.einsum("kj,jn->kn", twists, speeds[:6])
         return np.maximum(1 - (left / (widths * NOISE_WIDTHS * noise)) ** 2, 0) ** 2
 
     subsets = rng.integers(len(gaps), size=(CHANGES.subsets, CHANGES.subset))

@@ -52,9 +52,11 @@ def shortlisted(
 
     def support(pose: np.ndarray) -> float:
         contact = way.touch(probes, pose)
-        sights = way.moving.sight, way.fixed.sight
-        against = np.any(contradictions(way, probes, contact, *sights)[:2], axis=0).sum() if is_sided else 0
-        return float(way.agreement(contact).sum() - IMPOSSIBLE * against)
+        agreeing = float(way.agreement(contact).sum())
+        if not is_sided:
+            return agreeing
+        behind, through, _ = contradictions(way, probes, contact, way.moving.sight, way.fixed.sight)
+        return agreeing - IMPOSSIBLE * np.sum(behind | through)
 
     if len(poses) > 6:
         poses = [
