@@ -76,9 +76,10 @@ def register(
         check_faces(aligned, source, selections[0].columns)
 
     from sdrsac_cli.pipeline import load_pair, register_scans
+    from sdrsac_cli.warm.ahead import compiling_ahead
 
     try:
-        with _progress(quiet) as progress:
+        with compiling_ahead(threads), _progress(quiet) as progress:
             scans, read, prepare = load_pair(source, target, selections, threads)
             notes = reading_notes(scans)
             given = None if matches is None else _read_matches(matches, scans, notes)

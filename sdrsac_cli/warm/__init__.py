@@ -1,1 +1,1 @@
-"""Small made-up jobs that between them need every kernel, for `sdrsac warm`."""
+"""Compiling kernels before they are needed: all for `sdrsac warm`, and some beside a first run."""

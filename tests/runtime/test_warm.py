@@ -5,17 +5,20 @@ import pkgutil
 import subprocess
 import sys
 from contextlib import suppress
+from unittest import mock
 
 import pytest
+from numba.core import event
 from numba.core.dispatcher import Dispatcher
 from support import ROOT
 
 import sdrsac_cli
 from sdrsac_cli.cli.warm import warm
 from sdrsac_cli.errors import OutputError, SdrsacError
+from sdrsac_cli.geometry import kdtree, transforms
 from sdrsac_cli.runtime import jit, kernel_cache
 from sdrsac_cli.runtime.cache_folders import CacheFolders
-from sdrsac_cli.warm import jobs
+from sdrsac_cli.warm import ahead, jobs
 
 
 def package_kernels():
@@ -45,9 +48,10 @@ def report_what_is_left():
     for kernel in kernels.difference(*map(with_callees, ready)):
         print(f"never called: {kernel.py_func.__module__}.{kernel.__name__}")
     sdrsac_cli.register(ROOT / "examples" / "source.ply", ROOT / "examples" / "target.ply")
+    ahead.compile_later()
     for kernel in kernels:
         for signature in set(kernel.signatures) - ready.get(kernel, set()):
-            print(f"the example needs other types: {kernel.__name__}{signature}")
+            print(f"the example, or a first run's helper, needs other types: {kernel.__name__}{signature}")
 
 
 def test_no_kernel_is_left_to_compile():
@@ -66,3 +70,14 @@ def test_it_fails_where_the_kernels_cannot_be_kept(monkeypatch):
     monkeypatch.setattr(jit, "CACHE_FOLDERS", CacheFolders(None, ()))
     with pytest.raises(OutputError, match="Set NUMBA_CACHE_DIR"):
         warm(quiet=True)
+
+
+@pytest.mark.parametrize(
+    ("threads", "kernel", "helpers"), [(2, kdtree._build, 1), (1, kdtree._build, 0), (2, transforms._move, 0)]
+)
+def test_a_helper_compiles_beside_a_first_run_only_and_ends_with_it(threads, kernel, helpers):
+    with mock.patch.object(subprocess, "Popen") as start, ahead.compiling_ahead(threads):
+        for _ in range(2):
+            with event.trigger_event("numba:compile", data={"dispatcher": kernel}):
+                pass
+    assert start.call_count == start.return_value.kill.call_count == helpers
