@@ -2,6 +2,7 @@
 
 import os
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,12 +88,10 @@ def register_scans(
         transform, epsilon = result.transform, result.settings.epsilon
         assert epsilon
         with timer.stage("score"):
-            consensus, rmse = (
-                (0, None)
-                if transform is None
-                else count_consensus(source.prepared, target.prepared, transform, epsilon, team)
+            quality, (consensus, rmse) = team.both(
+                partial(assess, job, result),
+                partial(count_consensus, source.prepared, target.prepared, transform, epsilon, team),
             )
-            quality = assess(job, result)
             others = [
                 Candidate(
                     transform=pose.tolist(),

@@ -13,6 +13,7 @@ import functools
 import json
 import multiprocessing
 import pickle
+import random
 import sys
 from pathlib import Path
 
@@ -30,10 +31,15 @@ from sdrsac_cli.runtime.threads import usable_cores  # noqa: E402
 KEPT_ROUNDS = 2  # of each pair, that a fit learns from
 
 
+def rounds_in(store: Path) -> list[Path]:
+    return sorted(store.glob("round*.pickle"))
+
+
 def register_all(chosen: list[Recipe], folds: dict[str, int], store: Path, jobs: int) -> list[Trial]:
     work = [(recipe, store / f"fold{fold_of(recipe.site, folds)}.json") for recipe in chosen]
+    random.Random(0).shuffle(work)  # so that a round which is cut short is still a fair sample
     trials = []
-    path = store / f"round{len(list(store.glob('round*.pickle'))):02}.pickle"
+    path = store / f"round{len(rounds_in(store)):02}.pickle"
     with multiprocessing.Pool(jobs) as workers, open(path, "wb") as file:
         for trial in workers.imap_unordered(_try, work):
             pickle.dump(trial, file)
@@ -44,7 +50,7 @@ def register_all(chosen: list[Recipe], folds: dict[str, int], store: Path, jobs:
 def stored_trials(store: Path) -> list[Trial]:
     """The latest of each pair. The store is trusted: it holds pickles."""
     found: dict[tuple[str, str], list[Trial]] = {}
-    for path in sorted(store.glob("round*.pickle")):
+    for path in rounds_in(store):
         with open(path, "rb") as file:
             while file.peek(1):
                 trial = pickle.load(file)
@@ -84,10 +90,11 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=usable_cores())
     given = parser.parse_args()
     given.store.mkdir(parents=True, exist_ok=True)
-    every = recipes(given.data)
-    folds, chosen = assign(every), [recipe for recipe in every if recipe.origin in given.origins]
+    folds = assign(recipes(given.data))
     for _ in range(max(given.rounds, 1)):
         if given.rounds:
+            every = recipes(given.data, draw=len(rounds_in(given.store)))
+            chosen = [recipe for recipe in every if recipe.origin in given.origins]
             trials = register_all(chosen, folds, given.store, given.jobs)
             print(served_table(trials), calibration_table(trials), sep="\n\n", flush=True)
         if not given.no_fit:

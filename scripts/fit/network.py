@@ -42,7 +42,8 @@ def fit_network(
 
 
 def _knots(values: np.ndarray) -> list[float]:
-    quantiles = np.quantile(values, np.linspace(0.002, 0.998, KNOTS)) if len(values) else [0.0]
+    """Of the distinct values, or a column that is mostly 0 would have no knots among the rest."""
+    quantiles = np.quantile(np.unique(values), np.linspace(0.002, 0.998, KNOTS)) if len(values) else [0.0]
     return sorted({float(f"{each:.4g}") for each in quantiles})
 
 

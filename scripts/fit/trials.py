@@ -3,8 +3,12 @@
 import logging
 import tempfile
 import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from pairs import Case as Labelled
@@ -13,7 +17,8 @@ from pairs import Recipe, is_right
 from sdrsac_cli.config import Settings
 from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.judge.model import Case, Model, Odds
-from sdrsac_cli.registration.register import register
+from sdrsac_cli.registration.plan import Row
+from sdrsac_cli.registration.register import Loop, register
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
 from sdrsac_cli.runtime.progress import Progress
@@ -42,6 +47,7 @@ class Trial(NamedTuple):
     is_right: bool
     is_near: bool
     seconds: float
+    spent: dict[str, float] = {}  # on each proposer, and on refining its poses
 
 
 class Recorder(Model):
@@ -71,7 +77,8 @@ def job_of(labelled: Labelled, source: PreparedScan, target: PreparedScan) -> Jo
 def run_trial(recipe: Recipe, model: Model) -> Trial:
     labelled, source, target = made(recipe)
     recorder, start = Recorder(model), time.process_time()
-    found = register(job_of(labelled, source, target), recorder)
+    with _timing_proposers() as spent:
+        found = register(job_of(labelled, source, target), recorder)
     hearings = [
         Hearing(case, *(_labels(labelled, case.poses, slack) for slack in (1, 3)))
         for case in recorder.cases.values()
@@ -79,8 +86,29 @@ def run_trial(recipe: Recipe, model: Model) -> Trial:
     outcome = [found.transform is not None and is_right(labelled, found.transform, slack) for slack in (1, 3)]
     names = recipe.suite, recipe.id, recipe.site, recipe.origin
     return Trial(
-        *names, labelled.is_undecidable, hearings, *found.verdict[:3], *outcome, time.process_time() - start
+        *names,
+        labelled.is_undecidable,
+        hearings,
+        *found.verdict[:3],
+        *outcome,
+        time.process_time() - start,
+        dict(spent),
     )
+
+
+@contextmanager
+def _timing_proposers() -> Iterator[dict[str, float]]:
+    spent: dict[str, float] = defaultdict(float)
+    take = Loop.take
+
+    def timed(loop: Loop, row: Row) -> bool:
+        start = time.process_time()
+        if is_taken := take(loop, row):
+            spent[row.name] += time.process_time() - start
+        return is_taken
+
+    with mock.patch.object(Loop, "take", timed):
+        yield spent
 
 
 def _labels(labelled: Labelled, poses: np.ndarray, slack: float) -> np.ndarray:

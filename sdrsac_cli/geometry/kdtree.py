@@ -181,39 +181,55 @@ def _search(
     found: np.ndarray,
     squares: np.ndarray,
 ) -> None:
-    last = found.shape[1] - 1
-    waiting, gaps = np.empty(MAX_DEPTH + 2, dtype=np.int64), np.empty(MAX_DEPTH + 2)
+    u = np.uint64  # an unsigned index is not checked for a wrap
+    last = u(found.shape[1] - 1)
+    waiting, gaps = np.empty(MAX_DEPTH + 2, dtype=np.uint64), np.empty(MAX_DEPTH + 2)
     for q in range(len(queries)):
         x, y, z = queries[q, 0], queries[q, 1], queries[q, 2]
-        worst = squares[q, last]
-        waiting[0], gaps[0], top = 0, 0.0, 1
+        worst, nearest = squares[q, last], -1
+        waiting[0], gaps[0], top = 0, 0.0, u(1)
         while top:
-            top -= 1
+            top -= u(1)
             node, gap = waiting[top], gaps[top]
             while gap < worst and links[node, 0] < 0:
-                child = -links[node, 0]
-                left, right = _gap(boxes, child, x, y, z), _gap(boxes, child + 1, x, y, z)
-                second_is_nearer = right < left
-                waiting[top], gaps[top] = child + 1 - second_is_nearer, max(left, right)
-                top += gaps[top] < worst
-                node, gap = child + second_is_nearer, min(left, right)
+                child = u(-links[node, 0])
+                left, right = _gap(boxes, child, x, y, z), _gap(boxes, child + u(1), x, y, z)
+                second_is_nearer = u(right < left)
+                waiting[top], gaps[top] = child + u(1) - second_is_nearer, _larger(left, right)
+                top += u(gaps[top] < worst)
+                node, gap = child + second_is_nearer, right if right < left else left
             if gap >= worst:
                 continue
-            for i in range(np.uint64(links[node, 0]), np.uint64(links[node, 1])):
+            start, end = u(links[node, 0]), u(links[node, 1])
+            if not last:  # the one nearest needs no branch
+                for i in range(start, end):
+                    square = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
+                    nearest = np.int64(i) if square < worst else nearest
+                    worst = square if square < worst else worst
+                continue
+            for i in range(start, end):
                 square = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
                 if square < worst:
                     slot = last
-                    while slot > 0 and squares[q, slot - 1] > square:
-                        squares[q, slot], found[q, slot] = squares[q, slot - 1], found[q, slot - 1]
-                        slot -= 1
+                    while slot > 0 and squares[q, slot - u(1)] > square:
+                        squares[q, slot], found[q, slot] = squares[q, slot - u(1)], found[q, slot - u(1)]
+                        slot -= u(1)
                     squares[q, slot], found[q, slot] = square, i
                     worst = squares[q, last]
+        if not last:
+            squares[q, 0], found[q, 0] = worst, nearest
 
 
 @kernel
-def _gap(boxes: np.ndarray, node: int, x: float, y: float, z: float) -> float:
+def _gap(boxes: np.ndarray, node: np.uint64, x: float, y: float, z: float) -> float:
     """The squared distance from a point to a node's box."""
-    dx = max(max(boxes[node, 0] - x, x - boxes[node, 3]), 0.0)
-    dy = max(max(boxes[node, 1] - y, y - boxes[node, 4]), 0.0)
-    dz = max(max(boxes[node, 2] - z, z - boxes[node, 5]), 0.0)
+    dx = _larger(_larger(boxes[node, 0] - x, x - boxes[node, 3]), 0.0)
+    dy = _larger(_larger(boxes[node, 1] - y, y - boxes[node, 4]), 0.0)
+    dz = _larger(_larger(boxes[node, 2] - z, z - boxes[node, 5]), 0.0)
     return dx * dx + dy * dy + dz * dz
+
+
+@kernel
+def _larger(first: float, second: float) -> float:
+    """One instruction, which `max` is not, as it minds NaN."""
+    return first if first > second else second

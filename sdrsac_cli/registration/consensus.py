@@ -28,9 +28,11 @@ def inlier_share(
 
 
 def count_consensus(
-    source: PreparedScan, target: PreparedScan, transform: np.ndarray, epsilon: float, team: Team
+    source: PreparedScan, target: PreparedScan, transform: np.ndarray | None, epsilon: float, team: Team
 ) -> tuple[int, float | None]:
     """The exact count over the whole file, and the inliers' RMS distance."""
+    if transform is None:
+        return 0, None
     points = source.tree.points if source.vertices is None else source.vertices
     repeats = source.tree.repeats if source.vertices is None else np.ones(len(points), dtype=np.int32)
     count, squares = 0, 0.0

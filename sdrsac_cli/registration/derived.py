@@ -50,7 +50,9 @@ def final_settings(
 def _epsilon(pair: Pair, scale: float) -> float:
     if not pair.has_surface:
         return pair.gamma
-    return derive_epsilon(pair.job.target, math.hypot(scale * pair.source.noise, pair.target.noise))
+    target = pair.job.target
+    pair.team.both(lambda: target.detail.spacing, lambda: pair.source.detail.roughness)  # side by side
+    return derive_epsilon(target, math.hypot(scale * pair.source.noise, pair.target.noise))
 
 
 def _refine(pair: Pair) -> str:

@@ -10,9 +10,14 @@ from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Pool, Proposal
 from sdrsac_cli.registration.proposers import matches, start, uniform
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Triangles
-from sdrsac_cli.registration.proposers.landmarks.rivals import rival_layouts, turns_about_line
+from sdrsac_cli.registration.proposers.landmarks.rivals import (
+    rival_layouts,
+    turns_about_line,
+    with_more_pairs,
+)
 from sdrsac_cli.registration.proposers.levelled import images
 from sdrsac_cli.registration.proposers.levelled.images import Images
+from sdrsac_cli.registration.proposers.passed_over import passed_over
 from sdrsac_cli.registration.proposers.scale.similar_points import similar_landmarks, similar_matches
 from sdrsac_cli.registration.proposers.scale.sweep import SWEEPING, Scales, other_units
 from sdrsac_cli.registration.proposers.surfaces import point_pairs
@@ -35,6 +40,15 @@ Test = Callable[[Pair, Pool], object]
 class Row(NamedTuple):
     propose: Callable[[Pair, Pool], Iterable[Proposal]]
     when: str = ""  # keys of WHEN, all of which must hold
+
+    @property
+    def name(self) -> str:
+        is_function = hasattr(self.propose, "__name__")
+        return (
+            f"{self.propose.__module__.rpartition('.')[2]}.{self.propose.__name__}"
+            if is_function
+            else repr(self.propose)
+        )
 
     def suits(self, pool: Pool) -> bool:
         return all(WHEN[name](pool.pair, pool) for name in self.when.split(", ") if name)
@@ -112,6 +126,7 @@ SEARCHES = [
     Row(FIRST, "surfaces, rigid"),
     Row(SECOND, "surfaces, rigid, built, search"),
     Row(Triangles(24, 16), "maybe landmarks, rigid, search"),
+    Row(passed_over, "surfaces, rigid, search"),
     Row(Scales(0.85, 48), "scale, surfaces, search"),
     Row(Images(0), "surfaces, levelled, one unit"),
     Row(in_scene, "surfaces, rigid, not flat, dwarfed, search"),
@@ -126,6 +141,7 @@ SEARCHES = [
     Row(point_pairs.by_fine_detail, "surfaces, rigid, built, sharp, search, no fit"),
     Row(changes.parts_of_runners_up, "surfaces, rigid, built, sharp, search"),
     Row(Images(0), "surfaces, rigid, rough, search"),
+    Row(SECOND, "surfaces, rigid, search, no fit"),
     Row(Triangles(96, 32), "maybe landmarks, rigid, search"),
     Row(Triangles(32, 256), "landmarks, rigid, search"),
     Row(images.mirror_images, "surfaces, from above, not flat, rigid, search"),
@@ -152,6 +168,7 @@ CHALLENGES = [
     Row(changes.another_size, "surfaces, rigid"),
     Row(images.heights_in_feet, "imaged, not flat, doubted"),
     Row(rival_layouts, "maybe landmarks"),
+    Row(with_more_pairs, "landmarks"),
     Row(turns_about_line, "landmarks"),
 ]
 

@@ -10,6 +10,8 @@ from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.limits import Fault, fault_of
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT, Detail
+from sdrsac_cli.registration.scan.plan import Plan
+from sdrsac_cli.registration.scan.view import View
 from sdrsac_cli.registration.sdrsac.matching import Sample
 
 TWINS = 0.1  # voxels RMS
@@ -27,6 +29,7 @@ class Hypothesis(NamedTuple):
     centre: int | None = None  # a landmark of the smaller set, if it fits only around that so far
     is_tight: bool = False  # it fits a part of the overlap to the noise, and the rest must not pull
     note: str = ""  # for a push: the motion, in words
+    proposer: str = ""  # the loop fills it in; no measurement depends on it
 
 
 class Draw(NamedTuple):
@@ -42,6 +45,27 @@ class Salient(NamedTuple):
 
 
 Proposal = Hypothesis | Draw | Salient
+
+
+@dataclass(frozen=True, eq=False)
+class Poll:
+    """A round of voting by points, with a row for each vote."""
+
+    view: View
+    voters: int
+    reach: float  # by which a vote may miss, in the target's unit
+    turns: np.ndarray  # 3×3, with the scale or the reflection that was voted at
+    pairs: np.ndarray  # a source point, and its partner
+    voter: np.ndarray  # ascending; each one's votes come strongest first
+
+
+@dataclass(frozen=True, eq=False)
+class Heat:
+    """Rough poses that were scored against each other, most of which the judge never sees."""
+
+    ground: View | Plan  # poses are in the frames of a plan, or else in the files'
+    poses: np.ndarray
+    scores: np.ndarray
 
 
 @dataclass(eq=False)
@@ -65,7 +89,9 @@ class Pool:
     candidates: list[Candidate] = field(default_factory=list)
     leader: Candidate | None = None  # the likeliest that could be the answer
     salient: dict[Detail, np.ndarray] = field(default_factory=dict)
-    spare: list[np.ndarray] = field(default_factory=list)  # stacks of rough poses that were passed over
+    heard: list[np.ndarray] = field(default_factory=list)  # every pose that was added, rough and refined
+    polls: list[Poll] = field(default_factory=list)
+    heats: list[Heat] = field(default_factory=list)
     searches: int = 0
     is_close: bool = False  # the judge has been unsure, and so takes its costlier evidence too
     samples: int = 0
@@ -74,10 +100,17 @@ class Pool:
     def poses(self) -> np.ndarray:
         return np.reshape([each.pose for each in self.candidates], (-1, 4, 4))
 
+    @property
+    def spare(self) -> np.ndarray:
+        """The rough poses of surfaces, with those that were passed over."""
+        stacks = [heat.poses for heat in self.heats if isinstance(heat.ground, View)]
+        return np.concatenate([np.empty((0, 4, 4)), *stacks])
+
     def add(self, pose: np.ndarray, origin: Hypothesis, is_fitted: bool = False) -> Candidate:
         """The new candidate; or the one that has that pose already, unless only the new one is fitted."""
         new = Candidate(pose, origin, "", is_fitted)
         self.move(new, pose)
+        self.heard += [origin.pose, pose]
         twin = next((each for each in self._near(pose, origin) if each.fault == new.fault), None)
         if twin and (twin.is_fitted or not is_fitted):
             return twin

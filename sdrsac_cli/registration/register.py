@@ -1,6 +1,8 @@
 """The algorithm: propose, match, refine, judge; and go on while the judge is unsure."""
 
 import logging
+from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,7 +18,7 @@ from sdrsac_cli.registration.judge.model import Model, load_model
 from sdrsac_cli.registration.judge.verdict import CAUSES, FITTING, Verdict, decide
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Candidate, Draw, Hypothesis, Pool, Salient
-from sdrsac_cli.registration.refine import refine
+from sdrsac_cli.registration.refine import fit_planes_ahead, refine
 from sdrsac_cli.registration.samples import sample_around
 from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
 
@@ -79,11 +81,11 @@ class Loop:
             if isinstance(proposal, Salient):
                 self.pool.salient = proposal.probes
             elif isinstance(proposal, Hypothesis):
-                self._add(proposal.pose, proposal)
+                self._add(proposal.pose, proposal._replace(proposer=row.name))
             elif isinstance(proposal, Draw) and self._may_iterate():
                 self._iterations += 1
                 for sample, origin in islice(proposal.samples, self.settings.inner_iters):
-                    self._match(sample, origin)
+                    self._match(sample, origin._replace(proposer=row.name))
             else:
                 return True
 
@@ -171,17 +173,21 @@ class Loop:
             with self._stage("sample"):
                 sample = sample_around(self.pair, hypothesis, is_first=hypothesis.attempts == 1 and not inner)
             origin = hypothesis.origin._replace(centre=None, slack=sample.slack)
-            fitted = self._match(sample.sample, origin)
+            fitted = self._match(sample.sample, origin, partial(fit_planes_ahead, self.pool, hypothesis.pose))
             if fitted and self.pair.apart(fitted.pose, hypothesis.pose) < REACHED:
                 if not fitted.is_polished:
                     self._polish(fitted)
                 return
         self.pool.candidates.append(hypothesis)
 
-    def _match(self, sample: Sample, origin: Hypothesis) -> Candidate | None:
+    def _match(
+        self, sample: Sample, origin: Hypothesis, meanwhile: Callable[[], None] | None = None
+    ) -> Candidate | None:
+        """The solver keeps only one core busy, so another may work ahead."""
         self.pool.samples += 1
+        team, fit = self.pair.team, partial(self._matcher.fit, sample)
         with self._stage("match"):
-            pose = self._matcher.fit(sample)
+            pose = team.both(fit, meanwhile)[0] if meanwhile and team.size > 1 else fit()
         return None if pose is None else self._add(pose, origin, is_fitted=True)
 
     def _add(self, pose: np.ndarray, origin: Hypothesis, is_fitted: bool = False) -> Candidate:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -53,7 +53,13 @@ class Team:
             return [work(item) for item in items]
         others = [self._pool.submit(work, item) for item in items[1:]]
         first = work(items[0])
-        return [first] + [other.result() for other in others]
+        # What no thread has begun is taken back, so work may be shared out again from within.
+        rest = zip(items[1:], others, strict=True)
+        return [first] + [work(item) if other.cancel() else other.result() for item, other in rest]
+
+    def both(self, first: Callable[[], Result], second: Callable[[], Item]) -> tuple[Result, Item]:
+        one, other = self.map(lambda work: work(), (first, second))
+        return cast(Result, one), cast(Item, other)
 
     def split(self, work: Callable[[slice], Result], count: int, smallest: int = 1) -> list[Result]:
         """Call `work` on slices that cover range(count). Each element's result must stand alone."""

@@ -22,3 +22,9 @@ def test_a_containers_quota_is_found(tmp_path, own, files, expected):
 def test_a_team_covers_the_range_in_order(size):
     with Team(size) as team:
         assert sum(team.split(lambda part: list(range(11))[part], 11), []) == list(range(11))
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_work_may_be_shared_out_from_within_a_team(size):
+    with Team(size) as team:
+        assert team.both(lambda: team.map(abs, [-1, -2]), lambda: team.map(abs, [-3, -4])) == ([1, 2], [3, 4])

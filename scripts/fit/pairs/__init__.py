@@ -14,7 +14,12 @@ from pairs.simulated import simulated_recipes
 __all__ = ["Case", "Recipe", "is_right", "recipes"]
 
 
-def recipes(data: Path | None) -> list[Recipe]:
-    """Every pair, none of them made yet. `data` holds the lists of real pairs."""
+def recipes(data: Path | None, draw: int = 0) -> list[Recipe]:
+    """Every pair, none of them made yet. `data` lists the real ones; each `draw` makes new others."""
     rows = read_rows(data) if data else []
-    return [*real_recipes(rows), *augmented_recipes(rows), *generated_recipes(), *simulated_recipes()]
+    return [
+        *real_recipes(rows),
+        *augmented_recipes(rows, draw),
+        *generated_recipes(draw),
+        *simulated_recipes(draw),
+    ]

@@ -11,6 +11,7 @@ import numpy as np
 
 from pairs import changes
 from pairs.case import Case, Recipe, seeded
+from pairs.chained import chained_rows
 from pairs.draws import Rng, size_of
 from pairs.real import Row, joint_site
 from pairs.scene import Scan, Scene, at_most, either_way, moved_scan, part_of, points_of, staged, with_points
@@ -38,11 +39,13 @@ HARD = EVEN | {
 CLOUDS = EVEN | {"models": 0, "city_model": 0}
 STRANGERS = {"sweeps": 9, "stems": 5, "atoms": 1, "airborne": 4, "objects": 3, "crops": 3, "models": 2}
 STRANGERS |= {"rooms": 4, "lidar": 2, "depth_frames": 1, "photogrammetry": 1}
+CHAINED = {"rooms": 12, "depth_frames": 6, "beach": 2, "objects": 2, "lidar": 2, "sweeps": 3, "stems": 2}
 SHAPES = {"objects": 4, "rooms": 1}
 
 Change = Callable[[Rng, Scene], Scene]
 PLAN: dict[str, tuple[int, dict[str, int], tuple[Change, ...]]] = {
     "harder": (420, HARD, (changes.harder,)),
+    "chained": (300, CHAINED, ()),
     "pieces": (110, SHAPES, (changes.onto_itself, changes.sparse_pieces)),
     "noisy": (50, SHAPES, (changes.onto_itself, changes.very_noisy)),
     "strangers_pieces": (35, SHAPES, (changes.sparse_pieces,)),
@@ -54,6 +57,7 @@ PLAN: dict[str, tuple[int, dict[str, int], tuple[Change, ...]]] = {
     "mirrored": (45, EVEN | {"models": 0}, (changes.mirrored,)),
     "resized": (45, EVEN, (changes.resized,)),
     "free_scale": (40, EVEN | {"photogrammetry": 8}, (changes.with_free_scale,)),
+    "noisy_free_scale": (24, SHAPES, (changes.onto_itself, changes.very_noisy, changes.with_free_scale)),
     "feet": (8, {"airborne": 3, "beach": 1}, (changes.heights_in_feet,)),
     "limits": (70, HARD, (changes.with_limits,)),
     "harder_limits": (40, HARD, (changes.harder, changes.with_limits)),
@@ -64,12 +68,12 @@ PLAN: dict[str, tuple[int, dict[str, int], tuple[Change, ...]]] = {
 }
 
 
-def augmented_recipes(rows: list[Row]) -> list[Recipe]:
-    recipes = []
+def augmented_recipes(rows: list[Row], draw: int) -> list[Recipe]:
+    recipes, unlisted = [], chained_rows(rows)
     for name, (count, turns, steps) in PLAN.items():
-        suited = [row for row in rows if _suits(row, name)]
+        suited = [row for row in (unlisted if name == "chained" else rows) if _suits(row, name)]
         drawn = _drawn(seeded(name), suited, turns, 2 if name.startswith("strangers") else 1)
-        for number, chosen in enumerate(itertools.islice(drawn, count)):
+        for number, chosen in itertools.islice(enumerate(drawn), draw * count, (draw + 1) * count):
             label = f"{name}_{number}_{chosen[0].id}"
             site = joint_site(*(row.site for row in chosen))
             make = partial(_make, label, chosen, steps)

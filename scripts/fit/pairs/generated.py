@@ -69,6 +69,8 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "otherwise_painted": (6, other(symmetric.painted)),
         "folded": (9, symmetric.folded),
         "limited_folded": (4, symmetric.folded, partial(changes.within, reach=0.3)),
+        "sparse_crops": (90, symmetric.manufactured, changes.sparse_pieces),
+        "other_sparse_crops": (12, other(symmetric.manufactured), changes.sparse_pieces),
         "same_upside_down": (6, symmetric.same_upside_down),
         "box": (3, symmetric.box),
         "bays": (5, symmetric.bays),
@@ -121,9 +123,9 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "limited_plantation": (6, land.plantation, partial(changes.within, reach=1.8)),
     },
     "built": {
-        "through_a_door": (8, built.through_a_door),
-        "on_a_floor": (12, partial(built.on_a_floor, is_sliver=False)),
-        "sliver": (8, partial(built.on_a_floor, is_sliver=True)),
+        "through_a_door": (14, built.through_a_door),
+        "on_a_floor": (36, partial(built.on_a_floor, is_sliver=False)),
+        "sliver": (18, partial(built.on_a_floor, is_sliver=True)),
         "room": (4, built.room),
         "bare_room": (3, partial(built.room, is_bare=True)),
         "bare_corridor": (3, partial(built.corridor, has_cabinet=False)),
@@ -199,21 +201,22 @@ FAMILIES: dict[str, dict[str, tuple]] = {
 }
 
 
-def numbered(suite: str, name: str, count: int, make: Callable[[str, Path], Case]) -> list[Recipe]:
+def numbered(suite: str, name: str, count: int, draw: int, make: Callable[[str, Path], Case]) -> list[Recipe]:
     """`make` is given each pair's id, to seed it with."""
-    sites = {f"{name}_{seed}": seed % SITES_PER_FAMILY for seed in range(FIRST_SEED, FIRST_SEED + count)}
+    first = FIRST_SEED * (1 + draw)
+    sites = {f"{name}_{seed}": seed % SITES_PER_FAMILY for seed in range(first, first + count)}
     return [
         Recipe(label, suite, f"{name}_{site}", "generated", partial(make, label))
         for label, site in sites.items()
     ]
 
 
-def generated_recipes() -> list[Recipe]:
+def generated_recipes(draw: int) -> list[Recipe]:
     return [
         recipe
         for suite, families in FAMILIES.items()
         for name, (count, *_) in families.items()
-        for recipe in numbered(f"generated_{suite}", name, count, partial(_make, suite, name))
+        for recipe in numbered(f"generated_{suite}", name, count, draw, partial(_make, suite, name))
     ]
 
 

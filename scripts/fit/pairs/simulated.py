@@ -18,14 +18,16 @@ UNRELATED = ("unrelated_markers",)
 IN_FEET = ("heights_in_feet",)  # every other trap is undecidable
 
 
-def simulated_recipes() -> list[Recipe]:
+def simulated_recipes(draw: int) -> list[Recipe]:
     recipes = []
     for suite, cases in SUITES.items():
         for name in cases:
             make = partial(_make, name, suite == "scaled")
-            recipes += numbered(f"field_{suite}", f"field_{name}", SEEDS.get(suite, 4), make)
+            recipes += numbered(f"field_{suite}", f"field_{name}", SEEDS.get(suite, 4), draw, make)
             if suite == "scaled":
-                recipes += numbered("field_traps", f"field_{name}_rigid", 2, partial(_make, name, False))
+                recipes += numbered(
+                    "field_traps", f"field_{name}_rigid", 2, draw, partial(_make, name, False)
+                )
     return recipes
 
 

@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import scale_of
-from sdrsac_cli.registration.judge.evidence import coarse, contact, duels, patches, patterns, points, sight
+from sdrsac_cli.registration.judge.evidence import (
+    coarse,
+    contact,
+    duels,
+    patches,
+    patterns,
+    points,
+    search,
+    sight,
+)
 from sdrsac_cli.registration.judge.model import Case, Model
 from sdrsac_cli.registration.pool import Candidate, Pool
 
@@ -50,7 +59,7 @@ class Judge:
         measured = [known.get(key) or self._measure(pose) for key, pose in zip(keys, poses, strict=True)]
         self._measured = dict(zip(keys, measured, strict=True))
         rows = [
-            self._circumstances(each) | found.evidence | self._from_above(each.pose)
+            self._circumstances(each) | self._with_search(each.pose, found.evidence)
             for each, found in zip(candidates, measured, strict=True)
         ]
         own = {
@@ -58,15 +67,18 @@ class Judge:
             for name in set().union(*rows)
         }
         _, readings, patched = zip(*measured, strict=True)
-        case = Case(poses, own, duels.between(pool.pair, poses, readings, patched), pool.searches)
+        between = duels.between(pool.pair, poses, readings, patched)
+        case = Case(poses, own, between, pool.searches, tuple(each.origin.proposer for each in candidates))
         return Ranking(candidates, case, *self._model.odds(case))
 
-    def _from_above(self, pose: np.ndarray) -> dict[str, float]:
-        pair = self._pool.pair
-        if not (plan := pair.plan_for(pose)):
-            return {}
-        found = pair.kept((plan, pose.tobytes()), lambda: patterns.from_above(plan, pose))
-        return found | {"cell": plan.cell / pair.close_voxel()}
+    def _with_search(self, pose: np.ndarray, found: dict[str, float]) -> dict[str, float]:
+        """With the evidence that grows as the search goes on: its images, and its rough poses."""
+        pool, pair, key = self._pool, self._pool.pair, pose.tobytes()
+        if plan := pair.plan_for(pose):
+            found = found | pair.kept((plan, key), lambda: patterns.from_above(plan, pose))
+            found["cell"] = plan.cell / pair.close_voxel()
+        state = key, plan, pool.is_close, len(pool.polls), len(pool.heats)
+        return found | pair.kept(state, lambda: search.evidence(pool, pose, found))
 
     def _measure(self, pose: np.ndarray) -> Measured:
         pool, pair = self._pool, self._pool.pair

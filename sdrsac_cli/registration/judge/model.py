@@ -30,10 +30,13 @@ LEADS = (
     "settled",
     "seated",
     "worst_quarter",
+    "mingled",
+    "mingled_closely",
 )
 RATIOS = (
     *("agreeing_count", "on_smaller", "grip", "relief_sigmas", "shade_sigmas", "fine_image_sigmas"),
     *("coarse_image_sigmas", "beyond_chance", "paired", "matched", "settled_count", "seated_count"),
+    "voted_count",
 )
 FAULTS = (
     "differing",
@@ -66,6 +69,7 @@ class Case(NamedTuple):
     own: Columns  # a value for each pose
     between: Columns  # a table for each two
     searches: int  # that have been made
+    proposers: tuple[str, ...] = ()  # of each pose, for the fit's tables; the model is blind to them
 
 
 class Odds(NamedTuple):

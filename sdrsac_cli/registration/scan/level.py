@@ -8,7 +8,7 @@ import numpy as np
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.nearest_grid import BLOCK, NearestGrid, make_grid, to_blocks
 from sdrsac_cli.geometry.pose_distance import PoseMetric
-from sdrsac_cli.geometry.transforms import invert, rescale
+from sdrsac_cli.geometry.transforms import invert, move, rescale
 from sdrsac_cli.geometry.voxel_grid import central_rows
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.scan.surface import MAX_COARSE_POINTS, Surface, make_surface
@@ -102,6 +102,11 @@ class Level:
             @ rescale(pose, self.voxel)
             @ self.source.scan.local_from_file
         )
+
+    def pairs_to_files(self, pairs: np.ndarray) -> np.ndarray:
+        """Rows of a source point and a target point."""
+        sides = (pairs[:, :3], self.source), (pairs[:, 3:], self.target)
+        return np.hstack([move(ends * self.voxel, invert(side.scan.local_from_file)) for ends, side in sides])
 
     def from_files(self, pose: np.ndarray) -> np.ndarray:
         local = self.target.scan.local_from_file @ pose @ invert(self.source.scan.local_from_file)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pairs import changes
 from pairs.draws import Array, Rng, directions, how_many, noisy, size_of, spread
-from pairs.families.solids import all_over, block, lump
+from pairs.families.solids import UNIT_CUBE, all_over, block, hull, lump, united
 from pairs.scene import Scene
 from sdrsac_cli.io.cloud import Cloud
 
@@ -97,6 +97,25 @@ def box(rng: Rng, is_meshed: bool = False) -> Scene:
     noise = spread(rng, 0.02, 0.4)
     scan, other = (noisy(rng, all_over(rng, solid, count), noise) for _ in range(2))
     return Scene(scan, solid if is_meshed else other, 3, 2, is_undecidable=True)
+
+
+def manufactured(rng: Rng, is_other: bool = False) -> Scene:
+    """Slabs, rods and shells about one mirror plane, or two. With two, a piece fits a half turn away too."""
+
+    def points() -> Array:
+        mirrors, parts = [[1, -1, 1], [-1, 1, 1]][: rng.choice([1, 1, 2])], []
+        for _ in range(rng.integers(2, 6)):
+            sides = rng.permutation([rng.uniform(0.5, 2), spread(rng, 0.15, 1.2), spread(rng, 0.02, 0.6)])
+            corners = (UNIT_CUBE - 0.5) if rng.random() < 0.6 else directions(rng, 150) / 2
+            corners = corners * sides
+            corners[:, 0] += corners[:, 1] * rng.uniform(-0.6, 0.6) * (rng.random() < 0.3)
+            parts.append(corners + rng.uniform(-0.5, 0.5, 3) * (rng.random(3) < 0.6))
+        for mirror in mirrors:
+            parts += [part * mirror for part in parts]
+        return all_over(rng, united(*map(hull, parts)), 8000)
+
+    source, target = np.split(points(), 2)
+    return Scene(source, points() if is_other else target, 5, 0.04 * size_of(source), is_related=not is_other)
 
 
 def roller(rng: Rng, has_stud: bool) -> Scene:

@@ -12,7 +12,7 @@ from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar
 from sdrsac_cli.registration.icp.stiffness import stiffness
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.scan.contact import Contact, DetailPair
-from sdrsac_cli.registration.scan.detail import Detail, is_flat
+from sdrsac_cli.registration.scan.detail import POINT, WIDTH, Detail, is_flat
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
 PROBES = 500, 1000  # of the smaller scan: at a glance, and closely
@@ -84,11 +84,28 @@ def evidence(pair: Pair, readings: list[Reading]) -> dict[str, float]:
         "area_ratio": way.fixed.area / (way.moving.area * way.scale**2),
         "area": way.moving.area * (way.scale / way.voxel) ** 2,
     }
+    found |= _mingling(readings)
     if is_on.sum() >= 6:
         found["residual"] = deviation_of(gaps[is_on])
         found["residual_in_noise"] = deviation_of(gaps[is_on] / noise[is_on])
     return {
         name: float(value) for name, value in (found | _hold(pair, first, found.get("residual", 0.3))).items()
+    }
+
+
+def _mingling(readings: list[Reading]) -> dict[str, float]:
+    """Whether probes lie among the other scan's points as its own do. That needs no surface."""
+    steps = []
+    for way, _, even, contact, *_ in readings:
+        rows = np.flatnonzero(contact.found[:even] >= 0)
+        planes = way.fixed.planes(contact.found[rows]).take(contact.found[rows], axis=0)
+        offsets = planes[:, POINT] - contact.points[rows]
+        steps.append(np.sqrt(np.einsum("ki,ki->k", offsets, offsets)) / (planes[:, WIDTH] + 1e-3 * way.voxel))
+    every = np.concatenate(steps)
+    return {
+        "mingled": np.sum(every < 1) / (len(every) + 3),
+        "mingled_closely": np.sum(every < 0.6) / (np.sum(every < 2.5) + 3),
+        "mingled_smaller": np.sum(steps[0] < 1) / readings[0].even,
     }
 
 

@@ -9,7 +9,7 @@ from sdrsac_cli.geometry.transforms import fit_similarity, make_pose, move, resi
 from sdrsac_cli.registration.limits import are_within
 from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.pair import Pair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.pool import Heat, Hypothesis, Pool
 from sdrsac_cli.registration.proposers.levelled.alignment import align_images
 from sdrsac_cli.registration.proposers.levelled.correlation import all_headings, correlate
 from sdrsac_cli.registration.proposers.levelled.heights import lift
@@ -213,9 +213,15 @@ def _admitted(
     level = planar_poses(in_plan(plan.from_files(np.reshape(known, (-1, 4, 4)))))
     best = max(scores.max(), _scored(plan.layers, level, 0)[1].max(initial=0))
     order = plan.metric.distinct(poses, scores, IMAGED.same_pose, len(poses))
+    if image is None:
+        pool.heats.append(Heat(plan, poses, scores))
     poses = poses if image is None else poses @ image
     is_new = plan.metric.apart(poses[order], level, IMAGED.same_pose / 2)
     floor = max(IMAGED.trailing[plan.flat] * best, min(IMAGED.chance, 0.99 * best))
     for index in order[is_new & (scores[order] > (floor if image is None else 0.9 * best))][:most]:
-        pose = plan.to_files(lift(plan, poses[index]))
-        yield Hypothesis(pose, min(2 * plan.cell / pair.close_voxel(), 0.6))
+        yield raised(pair, plan, poses[index])
+
+
+def raised(pair: Pair, plan: Plan, pose: np.ndarray) -> Hypothesis:
+    """A pose in plan, as one in space."""
+    return Hypothesis(plan.to_files(lift(plan, pose)), min(2 * plan.cell / pair.close_voxel(), 0.6))

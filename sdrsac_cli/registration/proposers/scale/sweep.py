@@ -45,12 +45,12 @@ class Sweep:
         self._pair, self._best = pair, -math.inf
         self._voters: dict[float, int] = {}
 
-    def at(self, factors: list[float], voters: int) -> Iterator[Hypothesis]:
+    def at(self, pool: Pool, factors: list[float], voters: int) -> Iterator[Hypothesis]:
         found = [
             each
             for factor in factors
             if self._voters.get(factor, 0) < voters
-            for each in self._vote(factor, voters)
+            for each in self._vote(pool, factor, voters)
         ]
         heard: list[np.ndarray] = []
         for value, pose in sorted(found, key=lambda each: -each[0]):
@@ -59,11 +59,11 @@ class Sweep:
                 heard.append(pose)
                 yield Hypothesis(pose, 0.4)
 
-    def _vote(self, factor: float, voters: int) -> Iterator[tuple[float, np.ndarray]]:
+    def _vote(self, pool: Pool, factor: float, voters: int) -> Iterator[tuple[float, np.ndarray]]:
         pair, view = self._pair, self._pair.whole(factor)
         # Fresh voters each time, since the truth also draws votes at the scales next to it.
         level, first, self._voters[factor] = view.level, sum(self._voters.values()), voters
-        poses, strength, _ = hold(pair, view, Round(1, voters), scaling(factor / view.scale), first)
+        poses, strength, _ = hold(pool, view, Round(1, voters), scaling(factor / view.scale), first)
         if not (kept := are_upright(pair.job, level.to_files(poses), SCREENING.rough_turn)).any():
             return
         poses = screen(level, poses[kept], strength[kept], 2 * voters)
@@ -93,7 +93,7 @@ class Scales:
             spacings = pair.target.spacing / pair.source.spacing
             likely = [1.0, spacings, *unit_ratios_near(spacings, SWEEPING.near_size)[:2]]
             factors += [each for each in likely if self.reach < abs(math.log(each / ratio)) < SWEEPING.widest]
-        return pair.once(Sweep).at(factors, self.voters)
+        return pair.once(Sweep).at(pool, factors, self.voters)
 
 
 def other_units(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
@@ -101,4 +101,4 @@ def other_units(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     sizes, spacings = pair.size_ratio, pair.target.spacing / pair.source.spacing
     ratios = unit_ratios_near(spacings, SWEEPING.near_spacing) + unit_ratios_near(sizes, SWEEPING.near_size)
     ratios = [ratio for ratio in dict.fromkeys(ratios) if abs(math.log(ratio / sizes)) < SWEEPING.widest / 2]
-    return pair.once(Sweep).at(ratios[:3], 100)
+    return pair.once(Sweep).at(pool, ratios[:3], 100)

@@ -48,7 +48,9 @@ def in_scene(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     if not len(rows):
         return
     voters = min(len(rows) // IN_SCENE.one_voter_in + 300, IN_SCENE.most_voters) * pair.settings.effort
-    poses, strength, _ = vote(rows.astype(np.float32), slice(voters), make_table(filed, pair.team), pair.team)
+    poses, strength, *_ = vote(
+        rows.astype(np.float32), slice(voters), make_table(filed, pair.team), pair.team
+    )
     poses, metric = invert(poses), PoseMetric(filed)
     if not len(poses):
         return

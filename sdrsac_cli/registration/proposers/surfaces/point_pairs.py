@@ -8,10 +8,10 @@ import numpy as np
 from sdrsac_cli.geometry.transforms import AXIS_FLIPS, invert, rescale
 from sdrsac_cli.registration.icp.screening import refine_coarsely
 from sdrsac_cli.registration.pair import Pair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.pool import Hypothesis, Poll, Pool
 from sdrsac_cli.registration.proposers.surfaces.pair_table import PairTable, make_table
 from sdrsac_cli.registration.proposers.surfaces.screening import screened
-from sdrsac_cli.registration.proposers.surfaces.voting import Votes, vote
+from sdrsac_cli.registration.proposers.surfaces.voting import vote
 from sdrsac_cli.registration.proposers.variants.shortlist import leading, shortlisted
 from sdrsac_cli.registration.scan.view import View
 
@@ -26,7 +26,7 @@ class Round:
 
     def __call__(self, pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
         view = pair.whole()
-        poses, strength, pairs = hold(pair, view, self)
+        poses, strength, pairs = hold(pool, view, self)
         if self == FIRST:  # the scans may be the same shape
             poses, strength = np.concatenate([AXIS_FLIPS, poses]), np.r_[[np.inf] * len(AXIS_FLIPS), strength]
         yield from screened(pool, view, _in_plane(pair, poses), strength, pairs)
@@ -46,7 +46,7 @@ def mirror_images(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     assert pool.leader
     view = pair.view(pool.leader.pose)
     round_ = replace(FIRST, voters=32) if pool.searches == 1 else replace(SECOND, voters=100)
-    poses, strength, _ = hold(pair, view, round_, MIRROR)
+    poses, strength, _ = hold(pool, view, round_, MIRROR)
     yield from screened(
         pool, view, np.concatenate([AXIS_FLIPS @ MIRROR, poses]), np.r_[[np.inf] * 4, strength], most=60
     )
@@ -56,7 +56,7 @@ def other_ways_to_lie(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     """Of a small scan, about where the leader has it in a large one."""
     assert pool.leader
     view = pair.view(pool.leader.pose)
-    poses, strength, pairs = hold(pair, view, SECOND)
+    poses, strength, pairs = hold(pool, view, SECOND)
     yield from screened(pool, view, _in_plane(pair, poses), strength, pairs, most=200)
 
 
@@ -67,7 +67,7 @@ def by_fine_detail(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     """
     if not (view := pair.whole().closer):
         return
-    poses, strength, _ = hold(pair, view, Round(1, 700))
+    poses, strength, _ = hold(pool, view, Round(1, 700))
     if not len(poses):
         return
     level, way = view.level, leading(pool)[0]
@@ -78,19 +78,28 @@ def by_fine_detail(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     yield from shortlisted(pool, poses[np.argsort(-agreeing, kind="stable")[:6]], "", 0.9, most=2)
 
 
-def hold(pair: Pair, view: View, round_: Round, image: np.ndarray | None = None, first: int = 0) -> Votes:
-    """In the level's frames. `image` mirrors or resizes the source, and voters start at the `first`."""
-    level, spacing = view.level, round_.spacing
+def hold(
+    pool: Pool, view: View, round_: Round, image: np.ndarray | None = None, first: int = 0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Poses, their strengths and their pairs, in the level's frames.
+
+    `image` mirrors or resizes the source, and voters start at the `first`.
+    """
+    pair, level, spacing = pool.pair, view.level, round_.spacing
     target_votes = level.target_is_smaller != round_.larger_votes
     rows = np.roll(pair.once(_rows, view, spacing)[target_votes], -first, axis=0)
     image = np.eye(4) if image is None else invert(image) if target_votes else image
     rows = rows * np.r_[image.diagonal()[:3], np.sign(image.diagonal()[:3])].astype(np.float32)
     table = pair.once(_table, view, spacing, not target_votes)
-    poses, strength, pairs = vote(rows, slice(round_.voters), table, pair.team)
+    poses, strength, pairs, voter = vote(rows, slice(round_.voters), table, pair.team)
     poses, pairs = poses @ image, pairs / np.r_[image.diagonal()[:3], 1, 1, 1]
     if target_votes:
         poses, pairs = invert(poses), np.roll(pairs, 3, axis=1)
-    return Votes(rescale(poses, spacing), strength, pairs * spacing)
+    poses, pairs = rescale(poses, spacing), pairs * spacing
+    if len(poses):
+        in_files = level.to_files(poses)[:, :3, :3], level.pairs_to_files(pairs)
+        pool.polls.append(Poll(view, min(round_.voters, len(rows)), spacing * view.voxel, *in_files, voter))
+    return poses, strength, pairs
 
 
 def _rows(pair: Pair, view: View, spacing: float) -> tuple[np.ndarray, np.ndarray]:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import invert, move, residuals
+from sdrsac_cli.geometry.transforms import residuals
 from sdrsac_cli.registration.icp.screening import refine_coarsely
 from sdrsac_cli.registration.judge.evidence.coarse import score
 from sdrsac_cli.registration.limits import are_upright, are_within
 from sdrsac_cli.registration.pair import Pair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.pool import Heat, Hypothesis, Pool
 from sdrsac_cli.registration.scan.level import Level
 from sdrsac_cli.registration.scan.view import View
 
@@ -46,16 +46,13 @@ def screened(
     is_within = are_within(job, in_files, 2 * view.voxel, SCREENING.rough_turn)
     for chosen in (is_upright & is_within, is_upright & ~is_within):
         if chosen.any():
-            best = screen(level, poses[chosen], strength[chosen], most)
-            pool.spare.append(level.to_files(best))
-            yield from admitted(pool, view, best, pairs)
+            yield from admitted(pool, view, screen(level, poses[chosen], strength[chosen], most), pairs)
 
 
 def closer_look(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     """All that was screened, again at a finer voxel, where narrow gaps are no contact."""
-    if not pool.spare or not (view := pair.whole().closer):
+    if not len(poses := pool.spare) or not (view := pair.whole().closer):
         return
-    poses = np.concatenate(pool.spare)
     poses = view.level.from_files(poses[np.abs(np.linalg.det(poses) - 1) < 1e-3])
     if len(poses):
         poses = poses[view.level.metric.distinct(poses, np.zeros(len(poses)), SCREENING.same_pose, 80)]
@@ -85,6 +82,7 @@ def admitted(
 ) -> Iterator[Hypothesis]:
     """The best of some refined poses, unless the pool has them or far better ones."""
     level, scores = view.level, score(view.level, poses)
+    pool.heats.append(Heat(view, level.to_files(poses), scores))
     known = [
         each for each in pool.candidates if abs(np.log(np.linalg.norm(each.pose[:3, 0]) / view.scale)) < 0.2
     ]
@@ -98,14 +96,9 @@ def admitted(
     order = level.metric.distinct(poses, scores, SCREENING.same_pose, len(poses))
     is_new = level.metric.apart(poses[order], known_poses, SCREENING.same_pose / 2)
     for pose in poses[order[is_new & (scores[order] > floor)][:most]]:
-        likely = None if pairs is None else _in_files(level, pairs[residuals(pairs, pose) < 1])
+        likely = None if pairs is None else level.pairs_to_files(pairs[residuals(pairs, pose) < 1])
         yield Hypothesis(level.to_files(pose), 0.2, pairs=likely)
 
 
 def trailing_floor(best: float) -> float:
     return best - SCREENING.trailing - max(best - SCREENING.clear, 0) / 2
-
-
-def _in_files(level: Level, pairs: np.ndarray) -> np.ndarray:
-    sides = zip(np.hsplit(pairs * level.voxel, 2), (level.source, level.target), strict=True)
-    return np.hstack([move(points, invert(side.scan.local_from_file)) for points, side in sides])

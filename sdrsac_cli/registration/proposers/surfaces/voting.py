@@ -26,6 +26,7 @@ class Votes(NamedTuple):
     poses: np.ndarray
     strength: np.ndarray  # orders them, and means nothing more
     pairs: np.ndarray  # the voter, then the point that it voted for
+    voter: np.ndarray
 
 
 class Scratch(NamedTuple):
@@ -61,7 +62,7 @@ def vote(rows: np.ndarray, voters: slice, table: PairTable, team: Team) -> Votes
     between[:, 1, 0], between[:, 1, 1] = sign * sine, sign * cosine
     between[:, 2, 2], between[:, 3, 3] = sign, 1
     poses = table.frames[point] @ between @ invert(frames)[voter]
-    return Votes(poses, strength, np.hstack([frames[voter, :3, 3], table.frames[point, :3, 3]]))
+    return Votes(poses, strength, np.hstack([frames[voter, :3, 3], table.frames[point, :3, 3]]), voter)
 
 
 @kernel

@@ -84,7 +84,7 @@ def slides(pair: Pair, pool: Pool) -> Iterator[Proposal]:
         sides = zip((way.moving, way.fixed), resisting, telling, strict=True)
         yield Salient({detail: np.vstack(both) for detail, *both in sides})
     found = [settled(way, flip @ pose, probes[:300], (1, 0.6, 0.3)) for flip in _flips(way, axes)]
-    rivals = way.oriented(np.concatenate([pool.poses, *pool.spare]))
+    rivals = way.oriented(np.concatenate([pool.poses, pool.spare]))
     rivals = rivals[np.abs(np.linalg.det(rivals) / np.linalg.det(pose) - 1) < 1e-3]
     metric, features = PoseMetric(probes), pair.rng.permutation(resisting[0])[:80]
     for base in _bases(np.concatenate([[pose], found, rivals]), slack) if min(map(len, resisting)) else []:
