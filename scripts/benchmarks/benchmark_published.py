@@ -15,16 +15,16 @@ import numpy as np
 from harness.clouds import Array, diagonal, moved, random_pose, read_finite, subsample
 from harness.command import length, markdown, parser_for, positive, run
 from harness.methods import PEERS, SDRSAC, Method, Problem
-from harness.stress_cases import PUBLISHED_NOISE, noisy_copy
 from harness.suites import Truth
 from harness.trials import Case, Trial, add_method_options, choose_methods, run_trials
-from make_stress import MAX_DEG, MAX_SHIFT
 from tables import Cells, by_method, figure, share, split, values
 
 from sdrsac_cli.io.safe import atomic_path, check_outputs
 from sdrsac_cli.runtime.extras import require
 
 METHODS: dict[str, Method] = {**SDRSAC, **PEERS}
+PUBLISHED_NOISE = 0.04  # σ = 0.01 on a bunny whose diagonal is 0.25
+MAX_DEG, MAX_SHIFT = 5.0, 0.03  # of the diagonal
 BASE = {"removed": 30, "n_sample": 16, "m": 4}
 SWEEPS = {"removed": range(10, 51, 10), "n_sample": range(8, 19, 2), "m": range(3, 8)}
 AXES = {"removed": "points removed (%)", "n_sample": "N", "m": "m"}
@@ -34,6 +34,11 @@ PANELS = [  # label, field of a trial, average, scale
     ("mean consensus", "consensus", mean, "linear"),
     ("median seconds", "seconds", median, "log"),
 ]
+
+
+def noisy_copy(points: Array, sigma: float, removed: float, rng: np.random.Generator) -> Array:
+    kept = subsample(points, round(len(points) * (1 - removed)), rng)
+    return kept + rng.normal(scale=sigma, size=kept.shape)
 
 
 def sweep_cases(cloud: Array, sweeps: list[str], trials: int, noise: float, seed: int) -> Iterator[Case]:
