@@ -11,6 +11,7 @@ from sdrsac_cli.registration.icp.kernels import deviation_of, tight
 
 CLEARLY = 5.0  # times the noise: a gap that is a change
 AROUND, TOGETHER = 10, 1.8  # and so is a smaller one that so many neighbouring probes share, as in a dent
+RIM = 0.6  # of that, down to which such a patch is followed outward
 CUT = 3.0  # standard deviations
 KEPT = 0.9866  # a normal distribution's standard deviation within that cut, as a share of the whole one
 
@@ -25,7 +26,10 @@ def misfit(gaps: Gaps, motions: Motions) -> tuple[float, float]:
     pull = _pull_of_changes(shared, motions.along(gaps.points, gaps.normals))
     is_clear = np.abs(gaps.lengths) > CLEARLY * np.maximum(gaps.roughness, residual)
     least = np.maximum(TOGETHER * gaps.roughness, 3.5 * agreeing_rms(shared - pull))
-    return residual, float(np.mean((is_clear | (np.abs(shared - pull) > least)) & gaps.is_telling))
+    is_patch, is_rim = (np.abs(shared - pull) > share * least for share in (1, RIM))
+    for _ in range(3):
+        is_patch |= is_rim & (is_patch[around].sum(axis=1) > 1)
+    return residual, float(np.mean((is_clear | is_patch) & gaps.is_telling))
 
 
 def _pull_of_changes(gaps: np.ndarray, rows: np.ndarray) -> np.ndarray:

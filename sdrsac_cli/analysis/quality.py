@@ -32,6 +32,7 @@ class Assessing:
     noisier: float = 3.0  # times the other scan's noise
     surface: float = 0.6  # of the probes, that are flat on a scan of surfaces
     fewest: int = 10  # probes in the overlap, that show anything
+    many_missed: float = 0.2  # pairs of landmarks, for each that was kept
     source_points: int = 500  # that a motion's size is measured on
 
 
@@ -53,11 +54,9 @@ def assess(job: Job, found: Finding) -> Quality:
         or (verdict.pairs is None and min(job.source.count, job.target.count) < 4)
     ):
         return Quality()
-    pairs = (
-        None
-        if verdict.pairs is None
-        else np.hstack([move(verdict.pairs[:, :3], transform), verdict.pairs[:, 3:]])
-    )
+    pairs = verdict.pairs and [
+        np.hstack([move(each[:, :3], transform), each[:, 3:]]) for each in verdict.pairs[:2]
+    ]
     if (factor := scale_of(transform)) != 1:
         job, transform = (
             replace(job, source=in_other_unit(job.source, factor)),
@@ -68,9 +67,8 @@ def assess(job: Job, found: Finding) -> Quality:
         spread(job.source.sample, ASSESSING.source_points), transform @ invert(job.source.local_from_file)
     )
     motions = Motions(points, plane, is_scaled=job.settings.scale)
-    if pairs is not None:
-        residual = float(np.sqrt(np.mean(residuals(pairs, np.eye(4)) ** 2)))
-        return Quality(residual, None, of_point_pairs(pairs, motions))
+    if pairs:
+        return _of_single_points(pairs[0], pairs[1], motions)
 
     measure, is_aligned = _gauge(job, transform, voxel, plane), verdict.status == "aligned"
     fitted = min(FINAL_PROBES, *(len(scan.tree.points) for scan in (job.source, job.target)))
@@ -89,6 +87,14 @@ def assess(job: Job, found: Finding) -> Quality:
         ):
             break
     return quality
+
+
+def _of_single_points(kept: np.ndarray, nearly: np.ndarray, motions: Motions) -> Quality:
+    """Where many pairs only just missed, those that were kept may fit well by luck."""
+    uncertainty = of_point_pairs(kept, motions)
+    if len(nearly) >= ASSESSING.many_missed * len(kept):
+        uncertainty = max(uncertainty, of_point_pairs(np.vstack([kept, nearly]), motions))
+    return Quality(float(np.sqrt(np.mean(residuals(kept, np.eye(4)) ** 2))), None, uncertainty)
 
 
 def _gauge(job: Job, transform: np.ndarray, voxel: float, plane: np.ndarray | None) -> Callable[[int], Gaps]:

@@ -97,6 +97,18 @@ def test_a_mound_on_open_ground_is_a_change(seed):
     assert quality(points[:15_000], points[15_000:]).changed == pytest.approx(0.2, abs=0.04)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shallow_dent_is_counted_out_to_its_rim(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(-1, 1, (2, 30_000))
+    points = np.c_[x, y, 0.1 * np.sin(5 * x + seed) * np.cos(4 * y) + rng.normal(0, 0.002, len(x))]
+    depths = 0.014 * np.maximum(1 - np.hypot(x, y) / 0.6, 0)[:15_000]
+    points[:15_000, 2] -= depths
+    assert quality(points[:15_000], points[15_000:]).changed == pytest.approx(
+        np.mean(depths > 0.004), abs=0.04
+    )
+
+
 def test_the_two_faces_of_a_wall_are_no_change():
     def hall(station, seed):
         """From one side of a wall 0.1 thick: its face, and the floor, ceiling and sides that run past it."""
@@ -185,3 +197,14 @@ def test_landmarks_get_the_bound_of_their_pairs(first, second):
     # Six unknowns from 16 pairs leave 0.01 × √(6 / 16), and 95 % of that lies within about 1.5 times as much.
     assert record["uncertainty"] == pytest.approx(0.0092, rel=0.25)
     assert record["changed"] is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_landmarks_that_fit_tightly_do_not_vouch_for_the_rest(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(-50, 50, (16, 3))
+    measured = points + rng.normal(0, 0.01, points.shape)
+    measured[:9, 0] += 0.06  # those of one sighting, which share its error
+    measured[9:] += rng.normal(0, 0.1, (7, 3))
+    record = sdrsac_cli.register(points, measured, threads=1)
+    assert record["uncertainty"] > error_of(points, np.array(record["transform"]), STILL)

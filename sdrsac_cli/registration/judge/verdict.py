@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrsac_cli.record import Cause
 from sdrsac_cli.registration.judge import wording
-from sdrsac_cli.registration.judge.evidence.points import fixing_pairs
+from sdrsac_cli.registration.judge.evidence.points import FixingPairs, fixing_pairs
 from sdrsac_cli.registration.judge.judge import Ranking
 from sdrsac_cli.registration.pair import Pair
 
@@ -32,7 +32,7 @@ class Verdict(NamedTuple):
     confidence: float
     finding: str  # in whole sentences, which name no flag: sdrsac_cli/advice.py adds what to do
     remedy: str = ""  # the key of that advice, where the cause alone does not tell it
-    pairs: np.ndarray | None = None  # K×6, if single points fix the pose: each, then its partner
+    pairs: FixingPairs | None = None  # if single points fix the pose
 
 
 def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
@@ -43,7 +43,8 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
     confidence = 0.0 if answer is None else float(ranking.confidence[answer])
     if answer is not None and confidence >= ALIGNED:
         pose = candidates[answer].pose
-        pairs, finding = fixing_pairs(pair, pose, ranking.evidence(answer)) or (None, wording.FITS)
+        pairs = fixing_pairs(pair, pose, ranking.evidence(answer))
+        finding = pairs.in_words if pairs else wording.FITS
         return Verdict("aligned", "ok", confidence, finding + wording.scaled(pair, pose), pairs=pairs)
     for fault, cause in CAUSES.items():
         if ranking.share_of(fault) >= ALIGNED:

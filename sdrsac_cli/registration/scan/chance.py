@@ -11,6 +11,7 @@ from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
 TOLERANCE = 3.2  # times the pairs' median distance
 ROW_LIKE = 0.1  # the width over the length of a few neighbours, below which they are a row
+NEAR_CHANCE, NEAR_TOLERANCES = 0.25, 10.0  # within both, a pair that was left out may yet be true
 PLAIN = 12.0  # evidence that chance hardly ever reaches
 
 
@@ -40,6 +41,14 @@ def agreement(sets: LandmarkSets, pose: np.ndarray, rows: np.ndarray | None = No
     tolerance = max(TOLERANCE * typical, sets.exact)
     within = distances <= tolerance
     return Agreement(pairs[within], distances[within], tolerance, float(evidence[count - 1]))
+
+
+def near_misses(sets: LandmarkSets, pose: np.ndarray, tolerance: float) -> np.ndarray:
+    """The pairs beyond the tolerance that are still closer than chance often brings two points."""
+    found, gaps = sets.larger.nearest(move(sets.smaller.points, sets.oriented(pose)))
+    pairs, distances = one_to_one(np.arange(len(found)), found, gaps)
+    is_rare = _chances(sets, pairs[:, 1], distances, scale_of(sets.oriented(pose))) < NEAR_CHANCE
+    return pairs[is_rare & (distances > tolerance) & (distances < NEAR_TOLERANCES * tolerance)]
 
 
 def one_to_one(rows: np.ndarray, found: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """Single points that a pose brings together: landmarks, against chance, and the user's matches."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,17 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move, residuals
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.refine import match_tolerance
-from sdrsac_cli.registration.scan.chance import agreement
+from sdrsac_cli.registration.scan.chance import agreement, near_misses
 from sdrsac_cli.registration.scan.control import satisfied
 from sdrsac_cli.registration.scan.landmarks import LandmarkSets, spreads
+
+
+class FixingPairs(NamedTuple):
+    """K×6: each point, then its partner."""
+
+    kept: np.ndarray
+    nearly: np.ndarray  # left out of the fit, though they may be true
+    in_words: str
 
 
 def of_landmarks(pair: Pair, pose: np.ndarray) -> dict[str, float]:
@@ -60,17 +69,20 @@ def of_matches(pair: Pair, pose: np.ndarray) -> dict[str, float]:
     return found
 
 
-def fixing_pairs(pair: Pair, pose: np.ndarray, evidence: dict[str, float]) -> tuple[np.ndarray, str] | None:
-    """If single points fix a pose, and not surfaces: those, as K×6, and what they are in words."""
+def fixing_pairs(pair: Pair, pose: np.ndarray, evidence: dict[str, float]) -> FixingPairs | None:
+    """If single points fix a pose, and not surfaces."""
     if pair.matches is not None and pair.control_points:
         kept = satisfied(pair.matches, pose, match_tolerance(pair))
         if len(kept) >= 3 and (evidence.get("loosest", 0) < 0.02 or not pair.has_surfaces):
             misfit = math.sqrt(np.mean(residuals(kept, pose) ** 2))
             counted = f"{len(kept)} of {len(pair.matches)} control points"
-            return kept, f"{counted} fix the pose, and fit to {misfit:.3g} RMS."
+            return FixingPairs(kept, kept[:0], f"{counted} fix the pose, and fit to {misfit:.3g} RMS.")
     if pair.landmarks and (evidence["beyond_chance"] > 0 or not pair.has_surface) and evidence["paired"] >= 3:
-        kept = pair.landmarks.points_of(agreement(pair.landmarks, pose).pairs)
-        return kept, f"{len(kept)} landmarks pair up, far more closely than chance allows."
+        sets, found = pair.landmarks, agreement(pair.landmarks, pose)
+        kept, nearly = map(sets.points_of, (found.pairs, near_misses(sets, pose, found.tolerance)))
+        return FixingPairs(
+            kept, nearly, f"{len(kept)} landmarks pair up, far more closely than chance allows."
+        )
     return None
 
 
