@@ -2,10 +2,11 @@
 
     python scripts/fit/fit_judge.py STORE --data DATA -o sdrsac_cli/registration/judge/weights.json
 
-A round registers every labelled pair with the weights of its fold, which its site had no part in, keeps what
-the judge was shown, and fits again. So a round's table is of left-out sites, and the judge learns from the
-pools that its own decisions lead to. The first round of a new STORE starts from the weights in use, so its
-table is not. `--rounds 0` fits to what STORE holds, and `--no-fit` only registers.
+A round registers the real pairs, and newly altered and generated ones. Each gets the weights of its fold,
+which its site had no part in. The round keeps what the judge was shown, and fits again. So its tables are of
+left-out sites, and the judge learns from the pools that its own decisions lead to. The first round of a new
+STORE starts from the weights in use, so its tables are not. `--rounds 0` fits to what STORE holds, and
+`--no-fit` only registers.
 """
 
 import argparse
@@ -21,14 +22,14 @@ sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 
 import models  # noqa: E402
 from folds import FOLDS, assign, fold_of, is_left_out  # noqa: E402
-from outcomes import calibration_table, served_table  # noqa: E402
+from outcomes import calibration_table, proposer_table, served_table  # noqa: E402
 from pairs import Recipe, recipes  # noqa: E402
 from trials import Trial, run_trial  # noqa: E402
 
 from sdrsac_cli.registration.judge.model import Model, load_model, load_weights  # noqa: E402
 from sdrsac_cli.runtime.threads import usable_cores  # noqa: E402
 
-KEPT_ROUNDS = 2  # of each pair, that a fit learns from
+KEPT_ROUNDS = 2  # of each real pair, that a fit learns from; the others are new in every round
 
 
 def rounds_in(store: Path) -> list[Path]:
@@ -96,7 +97,13 @@ def main() -> None:
             every = recipes(given.data, draw=len(rounds_in(given.store)))
             chosen = [recipe for recipe in every if recipe.origin in given.origins]
             trials = register_all(chosen, folds, given.store, given.jobs)
-            print(served_table(trials), calibration_table(trials), sep="\n\n", flush=True)
+            print(
+                served_table(trials),
+                calibration_table(trials),
+                proposer_table(trials),
+                sep="\n\n",
+                flush=True,
+            )
         if not given.no_fit:
             weights = fit_all(stored_trials(given.store), folds, given.store, given.jobs)
     if given.output and not given.no_fit:

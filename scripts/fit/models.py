@@ -13,8 +13,9 @@ from trials import Hearing, Trial
 from sdrsac_cli.registration.judge.learners import Columns, Trees, as_table
 from sdrsac_cli.registration.judge.model import likeness, same_answers, with_rivals
 
-MERIT_TREES, SAME_TREES = 350, 90
-REAL_WEIGHT = 2.5  # the made pairs are traps far more often than users' pairs are
+MERIT_TREES, SAME_TREES = 700, 90
+# The made pairs are traps far more often than users' pairs are.
+WEIGHTS = {"real": 4.0, "augmented": 1.2, "generated": 1.0}
 FOR = (
     *("closer_score", "closer_firmness", "closer_contact", "closer_touching"),
     *(
@@ -85,7 +86,7 @@ def trial_weights(trials: Sequence[Trial]) -> np.ndarray:
     """A site of hundreds of pairs counts for more than one of ten, but not by that much."""
     sizes = Counter((trial.suite, trial.site) for trial in trials)
     weights = np.array([min(1.0, (12 / sizes[trial.suite, trial.site]) ** 0.3) for trial in trials])
-    return weights * [REAL_WEIGHT if trial.origin == "real" else 1 for trial in trials]
+    return weights * [WEIGHTS[trial.origin] for trial in trials]
 
 
 def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
@@ -155,13 +156,20 @@ def _fit_merits(trials: Sequence[Trial], same: Trees) -> dict[str, Any]:
     signs = {
         name: 1
         for name in names
-        if name in FOR or name.endswith(("_lead", "_ratio")) or name.startswith("gaps_")
+        if name in FOR
+        or name.endswith(("_lead", "_ratio"))
+        or name.startswith(("gaps_", "voted", "mingled", "over_mirror"))
     }
     signs = signs | dict.fromkeys(AGAINST, -1) | {"area_ratio": 0}
     table = _table(rows, names)
     return {
         "trees": fit_trees(
-            table, names, lambda merits: derivatives(merits, slice(None), groups), signs, MERIT_TREES
+            table,
+            names,
+            lambda merits: derivatives(merits, slice(None), groups),
+            signs,
+            MERIT_TREES,
+            extra_trees=True,
         ),
         "network": fit_network(table, names, np.array(sizes), lambda *batch: derivatives(*batch)[0], signs),
     }

@@ -1,6 +1,6 @@
 """Tables of how the trials ended."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
@@ -30,6 +30,30 @@ def calibration_table(trials: Sequence[Trial]) -> str:
         bins = np.digitize([trial.confidence for trial in some], BINS[1:])
         right = np.array([trial.is_right for trial in some])
         rows.append([kind, *(f"{right[bins == k].sum()}/{np.sum(bins == k)}" for k in range(len(BINS) - 1))])
+    return _markdown(rows)
+
+
+def proposer_table(trials: Sequence[Trial]) -> str:
+    """What each costs, and the pairs whose first right pose came from it alone."""
+    runs: Counter[str] = Counter()
+    seconds: dict[str, float] = defaultdict(float)
+    firsts = defaultdict(list)
+    for trial in trials:
+        runs.update(trial.spent.keys())
+        for name, spent in trial.spent.items():
+            seconds[name] += spent
+        first = next((each for each in trial.hearings if each.right.any()), None)
+        if (
+            first
+            and not trial.is_undecidable
+            and len(names := set(np.array(first.case.proposers)[first.right])) == 1
+        ):
+            firsts[names.pop()].append(trial)
+    rows: list[list] = [["proposer", "runs", "ms a run", "first to be right", "of those served", "sites"]]
+    for name, count in runs.most_common():
+        served = sum(trial.is_right and trial.status == "aligned" for trial in firsts[name])
+        sites = len({trial.site for trial in firsts[name]})
+        rows.append([name, count, round(1000 * seconds[name] / count), len(firsts[name]), served, sites])
     return _markdown(rows)
 
 

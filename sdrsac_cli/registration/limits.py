@@ -8,6 +8,8 @@ from sdrsac_cli.geometry.transforms import invert, make_pose, rotation_degrees, 
 from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.motion import MOST_TILT, Upright, up_vector
 
+SAME_SIZE = 0.01  # the logarithm of a factor that is too small to blame the scans for
+
 Fault = Literal["", "mirrored", "heights", "scale", "tilt", "outside"]
 
 

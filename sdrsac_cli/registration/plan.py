@@ -10,11 +10,7 @@ from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Pool, Proposal
 from sdrsac_cli.registration.proposers import matches, start, uniform
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Triangles
-from sdrsac_cli.registration.proposers.landmarks.rivals import (
-    rival_layouts,
-    turns_about_line,
-    with_more_pairs,
-)
+from sdrsac_cli.registration.proposers.landmarks.rivals import rival_layouts, turns_about_line
 from sdrsac_cli.registration.proposers.levelled import images
 from sdrsac_cli.registration.proposers.levelled.images import Images
 from sdrsac_cli.registration.proposers.passed_over import passed_over
@@ -80,9 +76,6 @@ WHEN: dict[str, Test] = {
     "levelled": lambda pair, _: pair.verticals,
     "land": lambda pair, _: pair.is_wooded or min(thinness(pair.source), thinness(pair.target)) < 0.15,
     "rough": lambda pair, _: min(pair.source.detail.smooth_share, pair.target.detail.smooth_share) < 0.6,
-    "leaning": lambda pair, _: (
-        pair.verticals and pair.planes is None and min(up.max() for up in pair.verticals) < 0.9
-    ),
     "sheets": lambda pair, _: pair.is_thin and not pair.settings.up,  # of which either side may be up
     "flat": lambda pair, _: pair.planes,
     "not flat": lambda pair, _: pair.planes is None,
@@ -122,7 +115,7 @@ SEARCHES = [
     Row(Scales(0.5, 48), "scale, surfaces, search"),
     Row(Images(0), "surfaces, from above, rigid"),
     Row(Images(0, is_flipped=True), "surfaces, sheets, shaded, not flat, rigid, search"),
-    Row(Images(1), "surfaces, from above, rigid, search"),
+    Row(Images(1), "surfaces, flat, rigid, search"),
     Row(FIRST, "surfaces, rigid"),
     Row(SECOND, "surfaces, rigid, built, search"),
     Row(Triangles(24, 16), "maybe landmarks, rigid, search"),
@@ -131,15 +124,11 @@ SEARCHES = [
     Row(Images(0), "surfaces, levelled, one unit"),
     Row(in_scene, "surfaces, rigid, not flat, dwarfed, search"),
     Row(Round(1, 400, larger_votes=True), "surfaces, rigid, built, search"),
-    Row(Images(1), "surfaces, levelled, land, one unit, search"),
-    Row(Images(1, is_flipped=True), "surfaces, leaning, rigid, search"),
+    Row(Images(1), "surfaces, levelled, land, one unit, search, no fit"),
     Row(Scales(1.57, 48), "scale, surfaces, search"),
-    Row(Scales(0.5, 160), "scale, surfaces, search, no fit"),
     Row(Round(0.7, 600), "surfaces, rigid, built, search, no fit"),
-    Row(Round(0.7, 600, larger_votes=True), "surfaces, rigid, built, search, no fit"),
     Row(closer_look, "surfaces, rigid, built, search"),
     Row(point_pairs.by_fine_detail, "surfaces, rigid, built, sharp, search, no fit"),
-    Row(changes.parts_of_runners_up, "surfaces, rigid, built, sharp, search"),
     Row(Images(0), "surfaces, rigid, rough, search"),
     Row(SECOND, "surfaces, rigid, search, no fit"),
     Row(Triangles(96, 32), "maybe landmarks, rigid, search"),
@@ -168,7 +157,6 @@ CHALLENGES = [
     Row(changes.another_size, "surfaces, rigid"),
     Row(images.heights_in_feet, "imaged, not flat, doubted"),
     Row(rival_layouts, "maybe landmarks"),
-    Row(with_more_pairs, "landmarks"),
     Row(turns_about_line, "landmarks"),
 ]
 

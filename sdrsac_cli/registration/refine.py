@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.geometry.transforms import invert, move, residuals, scale_of
+from sdrsac_cli.geometry.transforms import invert, make_pose, move, residuals, scale_of
 from sdrsac_cli.registration.icp import correspondences as paired
 from sdrsac_cli.registration.icp.kernels import OF_POINTS, least_squares, tight, tukey
 from sdrsac_cli.registration.icp.loop import Correspondences, Pairs, icp
 from sdrsac_cli.registration.icp.motions import out_of_plan
 from sdrsac_cli.registration.icp.stiffness import stiffness
-from sdrsac_cli.registration.limits import fault_of
+from sdrsac_cli.registration.limits import SAME_SIZE, fault_of
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.scan.chance import PLAIN, agreement
@@ -50,6 +50,9 @@ def refine(
         )
         if pair.landmarks and agreement(pair.landmarks, pose).evidence > PLAIN:
             pose = _on_landmarks(pair, pose, motion, None)
+    if fault_of(pair.job, pose) == "scale" and abs(math.log(factor := scale_of(pose))) < SAME_SIZE:
+        rigid = pose @ make_pose(np.eye(3) / factor, pair.source.centroid * (1 - 1 / factor))
+        return refine(pool, rigid, origin, method, is_final)
     pose = pair.in_plane(_unless_control_objects(pair, pose, on_matches))
     return pair.job.start if pair.apart(pose, pair.job.start) < EXACT else pose
 
@@ -88,10 +91,10 @@ def _on_surfaces(
         way = max(ways, key=lambda each: each.moving.spacing * each.scale / each.voxel)  # the sparser moves
         # The published search refines hundreds of rough poses, and only the best is worth finishing.
         is_one_of_many = pool.pair.settings.sampler == "uniform" and count < FINAL_PROBES
-        places, steps = (count, 25) if is_one_of_many else (3 * count, 60)
+        places, steps, settled = (count, 25, 0.02) if is_one_of_many else (3 * count, 60, 0.002)
         pairing = paired.with_points(way, _places(view, way, places))
         slacks = slacks_from(slack, view.voxel, steps)
-        return icp(pose, pairing, slacks, motion, OF_POINTS[method], settled=0.002)
+        return icp(pose, pairing, slacks, motion, OF_POINTS[method], settled)
     if (
         count == FINAL_PROBES
         and ways[0].fixed.mesh

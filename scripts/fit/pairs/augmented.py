@@ -50,6 +50,7 @@ PLAN: dict[str, tuple[int, dict[str, int], tuple[Change, ...]]] = {
     "noisy": (50, SHAPES, (changes.onto_itself, changes.very_noisy)),
     "strangers_pieces": (35, SHAPES, (changes.sparse_pieces,)),
     "strangers_noisy": (15, SHAPES, (changes.very_noisy,)),
+    "models": (40, {"models": 3, "city_model": 1}, (changes.harder,)),
     "parted": (70, CLOUDS, (changes.parted,)),
     "strangers": (150, STRANGERS, ()),
     "strangers_free_scale": (18, STRANGERS, (changes.with_free_scale,)),

@@ -128,7 +128,9 @@ def _scaled(rng: Rng, scene: Scene, factor: float) -> Scene:
 
 
 def slightly_resized(rng: Rng, scene: Scene) -> Scene:
-    return _scaled(rng, scene, 1 + spread(rng, 0.021, 0.1))
+    """Scans with a loose tolerance are warped, and differ by a few per cent in size as they are."""
+    least = max(0.021, scene.max_deg / 200)
+    return _scaled(rng, scene, 1 + spread(rng, least, least + 0.08))
 
 
 def clearly_resized(rng: Rng, scene: Scene) -> Scene:

@@ -144,7 +144,7 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "room_model": (14, partial(built.room, is_modelled=True)),
         "street_model": (28, built.street_model),
         "sheet_model": (4, partial(objects.panel, is_meshed=True)),
-        "in_clutter": (16, models.in_clutter),
+        "in_clutter": (30, models.in_clutter),
         "other_in_clutter": (4, other(models.in_clutter)),
         "mirrored_in_clutter": (3, models.in_clutter, mirrored),
         "resized_in_clutter": (8, models.in_clutter, changes.clearly_resized),

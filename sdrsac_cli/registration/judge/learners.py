@@ -11,21 +11,23 @@ class Trees:
     """A sum of decision trees, each complete and stored level by level."""
 
     def __init__(self, stored: dict[str, Any]) -> None:
-        self._names, self._missing_right = stored["names"], np.array(stored["missing_right"], dtype=bool)
-        self._columns, self._thresholds = np.array(stored["columns"]), np.array(stored["thresholds"])
-        self._leaves = np.array(stored["leaves"])
+        self._names, self._leaves = stored["names"], np.array(stored["leaves"])
+        self._thresholds = np.array(stored["thresholds"])
+        # Each column is laid out twice, with what is missing below any threshold, and above.
+        self._columns = np.array(stored["columns"]) + len(self._names) * np.array(stored["missing_right"])
 
     def __call__(self, columns: Columns) -> np.ndarray:
-        values, (count, inner) = as_table(columns, self._names), self._columns.shape
-        trees, rows = np.arange(count), np.arange(len(values))[:, None]
-        nodes = np.zeros((len(values), count), dtype=int)
+        table, (count, inner) = as_table(columns, self._names), self._columns.shape
+        values = np.hstack([np.where(np.isnan(table), filling, table) for filling in (-np.inf, np.inf)])
+        roots, rows = np.arange(count) * inner, np.arange(len(values))[:, None] * values.shape[1]
+        nodes, flat = np.zeros((len(values), count), dtype=int), values.ravel()
         while nodes[0, 0] < inner:
-            asked = values[rows, self._columns[trees, nodes]]
-            is_right = np.where(
-                np.isnan(asked), self._missing_right[trees, nodes], asked > self._thresholds[trees, nodes]
+            asked = roots + nodes
+            nodes = (
+                2 * nodes + 1 + (flat.take(rows + self._columns.take(asked)) > self._thresholds.take(asked))
             )
-            nodes = 2 * nodes + 1 + is_right
-        return self._leaves[trees, nodes - inner].sum(axis=1).reshape(next(iter(columns.values())).shape)
+        leaves = self._leaves.take(np.arange(count) * (inner + 1) + nodes - inner)
+        return leaves.sum(axis=1).reshape(next(iter(columns.values())).shape)
 
 
 class Network:

@@ -14,7 +14,7 @@ from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.pool import Poll, Pool
 
 MISS, TURN = 1.5, 30.0  # by which a vote may be off: in the spacing of the voters, and in degrees
-SAME_SIZE = 0.13  # the logarithm of two scales
+LIKE_SIZE = 0.13  # the logarithm of two scales
 ELSEWHERE = 4.0  # voxels RMS, or cells of an image
 CROWD = 5  # the rank of a passed-over pose that is no second answer, but mere chance
 
@@ -44,7 +44,7 @@ def _count(poll: Poll, pose: np.ndarray) -> tuple[int, int, int]:
     """The voters that could have named the pose, those that did, and those that named it first."""
     linear, voted_at = pose[:3, :3], poll.turns[0]
     growth = np.linalg.det(linear) / np.linalg.det(voted_at)
-    if growth <= 0 or abs(math.log(growth)) > 3 * SAME_SIZE:
+    if growth <= 0 or abs(math.log(growth)) > 3 * LIKE_SIZE:
         return 0, 0, 0
     traces = np.einsum("kij,ij->k", poll.turns, linear) / (scale_of(pose) * scale_of(voted_at))
     is_for = (traces > 1 + 2 * math.cos(math.radians(TURN))) & (

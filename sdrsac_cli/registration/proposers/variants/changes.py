@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sdrsac_cli.geometry.transforms import invert, make_pose, move, scale_of, tw
 from sdrsac_cli.registration.icp.correspondences import with_planes
 from sdrsac_cli.registration.icp.loop import Pairs, icp, jacobians
 from sdrsac_cli.registration.icp.motions import RIGID
-from sdrsac_cli.registration.judge.evidence import coarse
+from sdrsac_cli.registration.limits import SAME_SIZE
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.variants.shortlist import leading, settled, shortlisted
@@ -28,7 +28,6 @@ class Changes:
     patches: int = 12
     patch: float = 3.0  # voxels, in radius
     layers: tuple[float, ...] = (0.25, 0.55)  # voxels to another face of a thin part
-    least_scale: float = 0.004  # the log of a factor; scanners are calibrated no better
 
 
 CHANGES = Changes()
@@ -44,14 +43,6 @@ def changed_parts(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     yield from shortlisted(pool, poses, "part", 0.6)
     if max(0.3 * agreeing, 20) < differing.sum() < 4 * agreeing:
         yield from shortlisted(pool, _fits_of_patches(way, pose), "part", 0.5)
-
-
-def parts_of_runners_up(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
-    """A pose on the wrong face of a thin part agrees nowhere to the noise, so it may never get to lead."""
-    others = [each for each in pool.candidates if not each.fault and each.role != "push"]
-    others.sort(key=lambda each: -coarse.evidence(pair.view(each.pose), each.pose)["coarse_score"])
-    for each in others[:2]:
-        yield from changed_parts(pair, replace(pool, leader=each))
 
 
 def second_body(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
@@ -75,7 +66,7 @@ def another_size(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     scaled = pose
     for slacks in ((1.0, 0.5, 0.2), (0.5, 0.3, 0.2, 0.1), (0.3, 0.2, 0.1, 0.1, 0.05, 0.0, 0.0)):
         scaled = icp(scaled, pairing, [view.voxel * each for each in slacks], pair.motion(True))
-        if not CHANGES.least_scale < abs(math.log(scale_of(scaled))) < 0.3:
+        if not SAME_SIZE < abs(math.log(scale_of(scaled))) < 0.3:
             return
     before, after = (pairing(each, 0.0).gaps for each in (pose, scaled))
     if min(len(before), len(after)) > 20 and CHANGES.gain * np.median(np.abs(after)) < np.median(
