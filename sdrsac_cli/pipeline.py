@@ -88,10 +88,11 @@ def register_scans(
         transform, epsilon = result.transform, result.settings.epsilon
         assert epsilon
         with timer.stage("score"):
-            quality, (consensus, rmse) = team.both(
+            quality, counted = team.both(
                 partial(assess, job, result),
                 partial(count_consensus, source.prepared, target.prepared, transform, epsilon, team),
             )
+            consensus, rmse = counted
             others = [
                 Candidate(
                     transform=pose.tolist(),

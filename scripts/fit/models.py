@@ -14,6 +14,9 @@ from sdrsac_cli.registration.judge.learners import Columns, Trees, as_table
 from sdrsac_cli.registration.judge.model import likeness, same_answers, with_rivals
 
 MERIT_TREES, SAME_TREES = 700, 90
+# Of the log odds that two poses are one answer. Most pairs in the fit have one poor pose, unlike two that
+# share the judge's belief.
+SHARPENING = 2
 # The made pairs are traps far more often than users' pairs are.
 WEIGHTS = {"real": 4.0, "augmented": 1.2, "generated": 1.0}
 FOR = (
@@ -121,7 +124,7 @@ def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
         ),
         -1,
     )
-    return fit_trees(
+    trees = fit_trees(
         _table(rows, names),
         names,
         objective,
@@ -130,6 +133,7 @@ def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
         feature_fraction=0.7,
         min_data_in_leaf=15,
     )
+    return trees | {"leaves": np.round(SHARPENING * np.array(trees["leaves"]), 4).tolist()}
 
 
 def _fit_merits(trials: Sequence[Trial], same: Trees) -> dict[str, Any]:

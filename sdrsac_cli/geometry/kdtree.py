@@ -204,7 +204,7 @@ def _search(
             if not last:  # the one nearest needs no branch
                 for i in range(start, end):
                     square = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
-                    nearest = np.int64(i) if square < worst else nearest
+                    nearest = np.int64(i) if square < worst else nearest  # type: ignore[assignment]
                     worst = square if square < worst else worst
                 continue
             for i in range(start, end):

@@ -14,6 +14,8 @@ import numpy as np
 
 from sdrsac_cli.registration.judge.learners import Columns, Network, Trees
 
+SAY = 1, 2  # of the trees and the network; the trees help on real scans, and err more on odd shapes
+
 # Measurements that are also taken against the best of the other answers: by difference, or by ratio.
 LEADS = (
     "coarse_score",
@@ -87,7 +89,8 @@ class Model:
     def odds(self, case: Case) -> Odds:
         same = same_answers(self._same(likeness(case)))
         columns = with_rivals(case, same)
-        return Odds(softmax(np.mean([merit(columns) for merit in self._merits], axis=0)), same)
+        merits = np.average([merit(columns) for merit in self._merits], axis=0, weights=SAY)
+        return Odds(softmax(merits), same)
 
 
 @functools.cache
@@ -136,7 +139,7 @@ def with_rivals(case: Case, same: np.ndarray) -> Columns:
     """Each pose's own evidence, and how it stands against the strongest of the other answers."""
     own, between = case.own, case.between
     is_other = (np.maximum(same, same.T) < 0.5) | (own["faulty"] != own["faulty"][:, None])
-    is_rival = is_other & ((own["faulty"] == 0) | (own["faulty"][:, None] > 0) | (own["outside"] > 0))
+    is_rival = is_other & ((own["faulty"] == 0) | (own["faulty"][:, None] > 0))
 
     def against_best(table: np.ndarray, unopposed: float) -> np.ndarray:
         """The least of each row's values against its rivals."""
