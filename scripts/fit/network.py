@@ -9,9 +9,9 @@ from sdrsac_cli.registration.judge.learners import network_inputs, padded
 
 Slope = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # at the merits of some rows, in groups
 
-MEMBERS, HIDDEN, EPOCHS, BATCH = 4, 64, 18, 64
-RATE, DROPPED = 4e-3, 0.06
-SIGNED_DECAY, FREE_DECAY = 0.1, 0.03
+MEMBERS, HIDDEN, EPOCHS, BATCH = 6, 64, 18, 64
+RATE, DROPPED = 4e-3, 0.05
+SIGNED_DECAY, FREE_DECAY = 0.06, 0.015
 KNOTS = 13
 
 

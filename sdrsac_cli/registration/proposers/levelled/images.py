@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import fit_similarity, make_pose, move, residuals, scale_of
-from sdrsac_cli.registration.limits import are_within
+from sdrsac_cli.registration.limits import SAME_SIZE, are_within
 from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Heat, Hypothesis, Pool
@@ -142,7 +142,8 @@ def by_quarters(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     ends = np.hstack([centres, landed])
     misses = residuals(ends, leader)
     if misses.max() > 0.5 and residuals(ends, similarity).max() < misses.max() / 2:
-        yield Hypothesis(plan.to_files(lift(plan, similarity)), 0.1, held_about=plan.up)
+        if pair.settings.scale or abs(np.log(scale_of(similarity))) > SAME_SIZE:
+            yield Hypothesis(plan.to_files(lift(plan, similarity)), 0.1, held_about=plan.up)
     elif misses.max() > 0.6:
         found, scores = align_images(layer, np.stack(poses), 5, IMAGED.cells[1])
         for index in plan.metric.distinct(found, scores, 1.0, 2):
