@@ -15,6 +15,7 @@ import json
 import multiprocessing
 import pickle
 import random
+import re
 import sys
 from pathlib import Path
 
@@ -87,6 +88,9 @@ def main() -> None:
     parser.add_argument(
         "--origins", nargs="+", default=["real", "augmented", "generated"], help="to register"
     )
+    parser.add_argument(
+        "--only", default="", metavar="PATTERN", help="register the pairs whose ids hold this"
+    )
     parser.add_argument("--no-fit", action="store_true")
     parser.add_argument("--jobs", type=int, default=usable_cores())
     given = parser.parse_args()
@@ -95,7 +99,9 @@ def main() -> None:
     for _ in range(max(given.rounds, 1)):
         if given.rounds:
             every = recipes(given.data, draw=len(rounds_in(given.store)))
-            chosen = [recipe for recipe in every if recipe.origin in given.origins]
+            chosen = [
+                each for each in every if each.origin in given.origins and re.search(given.only, each.id)
+            ]
             trials = register_all(chosen, folds, given.store, given.jobs)
             print(
                 served_table(trials),

@@ -147,7 +147,7 @@ def slid_wood(rng: Rng, is_even: bool) -> Scene:
 
 
 def plot_in_stand(rng: Rng, is_other: bool = False) -> Scene:
-    side, plot = spread(rng, 90, 220), rng.uniform(24, 40)
+    side, plot = spread(rng, 90, 300), rng.uniform(24, 40)
     form = side, _crown_form(rng), spread(rng, 25, 55), spread(rng, 0.1, 3) * rng.integers(2)
     stand, low = _stand(rng, *form), rng.uniform(0, side - plot, 2)
     own = _stand(rng, *form) if is_other else stand

@@ -66,6 +66,10 @@ def few(rng: Rng, is_other: bool = False, counts: tuple[int, ...] = (3, 4, 4, 5,
     shared, extra = rng.choice(counts), rng.integers(0, 8, 2)
     extra = np.minimum(extra, {3: 2, 4: 3}.get(shared, 7)) * (rng.random() < 0.8)
     points, others, freedom = _layouts(rng, shared + extra.sum(), ("hall", "hall", "map", "tank"))
+    if shared == 3 and rng.random() < 0.4:  # nearly isosceles, so that it fits turned over too, but worse
+        apex, first, second = points[extra[0] : extra[0] + 3]
+        leg = np.linalg.norm(first - apex) * (1 + spread(rng, 2e-3, 3e-2))
+        second[:] = apex + (second - apex) * leg / np.linalg.norm(second - apex)
     lists = points[extra[0] :], (others if is_other else points)[: shared + extra[0]]
     scene = replace(_measured(rng, *lists, freedom, 2e-4 if shared == 3 else 1e-3), is_related=not is_other)
     return scene.with_settings(m=3) if shared == 3 else scene
