@@ -65,7 +65,7 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
             "beaten",
         )
     pushes = shares * [each.role == "push" for each in candidates]
-    if pushes.sum() > max(NOTABLE, others[rival] / 4):
+    if pushes.sum() > max(NOTABLE / 2, others[rival] / 4):
         return Verdict(
             "ambiguous", "free_motion", confidence, *wording.free(candidates[int(pushes.argmax())])
         )

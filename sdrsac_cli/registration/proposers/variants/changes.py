@@ -28,6 +28,7 @@ class Changes:
     patches: int = 12
     patch: float = 3.0  # voxels, in radius
     layers: tuple[float, ...] = (0.25, 0.55)  # voxels to another face of a thin part
+    growing: float = 0.003  # the log of a factor; the first steps of ICP show only a little of the true one
 
 
 CHANGES = Changes()
@@ -66,8 +67,10 @@ def another_size(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     scaled = pose
     for slacks in ((1.0, 0.5, 0.2), (0.5, 0.3, 0.2, 0.1), (0.3, 0.2, 0.1, 0.1, 0.05, 0.0, 0.0)):
         scaled = icp(scaled, pairing, [view.voxel * each for each in slacks], pair.motion(True))
-        if not SAME_SIZE < abs(math.log(scale_of(scaled))) < 0.3:
+        if not CHANGES.growing < abs(math.log(scale_of(scaled))) < 0.3:
             return
+    if abs(math.log(scale_of(scaled))) < SAME_SIZE:
+        return
     before, after = (pairing(each, 0.0).gaps for each in (pose, scaled))
     if min(len(before), len(after)) > 20 and CHANGES.gain * np.median(np.abs(after)) < np.median(
         np.abs(before)
