@@ -197,16 +197,22 @@ def _wanted(hearing: Hearing) -> np.ndarray:
 def _as_good(hearing: Hearing, same: np.ndarray) -> np.ndarray:
     """Where the data cannot decide, all poses that fit about as well as the best share the credit evenly."""
     own = hearing.case.own
-    is_paired = "paired" in own and (
+    is_plain, masks = own["faulty"] == 0, []
+    if "paired" in own and (
         np.nanmax(own["beyond_chance"]) > 5 and own["points"][0] <= 2000 or "on" not in own
-    )
-    is_good = own["faulty"] == 0
-    if is_paired:
-        is_good &= (own["paired"] - 3 >= 0.4 * (np.max(own["paired"] * is_good) - 3)) & (own["misfit"] < 0.1)
-    else:
-        support = own["agreeing_count"] * is_good
-        is_good &= (support > 0.45 * support.max()) & (
-            own["agreeing"] > 0.6 * own["agreeing"][support.argmax()]
+    ):
+        masks.append(
+            (own["paired"] - 3 >= 0.4 * (np.max(own["paired"] * is_plain) - 3)) & (own["misfit"] < 0.1)
         )
-    answers = is_good / (same[:, is_good].sum(axis=1) + 1e-9)
-    return answers / answers.max() if answers.sum() > 1.5 else np.zeros(len(is_good))
+    if "on" in own:
+        support = own["agreeing_count"] * is_plain
+        masks.append(
+            (support > 0.45 * support.max()) & (own["agreeing"] > 0.6 * own["agreeing"][support.argmax()])
+        )
+        if own["push"].any():  # a copy's own noise doubles the support of one pose
+            masks.append(support >= 0.3 * support.max())
+    for is_good in (is_plain & mask for mask in masks):
+        answers = is_good / (same[:, is_good].sum(axis=1) + 1e-9)
+        if answers.sum() > 1.5:
+            return answers / answers.max()
+    return np.zeros(len(is_plain))

@@ -58,7 +58,7 @@ def second_body(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
 
 
 def another_size(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
-    """The leader with its scale left free, if that brings the scans closer."""
+    """The leader with its scale left free, if that brings the scans closer, or more of them together."""
     assert pool.leader
     pose = pool.leader.pose
     view = pair.view(pose)
@@ -71,11 +71,12 @@ def another_size(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
             return
     if abs(math.log(scale_of(scaled))) < SAME_SIZE:
         return
-    before, after = (pairing(each, 0.0).gaps for each in (pose, scaled))
-    if min(len(before), len(after)) > 20 and CHANGES.gain * np.median(np.abs(after)) < np.median(
-        np.abs(before)
-    ):
-        yield Hypothesis(scaled, 0.1)
+    before, after = (np.abs(pairing(each, 0.0).gaps) for each in (pose, scaled))
+    if min(len(before), len(after)) > 20:
+        usual = np.median(before)
+        is_wider = np.sum(after < 2 * usual) > CHANGES.gain * np.sum(before < 2 * usual)
+        if is_wider or CHANGES.gain * np.median(after) < usual:
+            yield Hypothesis(scaled, 0.1)
 
 
 def _fits_of_patches(way: DetailPair, pose: np.ndarray) -> list[np.ndarray]:
