@@ -11,7 +11,7 @@ Slope = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # at the mer
 
 MEMBERS, HIDDEN, EPOCHS, BATCH = 6, 64, 18, 64
 RATE, DROPPED = 4e-3, 0.05
-SIGNED_DECAY, FREE_DECAY = 0.06, 0.015
+SIGNED_DECAY, FREE_DECAY = 0.1, 0.015
 KNOTS = 13
 
 

@@ -10,7 +10,11 @@ from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Pool, Proposal
 from sdrsac_cli.registration.proposers import matches, start, uniform
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Triangles
-from sdrsac_cli.registration.proposers.landmarks.rivals import rival_layouts, turns_about_line
+from sdrsac_cli.registration.proposers.landmarks.rivals import (
+    rival_layouts,
+    turns_about_line,
+    with_more_pairs,
+)
 from sdrsac_cli.registration.proposers.levelled import images
 from sdrsac_cli.registration.proposers.levelled.images import Images
 from sdrsac_cli.registration.proposers.passed_over import passed_over
@@ -157,6 +161,7 @@ CHALLENGES = [
     Row(changes.another_size, "surfaces, rigid"),
     Row(images.heights_in_feet, "imaged, not flat, doubted"),
     Row(rival_layouts, "maybe landmarks"),
+    Row(with_more_pairs, "landmarks"),
     Row(turns_about_line, "landmarks"),
 ]
 

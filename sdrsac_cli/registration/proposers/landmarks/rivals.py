@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import kabsch, make_pose, move, scale_of, scaling
+from sdrsac_cli.geometry.transforms import fit_similarity, kabsch, make_pose, move, scale_of, scaling
 from sdrsac_cli.registration.motion import turn_about
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Ballot, mirrored_fit
-from sdrsac_cli.registration.scan.chance import agreement
+from sdrsac_cli.registration.scan.chance import agreement, one_to_one
 from sdrsac_cli.registration.scan.landmarks import LANDMARKS, spreads
 
 HEARD = 4
+WIDENINGS = (4.0, 3.0, 2.0)  # times the tolerance of the leader's pairs
 TURN = 1.5  # radians about a line of points
 
 
@@ -50,6 +51,23 @@ def rival_layouts(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     for count, centre, pose in sorted(starts, key=lambda start: -start[0])[:HEARD]:
         if count > 3:
             yield Hypothesis(sets.oriented(pose), centre=centre)
+
+
+def with_more_pairs(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    """A few points that fit closely by luck hold ICP, and keep out others that belong."""
+    sets = pair.landmarks
+    assert sets and pool.leader
+    pose, points = pool.leader.pose, sets.smaller.points
+    if (best := agreement(sets, pose)).evidence < 0:
+        return
+    for width in WIDENINGS:
+        reach = min(width * best.tolerance, sets.spacing / 2)
+        found = sets.larger.nearest(move(points, sets.oriented(pose)), reach)
+        if len(pairs := one_to_one(np.arange(len(points)), *found)[0]) <= len(best.pairs):
+            return
+        ends = np.hsplit(sets.points_of(pairs), 2)
+        pose = pair.in_plane(fit_similarity(*ends) if pair.settings.scale else kabsch(*ends))
+    yield Hypothesis(pose)
 
 
 def turns_about_line(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
