@@ -62,7 +62,7 @@ def test_other_paint_does_no_harm_to_a_shape(tmp_path):
     assert degrees_between(record["transform"], POSE) < 0.3
 
 
-@known_doubt("a confidence of 0.87, shared with a pose a tenth of a voxel away")
+@known_doubt("a confidence of 0.87")
 def test_a_painted_wall_is_found_from_its_other_side(tmp_path):
     source, target = bare("plane")
     turned = saved(tmp_path / "a.csv", source * [1, -1, -1], paint(source, 0), "intensity")

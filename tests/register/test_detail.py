@@ -50,7 +50,7 @@ def test_gentle_slopes_hold_a_slide_to_about_the_noise(seed):
     assert np.abs(moved(source, record["transform"]) - source - shift).max() < 0.15
 
 
-@known_doubt("the two motions have 0.7 together, so the cause is `rival`")
+@known_doubt("the two motions have 0.8 together, so the cause is `rival`")
 def test_two_bodies_of_like_size_are_ambiguous_and_both_motions_are_named():
     record, _ = registered(*hillside(0, slid(0.5)))
     assert record["status"] == "ambiguous"
@@ -66,9 +66,7 @@ def test_the_residual_does_not_grow_with_the_spacing():
     assert dense["changed"] < 0.02
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, pytest.param(2, marks=known_doubt("a confidence of 0.77 on some CPUs"))]
-)
+@pytest.mark.parametrize("seed", range(3))
 def test_a_scan_is_seated_on_its_own_face_of_a_panel(seed):
     record, error = registered(*panel(seed), seed)
     assert error < 0.1

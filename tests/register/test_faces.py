@@ -145,7 +145,7 @@ def test_a_scan_cannot_lie_on_the_far_side_of_a_wall(room, tmp_path):
     assert right < 0.005 and wrong > 0.1
 
 
-@known_doubt("a confidence of 0.89")
+@known_doubt("a confidence of 0.82")
 def test_a_room_drawn_as_an_outward_box_is_still_found(room, tmp_path):
     _, furniture, points = room
     model = save_mesh(tmp_path / "room.stl", joined(boxes([(0, 0, 0), (7, 5, 3)]), furniture))
@@ -180,7 +180,7 @@ def test_another_model_is_not(shape, factors, bench, tmp_path):
     )
 
 
-@known_doubt("a confidence of 0.7 to 0.9")
+@known_doubt("a confidence of 0.93, which another CPU may lower")
 def test_a_scan_of_streets_is_placed_on_blocks_that_stand_on_no_ground(tmp_path):
     rng = np.random.default_rng(0)
     lows = [np.array([x, y, 0]) + rng.uniform(0, (6, 4, 0)) for x in range(0, 100, 25) for y in (0, 38)]

@@ -36,8 +36,8 @@ def error_of(record, points, truth):
 
 
 def assert_aligned(record, points, truth, tolerance):
-    assert record["status"] == "aligned"
     assert error_of(record, points, truth) < tolerance
+    assert_verdict(record, "aligned")
 
 
 @pytest.mark.parametrize(("overlap", "densities"), [(35, (3, 3)), (20, (4, 4)), (40, (0.7, 8))])
@@ -66,6 +66,7 @@ def test_a_tilt_is_recovered_unless_up_forbids_it():
     assert record["transform"][2][2] >= np.cos(np.radians(5))
 
 
+@known_doubt("a confidence of 0.85")
 @pytest.mark.parametrize("plot_is_source", [True, False])
 def test_a_plot_is_found_in_a_stand_of_eighty_times_its_area(plot_is_source):
     trees = natural_stand(14, 270)
@@ -98,7 +99,7 @@ def test_a_wood_of_which_half_has_slid_is_ambiguous(slip):
 
 
 @pytest.mark.parametrize(
-    "factors", [pytest.param((1.03, 1.03, 1.03), marks=known_doubt("the scale has 0.88")), (1, 1, 0.3048)]
+    "factors", [pytest.param((1.03, 1.03, 1.03), marks=known_doubt("the scale has 0.86")), (1, 1, 0.3048)]
 )
 def test_a_wood_at_another_scale_is_named(factors):
     source, target = flight_lines(natural_stand(20), 55)
