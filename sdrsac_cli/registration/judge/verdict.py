@@ -69,7 +69,8 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
         return Verdict(
             "ambiguous", "free_motion", confidence, *wording.free(candidates[int(pushes.argmax())])
         )
-    if confidence + ranking.confidence[rival] >= ALIGNED and (share := _own_body(ranking, answer, rival)):
+    less, more = sorted((confidence, ranking.confidence[rival]))
+    if less + more >= ALIGNED and less > more / 4 and (share := _own_body(ranking, answer, rival)):
         return Verdict(
             "ambiguous",
             "two_motions",
