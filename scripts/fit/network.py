@@ -12,6 +12,7 @@ Slope = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # at the mer
 MEMBERS, HIDDEN, EPOCHS, BATCH = 6, 64, 18, 64
 RATE, DROPPED = 4e-3, 0.05
 SIGNED_DECAY, FREE_DECAY = 0.1, 0.015
+FEWEST_STEPS = 1000  # a small set needs more passes
 KNOTS = 13
 
 
@@ -65,7 +66,7 @@ def _member(
     means, squares = ([np.zeros_like(each) for each in weights] for _ in range(2))
     batches = [
         batch
-        for _ in range(EPOCHS)
+        for _ in range(max(EPOCHS, FEWEST_STEPS * BATCH // len(sizes)))
         for batch in np.array_split(rng.permutation(len(sizes)), len(sizes) // BATCH + 1)
     ]
     for step, batch in enumerate(batches, 1):
