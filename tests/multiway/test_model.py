@@ -7,6 +7,7 @@ from shapes import lump
 from support import degrees_between, moved, random_pose
 
 from sdrsac_cli.geometry.transforms import invert, make_pose, rescale
+from sdrsac_cli.multiway.edges import make_edge
 from sdrsac_cli.multiway.tuning import MULTIWAY
 
 
@@ -147,3 +148,16 @@ def test_unreadable_scans_are_errors_and_the_rest_go_on(scans):
     assert (model.scans[0]["reason"], model.exit_status) == ("a: is empty", 1)
     assert merge(["a: is empty", scans[0][0]], [], right).scans[1]["reason"] == "No other scan could be read."
     assert merge(["a: is empty", "b: is empty"], [], right).pairs == []
+
+
+@pytest.mark.parametrize("confidence, weight", [(0.3, 0), (0.75, 0.75)])
+def test_a_pair_that_may_slide_counts_once_its_pose_is_believed(scans, confidence, weight):
+    thinned, poses = scans
+    record = {
+        "status": "ambiguous",
+        "cause": "free_motion",
+        "confidence": confidence,
+        "transform": invert(poses[1]) @ poses[0],
+        "config": {"voxel": thinned[1].voxel, "epsilon": thinned[1].voxel},
+    }
+    assert make_edge(record, 0, 1, thinned).confidence == weight
