@@ -22,6 +22,7 @@ from sdrsac_cli.registration.proposers.scale.similar_points import similar_landm
 from sdrsac_cli.registration.proposers.scale.sweep import SWEEPING, Scales, other_units
 from sdrsac_cli.registration.proposers.surfaces import point_pairs
 from sdrsac_cli.registration.proposers.surfaces.in_scene import in_scene
+from sdrsac_cli.registration.proposers.surfaces.open_space import through_open_space
 from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST, SECOND, Round, further_rounds
 from sdrsac_cli.registration.proposers.surfaces.screening import closer_look
 from sdrsac_cli.registration.proposers.surfaces.symmetries import symmetries
@@ -96,6 +97,7 @@ WHEN: dict[str, Test] = {
         pool.leader and pair.view(pool.leader.pose) is not pair.whole(scale_of(pool.leader.pose))
     ),
     "sharp": lambda pair, pool: pool.leader and (way := leading(pool)[0]).noise < SHARP * way.voxel,
+    "stations": lambda _, pool: pool.leader and (way := leading(pool)[0]).moving.sight and way.fixed.sight,
     "doubted": lambda _, pool: pool.is_close,
 }
 WELL_FITTING = 18.0  # a coarse score; once a pose has it, finer votes have next to no chance of a better one
@@ -122,6 +124,7 @@ SEARCHES = [
     Row(Images(1), "surfaces, flat, rigid, search"),
     Row(FIRST, "surfaces, rigid"),
     Row(SECOND, "surfaces, rigid, built, search"),
+    Row(through_open_space, "surfaces, rigid, search, stations"),
     Row(Triangles(24, 16), "maybe landmarks, rigid, search"),
     Row(passed_over, "surfaces, rigid, search"),
     Row(Scales(0.85, 48), "scale, surfaces, search"),

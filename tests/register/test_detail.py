@@ -97,6 +97,16 @@ def test_rooms_joined_by_a_door_are_not_laid_on_each_other(seed):
     assert error < 0.03
 
 
+def test_stations_in_the_middles_of_two_rooms_mostly_meet_through_the_door():
+    found = 0  # votes alone find one of these
+    for seed in range(10, 15):
+        stations = scan_floor(Layout([((0, 0), (1, 0))], has_station_per_door=False), seed)
+        record, error = registered(*(moved(each.points, each.pose) for each in stations), seed)
+        assert error < 0.03 or record["status"] != "aligned"
+        found += error < 0.03
+    assert found >= 4
+
+
 def test_two_rooms_that_meet_only_in_a_sliver_are_not_aligned():
     target, source = scan_floor(LAYOUTS["grid"], 0)[5:7]  # upside down, their rims continue each other
     assert register(source.points, target.points)["status"] != "aligned"
