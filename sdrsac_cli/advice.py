@@ -38,7 +38,7 @@ def reason(found: Finding, job: Job) -> str:
     key = verdict.remedy or verdict.cause
     if key in ("ok", "rival", "free_motion", "regular") and (missed := _missed_matches(job, found)):
         return f"{verdict.finding} {missed}"
-    if key in ("no_fit", "no_pose", "beaten"):
+    if key in ("no_fit", "no_pose", "beaten", "likely"):
         return f"{verdict.finding} {_own_settings(job, found) or _search_harder(job, key)}"
     return f"{verdict.finding} {_ADVICE.get(key, '')}".strip()
 
@@ -87,6 +87,8 @@ def _own_settings(job: Job, found: Finding) -> str | None:
 
 
 def _search_harder(job: Job, key: str) -> str:
+    if key == "likely":
+        return "Check it with --report, or confirm it with --matches."
     if key == "beaten":
         return "Leave out any changed setting, or else try another --seed."
     untried = ["-c thorough"] * (job.settings.effort < 10) + ["--matches"] * (not job.matches)

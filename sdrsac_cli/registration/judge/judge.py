@@ -37,6 +37,10 @@ class Ranking(NamedTuple):
     def share_of(self, fault: str) -> float:
         return float(self.shares[[each.fault == fault for each in self.candidates]].sum())
 
+    def against(self, index: int) -> np.ndarray:
+        """The shares of the sound poses that are another answer than that one."""
+        return self.shares * [not each.fault for each in self.candidates] * (self.same[index] < 0.5)
+
     def evidence(self, index: int) -> dict[str, float]:
         return {name: values[index] for name, values in self.case.own.items() if not np.isnan(values[index])}
 

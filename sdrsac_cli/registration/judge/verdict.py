@@ -52,10 +52,11 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
             return Verdict("failed", cause, confidence, wording.fault(pair, likeliest), fault)
     if answer is None or ranking.share_of("") < max(1 - shares.sum(), *map(ranking.share_of, CAUSES)):
         return Verdict("failed", "no_fit", confidence, *wording.no_fit(pair, has_pose=answer is not None))
-    others = shares * [not each.fault for each in candidates] * (ranking.same[answer] < 0.5)
+    others = ranking.against(answer)
     pose, rival = candidates[answer].pose, int(others.argmax())
     if others.sum() < NOTABLE:
-        return Verdict("failed", "no_fit", confidence, *wording.no_fit(pair, has_pose=True))
+        said = (wording.LIKELY, "likely") if confidence > FITTING else wording.no_fit(pair, has_pose=True)
+        return Verdict("failed", "no_fit", confidence, *said)
     if ranking.confidence[rival] > max(BEATEN * confidence, FITTING):
         return Verdict(
             "failed",
@@ -77,7 +78,8 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
             confidence,
             wording.two_motions(pair, pose, candidates[rival].pose, share),
         )
-    finding = wording.rival(pair, pose, candidates[rival].pose, "about as well")
+    how = "about as well" if ranking.confidence[rival] > confidence / 4 else "less well, but is not ruled out"
+    finding = wording.rival(pair, pose, candidates[rival].pose, how)
     return Verdict("ambiguous", "rival", confidence, finding, "regular" if pair.are_landmarks else "")
 
 

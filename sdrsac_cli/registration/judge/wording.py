@@ -10,6 +10,7 @@ from sdrsac_cli.registration.pool import Candidate
 from sdrsac_cli.registration.units import name_units
 
 FITS = "The scans fit, and no other pose comes close."
+LIKELY = "The best pose is likelier than not, but too doubtful to rely on."
 UNIT_RATIO = 20.0  # of the two scans' sizes
 
 
