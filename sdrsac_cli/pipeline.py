@@ -14,7 +14,7 @@ from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of
 from sdrsac_cli.io.selection import EVERYTHING, Selections
 from sdrsac_cli.record import SCHEMA, STAGES, Candidate, Record, pair_name
-from sdrsac_cli.registration.consensus import count_consensus, inlier_share
+from sdrsac_cli.registration.consensus import CHUNK, count_consensus, inlier_share
 from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.register import register
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
@@ -88,10 +88,12 @@ def register_scans(
         transform, epsilon = result.transform, result.settings.epsilon
         assert epsilon
         with timer.stage("score"):
-            quality, counted = team.both(
-                partial(assess, job, result),
-                partial(count_consensus, source.prepared, target.prepared, transform, epsilon, team),
-            )
+            measure = partial(assess, job, result)
+            count = partial(count_consensus, source.prepared, target.prepared, transform, epsilon, team)
+            if source.prepared.count > CHUNK:
+                counted, quality = team.both(count, measure)
+            else:
+                quality, counted = team.both(measure, count)
             consensus, rmse = counted
             others = [
                 Candidate(

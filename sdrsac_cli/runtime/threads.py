@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
@@ -40,6 +41,10 @@ def _read(path: Path) -> str:
         return ""
 
 
+def _run_boxed(box: "list[partial[Result]]") -> Result:
+    return box.pop()()
+
+
 class Team:
     """Runs independent pieces of work on threads. Results keep their order, whatever the size."""
 
@@ -51,13 +56,15 @@ class Team:
         items = list(items)
         if self._pool is None or len(items) < 2:
             return [work(item) for item in items]
-        others = [self._pool.submit(work, item) for item in items[1:]]
+        # What no thread has begun is taken back, so work may be shared out again from within. The
+        # queue keeps a cancelled call until a thread is free, so that gets only a box, which is emptied.
+        boxes = [[partial(work, item)] for item in items[1:]]
+        others = [(box, self._pool.submit(_run_boxed, box)) for box in boxes]
         first = work(items[0])
-        # What no thread has begun is taken back, so work may be shared out again from within.
-        rest = zip(items[1:], others, strict=True)
-        return [first] + [work(item) if other.cancel() else other.result() for item, other in rest]
+        return [first] + [_run_boxed(box) if other.cancel() else other.result() for box, other in others]
 
     def both(self, first: Callable[[], Result], second: Callable[[], Item]) -> tuple[Result, Item]:
+        """Only `first` gains the other's core when that is done, so it should be the longer."""
         one, other = self.map(lambda work: work(), (first, second))
         return cast(Result, one), cast(Item, other)
 

@@ -1,3 +1,7 @@
+import threading
+import weakref
+
+import numpy as np
 import pytest
 
 from sdrsac_cli.runtime.threads import Team, cpu_quotas
@@ -28,3 +32,18 @@ def test_a_team_covers_the_range_in_order(size):
 def test_work_may_be_shared_out_from_within_a_team(size):
     with Team(size) as team:
         assert team.both(lambda: team.map(abs, [-1, -2]), lambda: team.map(abs, [-3, -4])) == ([1, 2], [3, 4])
+
+
+def test_work_that_was_taken_back_does_not_keep_its_arrays():
+    def outlives_its_work():
+        chunk = np.arange(10)
+        kept = weakref.ref(chunk)
+        assert team.split(chunk.__getitem__, 10)[1].tolist() == [5, 6, 7, 8, 9]
+        del chunk
+        has_outlived = kept() is not None
+        is_done.set()
+        return has_outlived
+
+    is_done = threading.Event()
+    with Team(2) as team:  # its other thread is busy, so the second half is queued and taken back
+        assert team.both(outlives_its_work, lambda: is_done.wait(60)) == (False, True)
