@@ -7,6 +7,7 @@ import numpy as np
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.transforms import scale_of
 from sdrsac_cli.registration.consensus import derive_epsilon
+from sdrsac_cli.registration.icp.correspondences import SMOOTH
 from sdrsac_cli.registration.judge.verdict import Verdict
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.proposers.start import exact_copies
@@ -57,10 +58,17 @@ def _epsilon(pair: Pair, scale: float) -> float:
 
 def _refine(pair: Pair) -> str:
     """Point to plane, unless points coincide, or one scan's heavy noise is best averaged out."""
-    cleaner, noisier = sorted(
-        (pair.source.noise * (pair.size_ratio if pair.settings.scale else 1), pair.target.noise)
+    return "point" if not pair.has_surface or _is_one_blurred(pair) or pair.once(exact_copies) else "plane"
+
+
+def _is_one_blurred(pair: Pair) -> bool:
+    """Beside a clean surface. Such noise looks like foliage, but a wood also stands level in both scans."""
+    noises = pair.source.noise * (pair.size_ratio if pair.settings.scale else 1), pair.target.noise
+    cleaner = pair.source if noises[0] < noises[1] else pair.target
+    return bool(
+        pair.has_surfaces
+        and blur_for(max(noises) / pair.voxel)
+        and min(noises) < max(noises) / 3
+        and cleaner.detail.smooth_share > SMOOTH
+        and not (pair.is_wooded and pair.verticals)
     )
-    is_blurred = (
-        pair.has_surfaces and blur_for(noisier / pair.voxel) and cleaner < noisier / 3 and not pair.is_wooded
-    )
-    return "point" if not pair.has_surface or is_blurred or pair.once(exact_copies) else "plane"

@@ -148,6 +148,14 @@ def test_hard_cases(kind):
     assert degrees_between(register(source, moved(target, POSE))["transform"], POSE) < 3
 
 
+@pytest.mark.parametrize("axes", [(0, 1, 2), (1, 2, 0), (2, 0, 1)])
+def test_a_noisy_object_is_not_refined_as_a_wood_however_it_lies(axes):
+    source, target = spoil("heavy noise", lump(2, 10_000, 1), lump(2, 10_000, 2), np.random.default_rng(0))
+    record = register(source, target[:, axes])
+    assert record["config"]["refine"] == "point"
+    assert degrees_between(record["transform"], np.eye(4)[[*axes, 3]]) < 2
+
+
 @pytest.mark.parametrize("refine", ["plane", "point", "trimmed", "irls"])
 @pytest.mark.parametrize("with_init", [False, True])
 def test_each_icp_converges(refine, with_init):
