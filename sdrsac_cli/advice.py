@@ -30,6 +30,8 @@ _ADVICE = {
     "line": "Add a point that is well off that line.",
     "control": "Check that each row of --matches names the same point in both clouds.",
     "units": "Check the units, or add --scale.",
+    "likely": "Check it with --report, or confirm it with --matches.",
+    "beaten": "Leave out any changed setting, or else try another --seed.",
 }
 
 
@@ -39,7 +41,7 @@ def reason(found: Finding, job: Job) -> str:
     if key in ("ok", "rival", "free_motion", "regular") and (missed := _missed_matches(job, found)):
         return f"{verdict.finding} {missed}"
     if key in ("no_fit", "no_pose", "beaten", "likely"):
-        return f"{verdict.finding} {_own_settings(job, found) or _search_harder(job, key)}"
+        return f"{verdict.finding} {_own_settings(job, found) or _ADVICE.get(key) or _search_harder(job)}"
     return f"{verdict.finding} {_ADVICE.get(key, '')}".strip()
 
 
@@ -86,11 +88,7 @@ def _own_settings(job: Job, found: Finding) -> str | None:
     return None
 
 
-def _search_harder(job: Job, key: str) -> str:
-    if key == "likely":
-        return "Check it with --report, or confirm it with --matches."
-    if key == "beaten":
-        return "Leave out any changed setting, or else try another --seed."
+def _search_harder(job: Job) -> str:
     untried = ["-c thorough"] * (job.settings.effort < 10) + ["--matches"] * (not job.matches)
     untried += ["--scale"] * (not job.settings.scale)
     return f"Check that the scans overlap{'' if job.settings.scale else ' and share a unit'}" + (

@@ -62,7 +62,7 @@ def _refine(pair: Pair) -> str:
 
 
 def _is_one_blurred(pair: Pair) -> bool:
-    """Beside a clean surface. Such noise looks like foliage, but a wood also stands level in both scans."""
+    """Whether one scan is heavily noisy, and the other a clean surface."""
     noises = pair.source.noise * (pair.size_ratio if pair.settings.scale else 1), pair.target.noise
     cleaner = pair.source if noises[0] < noises[1] else pair.target
     return bool(
@@ -70,5 +70,5 @@ def _is_one_blurred(pair: Pair) -> bool:
         and blur_for(max(noises) / pair.voxel)
         and min(noises) < max(noises) / 3
         and cleaner.detail.smooth_share > SMOOTH
-        and not (pair.is_wooded and pair.verticals)
+        and not pair.is_level_wood
     )

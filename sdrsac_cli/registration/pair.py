@@ -117,6 +117,11 @@ class Pair:
     def is_wooded(self) -> bool:
         return any(Profile(scan, self.settings.up or "z").is_woodland for scan in (self.target, self.source))
 
+    @property
+    def is_level_wood(self) -> bool:
+        """Heavy noise looks like foliage too, but a wood also stands level in both scans."""
+        return self.verticals is not None and self.is_wooded
+
     @lazy
     def matches(self) -> np.ndarray | None:
         """K×6."""

@@ -84,9 +84,7 @@ WHEN: dict[str, Test] = {
     "sheets": lambda pair, _: pair.is_thin and not pair.settings.up,  # of which either side may be up
     "flat": lambda pair, _: pair.planes,
     "not flat": lambda pair, _: pair.planes is None,
-    "built": lambda pair, _: (
-        pair.planes is None and not (pair.verticals and pair.is_wooded) and not pair.is_dwarfed()
-    ),
+    "built": lambda pair, _: pair.planes is None and not pair.is_level_wood and not pair.is_dwarfed(),
     "no fit": lambda pair, pool: (
         not pool.leader
         or evidence(pair.view(pool.leader.pose), pool.leader.pose)["coarse_score"] < WELL_FITTING

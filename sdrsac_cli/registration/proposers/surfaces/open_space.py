@@ -51,8 +51,8 @@ class Raster(NamedTuple):
 
 def through_open_space(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     way = leading(pool)[0]
-    if not (way.moving.sight and way.fixed.sight):
-        return
+    assert way.moving.sight
+    assert way.fixed.sight
     moving, fixed = _station(way.moving), _station(way.fixed)
     if min(len(moving.points), len(fixed.points)) < 100:
         return
@@ -116,7 +116,9 @@ def _distinct_turns(rotations: np.ndarray) -> list[np.ndarray]:
     for each in rotations[np.abs(np.linalg.det(rotations) - 1) < 1e-3]:
         if all(np.linalg.norm(each - other) > 0.3 for other in kept):
             kept.append(each)
-    return kept[: OPEN_SPACE.turns]
+            if len(kept) == OPEN_SPACE.turns:
+                break
+    return kept
 
 
 def _rasterise(station: Station, cell: float) -> Raster:
