@@ -16,20 +16,23 @@ import multiprocessing
 import pickle
 import random
 import re
+import shutil
 import sys
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 
 import models  # noqa: E402
+from ablation import proposer_table  # noqa: E402
 from folds import FOLDS, assign, fold_of, is_left_out  # noqa: E402
-from outcomes import calibration_table, proposer_table, served_table  # noqa: E402
+from outcomes import calibration_table, served_table  # noqa: E402
 from pairs import Recipe, recipes  # noqa: E402
 from trials import Trial, run_trial  # noqa: E402
 
 from sdrsac_cli.registration.judge.model import Model, load_model, load_weights  # noqa: E402
 from sdrsac_cli.runtime.threads import usable_cores  # noqa: E402
 
+ALL_SITES = "all.json"
 KEPT_ROUNDS = 2  # of each real pair, that a fit learns from; the others are new in every round
 
 
@@ -37,14 +40,19 @@ def rounds_in(store: Path) -> list[Path]:
     return sorted(store.glob("round*.pickle"))
 
 
+def fold_file(store: Path, site: str, folds: dict[str, int]) -> Path:
+    return store / f"fold{fold_of(site, folds)}.json"
+
+
 def register_all(chosen: list[Recipe], folds: dict[str, int], store: Path, jobs: int) -> list[Trial]:
-    work = [(recipe, store / f"fold{fold_of(recipe.site, folds)}.json") for recipe in chosen]
+    work = [(recipe, fold_file(store, recipe.site, folds)) for recipe in chosen]
     random.Random(0).shuffle(work)  # so that a round which is cut short is still a fair sample
     trials = []
     path = store / f"round{len(rounds_in(store)):02}.pickle"
     with multiprocessing.Pool(jobs) as workers, open(path, "wb") as file:
         for trial in workers.imap_unordered(_try, work):
             pickle.dump(trial, file)
+            file.flush()
             trials.append(trial)
     return trials
 
@@ -60,14 +68,18 @@ def stored_trials(store: Path) -> list[Trial]:
     return [trial for key in sorted(found) for trial in found[key][-KEPT_ROUNDS:]]
 
 
-def fit_all(trials: list[Trial], folds: dict[str, int], store: Path, jobs: int) -> dict:
-    """Writes each fold's weights to the store, and returns those of all sites."""
-    parts = [[each for each in trials if not is_left_out(each.site, fold, folds)] for fold in range(FOLDS)]
+def fit_all(trials: list[Trial], folds: dict[str, int], store: Path, jobs: int) -> None:
+    """Writes to the store the weights of all sites, and then those of each fold."""
+    parts = {store / ALL_SITES: trials}
+    for fold in range(FOLDS):
+        parts[store / f"fold{fold}.json"] = [
+            each for each in trials if not is_left_out(each.site, fold, folds)
+        ]
     with multiprocessing.Pool(jobs) as workers:
-        *of_folds, weights = workers.map(models.fit, [*parts, trials], 1)
-    for fold, each in enumerate(of_folds):
-        (store / f"fold{fold}.json").write_text(json.dumps(each))
-    return weights
+        for path, weights in zip(parts, workers.imap(models.fit, parts.values()), strict=True):
+            weights = {"score": load_weights()["score"]} | weights
+            path.write_text(json.dumps(weights, separators=(",", ":")) + "\n")
+    _model.cache_clear()
 
 
 def _try(work: tuple[Recipe, Path]) -> Trial:
@@ -106,15 +118,14 @@ def main() -> None:
             print(
                 served_table(trials),
                 calibration_table(trials),
-                proposer_table(trials),
+                proposer_table(trials, lambda trial: _model(fold_file(given.store, trial.site, folds))),
                 sep="\n\n",
                 flush=True,
             )
         if not given.no_fit:
-            weights = fit_all(stored_trials(given.store), folds, given.store, given.jobs)
+            fit_all(stored_trials(given.store), folds, given.store, given.jobs)
     if given.output and not given.no_fit:
-        weights = {"score": load_weights()["score"]} | weights
-        given.output.write_text(json.dumps(weights, separators=(",", ":")) + "\n")
+        shutil.copyfile(given.store / ALL_SITES, given.output)
 
 
 if __name__ == "__main__":

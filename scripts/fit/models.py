@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -17,66 +18,22 @@ MERIT_TREES, SAME_TREES = 700, 90
 # Of the log odds that two poses are one answer. Most pairs in the fit have one poor pose, unlike two that
 # share the judge's belief.
 SHARPENING = 2
+LEAST_CREDIT = 0.02  # of a right pose
 # The made pairs are traps far more often than users' pairs are.
 WEIGHTS = {"real": 4.0, "augmented": 1.2, "generated": 1.0}
-FOR = (
-    *("closer_score", "closer_firmness", "closer_contact", "closer_touching"),
-    *(
-        "coarse_score",
-        "coarse_firmness",
-        "coarse_contact",
-        "coarse_touching",
-        "on",
-        "on_smaller",
-        "on_larger",
-    ),
-    *("agreeing", "agreeing_smaller", "agreeing_count", "parallel", "extent", "grip", "firmness", "loosest"),
-    *("relief", "relief_sigmas", "shade", "shade_sigmas", "shown_smaller", "shown_larger"),
-    *(
-        "fine_image",
-        "fine_image_sigmas",
-        "coarse_image",
-        "coarse_image_sigmas",
-        "image_tops",
-        "image_ground",
-        "image_shade",
-    ),
-    *(
-        "beyond_chance",
-        "beyond_chance_each",
-        "paired",
-        "paired_of_smaller",
-        "paired_of_near",
-        "paired_of_near_larger",
-    ),
-    *("close_of_smaller", "closer_fit", "matched", "matched_share", "duel", "duel_with_strong", "duel_ratio"),
-    *("settled", "settled_count", "seated", "seated_count", "patch_duel", "worst_quarter"),
-)
-AGAINST = (
-    *(
-        "closer_near",
-        "closer_far",
-        "coarse_near",
-        "coarse_far",
-        "differing",
-        "through",
-        "through_least",
-        "through_smaller",
-        "through_larger",
-        "behind",
-    ),
-    *(
-        "play",
-        "turn_play",
-        "usual_gap",
-        "raster",
-        "turned_over",
-        "duel_losses",
-        "faulty",
-        "mirrored",
-        "outside",
-    ),
-)
+# Which way a measurement must count, which keeps the judge sane on kinds of data that it has not seen.
+FOR = """
+    closer_score closer_firmness closer_contact closer_touching coarse_score coarse_firmness coarse_contact
+    coarse_touching gaps_* on on_smaller on_larger agreeing agreeing_smaller agreeing_count parallel mingled*
+    extent grip firmness loosest upheld* relief relief_sigmas shade shade_sigmas shown_* voted* over_mirror
+    fine_image* coarse_image* image_tops image_ground image_shade worst_quarter duel duel_with_strong
+    beyond_chance* paired* close_of_smaller closer_fit matched matched_share *_lead *_ratio
+"""
+AGAINST = """
+    closer_near closer_far coarse_near coarse_far differing through through_least through_smaller
+    through_larger behind play turn_play usual_gap raster turned_over duel_losses faulty mirrored outside
+"""
+APART = "apart* turn growth across* pushed *contested *outdone"  # against being one answer
 
 
 def fit(trials: Sequence[Trial]) -> dict[str, Any]:
@@ -107,32 +64,9 @@ def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
     def objective(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return expit(values) - wanted, expit(values) * expit(-values)
 
-    signs = dict.fromkeys(
-        (
-            "apart",
-            "turn",
-            "growth",
-            "across",
-            "across_in_residuals",
-            "apart_in_cells",
-            "pushed",
-            "contested",
-            "outdone",
-            "patches_outdone",
-            "quarters_contested",
-            "quarters_outdone",
-        ),
-        -1,
-    )
-    trees = fit_trees(
-        _table(rows, names),
-        names,
-        objective,
-        signs,
-        SAME_TREES,
-        feature_fraction=0.7,
-        min_data_in_leaf=15,
-    )
+    signs = dict.fromkeys(_matching(names, APART), -1)
+    options = {"feature_fraction": 0.7, "min_data_in_leaf": 15}
+    trees = fit_trees(_table(rows, names), names, objective, signs, SAME_TREES, **options)
     return trees | {"leaves": np.round(SHARPENING * np.array(trees["leaves"]), 4).tolist()}
 
 
@@ -143,7 +77,7 @@ def _fit_merits(trials: Sequence[Trial], same: Trees) -> dict[str, Any]:
         for hearing in (chosen := _telling(trial.hearings)):
             alike = same_answers(same(likeness(hearing.case)))
             rows.append(with_rivals(hearing.case, alike))
-            labels.append(_as_good(hearing, alike) if trial.is_undecidable else _wanted(hearing))
+            labels.append((_as_good if trial.is_undecidable else _wanted)(hearing, alike))
             weights.append(weight / len(chosen) ** 0.7)
             is_even.append(trial.is_undecidable)
     names, sizes = sorted(set().union(*rows)), [len(each) for each in labels]
@@ -157,15 +91,7 @@ def _fit_merits(trials: Sequence[Trial], same: Trees) -> dict[str, Any]:
         wanted = earned / np.maximum(np.bincount(groups, earned), 1e-30)[groups]
         return weight[rows] * (shares - wanted), weight[rows] * (shares * (1 - shares) + 1e-4)
 
-    signs = {
-        name: 1
-        for name in names
-        if name in FOR
-        or name.endswith(("_lead", "_ratio"))
-        or name.startswith(("gaps_", "voted", "mingled", "over_mirror"))
-    }
-    signs = signs | dict.fromkeys(AGAINST, -1) | {"area_ratio": 0}
-    table = _table(rows, names)
+    table, signs = _table(rows, names), merit_signs(names)
     return {
         "trees": fit_trees(
             table,
@@ -179,6 +105,15 @@ def _fit_merits(trials: Sequence[Trial], same: Trees) -> dict[str, Any]:
     }
 
 
+def merit_signs(names: list[str]) -> dict[str, int]:
+    signs = dict.fromkeys(_matching(names, FOR), 1) | dict.fromkeys(_matching(names, AGAINST), -1)
+    return signs | {"area_ratio": 0}
+
+
+def _matching(names: list[str], patterns: str) -> list[str]:
+    return [name for name in names if any(fnmatchcase(name, each) for each in patterns.split())]
+
+
 def _table(rows: list[Columns], names: list[str]) -> np.ndarray:
     return np.vstack([as_table(columns, names) for columns in rows])
 
@@ -188,10 +123,16 @@ def _telling(hearings: list[Hearing]) -> list[Hearing]:
     return hearings if len(hearings) <= 5 else [*hearings[:3], hearings[len(hearings) // 2 + 1], hearings[-1]]
 
 
-def _wanted(hearing: Hearing) -> np.ndarray:
-    """A pose that finds fault with the scans gets no credit, if one that finds none is right too."""
-    is_plain = hearing.right & (hearing.case.own["faulty"] == 0)
-    return (is_plain if is_plain.any() else hearing.right).astype(float)
+def _wanted(hearing: Hearing, same: np.ndarray) -> np.ndarray:
+    """The right poses that are one answer with the best of them: belief that is split serves no pair.
+
+    A pose that finds fault with the scans gets no credit, if one that finds none is right too.
+    """
+    own = hearing.case.own
+    is_plain = hearing.right & (own["faulty"] == 0)
+    is_right = is_plain if is_plain.any() else hearing.right
+    support = 1 + np.nan_to_num(own.get("agreeing_count", 0)) + np.nan_to_num(own.get("paired", 0))
+    return is_right * np.maximum(same[np.argmax(support * is_right)], LEAST_CREDIT)
 
 
 def _as_good(hearing: Hearing, same: np.ndarray) -> np.ndarray:
@@ -211,6 +152,12 @@ def _as_good(hearing: Hearing, same: np.ndarray) -> np.ndarray:
         )
         if own["push"].any():  # a copy's own noise doubles the support of one pose
             masks.append(support >= 0.3 * support.max())
+    if "residual" in own:  # a pose between two bodies lies well on neither
+        is_loose = own["residual"] > 2 * own["residual"][np.argmax(own["agreeing_count"] * is_plain)]
+        masks = [mask & ~is_loose for mask in masks] + masks
+    for name, least in (("fine_image", 0.25), ("shade", 0.25), ("matched", 2)):  # a pattern may repeat
+        if name in own and (best := np.fmax.reduce(own[name] * is_plain)) > least:
+            masks = [mask & ~(own[name] < best / 2) for mask in masks] + masks
     for is_good in (is_plain & mask for mask in masks):
         answers = is_good / (same[:, is_good].sum(axis=1) + 1e-9)
         if answers.sum() > 1.5:

@@ -9,7 +9,7 @@ from sdrsac_cli.registration.judge.learners import network_inputs, padded
 
 Slope = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # at the merits of some rows, in groups
 
-MEMBERS, HIDDEN, EPOCHS, BATCH = 6, 64, 18, 64
+MEMBERS, HIDDEN, EPOCHS, BATCH = 6, 64, 12, 64
 RATE, DROPPED = 4e-3, 0.05
 SIGNED_DECAY, FREE_DECAY = 0.1, 0.015
 FEWEST_STEPS = 1000  # a small set needs more passes
@@ -28,8 +28,11 @@ def fit_network(
     parts = np.array_split(table, len(table) // 2000 + 1)
     inputs = np.vstack([network_inputs(part, padded(knots), flagged).astype(np.float32) for part in parts])
     senses = np.r_[[signs.get(name, 0) for name in names], np.zeros(len(flagged))]
+    # Few pairs have matches or colour, and the usual decay would wear away all that they teach.
+    commonness = np.r_[np.mean(~np.isnan(table), axis=0), np.ones(len(flagged))].astype(np.float32)
     first, offsets, second, direct, offset = zip(
-        *(_member(inputs, sizes, slope, senses * (seed % 2), seed) for seed in range(MEMBERS)), strict=True
+        *(_member(inputs, sizes, slope, senses * (seed % 2), commonness, seed) for seed in range(MEMBERS)),
+        strict=True,
     )
     weights = {
         "first": np.hstack(first),
@@ -49,7 +52,7 @@ def _knots(values: np.ndarray) -> list[float]:
 
 
 def _member(
-    inputs: np.ndarray, sizes: np.ndarray, slope: Slope, senses: np.ndarray, seed: int
+    inputs: np.ndarray, sizes: np.ndarray, slope: Slope, senses: np.ndarray, commonness: np.ndarray, seed: int
 ) -> list[np.ndarray]:
     """By Adam. A group's rows lose the same inputs, so that they can still be compared."""
     rng, width, starts = np.random.default_rng(seed), inputs.shape[1], np.cumsum(sizes) - sizes
@@ -88,7 +91,12 @@ def _member(
         )
         rate = RATE * min(1, 2 * (1 - step / (len(batches) + 1)))
         for weight, mean, square, each, decay in zip(
-            weights, means, squares, slopes, (usual, 0, usual, usual, 0), strict=True
+            weights,
+            means,
+            squares,
+            slopes,
+            (usual * commonness[:, None], 0, usual, 0, 0),
+            strict=True,
         ):
             mean += 0.1 * (each - mean)
             square += 0.01 * (each * each - square)

@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -32,6 +33,17 @@ class Hearing(NamedTuple):
     case: Case
     right: np.ndarray  # for each pose: within the pair's tolerance
     near: np.ndarray  # within three times that
+
+    def of(self, kept: np.ndarray) -> "Hearing":
+        """With only some of its poses."""
+        case = self.case
+        part = case._replace(
+            poses=case.poses[kept],
+            own={name: values[kept] for name, values in case.own.items()},
+            between={name: table[np.ix_(kept, kept)] for name, table in case.between.items()},
+            proposers=tuple(compress(case.proposers, kept)),
+        )
+        return Hearing(part, self.right[kept], self.near[kept])
 
 
 class Trial(NamedTuple):

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from ablation import proposer_table
 from folds import FOLDS, assign, fold_of, is_left_out
 from models import fit
 from outcomes import calibration_table, served_table
@@ -11,6 +12,7 @@ from pairs import recipes
 from trials import Hearing, Trial, run_trial
 
 from sdrsac_cli.registration.judge.model import Case, Model, load_model
+from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST
 
 
 def made_up(seed):
@@ -51,5 +53,7 @@ def test_a_trial_keeps_what_the_judge_was_shown():
     trial = run_trial(next(recipe for recipe in recipes(None) if recipe.id == "lumps_1000"), load_model())
     assert (trial.status, trial.is_right) == ("aligned", True)
     assert trial.hearings[-1].right.any()
-    assert served_table([trial]).splitlines()[-1] == "| generated_objects | 1 | 1 | 1 | 0 | 0 | 0 |"
+    assert served_table([trial]).splitlines()[-1] == "| all generated | 1 | 1 | 1 | 0 | 0 | 0 |"
     assert "1/1" in calibration_table([trial])
+    rows = [row.split(" | ") for row in proposer_table([trial], lambda _: load_model()).splitlines()[2:]]
+    assert [row[0] for row in rows if row[3] == "1"] == [f"| {FIRST!r}"], "it alone serves the pair"

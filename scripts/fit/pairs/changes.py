@@ -79,6 +79,22 @@ def noisier(rng: Rng, scene: Scene) -> Scene:
     return replace(scene, source=shake(scene.source), target=shake(scene.target))
 
 
+def bent(rng: Rng, scene: Scene) -> Scene:
+    """Real scans differ by more than their noise: lenses distort, and trajectories drift."""
+    size = size_of(scene.smaller)
+    deviation = min(scene.max_shift / 4, size / 200) * spread(rng, 0.1, 1)
+
+    def bend(scan: Scan) -> Scan:
+        if is_mesh(scan):
+            return scan
+        points, shortest = points_of(scan), size * spread(rng, 0.08, 0.5)
+        waves = directions(rng, 12).T * 2 * np.pi / (shortest * np.exp(rng.uniform(0, 1.8, 12)))
+        steps = np.sin(points @ waves + rng.uniform(0, 7, 12)) @ rng.normal(0, deviation / 3, (12, 3))
+        return with_points(scan, points + steps * [1, 1, scene.freedom != "planar"])
+
+    return replace(scene, source=bend(scene.source), target=bend(scene.target))
+
+
 def harder(rng: Rng, scene: Scene) -> Scene:
     """One or two of cropping, thinning and noise."""
     for step in np.sort(rng.choice(3, rng.integers(1, 3), replace=False, p=[0.5, 0.3, 0.2])):

@@ -13,6 +13,7 @@ from pairs.scene import Scene, either_way, staged
 
 FIRST_SEED = 1000  # above those of the tests and benchmarks
 SITES_PER_FAMILY = 5
+SURFACES = ("objects", "symmetric", "built", "meshes", "sweeps")  # suites of which some are bent
 
 
 def other(make: Callable[..., Scene], **options: object) -> Callable[..., Scene]:
@@ -33,7 +34,7 @@ WHOLE_WOOD = partial(land.wood, least_overlap=0.7)
 FAMILIES: dict[str, dict[str, tuple]] = {
     "objects": {
         "lumps": (14, objects.lumps),
-        "range_images": (5, objects.range_images),
+        "range_images": (20, objects.range_images),
         "heavy_noise": (24, objects.heavy_noise),
         "clutter": (4, objects.clutter),
         "sparse_lumps": (14, objects.sparse),
@@ -65,7 +66,7 @@ FAMILIES: dict[str, dict[str, tuple]] = {
             free("plane", "sphere", "pipe"),
             partial(changes.within, reach=0.5, settles=False),
         ),
-        "painted": (44, symmetric.painted),
+        "painted": (60, symmetric.painted),
         "otherwise_painted": (6, other(symmetric.painted)),
         "folded": (18, symmetric.folded),
         "limited_folded": (14, symmetric.folded, partial(changes.within, reach=0.3)),
@@ -81,9 +82,9 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "apex": (6, symmetric.apex, with_free_scale),
     },
     "control": {
-        "controlled_free_shape": (28, FREE_SURFACE, with_control_points),
-        "controlled_plane": (14, free("plane"), with_control_points),
-        "controlled_folded": (6, symmetric.folded, with_control_points),
+        "controlled_free_shape": (60, FREE_SURFACE, with_control_points),
+        "controlled_plane": (30, free("plane"), with_control_points),
+        "controlled_folded": (20, symmetric.folded, with_control_points),
         "controlled_lumps": (2, objects.lumps, with_control_points),
         "controlled_scale": (3, free("plane", "edge"), with_control_points, with_free_scale),
         "controlled_units": (2, free("plane", "edge"), with_control_points, changes.in_other_units),
@@ -118,7 +119,7 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "wrongly_started_wood": (2, land.wood, changes.with_wrong_start),
         "slid_wood": (6, partial(land.slid_wood, is_even=False)),
         "evenly_slid_wood": (20, partial(land.slid_wood, is_even=True)),
-        "plot_in_stand": (16, land.plot_in_stand),
+        "plot_in_stand": (24, land.plot_in_stand),
         "plot_in_other_stand": (4, other(land.plot_in_stand)),
         "plantation": (18, land.plantation),
         "limited_plantation": (6, land.plantation, partial(changes.within, reach=1.8)),
@@ -135,6 +136,9 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "other_yard": (2, other(built.yard)),
         "mirrored_yard": (3, built.yard, mirrored),
         "drive": (3, built.drive),
+        "glimpses": (110, built.glimpses, changes.bent),
+        "other_glimpses": (15, other(built.glimpses), changes.bent),
+        "scaled_yard": (16, built.yard, changes.thinned, changes.bent, with_free_scale),
     },
     "meshes": {
         "coarse_model": (6, models.coarse_model),
@@ -146,6 +150,9 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "street_model": (28, built.street_model),
         "sheet_model": (4, partial(objects.panel, is_meshed=True)),
         "in_clutter": (30, models.in_clutter),
+        "bent_in_clutter": (26, models.in_clutter, changes.bent),
+        "segment": (44, models.segment, changes.bent),
+        "other_segment": (12, other(models.segment), changes.bent),
         "other_in_clutter": (4, other(models.in_clutter)),
         "mirrored_in_clutter": (3, models.in_clutter, mirrored),
         "resized_in_clutter": (8, models.in_clutter, changes.clearly_resized),
@@ -193,11 +200,12 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "other_scaled_landmarks": (5, other(MOSTLY_SHARED), with_free_scale),
         "scaled_grid": (2, landmarks.grid, with_free_scale),
         "landmarks_in_other_units": (6, MOSTLY_SHARED, changes.in_other_units),
+        "resized_landmarks": (24, MOSTLY_SHARED, changes.slightly_resized),
         "limited_landmarks": (3, landmarks.scattered, with_limits),
         "other_limited_landmarks": (3, other(landmarks.scattered), with_limits),
         "started_landmarks": (3, landmarks.scattered, changes.with_near_start),
         "wrongly_started_landmarks": (2, landmarks.scattered, changes.with_wrong_start),
-        "controlled_grid": (3, landmarks.grid, with_control_points),
+        "controlled_grid": (10, landmarks.grid, with_control_points),
     },
 }
 
@@ -226,6 +234,8 @@ def _make(suite: str, name: str, label: str, folder: Path) -> Case:
     scene = make(rng)
     if scene.start is None and scene.matches is None:
         scene = either_way(rng, scene)
+        if suite in SURFACES and changes.bent not in steps and rng.random() < 0.25:
+            scene = changes.bent(rng, scene)
     for step in steps:
         scene = step(rng, scene)
     # How a pair is handed over must say nothing of its label.

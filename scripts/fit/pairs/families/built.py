@@ -9,7 +9,7 @@ from harness.floors import LAYOUTS, Layout, scan_floor
 from scipy.spatial import KDTree
 
 from pairs.draws import Array, Rng, directions, how_many, spread
-from pairs.families.solids import block, hull, mesh, pebble, scanned, standing_block, united
+from pairs.families.solids import all_over, block, hull, mesh, pebble, scanned, standing_block, united
 from pairs.scene import Scene
 from sdrsac_cli.io.cloud import Cloud
 
@@ -63,6 +63,29 @@ def room(rng: Rng, is_bare: bool = False, is_modelled: bool = False) -> Scene:
     solid = united(*walls, *furniture(rng, sides, 0 if is_bare else rng.integers(2, 8), stations))
     source, target = _tripods(rng, solid, stations)
     return Scene(source, solid if is_modelled else target, 2, 0.1, "upright", is_undecidable=is_bare)
+
+
+def glimpses(rng: Rng, is_other: bool = False) -> Scene:
+    """Two views of a depth camera in a cluttered room, which share from next to nothing to a half."""
+    sides = rng.uniform((3.5, 3, 2.4), (6, 5, 3))
+    stations = sides * rng.uniform((0.35, 0.35, 0.4), (0.65, 0.65, 0.6), (2, 3))
+
+    def cluttered() -> Cloud:
+        parts = [block((0, 0, 0), sides), *furniture(rng, sides, rng.integers(5, 12), stations)]
+        spots = all_over(rng, united(*parts), 200)
+        for place in spots[spots[:, 2] < 1.8][: rng.integers(10, 60)]:
+            thing = pebble(rng, 60) if rng.random() < 0.5 else block((-1, -1, -1), rng.uniform(0, 2, 3))
+            parts.append(mesh(thing.points * spread(rng, 0.04, 0.2) + place, thing.polygons))
+        return united(*parts)
+
+    own, half, noise = cluttered(), rng.uniform(0.5, 0.9), spread(rng, 0.002, 0.01)
+    headings, scans = rng.uniform(0, 7) + np.array([0, half * rng.uniform(0.6, 1.7)]), []
+    for solid, station, heading in zip(
+        (own, cluttered() if is_other else own), stations, headings, strict=True
+    ):
+        angles, slopes = rng.uniform((heading - half, -0.9), (heading + half, 0.25), (15_000, 2)).T
+        scans.append(scanned(rng, solid, station, np.c_[np.cos(angles), np.sin(angles), slopes], noise))
+    return Scene(*scans, 10, 0.2, is_related=not is_other)
 
 
 def corridor(rng: Rng, has_cabinet: bool) -> Scene:

@@ -59,6 +59,18 @@ def in_clutter(rng: Rng, is_other: bool = False) -> Scene:
     return Scene(pebble(rng) if is_other else own, scan, 8, 0.2, is_related=not is_other)
 
 
+def segment(rng: Rng, is_other: bool = False) -> Scene:
+    """What a depth camera sees of an object, cut out of its frame. A part of it may be hidden."""
+    make = pebble if rng.random() < 0.6 else _part
+    solid = make(rng)
+    size = size_of(solid.points)
+    station = solid.points.mean(axis=0) + 4 * size * _from_above(rng)
+    scan = viewed(rng, solid, station, how_many(rng, 1000, 10_000), size * spread(rng, 1e-3, 8e-3))
+    along = scan @ directions(rng, 1)[0]
+    scan = scan[along <= np.quantile(along, min(1, rng.uniform(0.5, 1.3)))]
+    return Scene(make(rng) if is_other else solid, scan, 10, 0.06 * size, is_related=not is_other)
+
+
 def probed(rng: Rng, is_other: bool = False) -> Scene:
     """10 to 30 points touched on a surface, with a start that is near."""
     solid = pebble(rng, 3000)
