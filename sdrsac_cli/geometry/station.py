@@ -161,6 +161,10 @@ class Sight:
         tree = KdTree(directions)
         return tree, ranges[tree.rows]
 
+    def fronts(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """1 where a normal points to the scanner's side, and -1 where it points away."""
+        return np.sign(np.einsum("ij,ij->i", self.station - points, normals))
+
     def look(
         self, points: np.ndarray, normals: np.ndarray, margin: float, beside: float
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -177,7 +181,7 @@ class Sight:
         rays, lengths = self._rays
         found, angles = rays.neighbours(directions, RAYS, within=0.08)
         ends = rays.points[found] * lengths[found, None] + (self.station - points)[:, None]
-        away = normals * np.sign(np.einsum("ij,ij->i", directions, normals))[:, None]
+        away = -normals * self.fronts(points, normals)[:, None]
         return np.where(found >= 0, np.einsum("kni,ki->kn", ends, away), np.nan), angles * ranges[:, None]
 
     def _rays_to(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

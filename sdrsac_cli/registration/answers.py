@@ -104,16 +104,16 @@ def _preferred(pair: Pair, ranking: Ranking, is_eligible: list[bool]) -> int | N
     merits = ranking.confidence + 0.3 * ranking.shares
     merits = (merits + [POLISHED * each.is_polished for each in candidates]) * allowed
     best, moves = ranking.confidence[allowed].max(), pair.apart(ranking.case.poses, job.start)
-    is_staying = allowed & (moves < STAYING) & [each.role == "start" for each in candidates]
-    is_believed = (ranking.confidence[is_staying] > FITTING).any()  # then a rougher start needs no favour
-    for k in np.argsort(moves, kind="stable").tolist():
-        if candidates[k].role == "push":
-            merits[k] *= HEAD_START["push"]
-        elif is_staying[k] and not is_believed:
-            if best <= FITTING and ranking.evidence(k).get("coarse_touching", 1) > 0.2:
-                return k  # scans that lie on each other are not moved to a pose that is not believed
-            if best < ALIGNED and ranking.confidence[k] < FITTING < ranking.share_of(""):
-                merits[k] *= HEAD_START["start"]
+    roles = np.array([each.role for each in candidates])
+    is_start = allowed & (moves < STAYING) & (roles == "start")
+    is_staying = is_start | (allowed & (moves < STAYING) & (roles == "part"))
+    merits[roles == "push"] *= HEAD_START["push"]
+    if is_start.any() and ranking.confidence[is_staying].max() <= FITTING:  # else none needs a favour
+        nearest = int(np.where(is_start, moves, np.inf).argmin())
+        if best <= FITTING and ranking.evidence(nearest).get("coarse_touching", 1) > 0.2:
+            return nearest  # scans that lie on each other are not moved to a pose that is not believed
+        if best < ALIGNED and ranking.share_of("") > FITTING:
+            merits[is_staying] *= HEAD_START["start"]
     return int(np.argmax(merits + 1e-300 * allowed))
 
 

@@ -11,19 +11,19 @@ from sdrsac_cli.registration.pool import Pool, Proposal
 from sdrsac_cli.registration.proposers import matches, start, uniform
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Triangles
 from sdrsac_cli.registration.proposers.landmarks.rivals import (
+    resized_layout,
     rival_layouts,
     turns_about_line,
     with_more_pairs,
 )
 from sdrsac_cli.registration.proposers.levelled import images
 from sdrsac_cli.registration.proposers.levelled.images import Images
-from sdrsac_cli.registration.proposers.passed_over import passed_over
 from sdrsac_cli.registration.proposers.scale.similar_points import similar_landmarks, similar_matches
 from sdrsac_cli.registration.proposers.scale.sweep import SWEEPING, Scales, other_units
 from sdrsac_cli.registration.proposers.surfaces import point_pairs
 from sdrsac_cli.registration.proposers.surfaces.in_scene import in_scene
 from sdrsac_cli.registration.proposers.surfaces.open_space import through_open_space
-from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST, SECOND, Round, further_rounds
+from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST, SECOND, further_rounds
 from sdrsac_cli.registration.proposers.surfaces.screening import closer_look
 from sdrsac_cli.registration.proposers.surfaces.symmetries import symmetries
 from sdrsac_cli.registration.proposers.variants import changes
@@ -124,19 +124,15 @@ SEARCHES = [
     Row(SECOND, "surfaces, rigid, built, search"),
     Row(through_open_space, "surfaces, rigid, search, stations"),
     Row(Triangles(24, 16), "maybe landmarks, rigid, search"),
-    Row(passed_over, "surfaces, rigid, search"),
     Row(Scales(0.85, 48), "scale, surfaces, search"),
     Row(Images(0), "surfaces, levelled, one unit"),
     Row(in_scene, "surfaces, rigid, not flat, dwarfed, search"),
-    Row(Round(1, 400, larger_votes=True), "surfaces, rigid, built, search"),
     Row(Images(1), "surfaces, levelled, land, one unit, search, no fit"),
     Row(Scales(1.57, 48), "scale, surfaces, search"),
-    Row(Round(0.7, 600), "surfaces, rigid, built, search, no fit"),
     Row(closer_look, "surfaces, rigid, built, search"),
     Row(point_pairs.by_fine_detail, "surfaces, rigid, built, sharp, search, no fit"),
     Row(Images(0), "surfaces, rigid, rough, search"),
     Row(SECOND, "surfaces, rigid, search, no fit"),
-    Row(Triangles(96, 32), "maybe landmarks, rigid, search"),
     Row(Triangles(32, 256), "landmarks, rigid, search"),
     Row(images.mirror_images, "surfaces, from above, not flat, rigid, search"),
     Row(similar_matches, "matches"),
@@ -163,6 +159,7 @@ CHALLENGES = [
     Row(images.heights_in_feet, "imaged, not flat, doubted"),
     Row(rival_layouts, "maybe landmarks"),
     Row(with_more_pairs, "landmarks"),
+    Row(resized_layout, "landmarks, rigid"),
     Row(turns_about_line, "landmarks"),
 ]
 

@@ -89,7 +89,6 @@ class Pool:
     candidates: list[Candidate] = field(default_factory=list)
     leader: Candidate | None = None  # the likeliest that could be the answer
     salient: dict[Detail, np.ndarray] = field(default_factory=dict)
-    heard: list[np.ndarray] = field(default_factory=list)  # every pose that was added, rough and refined
     polls: list[Poll] = field(default_factory=list)
     heats: list[Heat] = field(default_factory=list)
     searches: int = 0
@@ -110,7 +109,6 @@ class Pool:
         """The new candidate; or the one that has that pose already, unless only the new one is fitted."""
         new = Candidate(pose, origin, "", is_fitted)
         self.move(new, pose)
-        self.heard += [origin.pose, pose]
         twin = next((each for each in self._near(pose, origin) if each.fault == new.fault), None)
         if twin and (twin.is_fitted or not is_fitted):
             return twin

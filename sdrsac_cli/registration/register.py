@@ -28,6 +28,7 @@ ATTEMPTS = 2  # iterations that are spent on one hypothesis
 REACHED = 1.0  # voxels RMS; a fitted pose so near to its hypothesis takes that one's place
 UNLIKELY = 0.25  # of leaders with less confidence, only the first meets its variants
 TIED = 0.8  # that one of several poses is right, from which a tie ends the search
+GLANCE = 0.2  # of the doubt that may remain; a glance errs more often than a close look
 MOST_CHALLENGES = 2  # of leaders, after one search
 
 
@@ -97,7 +98,7 @@ class Loop:
                 break
             self._lead()
         pool, p_s = self.pool, self.settings.p_s
-        if not pool.is_close and self._surety() < p_s:
+        if not pool.is_close and 1 - self._surety() > GLANCE * (1 - p_s):
             pool.is_close = True
             return self.settle()
         answers.prune(pool, self._ranking)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from doubts import assert_verdict, known_doubt
+from doubts import assert_verdict
 from shapes import featureless, overlapping_halves
 from support import degrees_between, moved, random_pose
 
@@ -38,9 +38,7 @@ def bare(name):
     return [featureless(name, 20_000, seed, noise=0.001) for seed in (1, 2)]
 
 
-@pytest.mark.parametrize(
-    "name", ["plane", pytest.param("pipe", marks=known_doubt("a confidence of about 0.87"))]
-)
+@pytest.mark.parametrize("name", ["plane", "pipe"])
 def test_paint_settles_a_free_motion(name, tmp_path):
     source, target = bare(name)
     record = register(*painted(tmp_path, source, target))
@@ -62,7 +60,6 @@ def test_other_paint_does_no_harm_to_a_shape(tmp_path):
     assert degrees_between(record["transform"], POSE) < 0.3
 
 
-@known_doubt("a confidence of 0.87")
 def test_a_painted_wall_is_found_from_its_other_side(tmp_path):
     source, target = bare("plane")
     turned = saved(tmp_path / "a.csv", source * [1, -1, -1], paint(source, 0), "intensity")

@@ -69,9 +69,16 @@ def test_control_points_that_the_scans_contradict_are_reported(caplog):
     assert "not where --matches puts them" in caplog.text
 
 
-def test_matches_on_a_line_settle_nothing():
-    points = np.outer([-1.0, 0, 0.5, 1.5], [1, 0, 0]) + [0, 0.4, 0]
+def test_matches_on_a_pipes_axis_settle_nothing():
+    points = np.outer([-1.0, 0, 0.5, 1.5], [1, 0, 0])
     assert register(*scans_of("pipe"), matches=control(points))["status"] == "ambiguous"
+
+
+def test_the_surfaces_settle_the_turn_about_a_line_of_matches():
+    points = np.outer([-1.0, 0, 0.5, 1.5], [1, 0, 0]) + [0, 0.4, 0]
+    record = register(*scans_of("pipe"), matches=control(points))
+    assert record["status"] == "aligned"
+    assert np.array(record["transform"]) == pytest.approx(POSE, abs=5e-3)
 
 
 def test_guesses_of_which_a_few_agree_are_no_control_points():

@@ -41,6 +41,12 @@ def test_the_pose_is_that_of_the_unchanged_ground(change, share, seed):
     assert_verdict(record, "aligned", "ok")
 
 
+@pytest.mark.parametrize("change", [under_snow, slid(0.4)], ids=["snow", "landslide"])
+def test_a_survey_that_is_in_place_does_not_end_between_the_changed_part_and_the_rest(change):
+    source, target = hillside(0, change)
+    assert np.abs(moved(source, register(source, target)["transform"]) - source).max() < 0.03
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_gentle_slopes_hold_a_slide_to_about_the_noise(seed):
     source, target = farmland(seed)

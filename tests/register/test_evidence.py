@@ -12,8 +12,7 @@ from sdrsac_cli.registration.judge.judge import Judge
 from sdrsac_cli.registration.judge.learners import Trees
 from sdrsac_cli.registration.judge.model import Case, load_model, with_rivals
 from sdrsac_cli.registration.pair import Pair
-from sdrsac_cli.registration.pool import Heat, Hypothesis, Pool
-from sdrsac_cli.registration.proposers.passed_over import passed_over
+from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST
 from sdrsac_cli.registration.refine import refine
 from sdrsac_cli.registration.scan.prepared import prepare
@@ -36,12 +35,20 @@ def test_the_true_pose_has_the_votes_and_leads_the_rough_poses():
     assert true["mingled"] > 2 * false["mingled"]
 
 
-def test_poses_that_were_passed_over_are_heard_once_and_the_best_first():
-    pool = pool_of(*overlapping_halves(0))
-    poses = np.stack([heading(degrees) for degrees in (0, 60, 120, 180)])
-    pool.heats.append(Heat(pool.pair.whole(), poses, np.array([25.0, 18, 20, -5])))
-    pool.add(poses[0], Hypothesis(poses[0]))
-    np.testing.assert_array_equal([each.pose for each in passed_over(pool.pair, pool)], poses[[2, 1]])
+def test_a_floor_on_a_floor_upholds_nothing():
+    rng = np.random.default_rng(0)
+
+    def corner():
+        return rng.uniform(0, (4, 4, 1), (15_000, 3)) * (
+            1 - np.eye(3)[rng.choice(3, 15_000, p=(0.15, 0.15, 0.7))]
+        )
+
+    pool = pool_of(corner(), corner())
+    for pose in (np.eye(4), heading(0, (0.15, 0, 0))):
+        pool.add(pose, Hypothesis(pose))
+    true, slid = map(Judge(pool, load_model()).rank().evidence, (0, 1))
+    assert slid["on"] > 0.7 * true["on"]
+    assert true["upheld"] > 0.8 and slid["upheld"] < 0.1
 
 
 @pytest.mark.parametrize(("factor", "found"), [(1.004, 1), (1.03, 1.03)])

@@ -145,7 +145,6 @@ def test_a_scan_cannot_lie_on_the_far_side_of_a_wall(room, tmp_path):
     assert right < 0.005 and wrong > 0.1
 
 
-@known_doubt("a confidence of 0.82")
 def test_a_room_drawn_as_an_outward_box_is_still_found(room, tmp_path):
     _, furniture, points = room
     model = save_mesh(tmp_path / "room.stl", joined(boxes([(0, 0, 0), (7, 5, 3)]), furniture))

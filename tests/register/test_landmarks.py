@@ -222,6 +222,12 @@ def test_three_common_targets_do_if_m_says_so():
     assert_found(register(source, target, m=3), source, POSE, 0.02)
 
 
+@pytest.mark.parametrize("factor", [0.975, 1.025])
+def test_stems_that_pair_up_at_a_slightly_wrong_scale_are_not_aligned(factor):
+    source, target = measured_twice(scatter(120, MAP), 15, 0.05, YAW)
+    assert register(source * factor, target)["status"] == "failed"
+
+
 def test_up_rules_out_a_tilted_fit():
     record = register(*targets(), up="z")
     assert record["status"] == "failed"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from doubts import assert_verdict, known_doubt
+from doubts import assert_verdict
 from shapes import EXAMPLE_TRUTH, example, featureless, lump, overlapping_halves
 from support import degrees_between, moved, random_pose
 
@@ -21,11 +21,7 @@ FREE = {
 
 @pytest.mark.parametrize(("same_points", "noise"), [(True, 0.0), (True, 0.004), (False, 0.004)])
 @pytest.mark.parametrize("name", FREE)
-def test_a_free_motion_is_named(name, same_points, noise, request):
-    if name == "plane" and not same_points:
-        request.applymarker(
-            known_doubt("other places on the plane outweigh the slide, so the cause is `rival`")
-        )
+def test_a_free_motion_is_named(name, same_points, noise):
     source = featureless(name, seed=not same_points, noise=noise)
     record = register(moved(source, random_pose(1)), featureless(name, noise=noise))
     assert record["status"] == "ambiguous"

@@ -10,7 +10,6 @@ from sdrsac_cli.registration.judge.evidence import (
     coarse,
     contact,
     duels,
-    patches,
     patterns,
     points,
     search,
@@ -48,7 +47,6 @@ class Ranking(NamedTuple):
 class Measured(NamedTuple):
     evidence: dict[str, float]
     readings: list[contact.Reading]
-    patches: list[patches.Patches]  # one for each reading
 
 
 class Judge:
@@ -70,8 +68,7 @@ class Judge:
             name: np.array([row.get(name, np.nan) for row in rows], dtype=float)
             for name in set().union(*rows)
         }
-        _, readings, patched = zip(*measured, strict=True)
-        between = duels.between(pool.pair, poses, readings, patched)
+        between = duels.between(pool.pair, poses, [each.readings for each in measured])
         case = Case(poses, own, between, pool.searches, tuple(each.origin.proposer for each in candidates))
         return Ranking(candidates, case, *self._model.odds(case))
 
@@ -87,11 +84,10 @@ class Judge:
     def _measure(self, pose: np.ndarray) -> Measured:
         pool, pair = self._pool, self._pool.pair
         found: dict[str, float] = {}
-        readings, patched = [], []
+        readings = []
         if pair.has_surface:
             readings = contact.read(pair, pose, pool.salient, pool.is_close)
-            patched = [patches.read(pair, each) for each in readings]
-            found |= contact.evidence(pair, readings) | patches.evidence(readings, patched)
+            found |= contact.evidence(pair, readings)
         if pair.has_surfaces:
             found |= coarse.evidence(pair.view(pose), pose)
         if pair.has_surfaces and pool.is_close:
@@ -102,7 +98,7 @@ class Judge:
             found |= points.of_landmarks(pair, pose)
         if pair.matches is not None:
             found |= points.of_matches(pair, pose)
-        return Measured(found, readings, patched)
+        return Measured(found, readings)
 
     def _circumstances(self, candidate: Candidate) -> dict[str, float]:
         """What kind of pair and pose it is, and how hard rivals have been sought."""

@@ -16,40 +16,19 @@ from sdrsac_cli.registration.judge.learners import Columns, Network, Trees
 
 SAY = 1, 2  # of the trees and the network; the trees help on real scans, and err more on odd shapes
 
-# Measurements that are also taken against the best of the other answers: by difference, or by ratio.
-LEADS = (
-    "coarse_score",
-    "closer_score",
-    "on",
-    "agreeing",
-    "relief",
-    "shade",
-    "beyond_chance",
-    "fine_image",
-    "parallel",
-    "gaps_under_0.15",
-    "matched_share",
-    "settled",
-    "seated",
-    "worst_quarter",
-    "mingled",
-    "mingled_closely",
+# Measurements that are also taken against the best of the other answers.
+LEADS = (  # by difference; each with its most, which an unopposed pose gets
+    dict.fromkeys(("coarse_score", "closer_score", "beyond_chance"), 30.0)
+    | dict.fromkeys(("on", "agreeing", "parallel", "gaps_under_0.15", "mingled", "mingled_closely"), 1.0)
+    | dict.fromkeys(("upheld", "upheld_closely", "upheld_of_all", "matched_share"), 1.0)
+    | dict.fromkeys(("relief", "shade", "fine_image", "worst_quarter"), 1.0)
 )
-RATIOS = (
-    *("agreeing_count", "on_smaller", "grip", "relief_sigmas", "shade_sigmas", "fine_image_sigmas"),
-    *("coarse_image_sigmas", "beyond_chance", "paired", "matched", "settled_count", "seated_count"),
-    "voted_count",
+FAULTS = ("differing", "through", "behind", "residual", "misfit", "usual_gap")  # of which less is better
+RATIOS = (  # by ratio; each with what is next to nothing
+    dict.fromkeys(("agreeing_count", "voted_count", "beyond_chance", "paired", "matched"), 1.0)
+    | dict.fromkeys(("relief_sigmas", "shade_sigmas", "fine_image_sigmas", "coarse_image_sigmas"), 1.0)
+    | dict.fromkeys(("on_smaller", "grip", *FAULTS), 0.005)
 )
-FAULTS = (
-    "differing",
-    "through",
-    "behind",
-    "residual",
-    "misfit",
-    "usual_gap",
-    "mottled",
-    "lift",
-)  # of which less is better
 OF_BOTH = (
     "noise",
     "smooth",
@@ -124,7 +103,6 @@ def likeness(case: Case) -> Columns:
         counts = np.minimum(own["agreeing_count"], own["agreeing_count"][:, None]) + 10
         found["contested"] = np.minimum(between["wins"], between["wins"].T) / counts
         found["outdone"] = between["wins"].T / counts
-        found["patches_outdone"] = between["patch_wins"].T / (own["settled_count"] + 10)
     if "cell" in own:  # images show a shift that is far under a voxel
         found["apart_in_cells"] = found["apart"] / np.fmin(own["cell"], own["cell"][:, None])
         quarters = np.array([own[f"quarter_{k}"] for k in range(4)])
@@ -141,23 +119,22 @@ def with_rivals(case: Case, same: np.ndarray) -> Columns:
     is_other = (np.maximum(same, same.T) < 0.5) | (own["faulty"] != own["faulty"][:, None])
     is_rival = is_other & ((own["faulty"] == 0) | (own["faulty"][:, None] > 0))
 
-    def against_best(table: np.ndarray, unopposed: float) -> np.ndarray:
+    def against_best(table: np.ndarray, unopposed: float | np.ndarray) -> np.ndarray:
         """The least of each row's values against its rivals."""
-        least = np.where(is_rival & ~np.isnan(table), table, np.inf).min(axis=1)
-        return np.where(np.isnan(table.diagonal()), np.nan, np.minimum(least, unopposed))
+        least = np.fmin.reduce(np.where(is_rival, table, np.nan), axis=-1)
+        return np.where(np.isnan(table.diagonal(0, -2, -1)), np.nan, np.fmin(least, unopposed))
 
     found = {name: values for name, values in own.items() if not name.startswith("quarter_")}
     if "coinciding" in own:  # one scan was made from the other, so its noise matches as well as any feature
         found["copied"] = np.full(len(same), np.fmax.reduce(own["coinciding"]))
-    for name in own.keys() & LEADS:
-        found[f"{name}_lead"] = against_best(
-            own[name][:, None] - own[name], 30.0 if "score" in name or "chance" in name else 1.0
-        )
-    for name in own.keys() & {*RATIOS, *FAULTS}:
-        logs = np.log(
-            np.maximum(own[name], 0) + (0.005 if name in FAULTS or name in ("on_smaller", "grip") else 1)
-        )
-        found[f"{name}_ratio"] = against_best((logs[:, None] - logs) * (-1 if name in FAULTS else 1), 3.0)
+    names, values, most = _stacked(own, LEADS)
+    leads = against_best(values[:, :, None] - values[:, None], most)
+    found |= {f"{name}_lead": row for name, row in zip(names, leads, strict=True)}
+    names, values, least = _stacked(own, RATIOS)
+    logs = np.log(np.maximum(values, 0) + least)
+    logs[[name in FAULTS for name in names]] *= -1
+    ratios = against_best(logs[:, :, None] - logs[:, None], 3.0)
+    found |= {f"{name}_ratio": row for name, row in zip(names, ratios, strict=True)}
     if "misfit" in own:  # only their relief tells nearly flat points from their mirror image
         logs = np.log(own["misfit"])
         table = np.where(
@@ -174,8 +151,12 @@ def with_rivals(case: Case, same: np.ndarray) -> Columns:
         found["duel_with_strong"] = against_best(np.where(is_strong, sigmas, 15.0), 15.0)
         found["duel_ratio"] = against_best(np.where(is_strong, np.log((wins + 2) / (wins.T + 2)), 4.0), 4.0)
         found["duel_losses"] = -against_best(-wins.T / (counts[:, None] + 5), 0.0)
-        wins = between["patch_wins"]
-        found["patch_duel"] = against_best((wins - wins.T) / np.sqrt(wins + wins.T + 10), 15.0)
-        found["patch_duel_ratio"] = against_best(np.log((wins + 5) / (wins.T + 5)), 4.0)
         found["salient_lead"] = against_best(np.where(is_strong, between["salient_lead"], 15.0), 15.0)
     return found
+
+
+def _stacked(own: Columns, numbers: dict[str, float]) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The names that were measured, a row of values for each, and a column of their `numbers`."""
+    names = [name for name in numbers if name in own]
+    values = np.reshape([own[name] for name in names], (len(names), len(own["faulty"])))
+    return names, values, np.array([numbers[name] for name in names])[:, None]

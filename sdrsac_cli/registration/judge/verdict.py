@@ -15,6 +15,7 @@ ALIGNED = (
 )
 FITTING = 0.5  # a probability from which a pose is believed
 NOTABLE = 0.04  # a share from which a pose is worth naming
+UNHELD = 0.001  # the mean squared sine at which a motion runs into the surface
 BEATEN = 9.0  # times the answer's confidence
 
 CAUSES: dict[str, Cause] = {
@@ -66,7 +67,8 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
             "beaten",
         )
     pushes = shares * [each.role == "push" for each in candidates]
-    if pushes.sum() > max(NOTABLE / 2, others[rival] / 4):
+    is_loose = ranking.evidence(answer).get("loosest", 1) < UNHELD  # then its rivals are more of the same
+    if pushes.sum() > (NOTABLE / 20 if is_loose else max(NOTABLE / 2, others[rival] / 4)):
         return Verdict(
             "ambiguous", "free_motion", confidence, *wording.free(candidates[int(pushes.argmax())])
         )

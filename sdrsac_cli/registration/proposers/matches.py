@@ -6,11 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import kabsch, residuals
+from sdrsac_cli.registration.judge.evidence.coarse import score
+from sdrsac_cli.registration.motion import turn_about
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.scan.landmarks import spreads
 from sdrsac_cli.runtime.jit import kernel
 
 GROUP_SIZE, GROUPS, HEARD = 24, 60, 4
+ON_A_LINE = 0.02  # the width of some points, over their length
 
 
 def from_matches(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
@@ -30,7 +34,21 @@ def from_matches(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     near = [matches[residuals(matches, pose) < 1.5 * pair.voxel] for pose in poses]
     for index in np.argsort([-len(each) for each in near], kind="stable")[:HEARD]:
         if 2 * len(near[index]) > max(map(len, near)):
-            yield Hypothesis(poses[index], pairs=near[index])
+            yield from (
+                Hypothesis(pose, pairs=near[index]) for pose in _turned(pair, poses[index], near[index])
+            )
+
+
+def _turned(pair: Pair, pose: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Matches on a line leave the turn about it to the surfaces."""
+    ends = pairs[:, 3:]
+    if len(ends) < 3 or not pair.has_surfaces or (sizes := spreads(ends))[1] > ON_A_LINE * sizes[0]:
+        return pose[None]
+    axis, level = np.linalg.svd(ends - ends.mean(axis=0), full_matrices=False)[2][0], pair.view(pose).level
+    turns = [turn_about(axis, angle, ends.mean(axis=0)) for angle in np.radians(np.arange(0, 360, 3))]
+    poses = np.stack(turns) @ pose
+    rough = level.from_files(poses)
+    return poses[level.metric.distinct(rough, score(level, rough), 3.0, 2)]
 
 
 @kernel

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.registration.icp.kernels import deviation_of
-from sdrsac_cli.registration.icp.loop import Pairs
-from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar
+from sdrsac_cli.registration.icp.loop import Pairs, jacobians
+from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar, products
 from sdrsac_cli.registration.icp.stiffness import stiffness
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.scan.contact import Contact, DetailPair
@@ -84,7 +84,7 @@ def evidence(pair: Pair, readings: list[Reading]) -> dict[str, float]:
         "area_ratio": way.fixed.area / (way.moving.area * way.scale**2),
         "area": way.moving.area * (way.scale / way.voxel) ** 2,
     }
-    found |= _mingling(readings)
+    found |= _mingling(readings) | _upheld(pair, first)
     if is_on.sum() >= 6:
         found["residual"] = deviation_of(gaps[is_on])
         found["residual_in_noise"] = deviation_of(gaps[is_on] / noise[is_on])
@@ -123,15 +123,7 @@ def _hold(pair: Pair, reading: Reading, residual: float) -> dict[str, float]:
         if way.moving.smooth_share
         else normals
     )
-    is_scaled = pair.settings.scale
-    motion = (
-        planar(way.fixed.plane, is_scaled)
-        if way.fixed.plane is not None
-        else SIMILARITY
-        if is_scaled
-        else RIGID
-    )
-    held = stiffness(Pairs(contact.points[rows], normals, own, ones, ones, ones), motion)
+    held = stiffness(Pairs(contact.points[rows], normals, own, ones, ones, ones), _motion(pair, way))
     values, share = np.maximum(held.values, 1e-4), len(rows) / reading.even
     distances = np.linalg.norm(way.fixed.tree.points[contact.found[rows]] - contact.points[rows], axis=1)
     return {
@@ -143,3 +135,36 @@ def _hold(pair: Pair, reading: Reading, residual: float) -> dict[str, float]:
         "play": residual / math.sqrt(values[0] * len(rows)),
         "coinciding": np.mean(distances < 1e-3 * way.voxel),
     }
+
+
+def _upheld(pair: Pair, reading: Reading) -> dict[str, float]:
+    """Of all that could hold a motion, the share that does: a floor on a floor says nothing of a slide."""
+    if not reading.way.moving.smooth_share:
+        return {}
+    contact, motion = reading.contact, _motion(pair, reading.way)
+    own = Pairs(
+        contact.points, contact.own_normals, contact.own_normals, contact.gaps, contact.noise, contact.over
+    )
+    speeds = jacobians(own, motion)[2][: motion.shape[1]]
+    is_on = contact.is_facing & (np.abs(contact.gaps) < 0.3 * reading.way.voxel)
+    is_over = contact.over > 0.5
+    on, closely, over, every = (
+        products(speeds, is_flat(reading.probes) * each * 1.0)
+        for each in (is_on, is_over & (reading.agreeing > 0.2), is_over, 1)
+    )
+
+    def least_share(part: np.ndarray, whole: np.ndarray) -> float:
+        root = np.linalg.inv(np.linalg.cholesky(whole + (0.5 + 5e-4 * whole.trace()) * np.eye(len(whole))))
+        return np.linalg.eigvalsh(root @ part @ root.T)[0]
+
+    return {
+        "upheld": least_share(on, over),
+        "upheld_closely": least_share(closely, over),
+        "upheld_of_all": least_share(on, every),
+    }
+
+
+def _motion(pair: Pair, way: DetailPair) -> np.ndarray:
+    if way.fixed.plane is not None:
+        return planar(way.fixed.plane, pair.settings.scale)
+    return SIMILARITY if pair.settings.scale else RIGID

@@ -9,14 +9,11 @@ import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.judge.evidence.contact import Reading
-from sdrsac_cli.registration.judge.evidence.patches import Patches
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT
 
 
-def between(
-    pair: Pair, poses: np.ndarray, readings: Sequence[list[Reading]], patches: Sequence[list[Patches]]
-) -> dict[str, np.ndarray]:
+def between(pair: Pair, poses: np.ndarray, readings: Sequence[list[Reading]]) -> dict[str, np.ndarray]:
     """Tables with a row and a column for each pose."""
     scales = np.linalg.norm(poses[:, :3, :3], axis=(1, 2)) / np.sqrt(3)
     cosines = (
@@ -29,32 +26,21 @@ def between(
     }
     if not all(readings):
         return tables
-    wins, patch_wins, leads, squares = np.zeros((4, len(poses), len(poses)))
+    wins, leads, squares = np.zeros((3, len(poses), len(poses)))
     for detail in dict.fromkeys(each.way.moving for both in readings for each in both):
-        rows, said, patched = zip(
-            *(
-                (k, each, patches[k][side])
-                for k, both in enumerate(readings)
-                for side, each in enumerate(both)
-                if each.way.moving is detail
-            ),
-            strict=True,
-        )
+        found = {k: each for k, both in enumerate(readings) for each in both if each.way.moving is detail}
+        rows, said = list(found), list(found.values())
         size, cells = min(len(each.probes) for each in said), np.ix_(rows, rows)
         if len({each.even for each in said}) > 1:  # views of unlike size have only the first probes in common
             size = min(each.even for each in said)
         agreeing = np.stack([each.agreeing[:size] for each in said])
         wins[cells] += (agreeing > 0.3) @ np.stack([each.against[:size] for each in said]).T.astype(float)
-        even = min(each.even for each in said)
-        settled = np.stack([each.is_settled[:even] for each in patched]).astype(float)
-        patch_wins[cells] += settled @ np.stack([each.is_parted[:even] for each in patched]).T
         lead = agreeing[:, None, said[0].even :] - agreeing[:, said[0].even :]
         leads[cells] += lead.sum(axis=2)
         squares[cells] += (lead**2).sum(axis=2)
     across = np.stack([_across(both[0], poses, pose) for pose, both in zip(poses, readings, strict=True)])
     return tables | {
         "wins": wins,
-        "patch_wins": patch_wins,
         "salient_lead": leads / np.sqrt(squares + 1),
         "across": across,
     }

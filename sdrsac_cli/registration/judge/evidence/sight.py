@@ -164,4 +164,4 @@ def _viewpoints(pair: Pair, view: View, of_target: bool, voxel: float) -> list[V
 
 
 def _fronts(sight: Sight | None, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    return np.sign(np.einsum("ij,ij->i", sight.station - points, normals)) if sight else np.ones(len(points))
+    return sight.fronts(points, normals) if sight else np.ones(len(points))

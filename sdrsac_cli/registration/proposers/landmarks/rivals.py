@@ -1,10 +1,19 @@
-"""The leader's rivals, were the layout regular, mirrored, or on a line."""
+"""The leader's rivals, were the layout regular, mirrored, resized, or on a line."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import fit_similarity, kabsch, make_pose, move, scale_of, scaling
+from sdrsac_cli.geometry.transforms import (
+    fit_similarity,
+    kabsch,
+    make_pose,
+    move,
+    residuals,
+    scale_of,
+    scaling,
+)
+from sdrsac_cli.registration.limits import SAME_SIZE
 from sdrsac_cli.registration.motion import turn_about
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
@@ -14,6 +23,7 @@ from sdrsac_cli.registration.scan.landmarks import LANDMARKS, spreads
 
 HEARD = 4
 WIDENINGS = (4.0, 3.0, 2.0)  # times the tolerance of the leader's pairs
+CLEARLY = 5.0  # standard deviations of a fitted scale
 TURN = 1.5  # radians about a line of points
 
 
@@ -68,6 +78,20 @@ def with_more_pairs(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
         ends = np.hsplit(sets.points_of(pairs), 2)
         pose = pair.in_plane(fit_similarity(*ends) if pair.settings.scale else kabsch(*ends))
     yield Hypothesis(pose)
+
+
+def resized_layout(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    """Precise landmarks still pair up at a scale that is a few per cent off."""
+    assert pair.landmarks and pool.leader
+    pose = pool.leader.pose
+    if (best := agreement(pair.landmarks, pose)).evidence < 0:
+        return
+    ends = pair.landmarks.points_of(best.pairs)
+    scaled = pair.in_plane(fit_similarity(*np.hsplit(ends, 2)))
+    before, after = (np.sum(residuals(ends, each) ** 2) for each in (pose, scaled))
+    is_clear = (before - after) * (2 * len(ends) - 7) > CLEARLY**2 * after
+    if is_clear and abs(np.log(scale_of(scaled))) > SAME_SIZE:
+        yield Hypothesis(scaled)
 
 
 def turns_about_line(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:

@@ -220,9 +220,6 @@ def _admitted(
     is_new = plan.metric.apart(poses[order], level, IMAGED.same_pose / 2)
     floor = max(IMAGED.trailing[plan.flat] * best, min(IMAGED.chance, 0.99 * best))
     for index in order[is_new & (scores[order] > (floor if image is None else 0.9 * best))][:most]:
-        yield raised(pair, plan, poses[index])
-
-
-def raised(pair: Pair, plan: Plan, pose: np.ndarray) -> Hypothesis:
-    """A pose in plan, as one in space."""
-    return Hypothesis(plan.to_files(lift(plan, pose)), min(2 * plan.cell / pair.close_voxel(), 0.6))
+        yield Hypothesis(
+            plan.to_files(lift(plan, poses[index])), min(2 * plan.cell / pair.close_voxel(), 0.6)
+        )

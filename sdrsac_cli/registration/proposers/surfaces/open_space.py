@@ -97,8 +97,8 @@ def _station(detail: Detail) -> Station:
     assert detail.sight
     probes = detail.probes(OPEN_SPACE.probes)
     probes = probes[is_flat(probes)]
-    points, normals = probes[:, POINT] - detail.sight.station, probes[:, NORMAL]
-    return Station(points, -np.sign(np.einsum("ij,ij->i", points, normals))[:, None] * normals)
+    points, normals = probes[:, POINT], probes[:, NORMAL]
+    return Station(points - detail.sight.station, detail.sight.fronts(points, normals)[:, None] * normals)
 
 
 def _main_axes(normals: np.ndarray) -> np.ndarray:

@@ -69,13 +69,13 @@ def another_size(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
         scaled = icp(scaled, pairing, [view.voxel * each for each in slacks], pair.motion(True))
         if not CHANGES.growing < abs(math.log(scale_of(scaled))) < 0.3:
             return
-    if abs(math.log(scale_of(scaled))) < SAME_SIZE:
-        return
     before, after = (np.abs(pairing(each, 0.0).gaps) for each in (pose, scaled))
-    if min(len(before), len(after)) > 20:
-        usual = np.median(before)
-        is_wider = np.sum(after < 2 * usual) > CHANGES.gain * np.sum(before < 2 * usual)
-        if is_wider or CHANGES.gain * np.median(after) < usual:
+    if (growth := abs(math.log(scale_of(scaled)))) > SAME_SIZE and min(len(before), len(after)) > 20:
+        usual = np.median(before) + way.least_noise
+        wider = np.sum(after < 2 * usual) / np.sum(before < 2 * usual)
+        closer = usual / (np.median(after) + way.least_noise)
+        # Scans are often warped by a per cent or so. The larger the factor, the less it has to gain.
+        if (max(wider, closer) - 1) * growth > (CHANGES.gain - 1) * SAME_SIZE:
             yield Hypothesis(scaled, 0.1)
 
 
