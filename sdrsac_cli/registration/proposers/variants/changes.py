@@ -74,8 +74,9 @@ def another_size(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
         usual = np.median(before) + way.least_noise
         wider = np.sum(after < 2 * usual) / np.sum(before < 2 * usual)
         closer = usual / (np.median(after) + way.least_noise)
-        # Scans are often warped by a per cent or so. The larger the factor, the less it has to gain.
-        if (max(wider, closer) - 1) * growth > (CHANGES.gain - 1) * SAME_SIZE:
+        # Surveys are seldom warped by per cents, as depth frames are, so a large factor needs less gain.
+        leeway = SAME_SIZE / growth if pair.verticals else 1
+        if max(wider, closer) > 1 + leeway * (CHANGES.gain - 1):
             yield Hypothesis(scaled, 0.1)
 
 
