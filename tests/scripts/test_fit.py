@@ -53,7 +53,10 @@ def test_a_trial_keeps_what_the_judge_was_shown():
     trial = run_trial(next(recipe for recipe in recipes(None) if recipe.id == "lumps_1000"), load_model())
     assert (trial.status, trial.is_right) == ("aligned", True)
     assert trial.hearings[-1].right.any()
-    assert served_table([trial]).splitlines()[-1] == "| all generated | 1 | 1 | 1 | 0 | 0 | 0 |"
+    assert served_table([trial]).splitlines()[-2:] == [
+        "| generated_objects | 1 | 1 | 1 | 0 | 0 | 0 |",
+        "| all generated | 1 | 1 | 1 | 0 | 0 | 0 |",
+    ]
     assert "1/1" in calibration_table([trial])
     rows = [row.split(" | ") for row in proposer_table([trial], lambda _: load_model()).splitlines()[2:]]
     assert [row[0] for row in rows if row[3] == "1"] == [f"| {FIRST!r}"], "it alone serves the pair"
