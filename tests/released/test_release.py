@@ -32,7 +32,7 @@ from sdrsac_cli.config_loading import load_settings
 from sdrsac_cli.io.clouds import read_points
 from sdrsac_cli.record import Cause, Status
 
-RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0", "0.3.0", "0.4.0")]
+RELEASES = [Path(__file__).with_name(f"0.{minor}.0") for minor in range(1, 6)]
 SOURCE, TARGET = (ROOT / "examples" / name for name in ("source.ply", "target.ply"))
 
 
