@@ -1,7 +1,7 @@
 """The signed distance from points to the target's surface."""
 
 import functools
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.runtime.threads import ALONE, Team
 
 
-@dataclass(frozen=True)
-class Deviating:
+class Deviating(NamedTuple):
     reach: float = 3.0  # voxels; a surface that is farther away is not nearby
     neighbours: int = 16  # for a patch
     wider: int = 64  # where those show no surface, for noise or because they lie on one scan line

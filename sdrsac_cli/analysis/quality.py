@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +23,7 @@ from sdrsac_cli.registration.scan.resized import in_other_unit
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
 
-@dataclass(frozen=True)
-class Assessing:
+class Assessing(NamedTuple):
     probes: int = 1200
     more_probes: int = 9600  # where few of those overlap, or they hold the pose weakly
     enough: int = 300  # probes in the overlap

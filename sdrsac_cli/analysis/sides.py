@@ -1,6 +1,6 @@
 """Which side of a scan's surface is its front: the one that it was seen from, or else the upper one."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from sdrsac_cli.registration.scan.detail import NORMAL, POINT, is_flat
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 
 
-@dataclass(frozen=True)
-class Siding:
+class Siding(NamedTuple):
     steep: float = 0.25  # the upward part of a normal, below which a surface is a wall and has no upper side
     probes: int = 600
     neighbours: int = 24  # that a density is measured on

@@ -4,7 +4,7 @@ The pose is fitted once more, to first order. The error is the step that this fi
 fit's own scatter. Sums use einsum, because a BLAS sum may depend on its number of threads.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ LEVEL = 0.95
 TUKEY = 4.685  # standard deviations, at which a gap stops counting
 
 
-@dataclass(frozen=True)
-class Bounding:
+class Bounding(NamedTuple):
     halvings: int = 4  # of the overlap, into blocks
     parallel: float = 0.7  # the cosine between two normals of one surface
     unseen: float = 0.5  # voxels: the scatter of a motion that no probe holds, in a pose that is aligned

@@ -5,6 +5,7 @@ and it slows down badly on repeated points, which this one merges as it builds.
 """
 
 import copy
+import math
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from sdrsac_cli.runtime.threads import ALONE, Team
 
 LEAF_SIZE = 24
 MAX_DEPTH = 120
+TINY = 1e-305  # keeps a key clear of the subnormal numbers, which some processes take for 0
 
 
 class KdTree:
@@ -29,8 +31,11 @@ class KdTree:
         # Enough room for any cloud; the pages that stay untouched cost no memory.
         extras = np.zeros(count, dtype=np.int32)
         self._boxes, self._links = np.empty((2 * count + 1, 6)), np.empty((2 * count + 1, 2), dtype=np.int32)
-        pending = np.empty((MAX_DEPTH + 2, 4), dtype=np.int64)
-        nodes, distinct = _build(self._all_points, self._all_rows, extras, self._boxes, self._links, pending)
+        self._cuts, pending = np.empty(2 * count + 1), np.empty((MAX_DEPTH + 2, 4), dtype=np.int64)
+        nodes, distinct = _build(
+            self._all_points, self._all_rows, extras, self._boxes, self._links, self._cuts, pending
+        )
+        self._cuts.resize(nodes, refcheck=False)
         self._boxes.resize((nodes, 6), refcheck=False)
         self._links.resize((nodes, 2), refcheck=False)
         self.points, self.rows = self._all_points[:distinct], self._all_rows[:distinct]
@@ -38,7 +43,7 @@ class KdTree:
 
     @property
     def nbytes(self) -> int:
-        parts = self._all_points, self._all_rows, self._boxes, self._links
+        parts = self._all_points, self._all_rows, self._boxes, self._links, self._cuts
         return sum(part.nbytes for part in parts) + len(self.repeats) * self.repeats.strides[0]
 
     @property
@@ -56,7 +61,7 @@ class KdTree:
         """The tree of the same points, multiplied by a positive `factor`."""
         tree = copy.copy(self)
         tree._all_points, tree._boxes = self._all_points * factor, self._boxes * factor
-        tree.points = tree._all_points[: len(self.points)]
+        tree.points, tree._cuts = tree._all_points[: len(self.points)], self._cuts * factor
         return tree
 
     def neighbours(
@@ -64,17 +69,13 @@ class KdTree:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Indices into `points` and distances of the k nearest, nearest first; -1 and inf for none."""
         queries = np.ascontiguousarray(queries, dtype=np.float64)
-        found = np.full((len(queries), k), -1, dtype=np.int32)
-        squares = np.full((len(queries), k), min(max(within * (1 + 1e-12), 1e-150), 1e150) ** 2)
+        found, distances = np.empty((len(queries), k), dtype=np.int32), np.empty((len(queries), k))
+        nodes, within = (self._boxes, self._links, self._cuts), min(float(within), 1e150)
 
         def search(part: slice) -> None:
-            _search(self.points, self._boxes, self._links, queries[part], found[part], squares[part])
+            _search(self.points, *nodes, queries[part], within, found[part], distances[part])
 
         team.split(search, len(queries), smallest=700 // k + 100)
-        distances = np.sqrt(squares, out=squares)
-        if within < np.inf or k > len(self.points):
-            missing = (found < 0) | (distances > within)
-            found[missing], distances[missing] = -1, np.inf
         return found, distances
 
     def nearest(
@@ -91,9 +92,10 @@ def _build(
     extras: np.ndarray,
     boxes: np.ndarray,
     links: np.ndarray,
+    cuts: np.ndarray,
     pending: np.ndarray,
 ) -> tuple[int, int]:
-    """Halve each box along its longest side. A link is (-first child, 0), or a leaf's (start, end)."""
+    """Halve each box along its longest side. A link is (-first child, axis), or a leaf's (start, end)."""
     pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = 0, 0, len(points), 0
     top, nodes = 1, 1
     distinct = int(np.int64(0))  # a literal would have the callee compiled twice
@@ -101,12 +103,11 @@ def _build(
         top -= 1
         node, start, end, depth = pending[top, 0], pending[top, 1], pending[top, 2], pending[top, 3]
         axis = _bound(points[start:end], boxes[node])
-        middle = start
+        middle, cuts[node] = start, boxes[node, axis] / 2 + boxes[node, axis + 3] / 2
         if end - start > LEAF_SIZE and depth < MAX_DEPTH:
-            cut = boxes[node, axis] / 2 + boxes[node, axis + 3] / 2
-            middle += _partition(points[start:end], rows[start:end], axis, cut)
+            middle += _partition(points[start:end], rows[start:end], axis, cuts[node])
         if start < middle < end:
-            links[node, 0], links[node, 1] = -nodes, 0
+            links[node, 0], links[node, 1] = -nodes, axis
             pending[top, 0], pending[top, 1], pending[top, 3] = nodes + 1, middle, depth + 1
             top += 1
             pending[top, 0], pending[top, 1], pending[top, 2], pending[top, 3] = (
@@ -177,47 +178,67 @@ def _search(
     points: np.ndarray,
     boxes: np.ndarray,
     links: np.ndarray,
+    cuts: np.ndarray,
     queries: np.ndarray,
+    within: float,
     found: np.ndarray,
-    squares: np.ndarray,
+    distances: np.ndarray,
 ) -> None:
+    """A key is a squared distance with the point's index in its last bits, so sorting needs no branch."""
     u = np.uint64  # an unsigned index is not checked for a wrap
-    last = u(found.shape[1] - 1)
+    k, mask, bound = u(found.shape[1]), 1, (within * 1.00001) ** 2 + 2 * TINY
+    while mask < len(points):
+        mask = 2 * mask + 1
     waiting, gaps = np.empty(MAX_DEPTH + 2, dtype=np.uint64), np.empty(MAX_DEPTH + 2)
+    keys = np.empty(found.shape[1] + LEAF_SIZE)  # the k least, in order; then those that a leaf offers
+    bits = keys.view(np.int64)
     for q in range(len(queries)):
         x, y, z = queries[q, 0], queries[q, 1], queries[q, 2]
-        worst, nearest = squares[q, last], -1
+        for slot in range(k):
+            keys[slot] = bound
+        worst, nearest = bound, u(0)
         waiting[0], gaps[0], top = 0, 0.0, u(1)
         while top:
             top -= u(1)
-            node, gap = waiting[top], gaps[top]
-            while gap < worst and links[node, 0] < 0:
-                child = u(-links[node, 0])
-                left, right = _gap(boxes, child, x, y, z), _gap(boxes, child + u(1), x, y, z)
-                second_is_nearer = u(right < left)
-                waiting[top], gaps[top] = child + u(1) - second_is_nearer, _larger(left, right)
-                top += u(gaps[top] < worst)
-                node, gap = child + second_is_nearer, right if right < left else left
-            if gap >= worst:
+            node = waiting[top]
+            if gaps[top] >= worst or _gap(boxes, node, x, y, z) >= worst:
                 continue
+            while links[node, 0] < 0:
+                child, beyond = u(-links[node, 0]), queries[q, u(links[node, 1])] - cuts[node]
+                waiting[top], gaps[top] = child + u(beyond < 0), beyond**2
+                top += u(beyond**2 < worst)
+                node = child + u(beyond >= 0)
             start, end = u(links[node, 0]), u(links[node, 1])
-            if not last:  # the one nearest needs no branch
+            if _gap(boxes, node, x, y, z) >= worst:
+                continue
+            if k == 1:
                 for i in range(start, end):
-                    square = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
-                    nearest = np.int64(i) if square < worst else nearest  # type: ignore[assignment]
+                    square = _square(points, i, x, y, z)
+                    nearest = i if square < worst else nearest  # type: ignore[assignment]
                     worst = square if square < worst else worst
                 continue
-            for i in range(start, end):
-                square = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
-                if square < worst:
-                    slot = last
-                    while slot > 0 and squares[q, slot - u(1)] > square:
-                        squares[q, slot], found[q, slot] = squares[q, slot - u(1)], found[q, slot - u(1)]
-                        slot -= u(1)
-                    squares[q, slot], found[q, slot] = square, i
-                    worst = squares[q, last]
-        if not last:
-            squares[q, 0], found[q, 0] = worst, nearest
+            while start < end:
+                offered, stop = k, min(end, start + u(LEAF_SIZE))
+                for i in range(start, stop):
+                    keys[offered] = square = _square(points, i, x, y, z) + TINY
+                    bits[offered] = bits[offered] & ~mask | np.int64(i)
+                    offered += u(square < worst)
+                for each in range(k, offered):
+                    key, below = keys[each], 0.0
+                    for slot in range(k):
+                        held = keys[slot]
+                        keys[slot], below = _larger(held if held < key else key, below), held
+                worst, start = keys[k - u(1)], stop
+        for slot in range(k):
+            index, key = (nearest, worst) if k == 1 else (u(bits[slot] & mask), keys[slot])
+            distance = math.sqrt(_square(points, index, x, y, z)) if key < bound else np.inf
+            found[q, slot] = np.int64(index) if distance <= within else -1
+            distances[q, slot] = distance if distance <= within else np.inf
+
+
+@kernel
+def _square(points: np.ndarray, i: int | np.uint64, x: float, y: float, z: float) -> float:
+    return (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
 
 
 @kernel

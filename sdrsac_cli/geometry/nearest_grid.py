@@ -33,28 +33,36 @@ class NearestGrid(NamedTuple):
 
 def make_grid(rows: np.ndarray) -> NearestGrid:
     """Of fewer than 65,535 float32 rows of a point and its normal, in voxels."""
-    low, high = rows[:, :3].min(axis=0), rows[:, :3].max(axis=0)
+    columns = np.ascontiguousarray(rows[:, :3].T)
+    low, high = columns.min(axis=1), columns.max(axis=1)
     extent = (high - low + 2 * REACH).astype(np.float64)
     density = 2.0
     while np.prod(extent * density + 5) > MAX_CELLS:
         density *= 0.9
     corner = low - np.float32(REACH + 2 / density)
     keys = np.full((extent * density + 5).astype(int), UNCLAIMED, dtype=np.uint32)
-    places = ((rows[:, :3] - corner) * density - 0.5).astype(np.float32)
+    places = ((columns - corner[:, None]) * density - 0.5).astype(np.float32)
+    order = np.argsort(places[0].astype(np.uint16), kind="stable")  # slab by slab, which stays in the cache
     cells = np.empty(keys.shape, dtype=np.uint16)
-    _claim_cells(keys, places, max(REACH * density, 1.0), np.empty(RUN, dtype=np.uint32), cells.reshape(-1))
+    along = np.empty(RUN, dtype=np.uint32)
+    _claim_cells(keys, places, order, max(REACH * density, 1.0), along, cells.reshape(-1))
     return NearestGrid(cells, rows, tuple(corner), np.float32(density))
 
 
 @kernel
 def _claim_cells(
-    keys: np.ndarray, places: np.ndarray, reach: float, along: np.ndarray, cells: np.ndarray
+    keys: np.ndarray,
+    places: np.ndarray,
+    order: np.ndarray,
+    reach: float,
+    along: np.ndarray,
+    cells: np.ndarray,
 ) -> None:
     """A key is a squared distance above a point's index, so the smallest key names the nearest point."""
     u, grain = np.uint64, AT_REACH / reach**2
     flat, (_, height, width) = keys.reshape(-1), keys.shape
-    for index in range(len(places)):
-        x, y, z = places[index, 0], places[index, 1], places[index, 2]
+    for index in order:
+        x, y, z = places[0, index], places[1, index], places[2, index]
         first = math.ceil(z - reach)
         for k in range(RUN):
             along[k] = np.int32(min((first + k - z) ** 2 * grain, AT_REACH)) << 16 | index

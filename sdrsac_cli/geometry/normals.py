@@ -51,14 +51,16 @@ def fit_own_layer(points: np.ndarray, neighbours: np.ndarray) -> Planes:
     thick = np.flatnonzero((planes.spreads[:, 0] > THICK * planes.spreads[:, 1]) & (neighbours[:, -1] >= 0))
     if not len(thick):
         return planes
-    rows = neighbours[thick]
+    rows = neighbours.take(thick, axis=0)
     _keep_own_face(points, fit_planes(points, rows[:, :5].copy()).normals, rows)
     is_layered = rows[:, neighbours.shape[1] // 2] >= 0
-    thick, own = thick[is_layered], fit_planes(points, rows[is_layered])
-    is_flatter = own.spreads[:, 0] * FLATTER < planes.spreads[thick, 0]
-    is_flatter &= own.spreads[:, 1] > planes.spreads[thick, 1] / 2  # or it is one of a LiDAR's lines
-    for whole, part in zip(planes, own, strict=True):
-        whole[thick[is_flatter]] = part[is_flatter]
+    thick, own = thick[is_layered], fit_planes(points, rows.compress(is_layered, axis=0))
+    spreads = planes.spreads.take(thick, axis=0)
+    is_flatter = own.spreads[:, 0] * FLATTER < spreads[:, 0]
+    is_flatter &= own.spreads[:, 1] > spreads[:, 1] / 2  # or it is one of a LiDAR's lines
+    if is_flatter.any():
+        for whole, part in zip(planes, own, strict=True):
+            whole[thick[is_flatter]] = part[is_flatter]
     return planes
 
 

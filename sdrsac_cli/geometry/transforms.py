@@ -111,7 +111,7 @@ def residuals(pairs: np.ndarray, pose: np.ndarray) -> np.ndarray:
 
 
 def move(points: np.ndarray, pose: np.ndarray) -> np.ndarray:
-    """A kernel, because the search amplifies last bits and so must not depend on the BLAS."""
+    """The first three columns. A kernel: the search amplifies last bits, so no BLAS may round them."""
     return _move(np.ascontiguousarray(points, dtype=np.float64), np.ascontiguousarray(pose))
 
 

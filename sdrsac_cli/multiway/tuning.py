@@ -1,10 +1,9 @@
 """The tuned numbers of merging. Support is minus the logarithm of the chance to be wrong."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Multiway:
+class Multiway(NamedTuple):
     # Thinned scans
     probes: int = 800
     reach: float = 2.5  # voxels; a surface says nothing about a point that is farther from it

@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from sdrsac_cli.geometry.nearest_grid import make_grid, to_blocks
+from sdrsac_cli.geometry.nearest_grid import make_grid
 from sdrsac_cli.geometry.station import likely_viewpoints
-from sdrsac_cli.registration.icp.screening import coarse_icp
+from sdrsac_cli.registration.judge.evidence import coarse
 from sdrsac_cli.registration.proposers.surfaces.pair_table import make_table
 from sdrsac_cli.registration.proposers.surfaces.voting import vote
+from sdrsac_cli.registration.proposers.variants.shortlist import settled
+from sdrsac_cli.registration.scan.prepared import prepare
+from sdrsac_cli.registration.scan.view import View
+from sdrsac_cli.registration.sdrsac.graph import affinity_graph, presolve
 from sdrsac_cli.runtime import jit
 from sdrsac_cli.runtime.memory import memory_limit
 from sdrsac_cli.runtime.threads import ALONE, usable_cores
@@ -50,10 +54,15 @@ def compiling_ahead(threads: int | None) -> Iterator[None]:
 
 
 def compile_later() -> None:
-    directions = np.random.default_rng(0).normal(size=(100, 3))
+    """The votes first. Then from the command's last kernel backwards, so that neither waits for the other."""
+    directions = np.random.default_rng(0).normal(size=(400, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    rows = np.hstack([3 * directions, directions]).astype(np.float32)
+    rows, pose = np.hstack([3 * directions, directions]).astype(np.float32), np.eye(4)
     grid = make_grid(rows)
-    coarse_icp(to_blocks(rows), grid, np.eye(4)[None], [1.0])
     vote(rows, slice(10), make_table(rows, ALONE), ALONE)
     likely_viewpoints(rows.astype(float), grid, is_flat=False)
+    presolve(affinity_graph(directions[:4], directions[:4], 0.1), 3)
+    ball = prepare(directions)
+    view = View(ball, ball, 0.2, 1.0, 0, ALONE)
+    settled(view.ways[0], pose, ball.detail.probes(50), [0.1])
+    coarse.score(view.level, pose[None])

@@ -1,15 +1,17 @@
 """What ICP pairs a scan with: planes, triangles, points, or a coarse surface."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from sdrsac_cli.geometry.nearest_grid import pair_up
-from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.icp.loop import Correspondences, Pairs
-from sdrsac_cli.registration.scan.contact import PARALLEL, DetailPair
-from sdrsac_cli.registration.scan.detail import NORMAL, OFFSET, POINT, WIDTH
+from sdrsac_cli.registration.scan.contact import PARALLEL, Contact, DetailPair
+from sdrsac_cli.registration.scan.detail import OFFSET, WIDTH
 from sdrsac_cli.registration.scan.level import Level
+from sdrsac_cli.runtime.jit import kernel
 
 LEAST_REACH = 0.6  # voxels
 SMOOTH = 0.4  # of a scan; if less of it is surface, its normals are no guide to which pairs are true
@@ -25,28 +27,57 @@ def with_planes(ways: Sequence[Way], spreading: float = SPREADING) -> Correspond
     def one_way(way: DetailPair, probes: np.ndarray, pose: np.ndarray, slack: float) -> Pairs:
         contact = way.touch(probes, way.oriented(pose), _reach(way, slack))
         has_normals = way.moving.smooth_share > SMOOTH and not (way.fixed.mesh and way.fixed.roughness == 0)
-        rows = np.flatnonzero((contact.over > 0) & ((np.abs(contact.cosines) > PARALLEL) | (not has_normals)))
-        points, normals = contact.points[rows], contact.normals[rows]
-        own = contact.own_normals[rows] * np.sign(contact.cosines[rows, None]) if has_normals else normals
-        planes = way.fixed.planes(contact.found[rows])[contact.found[rows]]
-        steps = planes[:, POINT] - points
-        if way.fixed.is_noisy:
-            steps += planes[:, OFFSET, None] * planes[:, NORMAL]
-        if way.moving.is_noisy and has_normals:
-            steps -= way.scale * probes[rows, OFFSET, None] * contact.own_normals[rows]
-        # A scanner's points part as its error grows, with range and incidence.
-        noise = np.hypot(
-            contact.noise[rows],
-            spreading * np.maximum(planes[:, WIDTH], has_normals * way.scale * probes[rows, WIDTH]),
-        )
-        gaps = np.einsum("ki,ki->k", steps, normals + own) / 2
-        return _in_target(way, pose, Pairs(points, normals, own, gaps, noise, contact.over[rows]))
+        own_scale = float(has_normals * way.scale)
+        offsets = float(way.fixed.is_noisy), own_scale * way.moving.is_noisy
+        vectors, numbers = np.empty((3, len(probes), 3)), np.empty((3, len(probes)))
+        planes = way.fixed.planes(contact.found)
+        count = _pair_planes(contact, planes, probes, own_scale, offsets, spreading, vectors, numbers)
+        return _in_target(way, pose, Pairs._make([*vectors[:, :count], *numbers[:, :count], 1]))
 
     def pair(pose: np.ndarray, slack: float) -> Pairs:
+        if len(ways) == 1:
+            return one_way(*ways[0], pose, slack)
         both = [one_way(way, probes, pose, slack)[:6] for way, probes in ways]
         return Pairs._make([*map(np.concatenate, zip(*both, strict=True)), 1])
 
     return pair
+
+
+@kernel
+def _pair_planes(
+    contact: Contact,
+    planes: np.ndarray,
+    probes: np.ndarray,
+    own_scale: float,
+    offsets: tuple[float, float],
+    spreading: float,
+    vectors: np.ndarray,
+    numbers: np.ndarray,
+) -> int:
+    """Write the columns of `Pairs`, and return how long. The probes' normals count unless `own_scale` is 0.
+
+    `offsets` are the factors by which the points of each scan are moved onto their planes.
+    """
+    points, own_normals, normals, _, over, cosines, noise, found = contact
+    count = 0
+    for i in range(len(points)):
+        if over[i] <= 0 or (own_scale and abs(cosines[i]) <= PARALLEL):
+            continue
+        j, gap = found[i], 0.0
+        for axis in range(3):
+            normal, own = normals[i, axis], own_normals[i, axis]
+            step = planes[j, axis] - points[i, axis]
+            step += offsets[0] * planes[j, OFFSET] * normal - offsets[1] * probes[i, OFFSET] * own
+            own = (own if cosines[i] > 0 else -own) if own_scale else normal
+            vectors[0, count, axis], vectors[1, count, axis] = points[i, axis], normal
+            vectors[2, count, axis] = own
+            gap += step * (normal + own) / 2
+        # A scanner's points part as its error grows, with range and incidence.
+        width = spreading * max(planes[j, WIDTH], own_scale * probes[i, WIDTH])
+        numbers[0, count], numbers[1, count] = gap, math.sqrt(noise[i] ** 2 + width**2)
+        numbers[2, count] = over[i]
+        count += 1
+    return count
 
 
 def with_triangles(way: DetailPair, places: np.ndarray) -> Correspondences:
@@ -110,7 +141,7 @@ def _reach(way: DetailPair, slack: float) -> float:
 def _in_target(way: DetailPair, pose: np.ndarray, pairs: Pairs) -> Pairs:
     if not way.is_backward:
         return pairs
-    scale, turn = np.cbrt(abs(np.linalg.det(pose[:3, :3]))), np.eye(4)
-    turn[:3, :3] = scale * np.linalg.inv(pose[:3, :3]).T
+    scale, turn = np.cbrt(abs(np.linalg.det(pose[:3, :3]))), np.zeros((4, 4))
+    turn[:3, :3] = scale * invert(pose)[:3, :3].T
     normals = move(pairs.normals, turn), move(pairs.own_normals, turn)
     return Pairs(move(pairs.points, pose), *normals, -scale * pairs.gaps, scale * pairs.noise, *pairs[5:])

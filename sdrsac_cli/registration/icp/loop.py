@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import make_pose
 from sdrsac_cli.registration.icp.kernels import Kernel, tukey
 from sdrsac_cli.registration.icp.motions import RIGID, held_part, products
 from sdrsac_cli.runtime.jit import kernel
@@ -79,11 +78,19 @@ def solve(
 def _as_pose(twist: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """`twist_poses` for a single twist, without the cost of broadcasting."""
     x, y, z, *shift, growth = twist.tolist()
-    angle = math.hypot(x, y, z) + 1e-150
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) / angle
-    turn = np.eye(3) + math.sin(angle) * cross + 2 * math.sin(angle / 2) ** 2 * cross @ cross
-    linear = math.exp(growth) * turn
-    return make_pose(linear, centre + shift - linear @ centre)
+    angle, factor = math.hypot(x, y, z) + 1e-150, math.exp(growth)
+    x, y, z = x / angle, y / angle, z / angle
+    sine, fall = factor * math.sin(angle), factor * 2 * math.sin(angle / 2) ** 2
+    pose = np.array(
+        [
+            [factor - fall * (y * y + z * z), fall * x * y - sine * z, fall * x * z + sine * y, 0],
+            [fall * x * y + sine * z, factor - fall * (x * x + z * z), fall * y * z - sine * x, 0],
+            [fall * x * z - sine * y, fall * y * z + sine * x, factor - fall * (x * x + y * y), 0],
+            [0, 0, 0, 1],
+        ]
+    )
+    pose[:3, 3] = centre + shift - pose[:3, :3] @ centre
+    return pose
 
 
 def _lengths(gaps: np.ndarray, rows_per_pair: int) -> np.ndarray:
@@ -98,31 +105,36 @@ def jacobians(pairs: Pairs, motion: np.ndarray) -> tuple[np.ndarray, float, np.n
 
     That has a row for each motion by the one scan's normals, and then a row for each by the other's.
     """
-    arms = pairs.points - pairs.points[0]
-    middle = np.einsum("ki->i", arms) / len(arms)
-    radius = math.sqrt(max(np.einsum("ki,ki->", arms, arms) / len(arms) - middle @ middle, 0)) + 1e-150
-    centre, count = pairs.points[0] + middle, motion.shape[1]
-    speeds, points = np.empty((2 * count, len(arms))), np.ascontiguousarray(pairs.points)
-    for part, normals in ((speeds[:count], pairs.normals), (speeds[count:], pairs.own_normals)):
-        _along(points, centre, radius, np.ascontiguousarray(normals), motion, part)
-    return centre, radius, speeds
+    centre, speeds = np.zeros(3), np.empty((2 * motion.shape[1], len(pairs.points)))
+    points, normals, own_normals = (np.ascontiguousarray(each) for each in pairs[:3])
+    return centre, _along(points, normals, own_normals, motion, centre, speeds), speeds
 
 
 @kernel
 def _along(
     points: np.ndarray,
-    centre: np.ndarray,
-    radius: float,
     normals: np.ndarray,
+    own_normals: np.ndarray,
     motion: np.ndarray,
+    centre: np.ndarray,
     speeds: np.ndarray,
-) -> None:
-    for i in range(len(points)):
-        x, y, z = points[i, 0] - centre[0], points[i, 1] - centre[1], points[i, 2] - centre[2]
-        x, y, z, a, b, c = x / radius, y / radius, z / radius, normals[i, 0], normals[i, 1], normals[i, 2]
-        twist = (y * c - z * b, z * a - x * c, x * b - y * a, a, b, c, x * a + y * b + z * c)
-        for column in range(len(speeds)):
-            speed = 0.0
-            for j in range(7):
-                speed += twist[j] * motion[j, column]
-            speeds[column, i] = speed
+) -> float:
+    square, count = 0.0, motion.shape[1]
+    for axis in range(3):  # about the first point, to keep the digits of georeferenced coordinates
+        mean = squares = 0.0
+        for i in range(len(points)):
+            arm = points[i, axis] - points[0, axis]
+            mean, squares = mean + arm / len(points), squares + arm * arm / len(points)
+        centre[axis], square = points[0, axis] + mean, square + squares - mean * mean
+    radius = math.sqrt(max(square, 0.0)) + 1e-150
+    for side, each in enumerate((normals, own_normals)):
+        for i in range(len(points)):
+            x, y, z = points[i, 0] - centre[0], points[i, 1] - centre[1], points[i, 2] - centre[2]
+            x, y, z, a, b, c = x / radius, y / radius, z / radius, each[i, 0], each[i, 1], each[i, 2]
+            twist = (y * c - z * b, z * a - x * c, x * b - y * a, a, b, c, x * a + y * b + z * c)
+            for column in range(count):
+                speed = 0.0
+                for j in range(7):
+                    speed += twist[j] * motion[j, column]
+                speeds[side * count + column, i] = speed
+    return radius

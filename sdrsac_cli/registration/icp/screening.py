@@ -58,7 +58,7 @@ def _iterate(
     system = np.empty((6, 7))
     for index in range(len(poses)):
         for width in widths:
-            system[:] = 0
+            system.fill(0)
             for block in range(len(blocks)):
                 count = place(blocks[block], poses[index], grid, scratch, pairs)
                 _weigh(pairs, count, width)

@@ -10,7 +10,7 @@ from sdrsac_cli.registration.judge.evidence.coarse import score
 from sdrsac_cli.registration.motion import turn_about
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
-from sdrsac_cli.registration.scan.landmarks import spreads
+from sdrsac_cli.registration.scan.landmarks import line_through
 from sdrsac_cli.runtime.jit import kernel
 
 GROUP_SIZE, GROUPS, HEARD = 24, 60, 4
@@ -41,11 +41,10 @@ def from_matches(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
 
 def _turned(pair: Pair, pose: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Matches on a line leave the turn about it to the surfaces."""
-    ends = pairs[:, 3:]
-    if len(ends) < 3 or not pair.has_surfaces or (sizes := spreads(ends))[1] > ON_A_LINE * sizes[0]:
+    if not pair.has_surfaces or not (line := line_through(pairs[:, 3:], ON_A_LINE)):
         return pose[None]
-    axis, level = np.linalg.svd(ends - ends.mean(axis=0), full_matrices=False)[2][0], pair.view(pose).level
-    turns = [turn_about(axis, angle, ends.mean(axis=0)) for angle in np.radians(np.arange(0, 360, 3))]
+    (axis, centre), level = line, pair.view(pose).level
+    turns = [turn_about(axis, angle, centre) for angle in np.radians(np.arange(0, 360, 3))]
     poses = np.stack(turns) @ pose
     rough = level.from_files(poses)
     return poses[level.metric.distinct(rough, score(level, rough), 3.0, 2)]

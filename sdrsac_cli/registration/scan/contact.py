@@ -74,21 +74,14 @@ class DetailPair:
 
     def touch(self, probes: np.ndarray, pose: np.ndarray, reach: float = HOVERING) -> Contact:
         """`reach` is in voxels."""
-        points, fixed = move(probes[:, POINT], pose), self.fixed
-        turn = np.eye(4)
-        turn[:3, :3] = invert(pose)[:3, :3].T
+        probes, fixed = np.ascontiguousarray(probes), self.fixed
+        points = move(probes, pose)
         found = fixed.tree.nearest(points, reach * self.voxel, self.team)[0]
-        own, normals, measures = (
-            move(probes[:, NORMAL], turn),
-            np.zeros(points.shape),
-            np.zeros((4, len(found))),
-        )
-        roughness = self.scale * probes[:, ROUGHNESS]
-        _measure(
-            points, own, roughness, found, fixed.planes(found, self.team), fixed.roughness, normals, measures
-        )
-        gaps, over, cosines, noise = measures
-        return Contact(points, own, normals, gaps, over, cosines, np.maximum(noise, self.least_noise), found)
+        (own, normals), measures = np.zeros((2, *points.shape)), np.zeros((4, len(found)))
+        contact = Contact(points, own, normals, measures[0], measures[1], measures[2], measures[3], found)
+        planes = fixed.planes(found, self.team)
+        _measure(probes, invert(pose), float(self.scale), planes, fixed.roughness, self.least_noise, contact)
+        return contact
 
     def touch_each(self, probes: np.ndarray, poses: np.ndarray, reach: float) -> Contact:
         """With the rows of one pose after those of the last."""
@@ -131,36 +124,33 @@ def detail_pair(
 
 @kernel
 def _measure(
-    points: np.ndarray,
-    own_normals: np.ndarray,
-    roughness: np.ndarray,
-    found: np.ndarray,
+    probes: np.ndarray,
+    inverse: np.ndarray,
+    scale: float,
     planes: np.ndarray,
     least_roughness: float,
-    normals: np.ndarray,
-    measures: np.ndarray,
+    least_noise: float,
+    contact: Contact,
 ) -> None:
+    """Fill in the `contact`, which has its points and what they found."""
+    points, own_normals, normals, gaps, over, cosines, noise, found = contact
     for i in range(len(points)):
-        j, length = (
-            found[i],
-            math.sqrt(own_normals[i, 0] ** 2 + own_normals[i, 1] ** 2 + own_normals[i, 2] ** 2),
-        )
+        a, b, c = probes[i, 3], probes[i, 4], probes[i, 5]
+        for axis in range(3):
+            own_normals[i, axis] = inverse[0, axis] * a + inverse[1, axis] * b + inverse[2, axis] * c
+        length = math.sqrt(own_normals[i, 0] ** 2 + own_normals[i, 1] ** 2 + own_normals[i, 2] ** 2)
         for axis in range(3):
             own_normals[i, axis] /= length
+        j, noise[i] = found[i], least_noise
         if j < 0:
             continue
-        gap = square = cosine = 0.0
+        gap = square = 0.0
         for axis in range(3):
             normal, step = planes[j, 3 + axis], planes[j, axis] - points[i, axis]
-            gap, square, cosine = (
-                gap + step * normal,
-                square + step**2,
-                cosine + own_normals[i, axis] * normal,
-            )
-            normals[i, axis] = normal
+            gap, square, normals[i, axis] = gap + step * normal, square + step**2, normal
+            cosines[i] += own_normals[i, axis] * normal
         beside = (square - gap**2) / ((PATCH * planes[j, WIDTH]) ** 2 + (0.25 * gap) ** 2 + 1e-300)
-        measures[0, i] = gap + planes[j, OFFSET]
-        measures[1, i] = min(max(2 - 2 * beside, 0.0), 1.0)
-        measures[2, i] = cosine
+        gaps[i], over[i] = gap + planes[j, OFFSET], min(max(2 - 2 * beside, 0.0), 1.0)
         # The scatter of a dozen points understates the noise, most of all where it is small by luck.
-        measures[3, i] = math.sqrt(max(planes[j, ROUGHNESS], least_roughness) ** 2 + roughness[i] ** 2)
+        variance = max(planes[j, ROUGHNESS], least_roughness) ** 2 + (scale * probes[i, ROUGHNESS]) ** 2
+        noise[i] = max(math.sqrt(variance), least_noise)

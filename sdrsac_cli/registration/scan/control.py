@@ -1,6 +1,6 @@
 """Telling control points, which nearly all fit one pose, from a descriptor's guesses."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import kabsch, residuals
 
 
-@dataclass(frozen=True)
-class Control:
+class Control(NamedTuple):
     tolerance: float = 0.06  # of the control points' RMS distance from their centre, and at most a voxel
     agreeing: float = 0.7  # of the matches; if fewer fit one pose they are guesses, and not control points
     few: int = 20  # matches; so few were picked by hand

@@ -1,7 +1,8 @@
 """Preparing a file with faces: its surface, and the points that stand for that in the search."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,7 @@ from sdrsac_cli.registration.scan.prepared import MAX_COORDINATE, PreparedScan, 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Meshes:
+class Meshes(NamedTuple):
     samples: int = 60_000  # points on the faces
     long_edge: float = 4.0  # times the distance between those
     large: float = 6.0  # times the mean area of a face

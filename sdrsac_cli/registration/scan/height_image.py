@@ -1,7 +1,6 @@
 """A levelled scan seen from above: images of what stands out from its surroundings."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,7 @@ import numpy as np
 from sdrsac_cli.runtime.jit import kernel
 
 
-@dataclass(frozen=True)
-class Imaging:
+class Imaging(NamedTuple):
     surroundings: float = 2.5  # cells; the blur that is subtracted, which takes slopes and tilt with it
     smoothing: float = 0.7  # cells; bridges empty cells, and lets an image be sampled between them
     nearby: float = 6.0  # cells, over which the usual contrast is taken

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,8 +12,7 @@ from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
 
-@dataclass(frozen=True)
-class Landmarks:
+class Landmarks(NamedTuple):
     sparse: int = 2000  # points; so few may be landmarks even where they lie on a surface
     most: int = 100_000  # points
     line_like: float = 0.3  # a neighbourhood's width over its length, below which it is a curve
@@ -51,6 +49,14 @@ def spreads(points: np.ndarray) -> np.ndarray:
     centred = points - points.mean(axis=-2, keepdims=True)
     variances = np.linalg.eigvalsh(np.einsum("...ki,...kj->...ij", centred, centred) / points.shape[-2])
     return np.sqrt(np.maximum(variances[..., ::-1], 0))
+
+
+def line_through(points: np.ndarray, thinness: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """Its direction and a place on it, if the points spread across it by at most that share of along it."""
+    if len(points) < 3 or (sizes := spreads(points))[1] > thinness * sizes[0]:
+        return None
+    centre = points.mean(axis=0)
+    return np.linalg.svd(points - centre, full_matrices=False)[2][0], centre
 
 
 def are_landmarks(source: PreparedScan, target: PreparedScan, are_flat: bool) -> bool:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,7 @@ from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.runtime.threads import Team
 
 
-@dataclass(frozen=True)
-class Planning:
+class Planning(NamedTuple):
     radius: float = 48.0  # fine cells in the RMS radius of the smaller footprint, if the points allow
     least_radius: float = 9.0  # cells; a coarser image shows too little
     cell_per_spacing: float = 1.2  # the finest cell that the sparser scan allows

@@ -1,10 +1,9 @@
 """The tuned numbers of preparing a scan."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Preprocess:
+class Preprocess(NamedTuple):
     sample_points: int = 130_000  # the most that the search reads of a scan
     working_points: int = 1200  # what the derived voxel leaves of a scan
     voxel_per_noise: float = 1.2  # the finest voxel that a noisy scan allows

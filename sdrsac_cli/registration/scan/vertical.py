@@ -1,7 +1,7 @@
 """Telling from a few points whether scans stand on one of their files' axes."""
 
 import functools
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from sdrsac_cli.registration.motion import AXES
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 
 
-@dataclass(frozen=True)
-class Vertical:
+class Vertical(NamedTuple):
     low: float = 0.45  # height over width, of land
     very_low: float = 0.25  # the same, asked before y is taken for up
     steep: float = 0.75  # the same, of the steepest wooded slopes

@@ -30,6 +30,11 @@ class Reading(NamedTuple):
     agreeing: np.ndarray
     against: np.ndarray
 
+    @property
+    def is_on(self) -> np.ndarray:
+        """Which probes lie on the other surface."""
+        return self.contact.is_facing & (np.abs(self.contact.gaps) < 0.3 * self.way.voxel)
+
 
 def read(pair: Pair, pose: np.ndarray, salient: dict[Detail, np.ndarray], is_close: bool) -> list[Reading]:
     """Both ways, unless one scan is too few points to lie on."""
@@ -63,7 +68,7 @@ def evidence(pair: Pair, readings: list[Reading]) -> dict[str, float]:
     )
     agreeing, against = pooled(lambda each: each.agreeing).sum(), pooled(lambda each: each.against).sum()
     first, over = readings[0], is_over.sum() + 3
-    is_on = is_facing & (gaps < 0.3)
+    is_on = pooled(lambda each: each.is_on)
     way, shares = first.way, [float(part.mean()) for part in np.split(is_on, [first.even]) if len(part)]
     found = {f"gaps_under_{size}": np.sum(is_over & (gaps < size)) / over for size in IN_VOXELS}
     found |= {f"gaps_under_{size}_noise": np.sum(is_over & (gaps < size * noise)) / over for size in IN_NOISE}
@@ -146,22 +151,16 @@ def _upheld(pair: Pair, reading: Reading) -> dict[str, float]:
         contact.points, contact.own_normals, contact.own_normals, contact.gaps, contact.noise, contact.over
     )
     speeds = jacobians(own, motion)[2][: motion.shape[1]]
-    is_on = contact.is_facing & (np.abs(contact.gaps) < 0.3 * reading.way.voxel)
-    is_over = contact.over > 0.5
+    is_over, weights = contact.over > 0.5, is_flat(reading.probes).astype(float)
     on, closely, over, every = (
-        products(speeds, is_flat(reading.probes) * each * 1.0)
-        for each in (is_on, is_over & (reading.agreeing > 0.2), is_over, 1)
+        products(speeds, weights * each)
+        for each in (reading.is_on, is_over & (reading.agreeing > 0.2), is_over, 1)
     )
-
-    def least_share(part: np.ndarray, whole: np.ndarray) -> float:
-        root = np.linalg.inv(np.linalg.cholesky(whole + (0.5 + 5e-4 * whole.trace()) * np.eye(len(whole))))
-        return np.linalg.eigvalsh(root @ part @ root.T)[0]
-
-    return {
-        "upheld": least_share(on, over),
-        "upheld_closely": least_share(closely, over),
-        "upheld_of_all": least_share(on, every),
-    }
+    wholes = np.stack([over, over, every])
+    wholes += (0.5 + 5e-4 * wholes.trace(axis1=1, axis2=2))[:, None, None] * np.eye(len(over))
+    roots = np.linalg.inv(np.linalg.cholesky(wholes))
+    least = np.linalg.eigvalsh(roots @ np.stack([on, closely, on]) @ roots.swapaxes(1, 2))[:, 0]
+    return dict(zip(("upheld", "upheld_closely", "upheld_of_all"), least, strict=True))
 
 
 def _motion(pair: Pair, way: DetailPair) -> np.ndarray:

@@ -111,10 +111,7 @@ def _testimony(reading: Reading, own: Viewpoint | None, other: Viewpoint | None)
 def _shares(
     readings: list[Reading], said: list[Contradictions], sides: tuple[Viewpoint | None, ...]
 ) -> dict[str, float]:
-    on = [
-        np.sum(each.contact.is_facing[:PROBES] & (np.abs(each.contact.gaps[:PROBES]) < 0.3 * each.way.voxel))
-        for each in readings
-    ]
+    on = [np.sum(each.is_on[:PROBES]) for each in readings]
     found = {
         "unseen": max(side.unseen for side in sides if side),
         "sights": sum(bool(side and side.sight) for side in sides),

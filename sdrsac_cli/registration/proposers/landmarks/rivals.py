@@ -19,7 +19,7 @@ from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Ballot, mirrored_fit
 from sdrsac_cli.registration.scan.chance import agreement, one_to_one
-from sdrsac_cli.registration.scan.landmarks import LANDMARKS, spreads
+from sdrsac_cli.registration.scan.landmarks import LANDMARKS, line_through
 
 HEARD = 4
 WIDENINGS = (4.0, 3.0, 2.0)  # times the tolerance of the leader's pairs
@@ -98,11 +98,9 @@ def turns_about_line(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     """Paired points that lie near a line hardly fix the turn about it."""
     assert pair.landmarks and pool.leader
     ends = pair.landmarks.points_of(agreement(pair.landmarks, pool.leader.pose).pairs)[:, 3:]
-    if len(ends) < 3 or (sizes := spreads(ends))[1] > LANDMARKS.line_like * sizes[0]:
+    if not (line := line_through(ends, LANDMARKS.line_like)):
         return
-    axis = np.linalg.svd(ends[:200] - ends.mean(axis=0), full_matrices=False)[2][0]
+    axis, centre = line
     note = "the matched points lie near a line, and the source can rotate about it"
     for angle in (TURN, -TURN):
-        yield Hypothesis(
-            turn_about(axis, angle, ends.mean(axis=0)) @ pool.leader.pose, None, "push", note=note
-        )
+        yield Hypothesis(turn_about(axis, angle, centre) @ pool.leader.pose, None, "push", note=note)

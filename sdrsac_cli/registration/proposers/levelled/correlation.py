@@ -1,7 +1,7 @@
 """Hypotheses for levelled scans: their images are correlated by FFT, at every heading and shift."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import Team
 
 
-@dataclass(frozen=True)
-class Correlating:
+class Correlating(NamedTuple):
     heading_step: float = 1.3  # cells, at the small scan's RMS radius
     reach: float = 1.9  # times that radius; what lies farther out is left to the finer alignment
     padding: float = 1.5  # times that reach; with 2, not even the slightest overlap would wrap around

@@ -1,6 +1,6 @@
 """From a pose in plan to one in space: the rise and the tilt at which the two scans' heights agree."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from sdrsac_cli.registration.motion import turn_about
 from sdrsac_cli.registration.scan.plan import Plan
 
 
-@dataclass(frozen=True)
-class Lifting:
+class Lifting(NamedTuple):
     cells: int = 800  # that are compared
     trials: int = 80  # planes through three differences of height
     agreeing: float = 0.3  # fine cells

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,7 @@ FOOT = 0.3048
 MIRROR = np.diag([-1.0, 1, 1, 1])
 
 
-@dataclass(frozen=True)
-class Imaged:
+class Imaged(NamedTuple):
     """Lengths are in fine cells, and poses are those of a `Plan`."""
 
     peaks: int = 3  # at each heading

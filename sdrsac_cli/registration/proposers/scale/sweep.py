@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,7 @@ from sdrsac_cli.registration.units import unit_ratios_near
 WIDTHS = (1.5, 1.2, 1.0, 0.8, 0.6, 0.6, 0.5, 0.4)  # voxels
 
 
-@dataclass(frozen=True)
-class Sweeping:
+class Sweeping(NamedTuple):
     """A change of scale is the logarithm of a factor."""
 
     step: float = 0.12  # a vote survives half of it, and ICP closes the rest

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from sdrsac_cli.registration.scan.surface import make_surface, normals_of
 from sdrsac_cli.registration.scan.view import View
 
 
-@dataclass(frozen=True)
-class InScene:
+class InScene(NamedTuple):
     most_points: int = 500_000  # that are read of the scene
     planes: int = 8  # the most that are kept from voting
     wide: float = 2.0  # times the model's diameter squared: the area of such a plane

@@ -5,7 +5,6 @@ their turns is tried at every shift, and pays for what stands where the other sc
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +19,7 @@ from sdrsac_cli.registration.proposers.variants.shortlist import leading
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT, Detail, is_flat
 
 
-@dataclass(frozen=True)
-class OpenSpace:
+class OpenSpace(NamedTuple):
     probes: int = 6000
     cell: float = 0.5  # voxels
     most_cells: float = 1.2e6  # of all shifts; a wider scene gets wider cells
@@ -62,8 +60,10 @@ def through_open_space(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     views = [moving.turned(axes @ rotation) for rotation in rotations]
     widths = np.ptp(fixed.points, axis=0) + np.max([np.ptp(each.points, axis=0) for each in views], axis=0)
     cell = max(OPEN_SPACE.cell * way.voxel, np.cbrt(widths.prod() / OPEN_SPACE.most_cells))
-    held = _rasterise(fixed, cell)
-    peaks = pair.team.map(lambda view: _best_shifts(_rasterise(view, cell), held), views)
+    held, *rasters = pair.team.map(lambda view: _rasterise(view, cell), [fixed, *views])
+    shape = _shape_of_shifts(held, rasters)
+    spectra = _spectra(held, shape)
+    peaks = pair.team.map(lambda raster: _best_shifts(raster, held, spectra, shape), rasters)
     found = [(score, turn, shift) for turn, each in enumerate(peaks) for score, shift in each]
     found.sort(key=lambda each: -each[0])
     pairing = _front_on_front(moving, fixed, cell)
@@ -137,18 +137,37 @@ def _rasterise(station: Station, cell: float) -> Raster:
     return Raster(corner, layers)
 
 
-def _best_shifts(moving: Raster, fixed: Raster) -> list[tuple[float, np.ndarray]]:
+def _shape_of_shifts(fixed: Raster, turned: list[Raster]) -> np.ndarray:
+    """Only shifts that leave two boxes less than half in common wrap round."""
     from scipy import fft
 
-    sizes = np.array([moving.layers.shape[1:], fixed.layers.shape[1:]])
-    # Only shifts that leave the two boxes less than half in common wrap round.
-    shape = np.array([fft.next_fast_len(int(each), True) for each in sizes.max(0) + sizes.min(0) // 2])
-    least = (sizes[1] - sizes[0] - shape) // 2
-    own, other = (fft.rfftn(each.layers, shape, axes=(1, 2, 3)) for each in (moving, fixed))
-    own = own.conj()
-    meeting = own[:6] * other[:6]
+    sizes = np.array([[each.layers.shape[1:], fixed.layers.shape[1:]] for each in turned])
+    return np.array(
+        [fft.next_fast_len(int(each), True) for each in (sizes.max(1) + sizes.min(1) // 2).max(0)]
+    )
+
+
+def _spectra(raster: Raster, shape: np.ndarray) -> np.ndarray:
+    """An axis at a time, so that the padding of the others is not transformed."""
+    from scipy import fft
+
+    return fft.fft(fft.fft(fft.rfft(raster.layers, shape[2], axis=3), shape[1], axis=2), shape[0], axis=1)
+
+
+def _best_shifts(
+    moving: Raster, fixed: Raster, other: np.ndarray, shape: np.ndarray
+) -> list[tuple[float, np.ndarray]]:
+    """`other` holds the spectra of the fixed raster."""
+    from scipy import fft
+
+    least = (np.subtract(fixed.layers.shape[1:], moving.layers.shape[1:]) - shape) // 2
+    own = _spectra(moving, shape)
+    np.conjugate(own, out=own)
     clashing = own[6] * other[:6].sum(axis=0) + own[:6].sum(axis=0) * other[6]
-    counts = fft.irfftn(np.concatenate([meeting[:3] + meeting[3:], [clashing]]), shape, axes=(1, 2, 3))
+    own[:6] *= other[:6]
+    own[:3] += own[3:6]
+    own[3] = clashing
+    counts = fft.irfftn(own[:4], shape, axes=(1, 2, 3), overwrite_x=True)
     scores = np.log(np.maximum(counts[:3], 0) + 1).sum(axis=0) - OPEN_SPACE.seen_through * counts[3]
     peaks = []
     for _ in range(OPEN_SPACE.heard):

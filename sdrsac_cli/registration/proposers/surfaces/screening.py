@@ -1,7 +1,7 @@
 """From hundreds of rough poses to a few: a little ICP and a score, and more for those that stay ahead."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from sdrsac_cli.registration.scan.level import Level
 from sdrsac_cli.registration.scan.view import View
 
 
-@dataclass(frozen=True)
-class Screening:
+class Screening(NamedTuple):
     most_poses: int = 500  # that get any ICP
     fewest_kept: int = 6
     same_pose: float = 1.5  # voxels RMS; closer poses refine to the same place

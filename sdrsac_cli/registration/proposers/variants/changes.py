@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ from sdrsac_cli.registration.scan.contact import NOISE_WIDTHS, Contact, DetailPa
 from sdrsac_cli.registration.scan.detail import POINT, Detail
 
 
-@dataclass(frozen=True)
-class Changes:
+class Changes(NamedTuple):
     subsets: int = 96  # of the contact, each fitted alone
     subset: int = 9  # probes
     gain: float = 1.1  # in agreement, from which such a fit is tried

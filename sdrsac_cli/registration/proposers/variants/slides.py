@@ -1,7 +1,6 @@
 """Hypotheses along the motions that a contact barely resists: a boss on a shaft, a cabinet in a corridor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,7 @@ from sdrsac_cli.registration.scan.contact import DetailPair
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT, is_flat
 
 
-@dataclass(frozen=True)
-class Sliding:
+class Sliding(NamedTuple):
     salient: float = 0.3  # a probe resists a motion that runs this steeply into its surface (a sine)
     slack: float = 0.06  # a motion that fewer of the probes in contact resist is searched along
     salient_probes: int = 600
