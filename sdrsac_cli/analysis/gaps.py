@@ -57,7 +57,7 @@ def between_scans(
     is_telling[is_wide] &= ~pair.is_own_surface(contact, pose, is_wide)
     if is_wide.sum() > SIDED * is_over.sum() and pair.noise <= SHARP * pair.voxel:
         # The two faces of a wall are no change. The stations are believed if they face what agrees.
-        is_behind = facing(probes, contact, pair.moving.sight, pair.fixed.sight) < 0
+        is_behind = facing(probes, contact, *pair.sights) < 0
         if is_behind[is_over & ~is_wide].sum() < BEHIND * np.sum(is_over & ~is_wide):
             is_telling &= ~(is_behind & is_wide)
     points, normals, probes = contact.points[is_over], contact.normals[is_over], probes[is_over]

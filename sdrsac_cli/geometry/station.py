@@ -72,8 +72,8 @@ def likely_viewpoints(probes: np.ndarray, grid: NearestGrid, is_flat: bool) -> l
         return star(count) * [1, 1, 0] if is_flat else star(count)
 
     def cosines(places: np.ndarray) -> np.ndarray:
-        rays = places[:, None] - probes[:, :3]
-        return np.einsum("kij,ij->ki", rays, probes[:, 3:]) / (np.linalg.norm(rays, axis=2) + 1e-9)
+        heights, squares = _seen_from(places, probes)
+        return heights / (np.sqrt(squares) + 1e-9)
 
     def unseen(places: np.ndarray) -> np.ndarray:
         grazing = np.maximum(1 - np.abs(cosines(places)) / GRAZING, 0).mean(axis=1)
@@ -95,9 +95,15 @@ def likely_viewpoints(probes: np.ndarray, grid: NearestGrid, is_flat: bool) -> l
 
 def _solid_angles(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Of a unit of area at each row, as seen from each place."""
-    rays = places[:, None] - rows[:, :3]
-    squares = np.einsum("kij,kij->ki", rays, rays) + 0.25
-    return (np.abs(np.einsum("kij,ij->ki", rays, rows[:, 3:])) + 0.2) / (squares * np.sqrt(squares))
+    heights, squares = _seen_from(places, rows)
+    squares += 0.25
+    return (np.abs(heights) + 0.2) / (squares * np.sqrt(squares))
+
+
+def _seen_from(places: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The height of each place over each row's plane, and their squared distance."""
+    x, y, z = (places[:, axis, None] - rows[:, axis].copy() for axis in range(3))
+    return x * rows[:, 3] + y * rows[:, 4] + z * rows[:, 5], x * x + y * y + z * z
 
 
 def _filled_views(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -180,11 +186,13 @@ class Sight:
         directions, ranges = self._rays_to(points)
         rays, lengths = self._rays
         found, angles = rays.neighbours(directions, RAYS, within=0.08)
-        ends = rays.points[found] * lengths[found, None] + (self.station - points)[:, None]
-        away = -normals * self.fronts(points, normals)[:, None]
-        return np.where(found >= 0, np.einsum("kni,ki->kn", ends, away), np.nan), angles * ranges[:, None]
+        heights = np.einsum("ij,ij->i", self.station - points, normals)[:, None]
+        descents = np.einsum("kni,ki->kn", rays.points.take(found, axis=0), normals) * lengths.take(found)
+        return np.where(found >= 0, -np.sign(heights) * (heights + descents), np.nan), angles * ranges[
+            :, None
+        ]
 
     def _rays_to(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rays = points - self.station
-        ranges = np.linalg.norm(rays, axis=1)
+        ranges = np.sqrt(np.einsum("ij,ij->i", rays, rays))
         return rays / np.maximum(ranges, 1e-300)[:, None], ranges

@@ -13,9 +13,9 @@ _OFFSET = 2**20 + 0.4137
 def voxel_means(points: np.ndarray, voxel: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each occupied voxel's mean and count, in order of first appearance, and each point's voxel."""
     labels, occupied = _label(points, voxel)
-    counts = np.bincount(labels, minlength=occupied)
-    sums = [np.bincount(labels, points[:, axis], occupied) for axis in range(3)]
-    return np.stack(sums, axis=1) / counts[:, None], counts, labels
+    means, counts = np.zeros((occupied, 3)), np.zeros(occupied, dtype=np.int64)
+    _average(points, labels, means, counts)
+    return means, counts, labels
 
 
 def voxel_firsts(points: np.ndarray, voxel: float) -> np.ndarray:
@@ -79,6 +79,17 @@ def _label(points: np.ndarray, voxel: float) -> tuple[np.ndarray, int]:
             occupied += 1
         labels[i] = slots[slot]
     return labels, occupied
+
+
+@kernel
+def _average(points: np.ndarray, labels: np.ndarray, means: np.ndarray, counts: np.ndarray) -> None:
+    for i in range(len(points)):
+        counts[labels[i]] += 1
+        for axis in range(3):
+            means[labels[i], axis] += points[i, axis]
+    for j in range(len(means)):
+        for axis in range(3):
+            means[j, axis] /= counts[j]
 
 
 @kernel

@@ -95,7 +95,7 @@ WHEN: dict[str, Test] = {
         pool.leader and pair.view(pool.leader.pose) is not pair.whole(scale_of(pool.leader.pose))
     ),
     "sharp": lambda pair, pool: pool.leader and (way := leading(pool)[0]).noise < SHARP * way.voxel,
-    "stations": lambda _, pool: pool.leader and (way := leading(pool)[0]).moving.sight and way.fixed.sight,
+    "stations": lambda _, pool: pool.leader and all(leading(pool)[0].sights),
     "doubted": lambda _, pool: pool.is_close,
 }
 WELL_FITTING = 18.0  # a coarse score; once a pose has it, finer votes have next to no chance of a better one

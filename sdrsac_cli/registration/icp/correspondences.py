@@ -102,7 +102,11 @@ def with_points(way: DetailPair, places: np.ndarray) -> Correspondences:
     def pair(pose: np.ndarray, slack: float) -> Pairs:
         points, tree = move(places, way.oriented(pose)), way.fixed.whole
         found = tree.nearest(points, max(_reach(way, slack), 1) * way.voxel, way.team)[0]
-        return _in_target(way, pose, between(points[found >= 0], tree.points[found[found >= 0]]))
+        rows = np.flatnonzero(found >= 0)
+        partners = tree.points.take(found[rows], axis=0)
+        if way.is_backward:
+            return between(move(partners, pose), places.take(rows, axis=0))
+        return between(points.take(rows, axis=0), partners)
 
     return pair
 
@@ -128,8 +132,11 @@ def with_surface(level: Level, count: int) -> Correspondences:
 
 def between(points: np.ndarray, partners: np.ndarray) -> Pairs:
     """Points that should coincide: a gap along each axis."""
-    axes, ones = np.tile(np.eye(3), (len(points), 1)), np.ones(3 * len(points))
-    return Pairs(points.repeat(3, axis=0), axes, axes, (partners - points).ravel(), ones, ones, 3)
+    axes, ones = np.zeros((3 * len(points), 3)), np.ones(3 * len(points))
+    axes.reshape(-1, 9)[:, ::4] = 1
+    return Pairs(
+        points.take(np.arange(len(axes)) // 3, axis=0), axes, axes, (partners - points).ravel(), ones, ones, 3
+    )
 
 
 def _reach(way: DetailPair, slack: float) -> float:

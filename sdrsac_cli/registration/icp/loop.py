@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.registration.icp.kernels import Kernel, tukey
+from sdrsac_cli.registration.icp.kernels import Kernel, least_squares, tukey
 from sdrsac_cli.registration.icp.motions import RIGID, held_part, products
 from sdrsac_cli.runtime.jit import kernel
 
@@ -58,8 +58,10 @@ def solve(
     """The step that closes the gaps, and its size against them. A motion that nothing holds is not made."""
     centre, radius, speeds = jacobians(pairs, motion)
     count, gaps, twist, held = motion.shape[1], pairs.gaps, np.zeros(motion.shape[1]), None
-    rows = np.vstack([(speeds[:count] + speeds[count:]) / 2, gaps])
-    for _ in range(REWEIGHTINGS):
+    rows = np.empty((count + 1, len(gaps)))
+    np.add(speeds[:count], speeds[count:], out=rows[:count])
+    rows[:count] *= 0.5
+    for _ in range(1 if weigh is least_squares else REWEIGHTINGS):
         weights = pairs.weights * weigh(_lengths(gaps, pairs.rows_per_pair), pairs.noise, slack)
         if not (total := weights.sum()):
             break
@@ -97,7 +99,7 @@ def _lengths(gaps: np.ndarray, rows_per_pair: int) -> np.ndarray:
     if rows_per_pair == 1:
         return np.abs(gaps)
     grouped = gaps.reshape(-1, rows_per_pair)
-    return np.sqrt(np.einsum("ki,ki->k", grouped, grouped)).repeat(rows_per_pair)
+    return np.sqrt(sum(column**2 for column in grouped.T)).repeat(rows_per_pair)
 
 
 def jacobians(pairs: Pairs, motion: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdrsac_cli.geometry.station import Sight
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.scan.detail import NORMAL, OFFSET, POINT, ROUGHNESS, WIDTH, Detail
 from sdrsac_cli.registration.scan.prepared import PreparedScan
@@ -57,6 +58,11 @@ class DetailPair:
     def noise(self) -> float:
         """The usual standard deviation of a gap."""
         return max(math.hypot(self.scale * self.moving.roughness, self.fixed.roughness), self.least_noise)
+
+    @property
+    def sights(self) -> tuple[Sight | None, Sight | None]:
+        """The moving scan's and the fixed one's, found side by side."""
+        return self.team.both(lambda: self.moving.sight, lambda: self.fixed.sight)
 
     def oriented(self, poses: np.ndarray) -> np.ndarray:
         """From source-onto-target to moving-onto-fixed, or back."""

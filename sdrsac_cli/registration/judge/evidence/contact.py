@@ -42,7 +42,7 @@ def read(pair: Pair, pose: np.ndarray, salient: dict[Detail, np.ndarray], is_clo
     for way in pair.view(pose).ways:
         if len(way.fixed.whole.points) > PREPROCESS.few or (way is pair.view(pose).ways[1] and not readings):
             larger = np.clip(way.moving.area * way.scale**2 / way.fixed.area, 1, 2)
-            even = way.moving.probes(int(PROBES[is_close] * larger))
+            even = way.moving.probes(int(PROBES[is_close] * larger), way.team)
             probes = np.vstack([even, salient[way.moving]]) if way.moving in salient else even
             contact = way.touch(probes, along := way.oriented(pose), REACH)
             against = way.differing(contact, along) & is_flat(probes)

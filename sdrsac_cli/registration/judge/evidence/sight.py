@@ -69,7 +69,7 @@ def facing(probes: np.ndarray, contact: Contact, own: Sight | None, other: Sight
 def evidence(pair: Pair, pose: np.ndarray, readings: list[Reading]) -> dict[str, float]:
     """Under the viewpoints that suit the pose best. What they contradict is added to the `readings`."""
     view = pair.view(pose)
-    source, target = (_viewpoints_in(pair, view, of_target) for of_target in (False, True))
+    source, target = _viewpoints_in(pair, view)
     if not (source or target):
         return {}
     combinations: list[tuple[Viewpoint | None, ...]] = [*itertools.product(source, target)]
@@ -130,14 +130,16 @@ def _shares(
     return {name: float(value) for name, value in found.items()}
 
 
-def _viewpoints_in(pair: Pair, view: View, of_target: bool) -> list[Viewpoint]:
-    """A scan that is cropped in the view is still seen from where it was seen whole."""
-    scan, whole = (view.target, pair.target) if of_target else (view.source, pair.source)
-    if scan is not whole:
-        found = pair.once(_viewpoints, pair.whole(view.scale), of_target, view.voxel)
-    else:
-        found = pair.kept((_viewpoints, of_target), lambda: _viewpoints(pair, view, of_target, view.voxel))
-    return found
+def _viewpoints_in(pair: Pair, view: View) -> list[list[Viewpoint]]:
+    """The source's and the target's. A scan that is cropped is still seen from where it was seen whole."""
+    whole = pair.whole(view.scale)
+
+    def of(of_target: bool) -> list[Viewpoint]:
+        if (view.target is not pair.target) if of_target else (view.source is not pair.source):
+            return pair.once(_viewpoints, whole, of_target, view.voxel)
+        return pair.kept((_viewpoints, of_target), lambda: _viewpoints(pair, view, of_target, view.voxel))
+
+    return pair.kept((_viewpoints_in, view), lambda: pair.team.map(of, (False, True)))
 
 
 def _viewpoints(pair: Pair, view: View, of_target: bool, voxel: float) -> list[Viewpoint]:

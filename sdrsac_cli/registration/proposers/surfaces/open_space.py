@@ -51,7 +51,7 @@ def through_open_space(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     way = leading(pool)[0]
     assert way.moving.sight
     assert way.fixed.sight
-    moving, fixed = _station(way.moving), _station(way.fixed)
+    moving, fixed = pair.team.map(_station, (way.moving, way.fixed))
     if min(len(moving.points), len(fixed.points)) < 100:
         return
     axes = _main_axes(fixed.fronts)

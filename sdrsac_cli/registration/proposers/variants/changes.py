@@ -81,7 +81,7 @@ def another_size(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
 
 def _fits_of_patches(way: DetailPair, pose: np.ndarray) -> list[np.ndarray]:
     """Where much differs, ICP on the whole is held in the wrong place."""
-    every, poses = way.moving.probes(4000), []
+    every, poses = way.moving.probes(4000, way.team), []
     for centre in every[:500][way.touch(every[:500], pose).over > 0][: CHANGES.patches, POINT]:
         inside = np.linalg.norm(every[:, POINT] - centre, axis=1) < CHANGES.patch * way.voxel / way.scale
         poses.append(settled(way, pose, every[inside][:120], (1, 0.8, 0.6, 0.4, 0.25, 0.12)))

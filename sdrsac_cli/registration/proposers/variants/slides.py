@@ -63,7 +63,7 @@ def slides(pair: Pair, pool: Pool) -> Iterator[Proposal]:
     normals = contact.normals[used]
     axes = np.linalg.eigh(np.einsum("ni,nj->ij", normals, normals))[1].T
     weak = _weakly_held(contact.points[used], contact.own_normals[used], normals)
-    is_sided = (weak is not None or pool.is_close) and bool(way.moving.sight and way.fixed.sight)
+    is_sided = (weak is not None or pool.is_close) and all(way.sights)
     against = (
         np.any(contradictions(way, probes, contact, way.moving.sight, way.fixed.sight)[:2], axis=0)
         if is_sided
@@ -74,7 +74,7 @@ def slides(pair: Pair, pool: Pool) -> Iterator[Proposal]:
     # Where one room was laid on another, the least held slide leads from room to room.
     slack = weak or Slack(np.empty((0, 3)), axes[:1], contact.points[used].mean(axis=0))
     resisting = [
-        _resisting(each.moving.probes(), motion, slack)
+        _resisting(each.moving.probes(team=way.team), motion, slack)
         for each, motion in ((way, pose), (way.reversed(), np.eye(4)))
     ]
     if weak:
