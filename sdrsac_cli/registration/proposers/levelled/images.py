@@ -187,7 +187,7 @@ def _screen(
     apart = max(2 * layers[0].small.cell, IMAGED.same_pose)
     poses = poses[plan.metric.distinct(poses, strength, apart, IMAGED.poses + int(plan.area_ratio))]
     for layer in layers[:-1]:
-        poses, scores = align_images(layer, poses, 3, IMAGED.cells[0])
+        poses, scores = align_images(layer, poses, 3, IMAGED.cells[0], plan.team)
         poses = poses[plan.metric.distinct(poses, scores, IMAGED.same_pose, max(len(poses) // 2, 12))]
     return _scored(layers, poses, 3)
 
