@@ -57,14 +57,6 @@ def refine(
     return pair.job.start if pair.apart(pose, pair.job.start) < EXACT else pose
 
 
-def fit_planes_ahead(pool: Pool, pose: np.ndarray) -> None:
-    """Those that the final ICP from near this pose will ask for. It changes no result."""
-    if pool.pair.has_surfaces:
-        ways = usable_ways(pool.pair.view(pose))
-        for way in ways:
-            way.touch(_overlapping(pool, way, pose, FINAL_PROBES // len(ways), 0.0), way.oriented(pose))
-
-
 def usable_ways(view: View) -> list[DetailPair]:
     """Both, unless one scan's surface is far the better ruler."""
     forth, back = view.ways

@@ -1,8 +1,6 @@
 """The algorithm: propose, match, refine, judge; and go on while the judge is unsure."""
 
 import logging
-from collections.abc import Callable
-from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,7 +16,7 @@ from sdrsac_cli.registration.judge.model import Model, load_model
 from sdrsac_cli.registration.judge.verdict import CAUSES, FITTING, Verdict, decide
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Candidate, Draw, Hypothesis, Pool, Salient
-from sdrsac_cli.registration.refine import fit_planes_ahead, refine
+from sdrsac_cli.registration.refine import refine
 from sdrsac_cli.registration.samples import sample_around
 from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
 
@@ -174,21 +172,17 @@ class Loop:
             with self._stage("sample"):
                 sample = sample_around(self.pair, hypothesis, is_first=hypothesis.attempts == 1 and not inner)
             origin = hypothesis.origin._replace(centre=None, slack=sample.slack)
-            fitted = self._match(sample.sample, origin, partial(fit_planes_ahead, self.pool, hypothesis.pose))
+            fitted = self._match(sample.sample, origin)
             if fitted and self.pair.apart(fitted.pose, hypothesis.pose) < REACHED:
                 if not fitted.is_polished:
                     self._polish(fitted)
                 return
         self.pool.candidates.append(hypothesis)
 
-    def _match(
-        self, sample: Sample, origin: Hypothesis, meanwhile: Callable[[], None] | None = None
-    ) -> Candidate | None:
-        """The solver keeps only one core busy, so another may work ahead."""
+    def _match(self, sample: Sample, origin: Hypothesis) -> Candidate | None:
         self.pool.samples += 1
-        team, fit = self.pair.team, partial(self._matcher.fit, sample)
         with self._stage("match"):
-            pose = team.both(fit, meanwhile)[0] if meanwhile and team.size > 1 else fit()
+            pose = self._matcher.fit(sample)
         return None if pose is None else self._add(pose, origin, is_fitted=True)
 
     def _add(self, pose: np.ndarray, origin: Hypothesis, is_fitted: bool = False) -> Candidate:
