@@ -4,6 +4,8 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from sdrsac_cli.cli.terminal import say
+
 PANELLED = ("register", "batch", "merge")
 # In the order shown. An option that is not listed goes into the last.
 PANELS = {
@@ -18,6 +20,15 @@ PANELS = {
 
 
 class PanelledCommand(TyperCommand):
+    """It also warns of a value that a later one replaces."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, given = self.make_parser(ctx).parse_args(list(args))
+        for each in dict.fromkeys([] if ctx.resilient_parsing or values.get("quiet") else given):
+            if given.count(each) > 1 and not (each.multiple or getattr(each, "is_flag", False)):
+                say(f"warning: {each.opts[0]} was given {given.count(each)} times, and only the last counts")
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         parameters = self.get_params(ctx)
         entries = {each.name: entry for each in parameters if (entry := each.get_help_record(ctx))}

@@ -48,6 +48,13 @@ def test_the_saved_matrix_has_every_digit_and_a_saved_record_is_a_config(tmp_pat
     assert np.loadtxt(tmp_path / "pose.txt").tolist() == expected["transform"]
 
 
+def test_a_value_that_a_later_one_replaces_is_warned_of(tmp_path):
+    twice = ["-o", "r.json", "-o", "pose.txt", "--keep", "z=-99:", "--keep", "z=:99"]
+    done = run_sdrsac("register", SOURCE, TARGET, *twice, cwd=tmp_path)
+    assert done.stderr == "warning: --output was given 2 times, and only the last counts\n"
+    assert [path.name for path in tmp_path.iterdir()] == ["pose.txt"]
+
+
 def test_a_pair_that_does_not_align_exits_with_3(tmp_path):
     np.savetxt(tmp_path / "lump.xyz", 5 * lump(0, 2000))
     done = run_sdrsac("register", "lump.xyz", TARGET, "-o", "pose.txt", cwd=tmp_path)
