@@ -69,6 +69,14 @@ def test_doubtful_matrices_are_warned_about(save, warned):
         assert warning in warned()
 
 
+def test_a_grids_scale_factor_is_kept_or_named(warned):
+    matrix = POSE @ np.diag([0.9996, 0.9996, 0.9996, 1])
+    np.testing.assert_allclose(as_rigid(matrix, "grid", scaling=True), matrix, 0, 1e-12)
+    assert not warned()
+    as_rigid(matrix, "grid")
+    assert "drops its scale of 0.9996: add --scale" in warned()
+
+
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [

@@ -97,8 +97,8 @@ def as_rigid(array: ArrayLike, name: str, scaling: bool = False) -> np.ndarray:
         matrix[:3, :3] = scale * rotation
         if (shift := np.linalg.norm(matrix[:3, 3])) > 1e4 and error * shift > 0.01:
             log.warning(
-                "%s: its rotation is rounded, which this far from the origin can move points by about %.2g. "
-                "Use a copy with all its digits.",
+                "%s: its rotation is rounded or inexact, which this far from the origin can move points by "
+                "about %.2g. Use a copy with all its digits, if there is one.",
                 name,
                 error * shift,
             )
@@ -133,8 +133,15 @@ def _nearest_rotation(block: np.ndarray, name: str, scaling: bool) -> tuple[np.n
     if np.linalg.det(rotation) < 0:
         raise InputError(f"{name}: the matrix is not rigid: it mirrors")
     if (drift := np.abs(error).max()) > max(step, _UNNOTICED_DRIFT):
+        is_uniform = not scaling and np.ptp(scales) < drift / 10  # as a grid's scale factor is
+        dropped = f". That drops its scale of {scales.mean():.7g}: add --scale if it is meant" * bool(
+            is_uniform
+        )
         log.warning(
-            "%s: strays by %.1g from a rotation, more than rounding explains; used the nearest", name, drift
+            "%s: strays by %.1g from a rotation, more than rounding explains; used the nearest%s",
+            name,
+            drift,
+            dropped,
         )
     return rotation, scale
 
