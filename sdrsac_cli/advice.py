@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 SMALL_GAMMA = 0.25  # voxels
 ODD_VOXEL = 3.0  # times the derived one, either way
 
+_THREE_POINTS = "Three points also fit if easting and northing are swapped: check that, or add a fourth."
 _ADVICE = {
     "rival": "Compare the candidates with --report, or limit the pose with --within and --within-deg.",
     "free_motion": "Include something that fixes this motion, such as a corner, or add exact --matches.",
@@ -40,6 +41,14 @@ def reason(found: Finding, job: Job) -> str:
     key = verdict.remedy or verdict.cause
     if key in ("ok", "rival", "free_motion", "regular") and (missed := _missed_matches(job, found)):
         return f"{verdict.finding} {missed}"
+    if (
+        verdict.pairs
+        and len(verdict.pairs.kept) == 3
+        and found.transform is not None
+        and found.transform[2, 2] < 0
+    ):
+        log.warning("the pose turns z upside down. %s", _THREE_POINTS)
+        return f"{verdict.finding} The pose turns z upside down. {_THREE_POINTS}"
     if key in ("no_fit", "no_pose", "beaten", "likely"):
         return f"{verdict.finding} {_own_settings(job, found) or _ADVICE.get(key) or _search_harder(job)}"
     return f"{verdict.finding} {_ADVICE.get(key, '')}".strip()

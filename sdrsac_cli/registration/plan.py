@@ -11,6 +11,7 @@ from sdrsac_cli.registration.pool import Pool, Proposal
 from sdrsac_cli.registration.proposers import matches, start, uniform
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Triangles
 from sdrsac_cli.registration.proposers.landmarks.rivals import (
+    heights_in_feet,
     resized_layout,
     rival_layouts,
     turns_about_line,
@@ -160,6 +161,7 @@ CHALLENGES = [
     Row(rival_layouts, "maybe landmarks"),
     Row(with_more_pairs, "landmarks"),
     Row(resized_layout, "landmarks, rigid"),
+    Row(heights_in_feet, "landmarks, not flat, rigid"),
     Row(turns_about_line, "landmarks"),
 ]
 

@@ -23,7 +23,7 @@ from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
 log = logging.getLogger(__name__)
 
 ATTEMPTS = 2  # iterations that are spent on one hypothesis
-REACHED = 1.0  # voxels RMS; a fitted pose so near to its hypothesis takes that one's place
+
 UNLIKELY = 0.25  # of leaders with less confidence, only the first meets its variants
 TIED = 0.8  # that one of several poses is right, from which a tie ends the search
 GLANCE = 0.2  # of the doubt that may remain; a glance errs more often than a close look
@@ -168,12 +168,15 @@ class Loop:
         """The SDP chooses m pairs of a sample around it, and the pose fitted to them takes its place."""
         self._iterations, hypothesis.attempts = self._iterations + 1, hypothesis.attempts + 1
         self.pool.candidates.remove(hypothesis)
+        reach = min(
+            self.pair.gamma / self.pair.voxel, 1.0
+        )  # in voxels, which are wide against landmarks' noise
         for inner in range(self.settings.inner_iters):
             with self._stage("sample"):
                 sample = sample_around(self.pair, hypothesis, is_first=hypothesis.attempts == 1 and not inner)
             origin = hypothesis.origin._replace(centre=None, slack=sample.slack)
             fitted = self._match(sample.sample, origin)
-            if fitted and self.pair.apart(fitted.pose, hypothesis.pose) < REACHED:
+            if fitted and self.pair.apart(fitted.pose, hypothesis.pose) < reach:
                 if not fitted.is_polished:
                     self._polish(fitted)
                 return

@@ -32,6 +32,8 @@ def sample_around(pair: Pair, hypothesis: Candidate, is_first: bool) -> Around:
         else:
             pairs, slack = _feet(pair, pose), 0.05
     sample = sample_of(pairs, pose, pair.settings.n_sample, unit, pair.rng)
+    if hypothesis.attempts > 1:  # on a regular layout, crossed pairs can tie with the true ones for ever
+        sample = sample._replace(allowed=np.eye(len(sample.source), dtype=bool))
     return Around(sample, None if origin.slack is None else slack)
 
 

@@ -2,7 +2,8 @@
 
 import math
 
-_METRES = {"metres": 1.0, "feet": 0.3048, "inches": 0.0254, "centimetres": 0.01, "millimetres": 0.001}
+FOOT = 0.3048  # metres
+_METRES = {"metres": 1.0, "feet": FOOT, "inches": 0.0254, "centimetres": 0.01, "millimetres": 0.001}
 NEAR = 0.02  # the logarithm of a factor
 
 # What takes a source in one unit onto a target in another.

@@ -307,6 +307,42 @@ def test_pairs_never_replace_an_input(tmp_path):
     assert path.read_text() == text
 
 
+@pytest.mark.parametrize("offset", [0, 0.1, 0.2, 0.3, 7.7])
+@pytest.mark.parametrize("counts", [(3, 3, 1), (4, 3, 1), (3, 3, 2)])
+def test_control_points_settle_an_exact_grid_wherever_it_lies(counts, offset):
+    source = grid(*counts) + offset
+    target = moved(source, YAW)
+    assert_found(register(source, target, matches=np.hstack([source, target])[[8, 0, 3]]), source, YAW, 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("factor", [0.3048, 1 / 0.3048])
+def test_control_points_with_heights_in_feet_are_not_aligned(factor, seed):
+    points = scatter(7, (80, 60, 1.5 / min(factor, 1)), seed)
+    source, target = points, moved(points, YAW) * [1, 1, factor] + scatter(7, (0.005,) * 3, 9)
+    record = register(source, target, matches=np.hstack([source, target])[:5])
+    assert record["status"] == "failed"
+    assert "heights are about 3.28 times" in record["reason"]
+
+
+@pytest.mark.parametrize("count", [5, 40])
+def test_noisy_heights_on_flat_ground_are_not_taken_for_feet(count):
+    points = scatter(count, (80, 60, 0.02))
+    source = points + np.random.default_rng(1).normal(0, [0.01, 0.01, 0.06], points.shape)
+    assert_found(register(source, moved(points, YAW)), source, YAW, 0.15)
+
+
+def test_three_targets_that_fit_upside_down_are_warned_of(caplog):
+    source = np.array([[41, 57, 0.9], [75.9, 18.7, 2.5], [66.2, 24.6, 3.3]])
+    target = moved(source, YAW) + scatter(3, (0.003,) * 3)
+    swapped, plain = (
+        register(source, each, matches=np.hstack([source, each])) for each in (target[:, [1, 0, 2]], target)
+    )
+    assert "upside down" in swapped["reason"]
+    assert "upside down" not in plain["reason"]
+    assert caplog.text.count("easting and northing are swapped") == 1
+
+
 def test_three_lone_targets_are_enough():
     source, target = measured_twice(scatter(3, HALL), 0, 0.0005, YAW)
     assert_found(register(source, target), source, YAW, 0.01)

@@ -48,9 +48,12 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
         finding = pairs.in_words if pairs else wording.FITS
         return Verdict("aligned", "ok", confidence, finding + wording.scaled(pair, pose), pairs=pairs)
     for fault, cause in CAUSES.items():
-        if ranking.share_of(fault) >= ALIGNED:
+        if (chance := ranking.share_of(fault)) > FITTING:
             likeliest = candidates[int(np.argmax(shares * [each.fault == fault for each in candidates]))]
-            return Verdict("failed", cause, confidence, wording.fault(pair, likeliest), fault)
+            finding = wording.fault(pair, likeliest)
+            if chance < ALIGNED:
+                return Verdict("failed", "no_fit", confidence, f"{wording.UNPROVEN} {finding}", fault)
+            return Verdict("failed", cause, confidence, finding, fault)
     if answer is None or ranking.share_of("") < max(1 - shares.sum(), *map(ranking.share_of, CAUSES)):
         return Verdict("failed", "no_fit", confidence, *wording.no_fit(pair, has_pose=answer is not None))
     others = ranking.against(answer)

@@ -11,6 +11,7 @@ from sdrsac_cli.registration.units import name_units
 
 FITS = "The scans fit, and no other pose comes close."
 LIKELY = "The best pose is likelier than not, but too doubtful to rely on."
+UNPROVEN = "No pose is convincing. This is the likeliest cause, but not a sure one:"
 UNIT_RATIO = 20.0  # of the two scans' sizes
 
 

@@ -1,4 +1,4 @@
-"""The leader's rivals, were the layout regular, mirrored, resized, or on a line."""
+"""The leader's rivals, were the layout regular, mirrored, resized, stretched, or on a line."""
 
 from collections.abc import Iterator
 
@@ -14,16 +14,18 @@ from sdrsac_cli.geometry.transforms import (
     scaling,
 )
 from sdrsac_cli.registration.limits import SAME_SIZE
-from sdrsac_cli.registration.motion import turn_about
+from sdrsac_cli.registration.motion import turn_about, up_vector
 from sdrsac_cli.registration.pair import Pair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Ballot, mirrored_fit
 from sdrsac_cli.registration.scan.chance import agreement, one_to_one
+from sdrsac_cli.registration.scan.control import CONTROL
 from sdrsac_cli.registration.scan.landmarks import LANDMARKS, line_through
+from sdrsac_cli.registration.units import FOOT
 
 HEARD = 4
 WIDENINGS = (4.0, 3.0, 2.0)  # times the tolerance of the leader's pairs
-CLEARLY = 5.0  # standard deviations of a fitted scale
+CLEARLY = 5.0  # standard deviations of a fitted scale, or times the misfit under another unit of height
 TURN = 1.5  # radians about a line of points
 
 
@@ -92,6 +94,25 @@ def resized_layout(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     is_clear = (before - after) * (2 * len(ends) - 7) > CLEARLY**2 * after
     if is_clear and abs(np.log(scale_of(scaled))) > SAME_SIZE:
         yield Hypothesis(scaled)
+
+
+def heights_in_feet(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    """Targets on nearly level ground still pair up if their heights are in another unit, by a small tilt."""
+    assert pair.landmarks and pool.leader
+    ends = pair.matches
+    if ends is None or len(ends) < 4 or not (pair.control_points or len(ends) <= CONTROL.few):
+        ends = pair.landmarks.points_of(agreement(pair.landmarks, pool.leader.pose).pairs)
+    if len(ends) < 4:
+        return
+    source, target = np.hsplit(ends, 2)
+    for factor in (FOOT, 1 / FOOT):
+        stretch = np.diag([*1 + (factor - 1) * up_vector(pair.settings.up or "z"), 1])
+        stretched = kabsch(move(source, stretch), target) @ stretch
+        before, after = (
+            np.linalg.norm(residuals(ends, each)) for each in (kabsch(source, target), stretched)
+        )
+        if before > CLEARLY * max(after, pair.landmarks.exact):  # mere noise shrinks by 3.3 at the most
+            yield Hypothesis(stretched, None)
 
 
 def turns_about_line(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:

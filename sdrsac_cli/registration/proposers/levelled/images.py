@@ -15,8 +15,8 @@ from sdrsac_cli.registration.proposers.levelled.alignment import align_images
 from sdrsac_cli.registration.proposers.levelled.correlation import all_headings, correlate
 from sdrsac_cli.registration.proposers.levelled.heights import lift
 from sdrsac_cli.registration.scan.plan import Layer, Plan
+from sdrsac_cli.registration.units import FOOT
 
-FOOT = 0.3048
 MIRROR = np.diag([-1.0, 1, 1, 1])
 
 
