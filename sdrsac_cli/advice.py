@@ -41,12 +41,8 @@ def reason(found: Finding, job: Job) -> str:
     key = verdict.remedy or verdict.cause
     if key in ("ok", "rival", "free_motion", "regular") and (missed := _missed_matches(job, found)):
         return f"{verdict.finding} {missed}"
-    if (
-        verdict.pairs
-        and len(verdict.pairs.kept) == 3
-        and found.transform is not None
-        and found.transform[2, 2] < 0
-    ):
+    is_overturned = found.transform is not None and found.transform[2, 2] < 0
+    if is_overturned and verdict.pairs and len(verdict.pairs.kept) == 3:
         log.warning("the pose turns z upside down. %s", _THREE_POINTS)
         return f"{verdict.finding} The pose turns z upside down. {_THREE_POINTS}"
     if key in ("no_fit", "no_pose", "beaten", "likely"):

@@ -20,9 +20,8 @@ PANELS = {
 
 
 class PanelledCommand(TyperCommand):
-    """It also warns of a value that a later one replaces."""
-
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Warns of a value that a later one replaces."""
         values, _, given = self.make_parser(ctx).parse_args(list(args))
         for each in dict.fromkeys([] if ctx.resilient_parsing or values.get("quiet") else given):
             if given.count(each) > 1 and not (each.multiple or getattr(each, "is_flag", False)):

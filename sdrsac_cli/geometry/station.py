@@ -102,7 +102,7 @@ def _solid_angles(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def _seen_from(places: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The height of each place over each row's plane, and their squared distance."""
-    x, y, z = (places[:, axis, None] - rows[:, axis].copy() for axis in range(3))
+    x, y, z = (places[:, axis, None] - rows[:, axis] for axis in range(3))
     return x * rows[:, 3] + y * rows[:, 4] + z * rows[:, 5], x * x + y * y + z * z
 
 
@@ -188,9 +188,8 @@ class Sight:
         found, angles = rays.neighbours(directions, RAYS, within=0.08)
         heights = np.einsum("ij,ij->i", self.station - points, normals)[:, None]
         descents = np.einsum("kni,ki->kn", rays.points.take(found, axis=0), normals) * lengths.take(found)
-        return np.where(found >= 0, -np.sign(heights) * (heights + descents), np.nan), angles * ranges[
-            :, None
-        ]
+        depths = -np.sign(heights) * (heights + descents)
+        return np.where(found >= 0, depths, np.nan), angles * ranges[:, None]
 
     def _rays_to(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rays = points - self.station

@@ -133,16 +133,10 @@ def _nearest_rotation(block: np.ndarray, name: str, scaling: bool) -> tuple[np.n
     if np.linalg.det(rotation) < 0:
         raise InputError(f"{name}: the matrix is not rigid: it mirrors")
     if (drift := np.abs(error).max()) > max(step, _UNNOTICED_DRIFT):
-        is_uniform = not scaling and np.ptp(scales) < drift / 10  # as a grid's scale factor is
-        dropped = f". That drops its scale of {scales.mean():.7g}: add --scale if it is meant" * bool(
-            is_uniform
-        )
-        log.warning(
-            "%s: strays by %.1g from a rotation, more than rounding explains; used the nearest%s",
-            name,
-            drift,
-            dropped,
-        )
+        strays = f"strays by {drift:.1g} from a rotation, more than rounding explains; used the nearest"
+        if not scaling and np.ptp(scales) < drift / 10:  # as with a grid's scale factor
+            strays += f". That drops its scale of {scales.mean():.7g}: add --scale if it is meant"
+        log.warning("%s: %s", name, strays)
     return rotation, scale
 
 

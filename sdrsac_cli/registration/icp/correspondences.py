@@ -54,8 +54,9 @@ def _pair_planes(
     vectors: np.ndarray,
     numbers: np.ndarray,
 ) -> int:
-    """Write the columns of `Pairs`, and return how long. The probes' normals count unless `own_scale` is 0.
+    """Write the columns of `Pairs`, and return their length.
 
+    The probes' normals count unless `own_scale` is 0.
     `offsets` are the factors by which the points of each scan are moved onto their planes.
     """
     points, own_normals, normals, _, over, cosines, noise, found = contact
@@ -134,9 +135,8 @@ def between(points: np.ndarray, partners: np.ndarray) -> Pairs:
     """Points that should coincide: a gap along each axis."""
     axes, ones = np.zeros((3 * len(points), 3)), np.ones(3 * len(points))
     axes.reshape(-1, 9)[:, ::4] = 1
-    return Pairs(
-        points.take(np.arange(len(axes)) // 3, axis=0), axes, axes, (partners - points).ravel(), ones, ones, 3
-    )
+    thrice = points.take(np.arange(len(axes)) // 3, axis=0)  # quicker than `repeat`
+    return Pairs(thrice, axes, axes, (partners - points).ravel(), ones, ones, 3)
 
 
 def _reach(way: DetailPair, slack: float) -> float:
