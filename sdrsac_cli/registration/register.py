@@ -168,9 +168,8 @@ class Loop:
         """The SDP chooses m pairs of a sample around it, and the pose fitted to them takes its place."""
         self._iterations, hypothesis.attempts = self._iterations + 1, hypothesis.attempts + 1
         self.pool.candidates.remove(hypothesis)
-        reach = min(
-            self.pair.gamma / self.pair.voxel, 1.0
-        )  # in voxels, which are wide against landmarks' noise
+        # In voxels. Between landmarks, a whole one can hold another answer.
+        reach = min(self.pair.gamma / self.pair.voxel, 1.0)
         for inner in range(self.settings.inner_iters):
             with self._stage("sample"):
                 sample = sample_around(self.pair, hypothesis, is_first=hypothesis.attempts == 1 and not inner)
