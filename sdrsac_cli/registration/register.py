@@ -23,7 +23,6 @@ from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
 log = logging.getLogger(__name__)
 
 ATTEMPTS = 2  # iterations that are spent on one hypothesis
-
 UNLIKELY = 0.25  # of leaders with less confidence, only the first meets its variants
 TIED = 0.8  # that one of several poses is right, from which a tie ends the search
 GLANCE = 0.2  # of the doubt that may remain; a glance errs more often than a close look
