@@ -26,3 +26,5 @@
 # within: null       # the source's centroid is at most this far from its true place, in the files or by --init
 # within_deg: null   # the same for its turn, in degrees
 # appearance: true   # use colour or intensity where both scans have it
+
+# min_confidence: 0.9  # what `aligned` needs

@@ -42,6 +42,7 @@ class Settings(BaseModel):
     within: Length | None = None
     within_deg: Annotated[float, Field(gt=0, le=180)] | None = None
     appearance: StrictBool = True
+    min_confidence: float = Field(default=0.9, gt=0, le=1)
 
     @field_validator("*", mode="before")
     @classmethod

@@ -13,7 +13,7 @@ PANELS = {
     "What you know of the pose": "init within within_deg matches",
     "What to read": "keep source_keep target_keep columns source_columns target_columns split appearance",
     "More outputs": "deviation pairs_out plot component",
-    "Search": "config effort epsilon voxel refine seed",
+    "Search": "config effort min_confidence epsilon voxel refine seed",
     "SDRSAC's sampling": "gamma n_sample m p_s min_iter max_iter inner_iters sampler score solver",
     "Running": "jobs threads timeout scheduler quiet verbose",
 }

@@ -46,7 +46,7 @@ def poses(pair: Pair, ranking: Ranking | None, index: int | None) -> tuple[np.nd
         if is_other and is_allowed[k] and confidence[k] >= NOTABLE and len(listed) < LISTED:
             listed.append(k)
     against = ranking.against(index) * is_allowed
-    if len(listed) == 1 and confidence[index] < ALIGNED and against.sum() >= NOTABLE:
+    if len(listed) == 1 and confidence[index] < pair.job.settings.min_confidence and against.sum() >= NOTABLE:
         listed.append(int(against.argmax()))  # the verdict names it
     return candidates[index].pose, [Answer(candidates[k].pose, float(confidence[k])) for k in listed[1:]]
 

@@ -10,9 +10,7 @@ from sdrsac_cli.registration.judge.evidence.points import FixingPairs, fixing_pa
 from sdrsac_cli.registration.judge.judge import Ranking
 from sdrsac_cli.registration.pair import Pair
 
-ALIGNED = (
-    0.9  # the confidence that `aligned` needs, and so does a cause that sends users to change their data
-)
+ALIGNED = 0.9  # the confidence that a cause needs, if it sends users to change their data
 FITTING = 0.5  # a probability from which a pose is believed
 NOTABLE = 0.04  # a share from which a pose is worth naming
 UNHELD = 0.001  # the mean squared sine at which a motion runs into the surface
@@ -42,7 +40,7 @@ def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
         return Verdict("failed", "no_fit", 0.0, *wording.no_fit(pair, has_pose=False))
     candidates, shares = ranking.candidates, ranking.shares
     confidence = 0.0 if answer is None else float(ranking.confidence[answer])
-    if answer is not None and confidence >= ALIGNED:
+    if answer is not None and confidence >= pair.job.settings.min_confidence:
         pose = candidates[answer].pose
         pairs = fixing_pairs(pair, pose, ranking.evidence(answer))
         finding = pairs.in_words if pairs else wording.FITS
