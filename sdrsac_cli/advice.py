@@ -4,10 +4,10 @@ import logging
 
 import numpy as np
 
-from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.register import Finding
 from sdrsac_cli.registration.scan.control import missed_control
-from sdrsac_cli.registration.scan.level import derive_voxel
+from sdrsac_cli.registration.scan.resolution import derive_voxel
 
 log = logging.getLogger(__name__)
 
@@ -36,25 +36,26 @@ _ADVICE = {
 }
 
 
-def reason(found: Finding, job: Job) -> str:
+def reason(found: Finding, problem: Problem) -> str:
     verdict = found.verdict
     key = verdict.remedy or verdict.cause
-    if key in ("ok", "rival", "free_motion", "regular") and (missed := _missed_matches(job, found)):
+    if key in ("ok", "rival", "free_motion", "regular") and (missed := _missed_matches(problem, found)):
         return f"{verdict.finding} {missed}"
     is_overturned = found.transform is not None and found.transform[2, 2] < 0
     if is_overturned and verdict.pairs and len(verdict.pairs.kept) == 3:
         log.warning("the pose turns z upside down. %s", _THREE_POINTS)
         return f"{verdict.finding} The pose turns z upside down. {_THREE_POINTS}"
     if key in ("no_fit", "no_pose", "beaten", "likely"):
-        return f"{verdict.finding} {_own_settings(job, found) or _ADVICE.get(key) or _search_harder(job)}"
+        advice = _own_settings(problem, found) or _ADVICE.get(key) or _search_harder(problem)
+        return f"{verdict.finding} {advice}"
     return f"{verdict.finding} {_ADVICE.get(key, '')}".strip()
 
 
-def _missed_matches(job: Job, found: Finding) -> str | None:
+def _missed_matches(problem: Problem, found: Finding) -> str | None:
     """Control points that the pose does not follow must not pass in silence."""
-    if not job.matches or found.transform is None or not found.settings.voxel:
+    if not problem.matches or found.transform is None or not found.settings.voxel:
         return None
-    pairs = np.hstack(job.matches)
+    pairs = np.hstack(problem.matches)
     misses, is_aligned = (
         missed_control(pairs, found.transform, found.settings.voxel),
         found.verdict.cause == "ok",
@@ -67,12 +68,12 @@ def _missed_matches(job: Job, found: Finding) -> str | None:
     return f"{missed} Check that each row names one point, first in the source and then in the target."
 
 
-def _own_settings(job: Job, found: Finding) -> str | None:
+def _own_settings(problem: Problem, found: Finding) -> str | None:
     """A choice of the user's that is enough to explain the failure."""
-    given, voxel = job.settings, found.settings.voxel
-    if job.is_limited:
+    given, voxel = problem.settings, found.settings.voxel
+    if problem.is_limited:
         return "Check that the scans overlap, and that the start is within --within and --within-deg."
-    if job.init is not None:
+    if problem.init is not None:
         judged = (
             "Leave out --refine none to improve it, or --init"
             if given.refine == "none"
@@ -83,19 +84,21 @@ def _own_settings(job: Job, found: Finding) -> str | None:
         return f"--gamma {given.gamma:g} is too small for samples {voxel:.3g} apart to match. Leave it out."
     if (
         given.voxel
-        and not 1 / ODD_VOXEL < given.voxel / (derived := derive_voxel(job.source, job.target)) < ODD_VOXEL
+        and not 1 / ODD_VOXEL
+        < given.voxel / (derived := derive_voxel(problem.source, problem.target))
+        < ODD_VOXEL
     ):
         return f"--voxel {given.voxel:g} is far from the {derived:.3g} that suits these scans. Leave it out."
     if given.refine == "none":
         return "With --refine none the pose is too rough to judge. Leave it out."
-    if given.sampler == "uniform" and not job.matches:
+    if given.sampler == "uniform" and not problem.matches:
         return "The uniform sampler seldom finds a partial overlap. Use the default one."
     return None
 
 
-def _search_harder(job: Job) -> str:
-    untried = ["-c thorough"] * (job.settings.effort < 10) + ["--matches"] * (not job.matches)
-    untried += ["--scale"] * (not job.settings.scale)
-    return f"Check that the scans overlap{'' if job.settings.scale else ' and share a unit'}" + (
+def _search_harder(problem: Problem) -> str:
+    untried = ["-c thorough"] * (problem.settings.effort < 10) + ["--matches"] * (not problem.matches)
+    untried += ["--scale"] * (not problem.settings.scale)
+    return f"Check that the scans overlap{'' if problem.settings.scale else ' and share a unit'}" + (
         f", or try {' or '.join(untried)}." if untried else "."
     )

@@ -15,11 +15,11 @@ from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of
 from sdrsac_cli.io.selection import EVERYTHING, Selections
 from sdrsac_cli.record import SCHEMA, STAGES, Candidate, Record, pair_name
 from sdrsac_cli.registration.consensus import CHUNK, count_consensus, inlier_share
-from sdrsac_cli.registration.job import Job
+from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.register import register
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
 from sdrsac_cli.runtime.progress import Observer, Progress
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 from sdrsac_cli.scans import Scan, prepare_scan, read_scan
 
 
@@ -44,13 +44,15 @@ def load_pair(
 ) -> tuple[list[Scan], float, float]:
     """Both scans, loaded side by side, and the elapsed time split into reading and preparing."""
     start = time.perf_counter()
-    with Team(threads) as team:  # reading comes first, so that a bad file does not wait for the compiler
-        clouds = team.map(
-            lambda job: read_scan(*job),
+    with ThreadPool(
+        threads
+    ) as thread_pool:  # reading comes first, so that a bad file does not wait for the compiler
+        clouds = thread_pool.map(
+            lambda each: read_scan(*each),
             [(source, selections[0], "source"), (target, selections[1], "target")],
         )
         read = time.perf_counter()
-        scans = team.map(prepare_scan, clouds)
+        scans = thread_pool.map(prepare_scan, clouds)
     return scans, read - start, time.perf_counter() - read
 
 
@@ -82,24 +84,28 @@ def register_scans(
 
             is_path = isinstance(init, str | os.PathLike)
             init = read_matrix(init, settings.scale) if is_path else as_rigid(init, "init", settings.scale)
-    with Team(threads) as team:
-        job = Job(source.deciding, target.deciding, settings, solver, team, timer, matches, init)
-        result = register(job)
+    with ThreadPool(threads) as thread_pool:
+        problem = Problem(
+            source.deciding, target.deciding, settings, solver, thread_pool, timer, matches, init
+        )
+        result = register(problem)
         transform, epsilon = result.transform, result.settings.epsilon
         assert epsilon
         with timer.stage("score"):
-            measure = partial(assess, job, result)
-            count = partial(count_consensus, source.prepared, target.prepared, transform, epsilon, team)
+            measure = partial(assess, problem, result)
+            count = partial(
+                count_consensus, source.prepared, target.prepared, transform, epsilon, thread_pool
+            )
             if source.prepared.count > CHUNK:
-                counted, quality = team.both(count, measure)
+                counted, quality = thread_pool.both(count, measure)
             else:
-                quality, counted = team.both(measure, count)
+                quality, counted = thread_pool.both(measure, count)
             consensus, rmse = counted
             others = [
                 Candidate(
                     transform=pose.tolist(),
                     confidence=confidence,
-                    fitness=inlier_share(source.prepared, target.prepared, pose, epsilon, team),
+                    fitness=inlier_share(source.prepared, target.prepared, pose, epsilon, thread_pool),
                 )
                 for pose, confidence in result.others
             ]
@@ -117,7 +123,7 @@ def register_scans(
         source=source.name,
         target=target.name,
         status=result.verdict.status,
-        reason=reason(result, job),
+        reason=reason(result, problem),
         transform=None if transform is None else transform.tolist(),
         consensus=consensus,
         source_points=source.prepared.count,

@@ -148,7 +148,7 @@ def prepare_scan(read: Unprepared) -> Scan:
 def _prepared(read: Unprepared) -> PreparedScan:
     try:
         if read.polygons is None or not len(read.points):
-            return prepare(read.points, overwrite=True, shade=read.shade)
+            return prepare(read.points, overwrite=True, intensity=read.shade)
         from sdrsac_cli.registration.scan.faces import prepare_mesh
 
         return prepare_mesh(read.rows, read.polygons, read.label)

@@ -26,7 +26,7 @@ from trials import job_of, made  # noqa: E402
 
 from sdrsac_cli.registration.judge.evidence.coarse import measure_features, terms  # noqa: E402
 from sdrsac_cli.registration.judge.model import load_weights  # noqa: E402
-from sdrsac_cli.registration.pair import Pair  # noqa: E402
+from sdrsac_cli.registration.pair import ScanPair  # noqa: E402
 from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST, SECOND, Round, hold  # noqa: E402
 from sdrsac_cli.registration.proposers.surfaces.screening import SCREENING, screen  # noqa: E402
 from sdrsac_cli.runtime.threads import usable_cores  # noqa: E402
@@ -52,12 +52,12 @@ class Rivals(NamedTuple):
 
 def rivals_of(recipe: Recipe) -> Rivals:
     labelled, source, target = made(recipe)
-    pair = Pair(job_of(labelled, source, target))
+    pair = ScanPair(job_of(labelled, source, target))
     view = pair.whole()
     votes = [hold(pair, view, round_) for round_ in ROUNDS]
-    poses = np.concatenate([screen(view.level, *each[:2], SCREENING.most_poses) for each in votes])
-    right = [is_right(labelled, pose, 1) for pose in view.level.to_files(poses)]
-    return Rivals(terms(measure_features(view.level, poses)), np.array(right))
+    poses = np.concatenate([screen(view.resolution, *each[:2], SCREENING.most_poses) for each in votes])
+    right = [is_right(labelled, pose, 1) for pose in view.resolution.to_files(poses)]
+    return Rivals(terms(measure_features(view.resolution, poses)), np.array(right))
 
 
 def fit(pairs: Sequence[Rivals]) -> dict[str, float]:

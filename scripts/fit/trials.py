@@ -16,9 +16,9 @@ from pairs import Case as Labelled
 from pairs import Recipe, is_right
 
 from sdrsac_cli.config import Settings
-from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.judge.model import Case, Model, Odds
 from sdrsac_cli.registration.plan import Row
+from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.register import Loop, register
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
@@ -80,17 +80,17 @@ def made(recipe: Recipe) -> tuple[Labelled, PreparedScan, PreparedScan]:
         return labelled, load_scan(labelled.source).prepared, load_scan(labelled.target).prepared
 
 
-def job_of(labelled: Labelled, source: PreparedScan, target: PreparedScan) -> Job:
+def problem_of(labelled: Labelled, source: PreparedScan, target: PreparedScan) -> Problem:
     matches = None if labelled.matches is None else (labelled.matches[:, :3], labelled.matches[:, 3:])
     settings = Settings(**labelled.settings)
-    return Job(source, target, settings, make_solver("cvxopt"), ALONE, Progress(), matches, labelled.init)
+    return Problem(source, target, settings, make_solver("cvxopt"), ALONE, Progress(), matches, labelled.init)
 
 
 def run_trial(recipe: Recipe, model: Model) -> Trial:
     labelled, source, target = made(recipe)
     recorder, start = Recorder(model), time.process_time()
     with _timing_proposers() as spent:
-        found = register(job_of(labelled, source, target), recorder)
+        found = register(problem_of(labelled, source, target), recorder)
     hearings = [
         Hearing(case, *(_labels(labelled, case.poses, slack) for slack in (1, 3)))
         for case in recorder.cases.values()

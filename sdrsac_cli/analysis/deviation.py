@@ -11,7 +11,7 @@ from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.record import Record
 from sdrsac_cli.registration.scan.prepared import PreparedScan
-from sdrsac_cli.runtime.threads import ALONE, Team
+from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
 
 class Deviating(NamedTuple):
@@ -34,9 +34,9 @@ class Deviation:
     """Measures points that are in the target's frame already."""
 
     def __init__(
-        self, source: PreparedScan, target: PreparedScan, record: Record, team: Team = ALONE
+        self, source: PreparedScan, target: PreparedScan, record: Record, thread_pool: ThreadPool = ALONE
     ) -> None:
-        self._team = team
+        self._thread_pool = thread_pool
         self._target, self._plane = target, common_plane(target, source)
         self.reach: float = DEVIATING.reach * (record["config"].get("voxel") or target.voxel)
         self._up = record["config"].get("up")
@@ -64,7 +64,7 @@ class Deviation:
             rows = start + np.flatnonzero(finite_rows(points[start : start + DEVIATING.chunk]))
             distances[rows] = from_surface(points.take(rows, axis=0))
 
-        self._team.map(measure, range(0, len(points), DEVIATING.chunk))
+        self._thread_pool.map(measure, range(0, len(points), DEVIATING.chunk))
         return distances
 
     @functools.cached_property

@@ -1,4 +1,4 @@
-"""The gaps between two aligned surfaces, at probes spread over their overlap."""
+"""The gaps between two aligned surfaces, at queries spread over their overlap."""
 
 from typing import NamedTuple
 
@@ -16,20 +16,20 @@ from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
 SIDED = 0.03  # the share of wide gaps from which it pays to ask where the scanners stood
-BEHIND = 0.1  # of the agreeing probes: the most that true stations put on opposite sides
+BEHIND = 0.1  # of the agreeing queries: the most that true stations put on opposite sides
 NOISIER = 2.0  # times the other scan's roughness
 NEIGHBOURS = 16  # for a piece of a line
 OVER_LINE = 1.5  # of its length: how far the piece speaks for
-OVER_FACE = 0.9  # the cosine between a face's normal and the way to it, below which a probe is past an edge
+OVER_FACE = 0.9  # the cosine between a face's normal and the way to it, below which a query is past an edge
 
 
 class Gaps(NamedTuple):
-    """One row for each probe that lies over the other surface. All are in the target's frame."""
+    """One row for each query that lies over the other surface. All are in the target's frame."""
 
     points: np.ndarray
     normals: np.ndarray  # of the other surface
-    own_normals: np.ndarray  # of the probe's own, to the same side
-    lengths: np.ndarray  # along the normals, from the probe to the other surface
+    own_normals: np.ndarray  # of the query's own, to the same side
+    lengths: np.ndarray  # along the normals, from the query to the other surface
     roughness: np.ndarray  # of the two surfaces there
     is_telling: (
         np.ndarray
@@ -47,21 +47,21 @@ def between_scans(
 
     A moving scan that `is_blurred` is too noisy to have normals, and takes the other's.
     """
-    pose, probes = pair.oriented(transform), pair.moving.probes(count, pair.team)
-    contact = pair.touch(probes, pose, reach / pair.voxel)
+    pose, queries = pair.oriented(transform), pair.moving.queries(count, pair.thread_pool)
+    contact = pair.touch(queries, pose, reach / pair.voxel)
     is_over, roughness = contact.over > 0.5, contact.noise
-    is_surface = is_flat(probes)
+    is_surface = is_flat(queries)
     if pair.moving.roughness > NOISIER * pair.fixed.roughness:  # its noise hides where it is flat
         is_surface |= is_flat(pair.fixed.planes(contact.found)[contact.found])
-    is_telling, is_wide = is_over & is_surface, is_over & (np.abs(contact.gaps) > 3 * roughness)
+    is_telling, is_wide = is_over & is_surface, is_over & (np.abs(contact.residuals) > 3 * roughness)
     is_telling[is_wide] &= ~pair.is_own_surface(contact, pose, is_wide)
     if is_wide.sum() > SIDED * is_over.sum() and pair.noise <= SHARP * pair.voxel:
         # The two faces of a wall are no change. The stations are believed if they face what agrees.
-        is_behind = facing(probes, contact, *pair.sights) < 0
+        is_behind = facing(queries, contact, *pair.sights) < 0
         if is_behind[is_over & ~is_wide].sum() < BEHIND * np.sum(is_over & ~is_wide):
             is_telling &= ~(is_behind & is_wide)
-    points, normals, probes = contact.points[is_over], contact.normals[is_over], probes[is_over]
-    own = normals if is_blurred else _alongside(probes[:, NORMAL] @ pose[:3, :3].T, normals)
+    points, normals, queries = contact.points[is_over], contact.normals[is_over], queries[is_over]
+    own = normals if is_blurred else _alongside(queries[:, NORMAL] @ pose[:3, :3].T, normals)
     mean = (normals + own) / np.linalg.norm(normals + own, axis=1, keepdims=True)
     lengths = np.einsum("ki,ki->k", pair.fixed.tree.points[contact.found[is_over]] - points, mean)
     gaps = Gaps(points, normals, own, lengths, roughness[is_over], is_telling[is_over])
@@ -72,19 +72,19 @@ def to_faces(pair: DetailPair, mesh: Mesh, transform: np.ndarray, reach: float, 
     """The mesh is that of the pair's fixed scan. Its normals are exact, and so serve for both."""
     pose = pair.oriented(transform)
     if pair.moving.area <= pair.fixed.area:
-        probes = pair.moving.probes(count)
-    else:  # few of a scene's own probes would lie on a model in it
-        found = pair.moving.tree.nearest(move(pair.fixed.probes(count)[:, POINT], invert(pose)), reach)[0]
+        queries = pair.moving.queries(count)
+    else:  # few of a scene's own queries would lie on a model in it
+        found = pair.moving.tree.nearest(move(pair.fixed.queries(count)[:, POINT], invert(pose)), reach)[0]
         found = np.unique(found[found >= 0])
-        probes = pair.moving.planes(found)[found]
-    points = move(probes[:, POINT], pose)
-    feet = mesh.nearest(points, reach)
-    lengths = np.einsum("ki,ki->k", feet.points - points, feet.normals)
-    rows = np.flatnonzero(np.abs(lengths) >= OVER_FACE * np.abs(feet.distances) - 1e-9 * reach)
-    probes, normals = probes[rows], feet.normals[rows]
+        queries = pair.moving.planes(found)[found]
+    points = move(queries[:, POINT], pose)
+    projections = mesh.nearest(points, reach)
+    lengths = np.einsum("ki,ki->k", projections.points - points, projections.normals)
+    rows = np.flatnonzero(np.abs(lengths) >= OVER_FACE * np.abs(projections.distances) - 1e-9 * reach)
+    queries, normals = queries[rows], projections.normals[rows]
     roughness = np.full(len(rows), max(pair.moving.roughness, pair.least_noise))
     # Under heavy noise nothing looks flat, edge or not.
-    is_telling = is_flat(probes) | (pair.moving.smooth_share < SMOOTH)
+    is_telling = is_flat(queries) | (pair.moving.smooth_share < SMOOTH)
     gaps = Gaps(points[rows], normals, normals, lengths[rows], roughness, is_telling)
     return gaps.moved(transform) if pair.is_backward else gaps
 

@@ -10,7 +10,7 @@ from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.registration.icp.kernels import deviation_of, tight
 
 CLEARLY = 5.0  # times the noise: a gap that is a change
-AROUND, TOGETHER = 10, 1.8  # and so is a smaller one that so many neighbouring probes share, as in a dent
+AROUND, TOGETHER = 10, 1.8  # and so is a smaller one that so many neighbouring queries share, as in a dent
 RIM = 0.6  # of that, down to which such a patch is followed outward
 CUT = 3.0  # standard deviations
 KEPT = 0.9866  # a normal distribution's standard deviation within that cut, as a share of the whole one

@@ -14,8 +14,8 @@ from sdrsac_cli.analysis.patches import common_plane
 from sdrsac_cli.analysis.uncertainty import of_point_pairs, of_surfaces
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move, residuals, scale_of, scaling
-from sdrsac_cli.registration.job import Job
-from sdrsac_cli.registration.refine import FINAL_PROBES
+from sdrsac_cli.registration.problem import Problem
+from sdrsac_cli.registration.refine import FINAL_QUERIES
 from sdrsac_cli.registration.register import Finding
 from sdrsac_cli.registration.scan.contact import HOVERING, detail_pair
 from sdrsac_cli.registration.scan.prepared import PreparedScan
@@ -24,13 +24,13 @@ from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
 
 class Assessing(NamedTuple):
-    probes: int = 1200
-    more_probes: int = 9600  # where few of those overlap, or they hold the pose weakly
-    enough: int = 300  # probes in the overlap
+    queries: int = 1200
+    more_queries: int = 9600  # where few of those overlap, or they hold the pose weakly
+    enough: int = 300  # queries in the overlap
     weakly: float = 4.0  # residuals of uncertainty
     noisier: float = 3.0  # times the other scan's noise
-    surface: float = 0.6  # of the probes, that are flat on a scan of surfaces
-    fewest: int = 10  # probes in the overlap, that show anything
+    surface: float = 0.6  # of the queries, that are flat on a scan of surfaces
+    fewest: int = 10  # queries in the overlap, that show anything
     many_missed: float = 0.2  # pairs of landmarks, for each that was kept
     source_points: int = 500  # that a motion's size is measured on
 
@@ -44,35 +44,36 @@ class Quality(NamedTuple):
     uncertainty: float | None = None
 
 
-def assess(job: Job, found: Finding) -> Quality:
+def assess(problem: Problem, found: Finding) -> Quality:
     """It looks only at the final pose, whoever proposed it."""
     transform, verdict, voxel = found.transform, found.verdict, found.settings.voxel
     if (
         transform is None
         or not voxel
-        or (verdict.pairs is None and min(job.source.count, job.target.count) < 4)
+        or (verdict.pairs is None and min(problem.source.count, problem.target.count) < 4)
     ):
         return Quality()
     pairs = verdict.pairs and [
         np.hstack([move(each[:, :3], transform), each[:, 3:]]) for each in verdict.pairs[:2]
     ]
     if (factor := scale_of(transform)) != 1:
-        job, transform = (
-            replace(job, source=in_other_unit(job.source, factor)),
+        problem, transform = (
+            replace(problem, source=in_other_unit(problem.source, factor)),
             transform @ scaling(1 / factor),
         )
-    plane = common_plane(job.target, job.source)
+    plane = common_plane(problem.target, problem.source)
     points = move(
-        spread(job.source.sample, ASSESSING.source_points), transform @ invert(job.source.local_from_file)
+        spread(problem.source.sample, ASSESSING.source_points),
+        transform @ invert(problem.source.local_from_file),
     )
-    motions = Motions(points, plane, is_scaled=job.settings.scale)
+    motions = Motions(points, plane, is_scaled=problem.settings.scale)
     if pairs:
         return _of_single_points(pairs[0], pairs[1], motions)
 
-    measure, is_aligned = _gauge(job, transform, voxel, plane), verdict.status == "aligned"
-    fitted = min(FINAL_PROBES, *(len(scan.tree.points) for scan in (job.source, job.target)))
+    measure, is_aligned = _gauge(problem, transform, voxel, plane), verdict.status == "aligned"
+    fitted = min(FINAL_QUERIES, *(len(scan.tree.points) for scan in (problem.source, problem.target)))
     quality = Quality(uncertainty=voxel if is_aligned else None)
-    for count in (ASSESSING.probes, ASSESSING.more_probes):
+    for count in (ASSESSING.queries, ASSESSING.more_queries):
         if len((gaps := measure(count)).lengths) < ASSESSING.fewest:
             continue
         residual, changed = misfit(gaps, motions)
@@ -96,12 +97,14 @@ def _of_single_points(kept: np.ndarray, nearly: np.ndarray, motions: Motions) ->
     return Quality(float(np.sqrt(np.mean(residuals(kept, np.eye(4)) ** 2))), None, uncertainty)
 
 
-def _gauge(job: Job, transform: np.ndarray, voxel: float, plane: np.ndarray | None) -> Callable[[int], Gaps]:
-    """What gives the gaps at so many probes."""
-    source, target, reach = job.source, job.target, HOVERING * voxel
+def _gauge(
+    problem: Problem, transform: np.ndarray, voxel: float, plane: np.ndarray | None
+) -> Callable[[int], Gaps]:
+    """What gives the gaps at so many queries."""
+    source, target, reach = problem.source, problem.target, HOVERING * voxel
     if plane is not None:
         return functools.partial(between_lines, source, target, plane, transform, reach)
-    pair = detail_pair(source, target, voxel, job.team)
+    pair = detail_pair(source, target, voxel, problem.thread_pool)
     reach = max(reach, 5 * pair.noise)
     moving, fixed = (target, source) if pair.is_backward else (source, target)
     if not fixed.mesh and (moving.mesh or _is_cleaner(moving, fixed)):

@@ -13,7 +13,7 @@ from sdrsac_cli.registration.scan.prepared import PreparedScan
 
 class Siding(NamedTuple):
     steep: float = 0.25  # the upward part of a normal, below which a surface is a wall and has no upper side
-    probes: int = 600
+    queries: int = 600
     neighbours: int = 24  # that a density is measured on
     explained: float = 0.75  # of the scatter in density: the most that a view from a station may leave
     beneath: float = 0.95  # of the surface, that lies higher than a station which is under it
@@ -27,11 +27,11 @@ class Sides:
     def __init__(self, scan: PreparedScan, up: str | None) -> None:
         self._up, self.up = up_vector(up or "z"), up or "z"
         self.station = _station(scan, self._up)
-        probes = scan.detail.probes(SIDING.probes)
-        centre = probes[:, POINT].mean(axis=0)
-        arms, rises = probes[:, POINT] - centre, probes[:, NORMAL] @ self._up
+        queries = scan.detail.queries(SIDING.queries)
+        centre = queries[:, POINT].mean(axis=0)
+        arms, rises = queries[:, POINT] - centre, queries[:, NORMAL] @ self._up
         # Walls go on from the ground that they stand on, or from the top that they carry.
-        height = np.mean(np.einsum("ki,ki->k", arms, probes[:, NORMAL]) * rises)
+        height = np.mean(np.einsum("ki,ki->k", arms, queries[:, NORMAL]) * rises)
         self._outward = -1 if height < -SIDING.hollow * scan.radius else 1
         # A lone wall runs through the centre, so it is judged from a little way off.
         thinnest = scan.local_from_file[2, :3]
@@ -55,16 +55,16 @@ def _station(scan: PreparedScan, up: np.ndarray) -> np.ndarray | None:
         return None
     # Open ground can be seen whole from beneath too, so a station there needs the density's word.
     is_beneath = (
-        np.mean((scan.detail.probes(SIDING.probes)[:, POINT] - sight.station) @ up > 0) > SIDING.beneath
+        np.mean((scan.detail.queries(SIDING.queries)[:, POINT] - sight.station) @ up > 0) > SIDING.beneath
     )
     return None if is_beneath and not _is_seen_from(sight.station, scan, up) else sight.station
 
 
 def _is_seen_from(station: np.ndarray, scan: PreparedScan, up: np.ndarray) -> bool:
     """Whether the points thin out as rays from there do, and not as a grid of heights does."""
-    planes = scan.detail.planes_near(move(spread(scan.sample, SIDING.probes), invert(scan.local_from_file)))
+    planes = scan.detail.planes_near(move(spread(scan.sample, SIDING.queries), invert(scan.local_from_file)))
     planes = planes[is_flat(planes) & (planes[:, POINT] != station).any(axis=1)]
-    if len(planes) < SIDING.probes / 4:
+    if len(planes) < SIDING.queries / 4:
         return False
     points, normals = planes[:, POINT], planes[:, NORMAL]
     densities = -2 * np.log(scan.tree.neighbours(points, SIDING.neighbours)[1][:, -1])

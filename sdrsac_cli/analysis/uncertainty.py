@@ -19,12 +19,12 @@ TUKEY = 4.685  # standard deviations, at which a gap stops counting
 class Bounding(NamedTuple):
     halvings: int = 4  # of the overlap, into blocks
     parallel: float = 0.7  # the cosine between two normals of one surface
-    unseen: float = 0.5  # voxels: the scatter of a motion that no probe holds, in a pose that is aligned
+    unseen: float = 0.5  # voxels: the scatter of a motion that no query holds, in a pose that is aligned
     by_chance: float = 0.5  # of the scatter in a motion's information that noisy normals cause
     feature: float = 4.0  # times the usual difference between the scans' normals: a slope that is no noise
-    small: float = 0.1  # of the probes: the most that small features make up
+    small: float = 0.1  # of the queries: the most that small features make up
     by_features: float = 0.7  # of a motion's information, from which they alone count
-    least_share: float = 0.2  # of the probes' independent noise, that is taken to be left in the pose
+    least_share: float = 0.2  # of the queries' independent noise, that is taken to be left in the pose
     shortfall: float = 1.8  # the whole way over one step of a robust fit, whose nearest points lag behind
     freedom: int = 6  # degrees of it, in a scatter taken from blocks of unequal weight
     most: float = 2.0  # voxels; a pose that is farther off would not be aligned
@@ -35,7 +35,7 @@ BOUNDING = Bounding()
 
 
 def of_surfaces(gaps: Gaps, motions: Motions, voxel: float, share: float) -> float:
-    """The probes are this `share` of the points that the pose was fitted to.
+    """The queries are this `share` of the points that the pose was fitted to.
 
     Textbook covariance takes every gap's error as independent. Here whole blocks of the overlap are the
     samples, so an error that neighbours share does not average out.
@@ -90,7 +90,7 @@ def of_point_pairs(pairs: np.ndarray, motions: Motions) -> float:
 
 
 def _information(theirs: np.ndarray, own: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How firmly the probes hold the principal motions, and those as columns.
+    """How firmly the queries hold the principal motions, and those as columns.
 
     Noise in one scan's normals would pass for relief, so only what both scans show counts.
     """

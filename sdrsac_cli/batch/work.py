@@ -16,7 +16,7 @@ from sdrsac_cli.io.selection import Selection, Selections
 from sdrsac_cli.io.sidecars.matrix import parse_matrix
 from sdrsac_cli.pipeline import load_pair, register_scans
 from sdrsac_cli.record import Record
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 from sdrsac_cli.scans import Scan, load_scan
 
 log = logging.getLogger(__name__)
@@ -104,10 +104,10 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
 
 def _save_cloud(task: Task, path: Path, record: Record, cache: ScanCache) -> None:
     pair, selections, deviation = task.pair, task.job.selections, None
-    with Team(task.threads) as team:
+    with ThreadPool(task.threads) as thread_pool:
         if pair.deviation:
             source, target = cache.pair(pair.source_path, pair.target_path, selections, task.threads)[0]
-            deviation = Deviation(source.prepared, target.prepared, record, team)
+            deviation = Deviation(source.prepared, target.prepared, record, thread_pool)
         transform = np.array(record["transform"])
         write_moved(pair.source_path, transform, path, selections[0].columns, pair.target_path, deviation)
 

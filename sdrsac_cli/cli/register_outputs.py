@@ -14,7 +14,7 @@ from sdrsac_cli.io.safe import check_outputs, check_suffix
 from sdrsac_cli.io.sidecars.records import RECORD_SUFFIXES, write_record
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 
 if TYPE_CHECKING:
     from sdrsac_cli.analysis.deviation import Deviation
@@ -67,8 +67,10 @@ class Outputs(NamedTuple):
         if self.record and not (bare_matrix and transform is None):
             write_record(self.record, record)
         if self.aligned and (name := record["source"]) and transform is not None:
-            with Team(threads) as team:
-                measure = _deviation(self.aligned, record, scans[0], scans[1], team) if deviation else None
+            with ThreadPool(threads) as thread_pool:
+                measure = (
+                    _deviation(self.aligned, record, scans[0], scans[1], thread_pool) if deviation else None
+                )
                 write_moved(name, np.array(transform), self.aligned, columns, record["target"], measure)
         if not scans:
             return
@@ -92,15 +94,17 @@ def _write_report(
     from sdrsac_cli.analysis.deviation import Deviation
     from sdrsac_cli.report.pair import write_pair_report
 
-    with Team(threads) as team:
-        deviation = Deviation(source.prepared, target.prepared, record, team) if record["transform"] else None
+    with ThreadPool(threads) as thread_pool:
+        deviation = (
+            Deviation(source.prepared, target.prepared, record, thread_pool) if record["transform"] else None
+        )
         write_pair_report(path, record, source.surface_points, target.surface_points, deviation, files)
 
 
-def _deviation(path: Path, record: Record, source: Scan, target: Scan, team: Team) -> Deviation:
+def _deviation(path: Path, record: Record, source: Scan, target: Scan, thread_pool: ThreadPool) -> Deviation:
     from sdrsac_cli.analysis.deviation import Deviation
 
-    deviation = Deviation(source.prepared, target.prepared, record, team)
+    deviation = Deviation(source.prepared, target.prepared, record, thread_pool)
     log.info(
         "%s: deviation is positive %s, and NaN beyond %.3g", path, deviation.positive_side, deviation.reach
     )

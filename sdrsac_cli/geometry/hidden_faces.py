@@ -3,10 +3,10 @@
 import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
-from sdrsac_cli.geometry.mesh import Feet, Mesh
+from sdrsac_cli.geometry.mesh import Mesh, Projections
 from sdrsac_cli.geometry.mesh_repair import Shells
 from sdrsac_cli.geometry.polygons import GOLDEN
-from sdrsac_cli.runtime.threads import ALONE, Team
+from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
 RAYS = 8  # to each side of a face
 LIFT = 1e-4  # of the root of the mesh's area: where a ray starts, clear of faces that lie flush
@@ -30,22 +30,32 @@ class TrimmedMesh(Mesh):
         vars(mesh).update(_open=self._open.scaled(factor))
         return mesh
 
-    def nearest(self, queries: np.ndarray, within: float = np.inf, team: Team = ALONE) -> Feet:
-        feet = super().nearest(queries, within, team)
-        rows = np.flatnonzero(self._is_suspect[feet.faces])
+    def nearest(
+        self, queries: np.ndarray, within: float = np.inf, thread_pool: ThreadPool = ALONE
+    ) -> Projections:
+        projections = super().nearest(queries, within, thread_pool)
+        rows = np.flatnonzero(self._is_suspect[projections.faces])
         # A little inward, since the rim of a hidden face lies on the surface.
-        middles = self.vertices[self.triangles[feet.faces[rows]]].mean(axis=1)
-        places = feet.points[rows] + 0.01 * (middles - feet.points[rows])
-        rows = rows[_is_buried(self, places, feet.faces[rows])]
+        middles = self.vertices[self.triangles[projections.faces[rows]]].mean(axis=1)
+        places = projections.points[rows] + 0.01 * (middles - projections.points[rows])
+        rows = rows[_is_buried(self, places, projections.faces[rows])]
         found = self._open.nearest(queries[rows])[0]
         faces = self._open_faces[found]
         heights = np.einsum("ij,ij->i", queries[rows] - self._open.points[found], self.normals[faces])
-        feet.points[rows] = queries[rows] - heights[:, None] * self.normals[faces]
-        feet.normals[rows], feet.distances[rows], feet.faces[rows] = self.normals[faces], heights, faces
+        projections.points[rows] = queries[rows] - heights[:, None] * self.normals[faces]
+        projections.normals[rows], projections.distances[rows], projections.faces[rows] = (
+            self.normals[faces],
+            heights,
+            faces,
+        )
         rows = rows[np.abs(heights) > within]
-        feet.points[rows], feet.normals[rows], feet.distances[rows] = np.nan, np.nan, np.nan
-        feet.faces[rows] = -1
-        return feet
+        projections.points[rows], projections.normals[rows], projections.distances[rows] = (
+            np.nan,
+            np.nan,
+            np.nan,
+        )
+        projections.faces[rows] = -1
+        return projections
 
 
 def trim(mesh: Mesh, shells: Shells, count: int) -> tuple[Mesh, np.ndarray]:

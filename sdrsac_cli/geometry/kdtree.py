@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sdrsac_cli.runtime.jit import kernel
-from sdrsac_cli.runtime.threads import ALONE, Team
+from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
 LEAF_SIZE = 24
 MAX_DEPTH = 120
@@ -65,7 +65,7 @@ class KdTree:
         return tree
 
     def neighbours(
-        self, queries: np.ndarray, k: int, within: float = np.inf, team: Team = ALONE
+        self, queries: np.ndarray, k: int, within: float = np.inf, thread_pool: ThreadPool = ALONE
     ) -> tuple[np.ndarray, np.ndarray]:
         """Indices into `points` and distances of the k nearest, nearest first; -1 and inf for none."""
         queries = np.ascontiguousarray(queries, dtype=np.float64)
@@ -75,13 +75,13 @@ class KdTree:
         def search(part: slice) -> None:
             _search(self.points, *nodes, queries[part], within, found[part], distances[part])
 
-        team.split(search, len(queries), smallest=700 // k + 100)
+        thread_pool.split(search, len(queries), smallest=700 // k + 100)
         return found, distances
 
     def nearest(
-        self, queries: np.ndarray, within: float = np.inf, team: Team = ALONE
+        self, queries: np.ndarray, within: float = np.inf, thread_pool: ThreadPool = ALONE
     ) -> tuple[np.ndarray, np.ndarray]:
-        found, distances = self.neighbours(queries, 1, within, team)
+        found, distances = self.neighbours(queries, 1, within, thread_pool)
         return found[:, 0], distances[:, 0]
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from sdrsac_cli.geometry.polygons import face_spans, sample_faces
 from sdrsac_cli.geometry.triangle_tree import TriangleTree
-from sdrsac_cli.runtime.threads import ALONE, Team
+from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
 
-class Feet(NamedTuple):
+class Projections(NamedTuple):
     """For each query, the nearest place on a mesh. NaN, and the face -1, where there is none in reach."""
 
     points: np.ndarray
@@ -44,11 +44,13 @@ class Mesh:
         vars(mesh).pop("tree", None)
         return mesh
 
-    def nearest(self, queries: np.ndarray, within: float = np.inf, team: Team = ALONE) -> Feet:
-        faces, points = self.tree.nearest(queries, within, team)
+    def nearest(
+        self, queries: np.ndarray, within: float = np.inf, thread_pool: ThreadPool = ALONE
+    ) -> Projections:
+        faces, points = self.tree.nearest(queries, within, thread_pool)
         normals, steps = np.where(faces[:, None] < 0, np.nan, self.normals[faces]), queries - points
         distances = np.copysign(np.linalg.norm(steps, axis=1), np.einsum("ij,ij->i", steps, normals))
-        return Feet(points, normals, distances, faces)
+        return Projections(points, normals, distances, faces)
 
     def sample(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Points spread evenly by area, and their faces. A moved mesh gives the same points, moved."""

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from sdrsac_cli.runtime.jit import kernel
-from sdrsac_cli.runtime.threads import ALONE, Team
+from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
 LEAF_SIZE = 4
 MAX_DEPTH = 120
@@ -29,18 +29,18 @@ class TriangleTree:
         return sum(part.nbytes for part in self._parts)
 
     def nearest(
-        self, queries: np.ndarray, within: float = np.inf, team: Team = ALONE
+        self, queries: np.ndarray, within: float = np.inf, thread_pool: ThreadPool = ALONE
     ) -> tuple[np.ndarray, np.ndarray]:
         """The nearest face and the nearest point on it; -1 and NaN where there is none `within`."""
         queries = np.ascontiguousarray(queries, dtype=np.float64)
-        faces, feet = np.full(len(queries), -1, dtype=np.int32), np.full(queries.shape, np.nan)
+        faces, projections = np.full(len(queries), -1, dtype=np.int32), np.full(queries.shape, np.nan)
         limit = min(max(within * (1 + 1e-12), 1e-150), 1e150) ** 2
-        team.split(
-            lambda part: _nearest(*self._parts, queries[part], limit, faces[part], feet[part]),
+        thread_pool.split(
+            lambda part: _nearest(*self._parts, queries[part], limit, faces[part], projections[part]),
             len(queries),
             smallest=1000,
         )
-        return faces, feet
+        return faces, projections
 
     def first_hits(self, origins: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first face that each ray meets, and after how many of its lengths; -1 and inf for none."""
@@ -103,7 +103,7 @@ def _nearest(
     queries: np.ndarray,
     limit: float,
     faces: np.ndarray,
-    feet: np.ndarray,
+    projections: np.ndarray,
 ) -> None:
     """Of faces that share the nearest edge or corner, the one most square to the way there gives the side."""
     waiting, gaps = np.empty(MAX_DEPTH + 3, dtype=np.int64), np.empty(MAX_DEPTH + 3)
@@ -134,7 +134,7 @@ def _nearest(
                 if square < best * (1 - TIE) or (square <= best * (1 + TIE) and height > best_height):
                     best, best_height, faces[q] = square, height, order[i]
                     for axis in range(3):
-                        feet[q, axis] = point[axis] + step[axis]
+                        projections[q, axis] = point[axis] + step[axis]
 
 
 @kernel

@@ -60,9 +60,9 @@ def nearest_scans(poses: np.ndarray, pose: np.ndarray, others: np.ndarray, count
 def _lie(thinned: Sequence[ThinnedScan], poses: np.ndarray, scan: int, others: np.ndarray) -> np.ndarray:
     """Two flags for each probe of `scan`: it is on one of the others, and it hovers over one."""
     own = thinned[scan]
-    flags = np.zeros((2, len(own.probes)), dtype=bool)
+    flags = np.zeros((2, len(own.queries)), dtype=bool)
     for other in others:
         fixed = thinned[other]
-        touch = fixed.touch(own.probes, invert(poses[other]) @ poses[scan], max(own.voxel, fixed.voxel))
+        touch = fixed.touch(own.queries, invert(poses[other]) @ poses[scan], max(own.voxel, fixed.voxel))
         flags |= [touch.on, touch.off]
     return flags

@@ -38,9 +38,9 @@ class Details:
             return False
         agreeing = impossible = 0.0
         for pair, motion in ((self.pair(source, target), pose), (self.pair(target, source), invert(pose))):
-            probes = pair.moving.probes(MULTIWAY.detail_probes)
-            contact = pair.touch(probes, motion)
-            said = contradictions(pair, probes, contact, pair.moving.sight, pair.fixed.sight)
+            queries = pair.moving.queries(MULTIWAY.detail_queries)
+            contact = pair.touch(queries, motion)
+            said = contradictions(pair, queries, contact, pair.moving.sight, pair.fixed.sight)
             agreeing += pair.agreement(contact)[~said.behind].sum()
             impossible += np.sum(said.behind | said.through)
         return bool(impossible > MULTIWAY.stray_sightings + MULTIWAY.most_impossible * agreeing)

@@ -98,13 +98,15 @@ def make_edge(record: Record, source: int, target: int, thinned: Sequence[Thinne
     voxel = max(record["config"]["voxel"], min(moving.voxel, fixed.voxel))  # they hold nothing finer
     touching, share = _touching(moving, fixed, pose, voxel)
     area = share * moving.area
-    if len(touching) < 4 * MULTIWAY.fewest_touching:  # a small target may lie between a large source's probes
+    if (
+        len(touching) < 4 * MULTIWAY.fewest_touching
+    ):  # a small target may lie between a large source's queries
         back = invert(pose)
         others, share = _touching(fixed, moving, back, voxel)
         if len(others) > len(touching):
             touching = np.hstack([move_each(others[:, :3], back), others[:, 3:] @ pose[:3, :3]])
             area = share * fixed.area
-    if len(touching) < min(MULTIWAY.fewest_touching, len(moving.probes) / 2, len(fixed.probes) / 2):
+    if len(touching) < min(MULTIWAY.fewest_touching, len(moving.queries) / 2, len(fixed.queries) / 2):
         return None
     overlap = np.resize(touching[:, :3], (MULTIWAY.overlap_points, 3))
     return Edge(
@@ -135,5 +137,5 @@ def _shared(moving: ThinnedScan, fixed: ThinnedScan, pose: np.ndarray, epsilon: 
 def _touching(
     moving: ThinnedScan, fixed: ThinnedScan, pose: np.ndarray, voxel: float
 ) -> tuple[np.ndarray, float]:
-    on = fixed.touch(moving.probes, pose, voxel).on
-    return moving.probes[on], float(on.mean())
+    on = fixed.touch(moving.queries, pose, voxel).on
+    return moving.queries[on], float(on.mean())

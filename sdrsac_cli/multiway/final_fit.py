@@ -43,22 +43,22 @@ def _in_detail(edge: Edge, modelled: np.ndarray, details: Details, may_refit: bo
     if edge.is_landmarks or not details.are_surfaces(edge.source, edge.target):
         return edge
     pair = details.pair(edge.source, edge.target)
-    probes, poses = pair.moving.probes(MULTIWAY.detail_probes), [edge.pose]
-    probes = probes[pair.touch(probes, edge.pose).found >= 0]
-    if len(probes) < MULTIWAY.fewest_agreeing:
+    queries, poses = pair.moving.queries(MULTIWAY.detail_queries), [edge.pose]
+    queries = queries[pair.touch(queries, edge.pose).found >= 0]
+    if len(queries) < MULTIWAY.fewest_agreeing:
         return edge
     if may_refit:
         back = pair.reversed()
-        pairing = with_planes([(pair, probes), (back, back.moving.probes(MULTIWAY.detail_probes))])
+        pairing = with_planes([(pair, queries), (back, back.moving.queries(MULTIWAY.detail_queries))])
         poses.append(icp(modelled, pairing, [pair.voxel * each for each in MULTIWAY.refit_widths]))
-    contacts = [pair.touch(probes, pose, 0.5) for pose in poses]
+    contacts = [pair.touch(queries, pose, 0.5) for pose in poses]
     agreeing = [pair.agreement(contact) for contact in contacts]
     best = -1 if agreeing[-1].sum() > MULTIWAY.refit_gain * agreeing[0].sum() else 0
     if agreeing[best].sum() < max(MULTIWAY.fewest_agreeing, MULTIWAY.sharp * contacts[best].over.sum()):
         return edge
     holds = agreeing[best] > 0.3
     scatter = max(
-        float(np.sqrt(np.mean(contacts[best].gaps[holds] ** 2))) / edge.voxel, MULTIWAY.finest_noise
+        float(np.sqrt(np.mean(contacts[best].residuals[holds] ** 2))) / edge.voxel, MULTIWAY.finest_noise
     )
-    information = information_of(probes[holds, :6], edge.voxel, MULTIWAY.fine_grip)
+    information = information_of(queries[holds, :6], edge.voxel, MULTIWAY.fine_grip)
     return edge._replace(pose=poses[best], information=information * (MULTIWAY.coarse_noise / scatter) ** 2)

@@ -131,6 +131,6 @@ class PairSelector:
         nearest = nearest_scans(assembly.poses, pose, others, MULTIWAY.overlap_neighbours)
         for other in nearest[self._untried[scan, nearest]]:
             fixed = self._thinned[other]
-            near = fixed.touch(own.probes[:100], invert(assembly.poses[other]) @ pose, fixed.voxel).near
+            near = fixed.touch(own.queries[:100], invert(assembly.poses[other]) @ pose, fixed.voxel).near
             if near.mean() >= MULTIWAY.worth_trying:
                 yield float(near.mean()), int(other)

@@ -38,7 +38,7 @@ def shape_similarity(thinned: Sequence[ThinnedScan]) -> np.ndarray:
 
 def _patch_shapes(scan: ThinnedScan, radius: float) -> np.ndarray:
     """For some points, a histogram of their neighbours by distance and by two angles of the normals."""
-    centres, around = scan.probes[: MULTIWAY.patches], scan.probes
+    centres, around = scan.queries[: MULTIWAY.patches], scan.queries
     pairs = cKDTree(centres[:, :3]).sparse_distance_matrix(
         cKDTree(around[:, :3]), radius, output_type="ndarray"
     )

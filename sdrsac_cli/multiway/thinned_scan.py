@@ -13,8 +13,8 @@ from sdrsac_cli.geometry.transforms import move
 from sdrsac_cli.geometry.voxel_grid import voxel_firsts
 from sdrsac_cli.multiway.tuning import MULTIWAY
 from sdrsac_cli.registration.scan.landmarks import layout_of
-from sdrsac_cli.registration.scan.level import blur_for, derive_voxel
 from sdrsac_cli.registration.scan.prepared import PreparedScan
+from sdrsac_cli.registration.scan.resolution import blur_for, derive_voxel
 from sdrsac_cli.registration.scan.surface import make_surface
 
 
@@ -35,7 +35,7 @@ class ThinnedScan:
     spacing: float  # between neighbouring points
     tree: KdTree  # points half a voxel apart
     normals: np.ndarray  # of the tree's points
-    probes: np.ndarray  # rows of a point and its normal, a voxel or more apart, in a random order
+    queries: np.ndarray  # rows of a point and its normal, a voxel or more apart, in a random order
     area: float
     is_surface: bool  # if not, as with landmarks or foliage, every normal is zero
     detail_points: np.ndarray  # float32, the scan's own
@@ -43,15 +43,15 @@ class ThinnedScan:
     radius: float  # about the local origin, holding every probe
     rank: tuple[float, bytes]  # orders scans by their content, so that names and order cannot matter
 
-    def touch(self, probes: np.ndarray, pose: np.ndarray, voxel: float) -> Touch:
-        """How another scan's `probes` lie against this surface once `pose` has brought them here."""
-        points = move(probes[:, :3], pose)
+    def touch(self, queries: np.ndarray, pose: np.ndarray, voxel: float) -> Touch:
+        """How another scan's `queries` lie against this surface once `pose` has brought them here."""
+        points = move(queries[:, :3], pose)
         found, distances = self.tree.nearest(points, MULTIWAY.reach * voxel)
-        if not (self.is_surface and probes[:, 3:].any()):
+        if not (self.is_surface and queries[:, 3:].any()):
             return Touch(found >= 0, distances <= MULTIWAY.touch * voxel, np.zeros(len(points), dtype=bool))
         normals = self.normals[found]
         height = np.abs(np.einsum("ij,ij->i", points - self.tree.points[found], normals))
-        facing = np.einsum("ij,kj,ik->i", probes[:, 3:], pose[:3, :3], normals)
+        facing = np.einsum("ij,kj,ik->i", queries[:, 3:], pose[:3, :3], normals)
         over = distances**2 < height**2 + (MULTIWAY.touch * max(voxel, self.voxel)) ** 2
         close = height <= MULTIWAY.touch * voxel
         on = over & close & (np.abs(facing) > MULTIWAY.parallel)
@@ -61,11 +61,11 @@ class ThinnedScan:
 def thin_scan(scan: PreparedScan) -> ThinnedScan:
     voxel, is_surface = derive_voxel(scan, scan), layout_of(scan) not in ("few", "volume")
     if is_surface:
-        fine, probes, count = _surface_of(scan, voxel)
+        fine, queries, count = _surface_of(scan, voxel)
     else:
         points = np.random.default_rng(0).permutation(spread(scan.sample, MULTIWAY.detail_points))
         fine, count = np.hstack([points, np.zeros_like(points)]), len(voxel_firsts(points, voxel))
-        probes = fine[: MULTIWAY.probes]
+        queries = fine[: MULTIWAY.queries]
     tree, sight = KdTree(fine[:, :3].copy()), scan.detail.sight if is_surface else None
     detail = spread(voxel_firsts(scan.sample, MULTIWAY.detail_spacing * voxel), MULTIWAY.detail_points)
     return ThinnedScan(
@@ -74,19 +74,19 @@ def thin_scan(scan: PreparedScan) -> ThinnedScan:
         spacing=scan.spacing,
         tree=tree,
         normals=fine[tree.rows, 3:],
-        probes=probes,
+        queries=queries,
         area=count * voxel**2,
         is_surface=is_surface,
         detail_points=scan.sample[detail].astype(np.float32),
         station=None if sight is None else move(sight.station[None], scan.local_from_file)[0],
-        radius=float(np.linalg.norm(probes[:, :3], axis=1).max()),
+        radius=float(np.linalg.norm(queries[:, :3], axis=1).max()),
         rank=(scan.radius, hashlib.sha256(np.ascontiguousarray(scan.tree.points).data).digest()),
     )
 
 
 def _surface_of(scan: PreparedScan, voxel: float) -> tuple[np.ndarray, np.ndarray, int]:
-    """Points with normals half a voxel apart, the probes, and how many voxels the surface takes."""
+    """Points with normals half a voxel apart, the queries, and how many voxels the surface takes."""
     surface = make_surface(scan.sample / voxel, blur_for(scan.noise / voxel), np.random.default_rng(0))
-    probes = surface.coarse[: MULTIWAY.probes]
-    turned = turn_inward(np.vstack([probes, surface.fine]), probes) * np.repeat([voxel, 1.0], 3)
-    return turned[len(probes) :], turned[: len(probes)].copy(), len(surface.coarse)
+    queries = surface.coarse[: MULTIWAY.queries]
+    turned = turn_inward(np.vstack([queries, surface.fine]), queries) * np.repeat([voxel, 1.0], 3)
+    return turned[len(queries) :], turned[: len(queries)].copy(), len(surface.coarse)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 class Multiway(NamedTuple):
     # Thinned scans
-    probes: int = 800
+    queries: int = 800
     reach: float = 2.5  # voxels; a surface says nothing about a point that is farther from it
     touch: float = 0.6  # voxels
     parallel: float = 0.75  # the cosine between two normals of one surface
     same_side: float = 0.1  # below this cosine, two normals may be those of a thin part's front and back
     detail_spacing: float = 1 / 6  # voxels, between the points kept for the noise level
     detail_points: int = 40_000
-    detail_probes: int = 1500
+    detail_queries: int = 1500
 
     # Pair selection
     all_pairs_up_to: int = 30  # scans
@@ -33,7 +33,7 @@ class Multiway(NamedTuple):
 
     # Edges
     overlap_points: int = 48  # that stand for an edge's overlap
-    fewest_touching: int = 12  # probes
+    fewest_touching: int = 12  # queries
     fewest_landmarks: int = 3
     landmark_epsilon: float = 0.5  # of the spacing; a pair that needs a wider epsilon is one of surfaces
     coinciding: float = 0.25  # of the points that lie within a spacing of the other scan
@@ -75,21 +75,21 @@ class Multiway(NamedTuple):
     most_echoes: int = 6  # edges that miss a join by no more than drift; each adds `confirmation` to that
     beyond_doubt: float = 8.0  # support that further pairs need not add to
     sight_neighbours: int = 4  # the scans whose views each is tested against
-    most_impossible: float = 0.07  # of the agreeing probes; people and furniture move, but not this much
+    most_impossible: float = 0.07  # of the agreeing queries; people and furniture move, but not this much
     sharp: float = 0.3  # of the overlap, that must agree for the noise level to count
-    stray_sightings: int = 45  # probes of two scans; a station's own error misjudges a few, at edges
+    stray_sightings: int = 45  # queries of two scans; a station's own error misjudges a few, at edges
     seam_edges: int = 3  # of a join, whose scans are tested for collisions
     side_scans: int = 6  # and as many of those nearest to it
     collision_neighbours: int = 16  # the scans that each is tested against
-    benefit: int = 150  # probes counted as fitting, so that a handful that hover decide nothing
-    hovering: float = 0.06  # the share of probes that may hover
+    benefit: int = 150  # queries counted as fitting, so that a handful that hover decide nothing
+    hovering: float = 0.06  # the share of queries that may hover
     hovering_per_support: float = 0.035  # and this much more for each unit of the aligned edges' support
 
     # The final fit
     warped: float = 0.05  # voxels; a usual residual above this shows scans that no rigid poses fit
     refit_widths: tuple[float, ...] = (0.2, 0.1, 0.05, 0.0, 0.0)  # voxels, of the kernel at each step
     refit_gain: float = 1.05  # in agreement, for a refitted pose to take the place of the pair's own
-    fewest_agreeing: int = 50  # probes
+    fewest_agreeing: int = 50  # queries
     coarse_noise: float = 0.1  # voxels; what an edge counts as that the noise level cannot measure
     finest_noise: float = 0.005  # voxels; no edge counts as more exact
     fine_grip: float = 0.005

@@ -3,12 +3,12 @@
 import numpy as np
 
 from sdrsac_cli.config import Settings
-from sdrsac_cli.registration.job import Answer
 from sdrsac_cli.registration.judge.judge import Ranking
 from sdrsac_cli.registration.judge.verdict import ALIGNED, FITTING, NOTABLE
 from sdrsac_cli.registration.limits import are_within, righted
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Candidate, Pool
+from sdrsac_cli.registration.problem import Answer
 
 POLISHED = 0.08  # of confidence: the head start of a pose that has had the final ICP
 LISTED = 5
@@ -17,19 +17,21 @@ STAYING = 2.0  # voxels RMS; a pose that moves a scan less leaves it where it wa
 HEAD_START = {"start": 9.0, "push": 1 / 9}  # of poses that are about as likely, the user's own wins
 
 
-def leader(pair: Pair, ranking: Ranking) -> Candidate | None:
+def leader(pair: ScanPair, ranking: Ranking) -> Candidate | None:
     """The one that would be reported, were all of them fitted."""
     index = _preferred(pair, ranking, [True] * len(ranking.candidates))
     return None if index is None else ranking.candidates[index]
 
 
-def reported(pair: Pair, ranking: Ranking | None) -> int | None:
+def reported(pair: ScanPair, ranking: Ranking | None) -> int | None:
     if ranking is None:
         return None
-    return _preferred(pair, ranking, [each.is_fitted or pair.job.is_given for each in ranking.candidates])
+    return _preferred(pair, ranking, [each.is_fitted or pair.problem.is_given for each in ranking.candidates])
 
 
-def poses(pair: Pair, ranking: Ranking | None, index: int | None) -> tuple[np.ndarray | None, list[Answer]]:
+def poses(
+    pair: ScanPair, ranking: Ranking | None, index: int | None
+) -> tuple[np.ndarray | None, list[Answer]]:
     """The answer, and the other poses that could be right."""
     if ranking is None:
         return None, []
@@ -37,16 +39,22 @@ def poses(pair: Pair, ranking: Ranking | None, index: int | None) -> tuple[np.nd
     if index is None:  # a pose that tilts too far is still the best to be had
         tilted = [k for k, each in enumerate(candidates) if each.fault == "tilt"]
         return (
-            righted(pair.job, candidates[max(tilted, key=confidence.__getitem__)].pose) if tilted else None
+            righted(pair.problem, candidates[max(tilted, key=confidence.__getitem__)].pose)
+            if tilted
+            else None
         ), []
     listed = [index]
-    is_allowed = are_within(pair.job, ranking.case.poses) & [not each.fault for each in candidates]
+    is_allowed = are_within(pair.problem, ranking.case.poses) & [not each.fault for each in candidates]
     for k in np.argsort(-confidence, kind="stable"):
         is_other = (np.maximum(ranking.same[k, listed], ranking.same[listed, k]) < 0.5).all()
         if is_other and is_allowed[k] and confidence[k] >= NOTABLE and len(listed) < LISTED:
             listed.append(k)
     against = ranking.against(index) * is_allowed
-    if len(listed) == 1 and confidence[index] < pair.job.settings.min_confidence and against.sum() >= NOTABLE:
+    if (
+        len(listed) == 1
+        and confidence[index] < pair.problem.settings.min_confidence
+        and against.sum() >= NOTABLE
+    ):
         listed.append(int(against.argmax()))  # the verdict names it
     return candidates[index].pose, [Answer(candidates[k].pose, float(confidence[k])) for k in listed[1:]]
 
@@ -70,9 +78,9 @@ def prune(pool: Pool, ranking: Ranking | None) -> None:
 
 def drop_ruled_out(pool: Pool, ranking: Ranking) -> bool:
     """A pose beyond the limits can only show that the start is wrong. Once beaten, it is no rival."""
-    if not pool.pair.job.is_limited or ranking.share_of("") <= FITTING:
+    if not pool.pair.problem.is_limited or ranking.share_of("") <= FITTING:
         return False
-    is_beyond = ~are_within(pool.pair.job, ranking.case.poses)
+    is_beyond = ~are_within(pool.pair.problem, ranking.case.poses)
     is_dropped = is_beyond & (ranking.shares < NOTABLE) & [bool(each.fault) for each in ranking.candidates]
     for k in np.flatnonzero(is_dropped):
         pool.candidates.remove(ranking.candidates[k])
@@ -86,12 +94,12 @@ def drop_outnumbered(pool: Pool, settings: Settings) -> None:
         pool.candidates.remove(each)
 
 
-def _preferred(pair: Pair, ranking: Ranking, is_eligible: list[bool]) -> int | None:
-    job, candidates = pair.job, ranking.candidates
+def _preferred(pair: ScanPair, ranking: Ranking, is_eligible: list[bool]) -> int | None:
+    problem, candidates = pair.problem, ranking.candidates
     allowed = np.array([not each.fault for each in candidates]) & is_eligible & _is_anchored(pair, ranking)
     if not allowed.any():
         return None
-    if job.settings.score == "consensus" and any(each.share for each in candidates):
+    if problem.settings.score == "consensus" and any(each.share for each in candidates):
         return int(
             np.argmax(
                 [
@@ -103,7 +111,7 @@ def _preferred(pair: Pair, ranking: Ranking, is_eligible: list[bool]) -> int | N
     # A polished pose is not given up for one that is barely likelier.
     merits = ranking.confidence + 0.3 * ranking.shares
     merits = (merits + [POLISHED * each.is_polished for each in candidates]) * allowed
-    best, moves = ranking.confidence[allowed].max(), pair.apart(ranking.case.poses, job.start)
+    best, moves = ranking.confidence[allowed].max(), pair.apart(ranking.case.poses, problem.start)
     roles = np.array([each.role for each in candidates])
     is_start = allowed & (moves < STAYING) & (roles == "start")
     is_staying = is_start | (allowed & (moves < STAYING) & (roles == "part"))
@@ -117,12 +125,14 @@ def _preferred(pair: Pair, ranking: Ranking, is_eligible: list[bool]) -> int | N
     return int(np.argmax(merits + 1e-300 * allowed))
 
 
-def _is_anchored(pair: Pair, ranking: Ranking) -> np.ndarray:
+def _is_anchored(pair: ScanPair, ranking: Ranking) -> np.ndarray:
     """With a given pose or the published sampler, what other proposers find is only there to be beaten."""
-    job, roles = pair.job, np.array([each.role for each in ranking.candidates])
-    is_own = roles == ("start" if job.is_given else "uniform")
-    if not job.is_given and (job.settings.sampler != "uniform" or job.matches or job.is_limited):
+    problem, roles = pair.problem, np.array([each.role for each in ranking.candidates])
+    is_own = roles == ("start" if problem.is_given else "uniform")
+    if not problem.is_given and (
+        problem.settings.sampler != "uniform" or problem.matches or problem.is_limited
+    ):
         return np.ones(len(roles), dtype=bool)
-    if job.settings.refine == "none" or not is_own.any():
+    if problem.settings.refine == "none" or not is_own.any():
         return is_own
     return is_own | ((roles == "part") & (ranking.case.between["apart"][is_own].min(axis=0) < STAYING))

@@ -7,9 +7,9 @@ import numpy as np
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import move
 from sdrsac_cli.registration.scan.prepared import PreparedScan
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 
-PROBES = 10_000
+QUERIES = 10_000
 CHUNK = 250_000  # points moved at once, to bound memory
 
 
@@ -20,15 +20,19 @@ def derive_epsilon(target: PreparedScan, noise: float) -> float:
 
 
 def inlier_share(
-    source: PreparedScan, target: PreparedScan, transform: np.ndarray, epsilon: float, team: Team
+    source: PreparedScan, target: PreparedScan, transform: np.ndarray, epsilon: float, thread_pool: ThreadPool
 ) -> float:
     """The consensus as a share of the source, estimated from some of its points."""
-    points = move(spread(source.tree.points, PROBES), transform)
-    return float(np.mean(np.isfinite(_distances(points, target, epsilon, team))))
+    points = move(spread(source.tree.points, QUERIES), transform)
+    return float(np.mean(np.isfinite(_distances(points, target, epsilon, thread_pool))))
 
 
 def count_consensus(
-    source: PreparedScan, target: PreparedScan, transform: np.ndarray | None, epsilon: float, team: Team
+    source: PreparedScan,
+    target: PreparedScan,
+    transform: np.ndarray | None,
+    epsilon: float,
+    thread_pool: ThreadPool,
 ) -> tuple[int, float | None]:
     """The exact count over the whole file, and the inliers' RMS distance."""
     if transform is None:
@@ -38,16 +42,20 @@ def count_consensus(
     count, squares = 0, 0.0
     for start in range(0, len(points), CHUNK):
         part = slice(start, start + CHUNK)
-        distances = _distances(move(points[part], transform), target, epsilon, team)
+        distances = _distances(move(points[part], transform), target, epsilon, thread_pool)
         is_inlier = np.isfinite(distances)
         count += int(repeats[part][is_inlier].sum(dtype=np.int64))
         squares += float(np.sum(repeats[part][is_inlier] * distances[is_inlier] ** 2))
     return count, math.sqrt(squares / count) if count else None
 
 
-def _distances(points: np.ndarray, target: PreparedScan, within: float, team: Team) -> np.ndarray:
+def _distances(
+    points: np.ndarray, target: PreparedScan, within: float, thread_pool: ThreadPool
+) -> np.ndarray:
     """Not finite where nothing is `within` reach."""
     if target.mesh is None:
-        return target.tree.nearest(points, within, team)[1]
-    to_faces = np.abs(target.mesh.nearest(points, within, team).distances)
-    return np.fmin(to_faces, target.loose.nearest(points, within, team)[1]) if target.loose else to_faces
+        return target.tree.nearest(points, within, thread_pool)[1]
+    to_faces = np.abs(target.mesh.nearest(points, within, thread_pool).distances)
+    return (
+        np.fmin(to_faces, target.loose.nearest(points, within, thread_pool)[1]) if target.loose else to_faces
+    )

@@ -9,13 +9,13 @@ from sdrsac_cli.geometry.transforms import scale_of
 from sdrsac_cli.registration.consensus import derive_epsilon
 from sdrsac_cli.registration.icp.correspondences import SMOOTH
 from sdrsac_cli.registration.judge.verdict import Verdict
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.proposers.start import exact_copies
 from sdrsac_cli.registration.scan.chance import agreement
-from sdrsac_cli.registration.scan.level import blur_for
+from sdrsac_cli.registration.scan.resolution import blur_for
 
 
-def derived_settings(pair: Pair) -> Settings:
+def derived_settings(pair: ScanPair) -> Settings:
     given = pair.settings
     derived = {
         "voxel": pair.voxel,
@@ -28,7 +28,7 @@ def derived_settings(pair: Pair) -> Settings:
 
 
 def final_settings(
-    pair: Pair, settings: Settings, transform: np.ndarray | None, verdict: Verdict
+    pair: ScanPair, settings: Settings, transform: np.ndarray | None, verdict: Verdict
 ) -> Settings:
     """With the epsilon that the answer shows: the noise of landmarks, or that of the scans at their scale."""
     if (
@@ -48,20 +48,20 @@ def final_settings(
     return settings.model_copy(update={"epsilon": epsilon})
 
 
-def _epsilon(pair: Pair, scale: float) -> float:
+def _epsilon(pair: ScanPair, scale: float) -> float:
     if not pair.has_surface:
         return pair.gamma
-    target = pair.job.target
-    pair.team.both(lambda: target.detail.spacing, lambda: pair.source.detail.roughness)  # side by side
+    target = pair.problem.target
+    pair.thread_pool.both(lambda: target.detail.spacing, lambda: pair.source.detail.roughness)  # side by side
     return derive_epsilon(target, math.hypot(scale * pair.source.noise, pair.target.noise))
 
 
-def _refine(pair: Pair) -> str:
+def _refine(pair: ScanPair) -> str:
     """Point to plane, unless points coincide, or one scan's heavy noise is best averaged out."""
     return "point" if not pair.has_surface or _is_one_blurred(pair) or pair.once(exact_copies) else "plane"
 
 
-def _is_one_blurred(pair: Pair) -> bool:
+def _is_one_blurred(pair: ScanPair) -> bool:
     """Whether one scan is heavily noisy, and the other a clean surface."""
     noises = pair.source.noise * (pair.size_ratio if pair.settings.scale else 1), pair.target.noise
     cleaner = pair.source if noises[0] < noises[1] else pair.target

@@ -5,56 +5,58 @@ from typing import Literal
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, make_pose, rotation_degrees, scale_of
-from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.motion import MOST_TILT, Upright, up_vector
+from sdrsac_cli.registration.problem import Problem
 
 SAME_SIZE = 0.01  # the logarithm of a factor that is too small to blame the scans for
 
 Fault = Literal["", "mirrored", "heights", "scale", "tilt", "outside"]
 
 
-def fault_of(job: Job, pose: np.ndarray) -> Fault:
+def fault_of(problem: Problem, pose: np.ndarray) -> Fault:
     least, *_, most = np.linalg.svd(pose[:3, :3], compute_uv=False)[::-1]
     if np.linalg.det(pose[:3, :3]) < 0:
         return "mirrored"
     if most > 1.5 * least:
         return "heights"
-    if not job.settings.scale and abs(scale_of(pose) - 1) > 1e-4:
+    if not problem.settings.scale and abs(scale_of(pose) - 1) > 1e-4:
         return "scale"
-    if not are_upright(job, pose[None])[0]:
+    if not are_upright(problem, pose[None])[0]:
         return "tilt"
-    return "" if are_within(job, pose[None])[0] else "outside"
+    return "" if are_within(problem, pose[None])[0] else "outside"
 
 
-def are_upright(job: Job, poses: np.ndarray, spare: float = 0.0) -> np.ndarray:
+def are_upright(problem: Problem, poses: np.ndarray, spare: float = 0.0) -> np.ndarray:
     """Which the `up` setting allows, with `spare` degrees."""
-    if job.settings.up is None:
+    if problem.settings.up is None:
         return np.ones(len(poses), dtype=bool)
-    return _upright(job).tilt(poses) <= MOST_TILT + spare
+    return _upright(problem).tilt(poses) <= MOST_TILT + spare
 
 
-def are_within(job: Job, poses: np.ndarray, spare: float = 0.0, spare_degrees: float = 0.0) -> np.ndarray:
+def are_within(
+    problem: Problem, poses: np.ndarray, spare: float = 0.0, spare_degrees: float = 0.0
+) -> np.ndarray:
     """Which `within` and `within_deg` allow."""
-    settings, is_within = job.settings, np.ones(len(poses), dtype=bool)
+    settings, is_within = problem.settings, np.ones(len(poses), dtype=bool)
     if settings.within:
-        shifts = (poses - job.start)[:, :3] @ np.append(job.source.centroid, 1)
+        shifts = (poses - problem.start)[:, :3] @ np.append(problem.source.centroid, 1)
         is_within &= np.linalg.norm(shifts, axis=1) <= settings.within + spare
     if settings.within_deg:
-        turns = (poses @ invert(job.start))[:, :3, :3]
+        turns = (poses @ invert(problem.start))[:, :3, :3]
         cosines = (np.einsum("kii->k", turns) / np.linalg.norm(turns[:, 0], axis=1) - 1) / 2
         is_within &= np.degrees(np.arccos(cosines.clip(-1, 1))) <= settings.within_deg + spare_degrees
     return is_within
 
 
-def righted(job: Job, pose: np.ndarray) -> np.ndarray:
+def righted(problem: Problem, pose: np.ndarray) -> np.ndarray:
     """The nearest pose that the `up` setting allows."""
-    return _upright(job).righted(pose)
+    return _upright(problem).righted(pose)
 
 
-def beyond(job: Job, pose: np.ndarray) -> tuple[float, float]:
+def beyond(problem: Problem, pose: np.ndarray) -> tuple[float, float]:
     """How far a pose takes the source's centroid from the start, and by how many degrees it turns it."""
-    shift = (pose - job.start)[:3] @ np.append(job.source.centroid, 1)
-    return float(np.linalg.norm(shift)), rotation_degrees(pose @ invert(job.start))
+    shift = (pose - problem.start)[:3] @ np.append(problem.source.centroid, 1)
+    return float(np.linalg.norm(shift)), rotation_degrees(pose @ invert(problem.start))
 
 
 def in_plane(
@@ -70,6 +72,6 @@ def in_plane(
     return make_pose(linear, landed - linear @ centres[0]) + 0.0
 
 
-def _upright(job: Job) -> Upright:
-    assert job.settings.up
-    return Upright(up_vector(job.settings.up), up_vector(job.settings.up), job.source.centroid)
+def _upright(problem: Problem) -> Upright:
+    assert problem.settings.up
+    return Upright(up_vector(problem.settings.up), up_vector(problem.settings.up), problem.source.centroid)

@@ -1,4 +1,4 @@
-"""A job's two scans, and all that is worked out about them when it is first needed. It holds no opinion."""
+"""Two scans, and all that is worked out about them when it is first needed."""
 
 import math
 from collections.abc import Callable
@@ -12,8 +12,8 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration import limits
 from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar
-from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.motion import up_vector
+from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.scan.control import agreeing_matches
 from sdrsac_cli.registration.scan.landmarks import (
     LANDMARKS,
@@ -22,10 +22,10 @@ from sdrsac_cli.registration.scan.landmarks import (
     layout_of,
     may_be_landmarks,
 )
-from sdrsac_cli.registration.scan.level import check_voxel, derive_voxel
-from sdrsac_cli.registration.scan.plan import Plan, fine_cell, footprint
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.scan.resized import locally_resized
+from sdrsac_cli.registration.scan.resolution import check_voxel, derive_voxel
+from sdrsac_cli.registration.scan.top_view import TopView, fine_cell, footprint
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 from sdrsac_cli.registration.scan.vertical import (
     VERTICAL,
@@ -47,18 +47,18 @@ UPRIGHT = 0.96  # the cosine of the most tilt, 16°, that images from above can 
 MOST_MATCHES = 6000  # of more, a random share is used
 
 
-class Pair:
-    def __init__(self, job: Job) -> None:
-        self.job, self.settings, self.team = job, job.settings, job.team
-        self.rng = np.random.default_rng(job.settings.seed)
-        self.planes = common_planes(job.source, job.target)
+class ScanPair:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.settings, self.thread_pool = problem, problem.settings, problem.thread_pool
+        self.rng = np.random.default_rng(problem.settings.seed)
+        self.planes = common_planes(problem.source, problem.target)
         self.source, self.target = (self._seen(side) for side in (0, 1))
         self.fewer, self.more = sorted(len(scan.tree.points) for scan in (self.source, self.target))
         self.size_ratio = self._size(self.target) / self._size(self.source)
         self._crops: list[tuple[float, np.ndarray, View]] = []
         self._made: dict[Any, Any] = {}
-        derived = self._derive_voxel(self.size_ratio if job.settings.scale else 1.0)
-        given = job.settings.voxel
+        derived = self._derive_voxel(self.size_ratio if problem.settings.scale else 1.0)
+        given = problem.settings.voxel
         self.voxel = check_voxel(given, self.source, self.target) if given else derived
         self._zoom = self.voxel / derived
 
@@ -125,9 +125,9 @@ class Pair:
     @lazy
     def matches(self) -> np.ndarray | None:
         """K×6."""
-        if not self.job.matches:
+        if not self.problem.matches:
             return None
-        pairs = np.hstack(self.job.matches)
+        pairs = np.hstack(self.problem.matches)
         return pairs if len(pairs) <= MOST_MATCHES else self.rng.permutation(pairs)[:MOST_MATCHES]
 
     @lazy
@@ -160,14 +160,16 @@ class Pair:
         is_backward = self.size_ratio < scale
         voxel = self.close_voxel(self._band(scale))
         return (
-            self.once(Pair._metric, is_backward).distance(poses, pose) * (scale if is_backward else 1) / voxel
+            self.once(ScanPair._metric, is_backward).distance(poses, pose)
+            * (scale if is_backward else 1)
+            / voxel
         )
 
     # Views
 
     def whole(self, scale: float = 1.0) -> View:
         """At a voxel that suits both scans whole."""
-        return self.once(Pair._whole, self._band(scale))
+        return self.once(ScanPair._whole, self._band(scale))
 
     def view(self, pose: np.ndarray) -> View:
         """As close as the smaller scan needs, where that pose has it."""
@@ -181,7 +183,7 @@ class Pair:
         if part := cropped(scans[large], centre, 1.35 * reach, voxel if large else voxel / band):
             scans[large] = part
         view = (
-            View(scans[0], scans[1], voxel, band, self.settings.seed, self.team)
+            View(scans[0], scans[1], voxel, band, self.settings.seed, self.thread_pool)
             if part
             else self.whole(scale)
         )
@@ -202,28 +204,28 @@ class Pair:
         is_backward = self.size_ratio < band
         small = self.target if is_backward else self.source
         centre = move(invert(small.local_from_file)[None, :3, 3], invert(pose) if is_backward else pose)[0]
-        return centre, self.once(Pair._reach, is_backward) * (1 / band if is_backward else band)
+        return centre, self.once(ScanPair._reach, is_backward) * (1 / band if is_backward else band)
 
     def close_voxel(self, band: float = 1.0) -> float:
-        return self.once(Pair._close_voxel, band)
+        return self.once(ScanPair._close_voxel, band)
 
-    def plan(self, is_flipped: bool = False) -> Plan | None:
+    def plan(self, is_flipped: bool = False) -> TopView | None:
         """Both from above, taking z as up if nothing says otherwise. None if the images would be blank."""
-        return self.once(Pair._plan, is_flipped)
+        return self.once(ScanPair._plan, is_flipped)
 
-    def plan_for(self, pose: np.ndarray) -> Plan | None:
+    def plan_for(self, pose: np.ndarray) -> TopView | None:
         """Of those that have been made, the one in which the pose is about upright."""
-        for plan in (self._made.get((Pair._plan, is_flipped)) for is_flipped in (False, True)):
+        for plan in (self._made.get((ScanPair._plan, is_flipped)) for is_flipped in (False, True)):
             if plan and (up := plan.from_files(pose)[:3, 2])[2] > UPRIGHT * np.linalg.norm(up):
                 return plan if abs(math.log(_scale(pose))) < BAND / 2 else None
         return None
 
-    def _plan(self, is_flipped: bool) -> Plan | None:
+    def _plan(self, is_flipped: bool) -> TopView | None:
         ups = self.verticals or (up_vector("z"), up_vector("z"))
         prints = footprint(self.source, -ups[0] if is_flipped else ups[0]), footprint(self.target, ups[1])
         if (cell := fine_cell(*prints)) is None:
             return None
-        plan = Plan(*prints, cell, self.planes is not None, self.team)
+        plan = TopView(*prints, cell, self.planes is not None, self.thread_pool)
         return plan if all(len(layer.cells) for layer in plan.layers) else None
 
     def is_dwarfed(self, scale: float = 1.0) -> bool:
@@ -236,7 +238,7 @@ class Pair:
 
     def _whole(self, band: float) -> View:
         voxel = self._zoom * self._derive_voxel(band)
-        return View(self.source, self.target, voxel, band, self.settings.seed, self.team)
+        return View(self.source, self.target, voxel, band, self.settings.seed, self.thread_pool)
 
     def _derive_voxel(self, scale: float) -> float:
         source = self.source if scale == 1 else locally_resized(self.source, scale)
@@ -267,11 +269,11 @@ class Pair:
         return scan.voxel if self.fewer > PREPROCESS.few else scan.radius
 
     def _seen(self, side: int) -> PreparedScan:
-        """The scan as this pair takes it: 2D if both are, and with its shade if both have one."""
-        scans = self.job.source, self.job.target
+        """The scan as this pair takes it: 2D if both are, and with its intensity if both have one."""
+        scans = self.problem.source, self.problem.target
         scan = scans[side]
-        if scan.shade is not None and not self.settings.appearance:
-            scan = replace(scan, shade=None, sample_shade=None)
+        if scan.intensity is not None and not self.settings.appearance:
+            scan = replace(scan, intensity=None, sample_intensity=None)
         if self.planes is None:
             return scan
         voxel = footprint(scan, self.planes[side]).radius / VOXELS_IN_OUTLINE

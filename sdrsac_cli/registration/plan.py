@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sdrsac_cli.geometry.transforms import scale_of
 from sdrsac_cli.registration.judge.evidence.coarse import evidence
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Pool, Proposal
 from sdrsac_cli.registration.proposers import matches, start, uniform
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Triangles
@@ -29,18 +29,18 @@ from sdrsac_cli.registration.proposers.surfaces.screening import closer_look
 from sdrsac_cli.registration.proposers.surfaces.symmetries import symmetries
 from sdrsac_cli.registration.proposers.variants import changes
 from sdrsac_cli.registration.proposers.variants.paint import along_paint
-from sdrsac_cli.registration.proposers.variants.pushes import pushes
+from sdrsac_cli.registration.proposers.variants.perturbations import pushes
 from sdrsac_cli.registration.proposers.variants.shortlist import leading
 from sdrsac_cli.registration.proposers.variants.slides import slides
 from sdrsac_cli.registration.scan.contact import SHARP
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 from sdrsac_cli.registration.scan.vertical import thinness
 
-Test = Callable[[Pair, Pool], object]
+Test = Callable[[ScanPair, Pool], object]
 
 
 class Row(NamedTuple):
-    propose: Callable[[Pair, Pool], Iterable[Proposal]]
+    propose: Callable[[ScanPair, Pool], Iterable[Proposal]]
     when: str = ""  # keys of WHEN, all of which must hold
 
     @property
@@ -62,13 +62,13 @@ WHEN: dict[str, Test] = {
     "maybe landmarks": lambda pair, _: pair.landmarks,
     "few or unlike": lambda pair, pool: pair.more <= PREPROCESS.few or WHEN["unlike"](pair, pool),
     "matches": lambda pair, _: pair.matches is not None,
-    "shaded": lambda pair, _: pair.source.shade is not None and pair.target.shade is not None,
-    "limits": lambda pair, _: pair.job.is_limited,
+    "shaded": lambda pair, _: pair.source.intensity is not None and pair.target.intensity is not None,
+    "limits": lambda pair, _: pair.problem.is_limited,
     "search": lambda pair, _: (
-        not pair.job.is_given and (pair.settings.sampler == "guided" or pair.job.matches)
+        not pair.problem.is_given and (pair.settings.sampler == "guided" or pair.problem.matches)
     ),
     "uniform": lambda pair, _: (
-        pair.settings.sampler == "uniform" and pair.job.init is None and not pair.job.matches
+        pair.settings.sampler == "uniform" and pair.problem.init is None and not pair.problem.matches
     ),
     "rigid": lambda pair, _: not pair.settings.scale,
     "scale": lambda pair, _: pair.settings.scale,

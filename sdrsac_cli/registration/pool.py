@@ -8,9 +8,9 @@ import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.limits import Fault, fault_of
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT, Detail
-from sdrsac_cli.registration.scan.plan import Plan
+from sdrsac_cli.registration.scan.top_view import TopView
 from sdrsac_cli.registration.scan.view import View
 from sdrsac_cli.registration.sdrsac.matching import Sample
 
@@ -22,7 +22,7 @@ Role = Literal["", "start", "uniform", "push", "part"]
 
 class Hypothesis(NamedTuple):
     pose: np.ndarray
-    slack: float | None = 0.5  # voxels that ICP may have to close; None if it is to stay as it is
+    max_distance: float | None = 0.5  # voxels that ICP may have to close; None if it is to stay as it is
     role: Role = ""
     pairs: np.ndarray | None = None  # K×6 that are likely to be true, for the SDP to choose from
     held_about: np.ndarray | None = None  # a vertical, if relief has fixed the pose in plan
@@ -41,7 +41,7 @@ class Draw(NamedTuple):
 class Salient(NamedTuple):
     """Probes on the small features that tell poses apart, which an even sample would all but miss."""
 
-    probes: dict[Detail, np.ndarray]
+    queries: dict[Detail, np.ndarray]
 
 
 Proposal = Hypothesis | Draw | Salient
@@ -63,7 +63,7 @@ class Poll:
 class Heat:
     """Rough poses that were scored against each other, most of which the judge never sees."""
 
-    ground: View | Plan  # poses are in the frames of a plan, or else in the files'
+    ground: View | TopView  # poses are in the frames of a plan, or else in the files'
     poses: np.ndarray
     scores: np.ndarray
 
@@ -85,7 +85,7 @@ class Candidate:
 
 @dataclass
 class Pool:
-    pair: Pair
+    pair: ScanPair
     candidates: list[Candidate] = field(default_factory=list)
     leader: Candidate | None = None  # the likeliest that could be the answer
     salient: dict[Detail, np.ndarray] = field(default_factory=dict)
@@ -119,7 +119,7 @@ class Pool:
         return new
 
     def move(self, candidate: Candidate, pose: np.ndarray) -> None:
-        candidate.pose, candidate.fault = pose, fault_of(self.pair.job, pose)
+        candidate.pose, candidate.fault = pose, fault_of(self.pair.problem, pose)
         # What is free is free within any limits. But a fitted pose may be the answer, so it keeps them.
         if candidate.fault == "outside" and candidate.role == "push" and not candidate.is_fitted:
             candidate.fault = ""
@@ -138,15 +138,15 @@ class Pool:
                 yield each
 
 
-def across(pair: Pair, pose: np.ndarray, other: np.ndarray) -> float:
+def across(pair: ScanPair, pose: np.ndarray, other: np.ndarray) -> float:
     """How far apart two poses put the smaller scan's surface, along its normals. In voxels."""
     way = pair.view(pose).ways[0]
-    probes, between = way.moving.probes(200), invert(way.oriented(other)) @ way.oriented(pose)
-    steps = move(probes[:, POINT], between) - probes[:, POINT]
-    normals = (probes[:, NORMAL] + probes[:, NORMAL] @ between[:3, :3].T) / 2  # halfway, for a turn
+    queries, between = way.moving.queries(200), invert(way.oriented(other)) @ way.oriented(pose)
+    steps = move(queries[:, POINT], between) - queries[:, POINT]
+    normals = (queries[:, NORMAL] + queries[:, NORMAL] @ between[:3, :3].T) / 2  # halfway, for a turn
     return float(np.sqrt(np.mean(np.einsum("ij,ij->i", steps, normals) ** 2))) * way.scale / way.voxel
 
 
-def _noise(pair: Pair, pose: np.ndarray) -> float:
+def _noise(pair: ScanPair, pose: np.ndarray) -> float:
     way = pair.view(pose).ways[0]
     return way.noise / way.voxel

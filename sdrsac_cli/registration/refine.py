@@ -7,12 +7,12 @@ import numpy as np
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, make_pose, move, residuals, scale_of
 from sdrsac_cli.registration.icp import correspondences as paired
+from sdrsac_cli.registration.icp.information import information
 from sdrsac_cli.registration.icp.kernels import OF_POINTS, least_squares, tight, tukey
 from sdrsac_cli.registration.icp.loop import Correspondences, Pairs, icp
 from sdrsac_cli.registration.icp.motions import out_of_plan
-from sdrsac_cli.registration.icp.stiffness import stiffness
 from sdrsac_cli.registration.limits import SAME_SIZE, fault_of
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.scan.chance import PLAIN, agreement
 from sdrsac_cli.registration.scan.contact import DetailPair
@@ -20,41 +20,41 @@ from sdrsac_cli.registration.scan.control import satisfied, tolerance_of
 from sdrsac_cli.registration.scan.landmarks import LANDMARKS
 from sdrsac_cli.registration.scan.view import View
 
-PROBES, FINAL_PROBES = 400, 3000
+QUERIES, FINAL_QUERIES = 400, 3000
 LOOSE = 0.003  # the mean squared sine at which a motion runs into the surface
-NARROWING = 0.5  # of the slack, at each step
+NARROWING = 0.5  # of the correspondence distance, at each step
 EXACT = 1e-7  # voxels; a pose so near to the user's is theirs
 
 
 def refine(
     pool: Pool, pose: np.ndarray, origin: Hypothesis, method: str, is_final: bool = False
 ) -> np.ndarray:
-    """`method` is the `refine` setting. A pose that `is_final` gets more points, and no slack."""
+    """`method` is the `refine` setting. A pose that `is_final` gets more points, and starts narrow."""
     pair = pool.pair
-    if method == "none" or origin.slack is None:
+    if method == "none" or origin.max_distance is None:
         return pose
-    motion = pair.motion(pair.settings.scale or fault_of(pair.job, pose) == "scale")
+    motion = pair.motion(pair.settings.scale or fault_of(pair.problem, pose) == "scale")
     motion = motion if origin.held_about is None else out_of_plan(origin.held_about)
     pose = on_matches = _on_matches(pair, pose, motion)
     if pair.landmarks and (origin.centre is not None or not pair.has_surface):
         pose = _on_landmarks(pair, pose, motion, None if is_final else origin.centre)
     elif pair.has_surface:
-        slack = 0.0 if is_final else origin.slack
+        max_distance = 0.0 if is_final else origin.max_distance
         pose = _on_surfaces(
             pool,
             pose,
-            slack,
+            max_distance,
             motion,
             "tight" if origin.is_tight and method == "plane" else method,
-            FINAL_PROBES if is_final else PROBES,
+            FINAL_QUERIES if is_final else QUERIES,
         )
         if pair.landmarks and agreement(pair.landmarks, pose).evidence > PLAIN:
             pose = _on_landmarks(pair, pose, motion, None)
-    if fault_of(pair.job, pose) == "scale" and abs(math.log(factor := scale_of(pose))) < SAME_SIZE:
+    if fault_of(pair.problem, pose) == "scale" and abs(math.log(factor := scale_of(pose))) < SAME_SIZE:
         rigid = pose @ make_pose(np.eye(3) / factor, pair.source.centroid * (1 - 1 / factor))
         return refine(pool, rigid, origin, method, is_final)
     pose = pair.in_plane(_unless_control_objects(pair, pose, on_matches))
-    return pair.job.start if pair.apart(pose, pair.job.start) < EXACT else pose
+    return pair.problem.start if pair.apart(pose, pair.problem.start) < EXACT else pose
 
 
 def usable_ways(view: View) -> list[DetailPair]:
@@ -67,28 +67,28 @@ def usable_ways(view: View) -> list[DetailPair]:
     return [forth, back]
 
 
-def slacks_from(slack: float, voxel: float, last_steps: int) -> list[float]:
+def max_distances_from(max_distance: float, voxel: float, last_steps: int) -> list[float]:
     """Narrowing from so many voxels, and more slowly while that is over one."""
-    steps = math.ceil(math.log(0.1 / slack, NARROWING)) if slack > 0.1 else 0
-    slacks = [slack * NARROWING**step for step in range(steps)]
-    return [each * voxel for each in slacks for _ in range(4 if each > 1 else 1)] + [0.0] * last_steps
+    steps = math.ceil(math.log(0.1 / max_distance, NARROWING)) if max_distance > 0.1 else 0
+    max_distances = [max_distance * NARROWING**step for step in range(steps)]
+    return [each * voxel for each in max_distances for _ in range(4 if each > 1 else 1)] + [0.0] * last_steps
 
 
 def _on_surfaces(
-    pool: Pool, pose: np.ndarray, slack: float, motion: np.ndarray, method: str, count: int
+    pool: Pool, pose: np.ndarray, max_distance: float, motion: np.ndarray, method: str, count: int
 ) -> np.ndarray:
     view = pool.pair.view(pose)
     ways = usable_ways(view)
     if method in OF_POINTS:
         way = max(ways, key=lambda each: each.moving.spacing * each.scale / each.voxel)  # the sparser moves
         # The published search refines hundreds of rough poses, and only the best is worth finishing.
-        is_one_of_many = pool.pair.settings.sampler == "uniform" and count < FINAL_PROBES
+        is_one_of_many = pool.pair.settings.sampler == "uniform" and count < FINAL_QUERIES
         places, steps, settled = (count, 25, 0.02) if is_one_of_many else (3 * count, 60, 0.002)
         pairing = paired.with_points(way, _places(view, way, places))
-        slacks = slacks_from(slack, view.voxel, steps)
-        return icp(pose, pairing, slacks, motion, OF_POINTS[method], settled)
+        max_distances = max_distances_from(max_distance, view.voxel, steps)
+        return icp(pose, pairing, max_distances, motion, OF_POINTS[method], settled)
     if (
-        count == FINAL_PROBES
+        count == FINAL_QUERIES
         and ways[0].fixed.mesh
         and len(ways) == 1
         and ways[0].moving.area < 2 * ways[0].fixed.area
@@ -96,29 +96,31 @@ def _on_surfaces(
         # Where only the model's edges hold a motion, each step closes a part of the gap.
         pairing = paired.with_triangles(ways[0], _places(view, ways[0], count))
         return icp(pose, pairing, [0.0] * 30, motion)
-    ways = ways if count == FINAL_PROBES or motion.shape[1] % 3 else ways[:1]  # one way would shrink a scan
-    steps = 6 if count == FINAL_PROBES or motion.shape[1] % 3 else 2
+    ways = ways if count == FINAL_QUERIES or motion.shape[1] % 3 else ways[:1]  # one way would shrink a scan
+    steps = 6 if count == FINAL_QUERIES or motion.shape[1] % 3 else 2
     spreading, weigh = (0.0, tight) if method == "tight" else (paired.SPREADING, tukey)
 
     def pairing_of(count: int) -> Correspondences:
-        chosen = [(way, _overlapping(pool, way, pose, count // len(ways), slack)) for way in ways]
+        chosen = [(way, _overlapping(pool, way, pose, count // len(ways), max_distance)) for way in ways]
         return paired.with_planes(chosen, spreading)
 
-    if count == FINAL_PROBES and _is_loosely_held(pairing_of(PROBES)(pose, 0.0), motion):
+    if count == FINAL_QUERIES and _is_loosely_held(pairing_of(QUERIES)(pose, 0.0), motion):
         count *= 5
-    return icp(pose, pairing_of(count), slacks_from(slack, view.voxel, steps), motion, weigh)
+    return icp(pose, pairing_of(count), max_distances_from(max_distance, view.voxel, steps), motion, weigh)
 
 
 def _is_loosely_held(pairs: Pairs, motion: np.ndarray) -> bool:
     """As by gentle slopes, whose noise takes many more points to average out."""
-    return len(pairs.gaps) > 20 and stiffness(pairs, motion).values[0] < LOOSE
+    return len(pairs.residuals) > 20 and information(pairs, motion).values[0] < LOOSE
 
 
-def _overlapping(pool: Pool, way: DetailPair, pose: np.ndarray, count: int, slack: float) -> np.ndarray:
-    """Up to `count` probes that may come to lie on the other scan, and those on small features."""
-    probes = way.probes_over(way.oriented(pose), 1 + slack, count)
+def _overlapping(
+    pool: Pool, way: DetailPair, pose: np.ndarray, count: int, max_distance: float
+) -> np.ndarray:
+    """Up to `count` queries that may come to lie on the other scan, and those on small features."""
+    queries = way.queries_over(way.oriented(pose), 1 + max_distance, count)
     salient = pool.salient.get(way.moving)
-    return probes if salient is None else np.vstack([probes, spread(salient, count)])
+    return queries if salient is None else np.vstack([queries, spread(salient, count)])
 
 
 def _places(view: View, way: DetailPair, count: int) -> np.ndarray:
@@ -126,7 +128,7 @@ def _places(view: View, way: DetailPair, count: int) -> np.ndarray:
     return move(spread(scan.sample, count), invert(scan.local_from_file))
 
 
-def _on_landmarks(pair: Pair, pose: np.ndarray, motion: np.ndarray, centre: int | None) -> np.ndarray:
+def _on_landmarks(pair: ScanPair, pose: np.ndarray, motion: np.ndarray, centre: int | None) -> np.ndarray:
     """Ever farther from the `centre`, if there is one, since a small error of turn parts the far points."""
     sets = pair.landmarks
     assert sets
@@ -134,7 +136,7 @@ def _on_landmarks(pair: Pair, pose: np.ndarray, motion: np.ndarray, centre: int 
     order = np.argsort(np.sum((points - points[centre or 0]) ** 2, axis=1), kind="stable")
     count = len(points) if centre is None or len(points) <= LANDMARKS.whole else LANDMARKS.whole // 2
 
-    def pairing(pose: np.ndarray, slack: float) -> Pairs:
+    def pairing(pose: np.ndarray, max_distance: float) -> Pairs:
         found = agreement(sets, pose, order[:count])
         pairs = sets.points_of(found.pairs[: len(found.pairs) * (found.evidence > -PLAIN or count < 150)])
         return paired.between(move(pairs[:, :3], pose), pairs[:, 3:])
@@ -147,15 +149,15 @@ def _on_landmarks(pair: Pair, pose: np.ndarray, motion: np.ndarray, centre: int 
         count *= 3
 
 
-def _on_matches(pair: Pair, pose: np.ndarray, motion: np.ndarray) -> np.ndarray:
+def _on_matches(pair: ScanPair, pose: np.ndarray, motion: np.ndarray) -> np.ndarray:
     """Fitted to the matches that it nearly satisfies, if they are more than chance gives."""
     if (matches := pair.matches) is None:
         return pose
     tolerance = match_tolerance(pair)
 
-    def pairing(pose: np.ndarray, slack: float) -> Pairs:
-        kept = matches[residuals(matches, pose) < max(slack, tolerance)]
-        if pair.control_points and not slack and scale_of(pose) == 1:
+    def pairing(pose: np.ndarray, max_distance: float) -> Pairs:
+        kept = matches[residuals(matches, pose) < max(max_distance, tolerance)]
+        if pair.control_points and not max_distance and scale_of(pose) == 1:
             kept = satisfied(matches, pose, tolerance)
         kept = kept[: len(kept) * (len(kept) >= 3 + len(matches) // 200)]
         return paired.between(move(kept[:, :3], pose), kept[:, 3:])
@@ -165,7 +167,7 @@ def _on_matches(pair: Pair, pose: np.ndarray, motion: np.ndarray) -> np.ndarray:
     )
 
 
-def _unless_control_objects(pair: Pair, pose: np.ndarray, on_matches: np.ndarray) -> np.ndarray:
+def _unless_control_objects(pair: ScanPair, pose: np.ndarray, on_matches: np.ndarray) -> np.ndarray:
     """The surfaces may improve on control points within the noise that those show."""
     if pair.matches is None or not pair.control_points:
         return pose
@@ -176,6 +178,6 @@ def _unless_control_objects(pair: Pair, pose: np.ndarray, on_matches: np.ndarray
     return pose if after - before < 20 * before / (3 * len(kept) - 6) else on_matches
 
 
-def match_tolerance(pair: Pair) -> float:
+def match_tolerance(pair: ScanPair) -> float:
     assert pair.matches is not None
     return tolerance_of(pair.matches, pair.voxel) if pair.control_points else pair.voxel

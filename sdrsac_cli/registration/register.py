@@ -10,12 +10,12 @@ from sdrsac_cli.config import Settings
 from sdrsac_cli.registration import answers, plan
 from sdrsac_cli.registration.consensus import inlier_share
 from sdrsac_cli.registration.derived import derived_settings, final_settings
-from sdrsac_cli.registration.job import Answer, Job
 from sdrsac_cli.registration.judge.judge import Judge, Ranking
 from sdrsac_cli.registration.judge.model import Model, load_model
 from sdrsac_cli.registration.judge.verdict import CAUSES, FITTING, Verdict, decide
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Candidate, Draw, Hypothesis, Pool, Salient
+from sdrsac_cli.registration.problem import Answer, Problem
 from sdrsac_cli.registration.refine import refine
 from sdrsac_cli.registration.samples import sample_around
 from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
@@ -40,13 +40,13 @@ class Finding(NamedTuple):
     others: list[Answer]  # the other poses that could be right, the likeliest first
 
 
-def register(job: Job, model: Model | None = None) -> Finding:
-    with job.progress.stage("prepare"):
-        loop = Loop(Pair(job), model or load_model())
+def register(problem: Problem, model: Model | None = None) -> Finding:
+    with problem.progress.stage("prepare"):
+        loop = Loop(ScanPair(problem), model or load_model())
     pool, tried = loop.pool, set()
     for row in plan.STARTS:
         loop.take(row)
-    for row in plan.searches(job.settings.effort):
+    for row in plan.searches(problem.settings.effort):
         if row.propose not in tried and loop.take(row):
             tried.add(row.propose)
             pool.searches += 1
@@ -58,11 +58,11 @@ def register(job: Job, model: Model | None = None) -> Finding:
 
 
 class Loop:
-    def __init__(self, pair: Pair, model: Model) -> None:
+    def __init__(self, pair: ScanPair, model: Model) -> None:
         self.pair, self.pool, self.settings = pair, Pool(pair), derived_settings(pair)
-        self._judge, self._stage = Judge(self.pool, model), pair.job.progress.stage
+        self._judge, self._stage = Judge(self.pool, model), pair.problem.progress.stage
         assert self.settings.gamma
-        self._matcher = Matcher(pair.job.solver, self.settings.m, self.settings.gamma / pair.gamma)
+        self._matcher = Matcher(pair.problem.solver, self.settings.m, self.settings.gamma / pair.gamma)
         self._ranking: Ranking | None = None
         self._challenged: dict[int, list[np.ndarray]] = {}  # for each row, the leaders that have met it
         self._iterations = 0
@@ -77,7 +77,7 @@ class Loop:
             with self._stage("sample"):
                 proposal = next(proposals, None)
             if isinstance(proposal, Salient):
-                self.pool.salient = proposal.probes
+                self.pool.salient = proposal.queries
             elif isinstance(proposal, Hypothesis):
                 self._add(proposal.pose, proposal._replace(proposer=row.name))
             elif isinstance(proposal, Draw) and self._may_iterate():
@@ -103,10 +103,10 @@ class Loop:
         among = 0.0 if self._ranking is None else self._ranking.share_of("")
         is_tied = among >= TIED and self._surety() < FITTING and pool.searches > 2
         is_among = is_tied or (among >= p_s and pool.searches > 1)
-        return (is_among or self._surety() >= p_s) and (pool.samples > 0 or self.pair.job.is_given)
+        return (is_among or self._surety() >= p_s) and (pool.samples > 0 or self.pair.problem.is_given)
 
     def finish(self, stopped_by: str) -> Finding:
-        pair, job = self.pair, self.pair.job
+        pair, problem = self.pair, self.pair.problem
         while self.pool.leader and self._iterations < self.settings.min_iter and self._may_iterate():
             self._fit(self.pool.leader)
             self._lead()
@@ -115,7 +115,7 @@ class Loop:
             index = answers.reported(pair, ranking)
             verdict = decide(pair, ranking, index)
             transform, others = answers.poses(pair, ranking, index)
-        if job.is_given:
+        if problem.is_given:
             stopped_by = "init"
         elif self._iterations >= self.settings.max_iter and not (
             stopped_by == "decisive" and self.settings.sampler == "guided"
@@ -142,7 +142,7 @@ class Loop:
                 pool.is_close = True
             elif not leader.is_fitted and leader.attempts < ATTEMPTS and self._may_iterate():
                 self._fit(leader)
-            elif not leader.is_polished and (leader.is_fitted or self.pair.job.is_given):
+            elif not leader.is_polished and (leader.is_fitted or self.pair.problem.is_given):
                 self._polish(leader)
             else:
                 return
@@ -172,7 +172,7 @@ class Loop:
         for inner in range(self.settings.inner_iters):
             with self._stage("sample"):
                 sample = sample_around(self.pair, hypothesis, is_first=hypothesis.attempts == 1 and not inner)
-            origin = hypothesis.origin._replace(centre=None, slack=sample.slack)
+            origin = hypothesis.origin._replace(centre=None, max_distance=sample.max_distance)
             fitted = self._match(sample.sample, origin)
             if fitted and self.pair.apart(fitted.pose, hypothesis.pose) < reach:
                 if not fitted.is_polished:
@@ -188,19 +188,24 @@ class Loop:
 
     def _add(self, pose: np.ndarray, origin: Hypothesis, is_fitted: bool = False) -> Candidate:
         """The user's choice of ICP is for what may become the answer."""
-        job, is_own = self.pair.job, is_fitted or (self.pair.job.is_given and origin.role == "start")
+        problem, is_own = (
+            self.pair.problem,
+            is_fitted or (self.pair.problem.is_given and origin.role == "start"),
+        )
         with self._stage("refine"):
             pose = pose if origin.role == "start" and not is_fitted else self.pair.in_plane(pose)
             pose = refine(self.pool, pose, origin, self.settings.refine if is_own else "plane")
         with self._stage("score"):
             candidate = self.pool.add(pose, origin, is_fitted)
             if is_fitted and (
-                job.progress.observer or origin.role == "uniform" or self.settings.score == "consensus"
+                problem.progress.observer or origin.role == "uniform" or self.settings.score == "consensus"
             ):
                 assert self.settings.epsilon
-                candidate.share = inlier_share(job.source, job.target, pose, self.settings.epsilon, job.team)
-                job.progress.best_consensus = max(
-                    job.progress.best_consensus or 0, round(candidate.share * job.source.count)
+                candidate.share = inlier_share(
+                    problem.source, problem.target, pose, self.settings.epsilon, problem.thread_pool
+                )
+                problem.progress.best_consensus = max(
+                    problem.progress.best_consensus or 0, round(candidate.share * problem.source.count)
                 )
                 answers.drop_outnumbered(self.pool, self.settings)
         return candidate
@@ -212,7 +217,7 @@ class Loop:
         candidate.is_polished = True
 
     def _may_iterate(self) -> bool:
-        return self._iterations < self.settings.max_iter and not self.pair.job.is_given
+        return self._iterations < self.settings.max_iter and not self.pair.problem.is_given
 
     def _surety(self) -> float:
         """That the leader is right, or that the scans have a fault which no more searching can mend."""

@@ -1,4 +1,4 @@
-"""How many cores there are to use, and a team of threads to use them."""
+"""How many cores there are to use, and a pool of threads to use them."""
 
 import math
 import os
@@ -45,7 +45,7 @@ def _run_boxed(box: "list[partial[Result]]") -> Result:
     return box.pop()()
 
 
-class Team:
+class ThreadPool:
     """Runs independent pieces of work on threads. Results keep their order, whatever the size."""
 
     def __init__(self, size: int | None = None) -> None:
@@ -73,7 +73,7 @@ class Team:
         parts = max(1, min(self.size, count // smallest))
         return self.map(work, (slice(count * i // parts, count * (i + 1) // parts) for i in range(parts)))
 
-    def __enter__(self) -> "Team":
+    def __enter__(self) -> "ThreadPool":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -81,7 +81,7 @@ class Team:
             self._pool.shutdown(cancel_futures=True)
 
 
-ALONE = Team(1)
+ALONE = ThreadPool(1)
 
 
 class lazy(Generic[Result]):  # noqa: N801

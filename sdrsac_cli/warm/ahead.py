@@ -64,5 +64,5 @@ def compile_later() -> None:
     presolve(affinity_graph(directions[:4], directions[:4], 0.1), 3)
     ball = prepare(directions)
     view = View(ball, ball, 0.2, 1.0, 0, ALONE)
-    settled(view.ways[0], pose, ball.detail.probes(50), [0.1])
-    coarse.score(view.level, pose[None])
+    settled(view.ways[0], pose, ball.detail.queries(50), [0.1])
+    coarse.score(view.resolution, pose[None])

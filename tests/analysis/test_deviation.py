@@ -14,14 +14,16 @@ from sdrsac_cli.geometry.station import Sight
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import read_cloud, write_cloud
 from sdrsac_cli.registration.scan.prepared import prepare
-from sdrsac_cli.runtime.threads import ALONE, Team
+from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
 MAP = np.array([500_000.0, 5_400_000, 300])
 
 
-def deviation(points, target, team=ALONE, mesh=None, **config):
+def deviation(points, target, thread_pool=ALONE, mesh=None, **config):
     fixed = replace(prepare(target), mesh=mesh)
-    return Deviation(prepare(points[np.isfinite(points[:, 0])]), fixed, {"config": config}, team)(points)
+    return Deviation(prepare(points[np.isfinite(points[:, 0])]), fixed, {"config": config}, thread_pool)(
+        points
+    )
 
 
 def hills(count, seed, noise=0.0):
@@ -102,8 +104,8 @@ def test_there_is_none_past_the_edge_in_a_hole_far_off_or_for_a_missing_point():
 
 def test_chunks_and_threads_change_nothing():
     points, target = hills(2 * DEVIATING.chunk + 5, 1)[0], hills(5000, 2)[0]
-    with Team(2) as team:
-        whole = deviation(points, target, team, voxel=2)
+    with ThreadPool(2) as thread_pool:
+        whole = deviation(points, target, thread_pool, voxel=2)
     assert np.array_equal(whole[-999:], deviation(points[-999:], target, voxel=2), equal_nan=True)
 
 

@@ -15,8 +15,8 @@ from sdrsac_cli.analysis.uncertainty import of_point_pairs
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.transforms import kabsch, make_pose
-from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.judge.verdict import Verdict
+from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.register import Finding
 from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.runtime.threads import ALONE
@@ -34,7 +34,7 @@ def quality(source, target, pose=STILL, mesh=None):
     scans = prepare(source), replace(prepare(target), mesh=mesh)
     settings = Settings(voxel=scans[0].voxel)
     found = Finding(pose, Verdict("aligned", "ok", 1.0, ""), settings, "init", 0, 0, 0, [])
-    return assess(Job(*scans, settings, None, ALONE, None), found)
+    return assess(Problem(*scans, settings, None, ALONE, None), found)
 
 
 def shift(*offset):

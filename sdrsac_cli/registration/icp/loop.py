@@ -15,12 +15,12 @@ _DAMPING = [1e-12 * np.eye(count) for count in range(8)]
 
 
 class Pairs(NamedTuple):
-    """A row for each gap that the pose should close, in the target's frame."""
+    """A row for each residual that the pose should close, in the target's frame."""
 
     points: np.ndarray
-    normals: np.ndarray  # the direction of the gap, as one scan has it
+    normals: np.ndarray  # the direction of the residual, as one scan has it
     own_normals: np.ndarray  # as the other has it; the same if it shows none
-    gaps: np.ndarray  # from the source to the target, along the mean of those
+    residuals: np.ndarray  # from the source to the target, along the mean of those
     noise: np.ndarray  # what to expect of each
     weights: np.ndarray
     rows_per_pair: int = 1  # 3 from point to point
@@ -32,46 +32,48 @@ Correspondences = Callable[[np.ndarray, float], Pairs]  # under a pose that may 
 def icp(
     pose: np.ndarray,
     correspondences: Correspondences,
-    slacks: Sequence[float],
+    max_distances: Sequence[float],
     motion: np.ndarray = RIGID,
     weigh: Kernel = tukey,
     settled: float = 0.2,
 ) -> np.ndarray:
-    """A step for each of the `slacks`: how far off the pose may still be.
+    """A step for each of the `max_distances`: the correspondence distance, as far as the pose may be off.
 
-    Once that is 0, it ends with a step that is under `settled` times the gaps.
+    Once that is 0, it ends with a step that is under `settled` times the residuals.
     """
-    for slack in slacks:
-        pairs = correspondences(pose, slack)
-        if len(pairs.gaps) < motion.shape[1]:
+    for max_distance in max_distances:
+        pairs = correspondences(pose, max_distance)
+        if len(pairs.residuals) < motion.shape[1]:
             break
-        step, size = solve(pairs, slack, motion, weigh)
+        step, size = solve(pairs, max_distance, motion, weigh)
         pose = step @ pose
-        if not slack and size <= settled:
+        if not max_distance and size <= settled:
             break
     return pose
 
 
 def solve(
-    pairs: Pairs, slack: float, motion: np.ndarray = RIGID, weigh: Kernel = tukey
+    pairs: Pairs, max_distance: float, motion: np.ndarray = RIGID, weigh: Kernel = tukey
 ) -> tuple[np.ndarray, float]:
-    """The step that closes the gaps, and its size against them. A motion that nothing holds is not made."""
+    """The step that closes the residuals, and its size against them. A free motion is not made."""
     centre, radius, speeds = jacobians(pairs, motion)
-    count, gaps, twist, held = motion.shape[1], pairs.gaps, np.zeros(motion.shape[1]), None
-    rows = np.empty((count + 1, len(gaps)))
+    count, residuals, twist, held = motion.shape[1], pairs.residuals, np.zeros(motion.shape[1]), None
+    rows = np.empty((count + 1, len(residuals)))
     np.add(speeds[:count], speeds[count:], out=rows[:count])
     rows[:count] *= 0.5
     for _ in range(1 if weigh is least_squares else REWEIGHTINGS):
-        weights = pairs.weights * weigh(_lengths(gaps, pairs.rows_per_pair), pairs.noise, slack)
+        weights = pairs.weights * weigh(_lengths(residuals, pairs.rows_per_pair), pairs.noise, max_distance)
         if not (total := weights.sum()):
             break
         weights /= total
         held = held_part(speeds, weights) if held is None else held
-        rows[count] = gaps
+        rows[count] = residuals
         system = held.T @ products(rows, weights)[:count]
         twist += held @ np.linalg.solve(system[:, :count] @ held + _DAMPING[len(system)], system[:, count])
-        gaps = pairs.gaps - np.einsum("ak,a->k", rows[:count], twist)
-    size = math.hypot(*twist) / (math.sqrt(np.einsum("k,k,k->", weights, gaps, gaps)) + 1e-13 * radius)
+        residuals = pairs.residuals - np.einsum("ak,a->k", rows[:count], twist)
+    size = math.hypot(*twist) / (
+        math.sqrt(np.einsum("k,k,k->", weights, residuals, residuals)) + 1e-13 * radius
+    )
     twist = motion @ twist / [radius, radius, radius, 1, 1, 1, radius]
     twist /= max(1.0, 2 * math.hypot(*twist[:3], twist[6]))  # beyond half a radian, it means nothing
     return _as_pose(twist, centre), size
@@ -95,15 +97,15 @@ def _as_pose(twist: np.ndarray, centre: np.ndarray) -> np.ndarray:
     return pose
 
 
-def _lengths(gaps: np.ndarray, rows_per_pair: int) -> np.ndarray:
+def _lengths(residuals: np.ndarray, rows_per_pair: int) -> np.ndarray:
     if rows_per_pair == 1:
-        return np.abs(gaps)
-    grouped = gaps.reshape(-1, rows_per_pair)
+        return np.abs(residuals)
+    grouped = residuals.reshape(-1, rows_per_pair)
     return np.sqrt(sum(column**2 for column in grouped.T)).repeat(rows_per_pair)
 
 
 def jacobians(pairs: Pairs, motion: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-    """The pairs' centre and radius, and how fast each motion closes each gap.
+    """The pairs' centre and radius, and how fast each motion closes each residual.
 
     That has a row for each motion by the one scan's normals, and then a row for each by the other's.
     """

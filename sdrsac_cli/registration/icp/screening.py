@@ -23,30 +23,38 @@ from sdrsac_cli.geometry.nearest_grid import (
     place,
 )
 from sdrsac_cli.geometry.transforms import newton_step
-from sdrsac_cli.registration.scan.level import Level
+from sdrsac_cli.registration.scan.resolution import Resolution
 from sdrsac_cli.runtime.jit import kernel
-from sdrsac_cli.runtime.threads import ALONE, Team
+from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
 
 def refine_coarsely(
-    level: Level, poses: np.ndarray, widths: Sequence[float], glance: bool = False
+    resolution: Resolution, poses: np.ndarray, widths: Sequence[float], glance: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Moves the smaller cloud, of which the larger share overlaps. A `glance` uses few of its points."""
-    moving = level.smaller
+    moving = resolution.smaller
     count = max(len(moving.surface.coarse) // BLOCK, 4)
     blocks = moving.first_coarse_block if glance else moving.fine_blocks[:count]
-    poses, firmness = coarse_icp(blocks, level.larger.grid, level.oriented(poses), widths, level.team)
-    return level.oriented(poses), firmness
+    poses, firmness = coarse_icp(
+        blocks, resolution.larger.grid, resolution.oriented(poses), widths, resolution.thread_pool
+    )
+    return resolution.oriented(poses), firmness
 
 
 def coarse_icp(
-    blocks: np.ndarray, grid: NearestGrid, poses: np.ndarray, widths: Sequence[float], team: Team = ALONE
+    blocks: np.ndarray,
+    grid: NearestGrid,
+    poses: np.ndarray,
+    widths: Sequence[float],
+    thread_pool: ThreadPool = ALONE,
 ) -> tuple[np.ndarray, np.ndarray]:
     """One ICP step for each robust width. Returns the poses, and how firmly each was held at the last."""
     poses, holds = np.array(poses, order="C"), np.zeros((len(poses), 3, 3))
     steps = np.array(widths, dtype=np.float32)
     fewest = 1 + 60 // (len(blocks) * len(steps))  # less work is not worth waking a thread for
-    team.split(lambda part: _iterate(blocks, grid, poses[part], steps, holds[part]), len(poses), fewest)
+    thread_pool.split(
+        lambda part: _iterate(blocks, grid, poses[part], steps, holds[part]), len(poses), fewest
+    )
     return poses, np.linalg.det(holds)
 
 
@@ -83,14 +91,14 @@ def _weigh(pairs: np.ndarray, count: int, width: float) -> None:
         x, y, z = pairs[X + i], pairs[Y + i], pairs[Z + i]
         dx, dy, dz = pairs[SX + i] - x, pairs[SY + i] - y, pairs[SZ + i] - z
         nx, ny, nz = pairs[SNX + i], pairs[SNY + i], pairs[SNZ + i]
-        gap = dx * nx + dy * ny + dz * nz
+        residual = dx * nx + dy * ny + dz * nz
         agreement = abs(pairs[NX + i] * nx + pairs[NY + i] * ny + pairs[NZ + i] * nz)
-        reach = (dx * dx + dy * dy + dz * dz - gap * gap) / (width + np.float32(0.5)) ** 2
-        root = max(one - (gap / width) ** 2, zero) * max(one - reach, zero)
+        reach = (dx * dx + dy * dy + dz * dz - residual * residual) / (width + np.float32(0.5)) ** 2
+        root = max(one - (residual / width) ** 2, zero) * max(one - reach, zero)
         root *= min(max((agreement - np.float32(0.7)) * np.float32(5), zero), one)
         nx, ny, nz = nx * root, ny * root, nz * root
         pairs[X + i], pairs[Y + i], pairs[Z + i] = y * nz - z * ny, z * nx - x * nz, x * ny - y * nx
-        pairs[NX + i], pairs[NY + i], pairs[NZ + i], pairs[SX + i] = nx, ny, nz, gap * root
+        pairs[NX + i], pairs[NY + i], pairs[NZ + i], pairs[SX + i] = nx, ny, nz, residual * root
 
 
 @kernel

@@ -115,7 +115,7 @@ class Judge:
             "points": pair.fewer,
             "meshes": bool(pair.source.mesh) + bool(pair.target.mesh),
             "scaled": pair.settings.scale,
-            "limited": pair.job.is_limited,
+            "limited": pair.problem.is_limited,
             "searches": min(pool.searches, 3),
             "close": pool.is_close,
         }

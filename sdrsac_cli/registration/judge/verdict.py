@@ -8,7 +8,7 @@ from sdrsac_cli.record import Cause
 from sdrsac_cli.registration.judge import wording
 from sdrsac_cli.registration.judge.evidence.points import FixingPairs, fixing_pairs
 from sdrsac_cli.registration.judge.judge import Ranking
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 
 ALIGNED = 0.9  # the confidence that a cause needs, if it sends users to change their data
 FITTING = 0.5  # a probability from which a pose is believed
@@ -34,13 +34,13 @@ class Verdict(NamedTuple):
     pairs: FixingPairs | None = None  # if single points fix the pose
 
 
-def decide(pair: Pair, ranking: Ranking | None, answer: int | None) -> Verdict:
+def decide(pair: ScanPair, ranking: Ranking | None, answer: int | None) -> Verdict:
     """`answer` is the index of the pose that is reported, if there is one."""
     if ranking is None:
         return Verdict("failed", "no_fit", 0.0, *wording.no_fit(pair, has_pose=False))
     candidates, shares = ranking.candidates, ranking.shares
     confidence = 0.0 if answer is None else float(ranking.confidence[answer])
-    if answer is not None and confidence >= pair.job.settings.min_confidence:
+    if answer is not None and confidence >= pair.problem.settings.min_confidence:
         pose = candidates[answer].pose
         pairs = fixing_pairs(pair, pose, ranking.evidence(answer))
         finding = pairs.in_words if pairs else wording.FITS

@@ -5,7 +5,7 @@ import numpy as np
 from sdrsac_cli.geometry.transforms import invert, rotation_degrees, scale_of
 from sdrsac_cli.registration.limits import beyond
 from sdrsac_cli.registration.motion import AXES, MOST_TILT
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Candidate
 from sdrsac_cli.registration.units import name_units
 
@@ -15,12 +15,12 @@ UNPROVEN = "No pose is convincing. This is the likeliest cause, but not a sure o
 UNIT_RATIO = 20.0  # of the two scans' sizes
 
 
-def scaled(pair: Pair, pose: np.ndarray) -> str:
+def scaled(pair: ScanPair, pose: np.ndarray) -> str:
     factor = scale_of(pose)
     return f" The source is scaled by {factor:.6g}{name_units(factor)}." if pair.settings.scale else ""
 
 
-def fault(pair: Pair, candidate: Candidate) -> str:
+def fault(pair: ScanPair, candidate: Candidate) -> str:
     pose = candidate.pose
     if candidate.fault == "mirrored":
         return (
@@ -36,14 +36,14 @@ def fault(pair: Pair, candidate: Candidate) -> str:
         return f"The scans fit clearly better with the source scaled by {factor:.4g}{name_units(factor)}."
     if candidate.fault == "outside":
         return "The scans fit, but {:.3g} and {:.1f}° from the start, which is beyond the limits.".format(
-            *beyond(pair.job, pose)
+            *beyond(pair.problem, pose)
         )
     up = pair.settings.up or "z"
     tilt = np.degrees(np.arccos(np.clip(pose[AXES.index(up), AXES.index(up)] / scale_of(pose), -1, 1)))
     return f"The best fit tilts the {up} axis by {tilt:.1f}°, and {MOST_TILT:g}° is allowed."
 
 
-def no_fit(pair: Pair, has_pose: bool) -> tuple[str, str]:
+def no_fit(pair: ScanPair, has_pose: bool) -> tuple[str, str]:
     smaller, larger = sorted((pair.source.radius, pair.target.radius))
     if not pair.has_surface:
         return (
@@ -57,7 +57,7 @@ def no_fit(pair: Pair, has_pose: bool) -> tuple[str, str]:
             "control"
             if pair.control_points
             else ""
-            if pair.has_surfaces or pair.job.init is not None
+            if pair.has_surfaces or pair.problem.init is not None
             else "probed",
         )
     name = "source" if pair.source.radius == larger else "target"
@@ -76,7 +76,7 @@ def free(push: Candidate) -> tuple[str, str]:
     )
 
 
-def rival(pair: Pair, pose: np.ndarray, other: np.ndarray, how: str) -> str:
+def rival(pair: ScanPair, pose: np.ndarray, other: np.ndarray, how: str) -> str:
     factor = scale_of(other)
     resized = f" with the source scaled by {factor:.4g}," if abs(factor / scale_of(pose) - 1) > 0.02 else ""
     turn = rotation_degrees(other @ invert(pose))
@@ -85,7 +85,7 @@ def rival(pair: Pair, pose: np.ndarray, other: np.ndarray, how: str) -> str:
     )
 
 
-def two_motions(pair: Pair, pose: np.ndarray, other: np.ndarray, share: float) -> str:
+def two_motions(pair: ScanPair, pose: np.ndarray, other: np.ndarray, share: float) -> str:
     centre = np.append(pair.source.centroid, 1)
 
     def in_words(pose: np.ndarray) -> str:
@@ -100,5 +100,5 @@ def two_motions(pair: Pair, pose: np.ndarray, other: np.ndarray, share: float) -
     )
 
 
-def _apart(pair: Pair, pose: np.ndarray, other: np.ndarray) -> float:
+def _apart(pair: ScanPair, pose: np.ndarray, other: np.ndarray) -> float:
     return float(pair.apart(other, pose)) * pair.view(pose).voxel

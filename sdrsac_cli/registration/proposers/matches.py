@@ -8,7 +8,7 @@ import numpy as np
 from sdrsac_cli.geometry.transforms import kabsch, residuals
 from sdrsac_cli.registration.judge.evidence.coarse import score
 from sdrsac_cli.registration.motion import turn_about
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.scan.landmarks import line_through
 from sdrsac_cli.runtime.jit import kernel
@@ -17,7 +17,7 @@ GROUP_SIZE, GROUPS, HEARD = 24, 60, 4
 ON_A_LINE = 0.02  # the width of some points, over their length
 
 
-def from_matches(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def from_matches(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """The poses of the largest groups, by how many of all the matches they satisfy."""
     matches = pair.matches
     assert matches is not None
@@ -39,15 +39,15 @@ def from_matches(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
             )
 
 
-def _turned(pair: Pair, pose: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+def _turned(pair: ScanPair, pose: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Matches on a line leave the turn about it to the surfaces."""
     if not pair.has_surfaces or not (line := line_through(pairs[:, 3:], ON_A_LINE)):
         return pose[None]
-    (axis, centre), level = line, pair.view(pose).level
+    (axis, centre), resolution = line, pair.view(pose).resolution
     turns = [turn_about(axis, angle, centre) for angle in np.radians(np.arange(0, 360, 3))]
     poses = np.stack(turns) @ pose
-    rough = level.from_files(poses)
-    return poses[level.metric.distinct(rough, score(level, rough), 3.0, 2)]
+    rough = resolution.from_files(poses)
+    return poses[resolution.metric.distinct(rough, score(resolution, rough), 3.0, 2)]
 
 
 @kernel

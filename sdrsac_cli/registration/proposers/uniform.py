@@ -6,17 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, move
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Draw, Hypothesis, Pool
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.sdrsac.matching import Sample
 from sdrsac_cli.registration.sdrsac.stopping import tries_needed
 
 # Its poses are mostly wrong, and only a wide reach draws them in.
-ORIGIN = Hypothesis(np.eye(4), slack=8.0, role="uniform")
+ORIGIN = Hypothesis(np.eye(4), max_distance=8.0, role="uniform")
 
 
-def uniform_subsets(pair: Pair, pool: Pool) -> Iterator[Draw]:
+def uniform_subsets(pair: ScanPair, pool: Pool) -> Iterator[Draw]:
     settings = pair.settings
 
     def subset(scan: PreparedScan) -> np.ndarray:

@@ -14,7 +14,7 @@ from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.geometry.voxel_grid import voxel_firsts, voxel_means
 from sdrsac_cli.registration.scan.surface import make_surface
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
-from sdrsac_cli.runtime.threads import ALONE, Team, lazy
+from sdrsac_cli.runtime.threads import ALONE, ThreadPool, lazy
 
 if TYPE_CHECKING:
     from sdrsac_cli.geometry.mesh import Mesh
@@ -45,7 +45,7 @@ class Detail:
         self.voxel, self.whole, self._sample, self._local_from_file = voxel, whole, sample, local_from_file
         self._file_from_local, self.tree = invert(local_from_file), whole
         if plane is not None:
-            sample = voxel_means(sample, PREPROCESS.probe_spacing * voxel)[0]
+            sample = voxel_means(sample, PREPROCESS.query_spacing * voxel)[0]
             self.tree = KdTree(move(sample, self._file_from_local))
         elif spacing < PREPROCESS.dense * voxel or len(whole.points) > 2 * PREPROCESS.sample_points:
             # Thinning leaves repeated frames one point each, and lets a neighbourhood span a LiDAR's rings.
@@ -57,22 +57,22 @@ class Detail:
         )  # the last is -1: none
         rng = np.random.default_rng(0)
         shuffled = sample.take(rng.permutation(len(sample)), axis=0)
-        spaced = rng.permutation(voxel_firsts(shuffled, PREPROCESS.probe_spacing * voxel))
+        spaced = rng.permutation(voxel_firsts(shuffled, PREPROCESS.query_spacing * voxel))
         self._places = move(shuffled.take(spaced, axis=0), self._file_from_local)
-        self._probes = np.empty((0, COLUMNS))
-        self.area = len(spaced) * (PREPROCESS.probe_spacing * voxel) ** 2
+        self._queries = np.empty((0, COLUMNS))
+        self.area = len(spaced) * (PREPROCESS.query_spacing * voxel) ** 2
 
-    def planes(self, indices: np.ndarray, team: Team = ALONE) -> np.ndarray:
+    def planes(self, indices: np.ndarray, thread_pool: ThreadPool = ALONE) -> np.ndarray:
         """The table of all planes, in which at least those at `indices` are fitted."""
         if len(new := indices[~self._is_fitted[indices]]):
             new = distinct(new)
-            self._planes[new] = self._fit(self.tree.points.take(new, axis=0), team)
+            self._planes[new] = self._fit(self.tree.points.take(new, axis=0), thread_pool)
             self._is_fitted[new] = True
         return self._planes
 
-    def _fit(self, points: np.ndarray, team: Team) -> np.ndarray:
+    def _fit(self, points: np.ndarray, thread_pool: ThreadPool) -> np.ndarray:
         count = self._neighbours if self.plane is None else LINE_NEIGHBOURS
-        own, found = self.tree.points, self.tree.neighbours(points, count, team=team)[0]
+        own, found = self.tree.points, self.tree.neighbours(points, count, thread_pool=thread_pool)[0]
         fitted = fit_own_layer(own, found) if self.plane is None else fit_lines(own, found, self.plane)
         normals = fitted.normals
         if self.mesh:  # to the side of the faces
@@ -81,39 +81,41 @@ class Detail:
         offsets = np.einsum("ij,ij->i", fitted.centres - points, normals)
         return np.column_stack([points, normals, offsets, fitted.spreads[:, :2]])
 
-    def planes_near(self, places: np.ndarray, team: Team = ALONE) -> np.ndarray:
-        found = self.tree.nearest(places, team=team)[0]
-        return self.planes(found, team).take(found, axis=0)
+    def planes_near(self, places: np.ndarray, thread_pool: ThreadPool = ALONE) -> np.ndarray:
+        found = self.tree.nearest(places, thread_pool=thread_pool)[0]
+        return self.planes(found, thread_pool).take(found, axis=0)
 
-    def probes(self, count: int | None = None, team: Team = ALONE) -> np.ndarray:
+    def queries(self, count: int | None = None, thread_pool: ThreadPool = ALONE) -> np.ndarray:
         """The planes of up to `count` points, spread evenly by area. Any leading part is a fair sample."""
-        known = self._probes
+        known = self._queries
         if len(new := self._places[len(known) : count]):
-            self._probes = known = np.vstack([known, self.planes_near(new, team)])
+            self._queries = known = np.vstack([known, self.planes_near(new, thread_pool)])
         return known[:count]
 
-    def probes_near(
-        self, other: KdTree, pose: np.ndarray, reach: float, count: int, team: Team = ALONE
+    def queries_near(
+        self, other: KdTree, pose: np.ndarray, reach: float, count: int, thread_pool: ThreadPool = ALONE
     ) -> np.ndarray:
-        """As `probes`, but of those that `pose` brings within `reach` of the other scan."""
+        """As `queries`, but of those that `pose` brings within `reach` of the other scan."""
         chosen, tried = np.empty(0, dtype=int), 0
         while len(chosen) < 0.7 * count and tried < min(len(self._places), 12 * count):
             places = self._places[tried : tried + (count if not tried else 2 * tried)]
-            is_near = other.nearest(move(places, pose), reach, team)[0] >= 0
+            is_near = other.nearest(move(places, pose), reach, thread_pool)[0] >= 0
             chosen, tried = np.r_[chosen, tried + np.flatnonzero(is_near)], tried + len(places)
         chosen = chosen[:count]
-        known = np.searchsorted(chosen, len(self._probes))
-        return np.vstack([self._probes[chosen[:known]], self.planes_near(self._places[chosen[known:]], team)])
+        known = np.searchsorted(chosen, len(self._queries))
+        return np.vstack(
+            [self._queries[chosen[:known]], self.planes_near(self._places[chosen[known:]], thread_pool)]
+        )
 
     @lazy
     def roughness(self) -> float:
         """The usual standard deviation across the surface."""
-        return float(np.median(self.probes(200)[:, ROUGHNESS]))
+        return float(np.median(self.queries(200)[:, ROUGHNESS]))
 
     @lazy
     def smooth_share(self) -> float:
         """Of the scan, what is surface: not foliage or edges, nor points too few to show one."""
-        return float(is_flat(self.probes(200)).mean()) * (len(self.tree.points) > PREPROCESS.few)
+        return float(is_flat(self.queries(200)).mean()) * (len(self.tree.points) > PREPROCESS.few)
 
     @lazy
     def spacing(self) -> float:
@@ -122,7 +124,7 @@ class Detail:
         Repeated frames put a huddle of points on each spot, and what counts is the way to the next.
         """
         count = min(64, len(self.whole.points))
-        distances = self.whole.neighbours(self.probes(100)[:, POINT], count)[1][:, 1:]
+        distances = self.whole.neighbours(self.queries(100)[:, POINT], count)[1][:, 1:]
         after_jump = np.where(distances[:, 1:] > 3 * distances[:, :-1], distances[:, 1:], 0).max(axis=1)
         return float(np.median(np.maximum(distances[:, 0], after_jump)))
 
@@ -132,7 +134,7 @@ class Detail:
         if self.plane is not None or len(self.tree.points) <= PREPROCESS.few:
             return None
         crowded = self.planes_near(move(spread(self._sample, 160), self._file_from_local))
-        planes, voxel = np.vstack([crowded, self.probes(320)]), self.voxel
+        planes, voxel = np.vstack([crowded, self.queries(320)]), self.voxel
         reach = self.whole.neighbours(planes[:320, POINT], min(24, len(self.whole.points)))[1][:, -1]
         turn = self._local_from_file[:3, :3]
         rows = np.hstack([move(planes[:, POINT], self._local_from_file) / voxel, planes[:, NORMAL] @ turn.T])

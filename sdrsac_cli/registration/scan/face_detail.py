@@ -4,7 +4,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.station import Sight
 from sdrsac_cli.registration.scan.detail import NEIGHBOURS, NORMAL, OFFSET, ROUGHNESS, Detail
-from sdrsac_cli.runtime.threads import Team, lazy
+from sdrsac_cli.runtime.threads import ThreadPool, lazy
 
 
 class FaceDetail(Detail):
@@ -15,13 +15,13 @@ class FaceDetail(Detail):
         """Nobody saw these points, even if they enclose a room."""
         return None
 
-    def _fit(self, points: np.ndarray, team: Team) -> np.ndarray:
+    def _fit(self, points: np.ndarray, thread_pool: ThreadPool) -> np.ndarray:
         assert self.mesh
-        planes, feet = super()._fit(points, team), self.mesh.nearest(points, 1e-3 * self.voxel)
-        rows = np.flatnonzero(feet.faces >= 0)  # the others are points of the file that are in no face
+        planes, projections = super()._fit(points, thread_pool), self.mesh.nearest(points, 1e-3 * self.voxel)
+        rows = np.flatnonzero(projections.faces >= 0)  # the others are points of the file that are in no face
         around = self.tree.points[self.tree.neighbours(points[rows], NEIGHBOURS)[0]] - points[rows, None]
-        heights = np.sort(np.abs(np.einsum("kni,ki->kn", around, feet.normals[rows])), axis=1)
-        planes[rows, NORMAL], planes[rows, OFFSET] = feet.normals[rows], 0
+        heights = np.sort(np.abs(np.einsum("kni,ki->kn", around, projections.normals[rows])), axis=1)
+        planes[rows, NORMAL], planes[rows, OFFSET] = projections.normals[rows], 0
         # Facets only approximate a curve. Up to half of the neighbours may lie round an edge instead.
         planes[rows, ROUGHNESS] = np.minimum(planes[rows, ROUGHNESS], heights[:, NEIGHBOURS // 2 - 1])
         return planes

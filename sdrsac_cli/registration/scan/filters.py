@@ -7,15 +7,15 @@ from sdrsac_cli.geometry.normals import fit_own_layer, fit_planes
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
-PROBES = 400
+QUERIES = 400
 NEIGHBOURS = 16
 
 
 def is_stray(points: np.ndarray, tree: KdTree) -> np.ndarray:
     """Points so far from the rest that they would drag the centre and the principal axes along."""
-    probes = spread(points, PROBES)
-    centre = np.median(probes, axis=0)
-    reach = np.quantile(np.abs(probes - centre).max(axis=1), 0.9)
+    queries = spread(points, QUERIES)
+    centre = np.median(queries, axis=0)
+    reach = np.quantile(np.abs(queries - centre).max(axis=1), 0.9)
     if np.abs(tree.corners - centre).max() <= PREPROCESS.stray * reach:
         return np.zeros(len(points), dtype=bool)
     far = np.abs(points - centre) > PREPROCESS.stray * reach
@@ -30,7 +30,7 @@ def is_clutter(points: np.ndarray, tree: KdTree) -> np.ndarray:
     nothing = np.zeros(len(points), dtype=bool)
     if len(tree.points) < 10 * NEIGHBOURS:
         return nothing
-    found, distances = tree.neighbours(spread(points, PROBES), NEIGHBOURS)
+    found, distances = tree.neighbours(spread(points, QUERIES), NEIGHBOURS)
     radius, roundness = distances[:, NEIGHBOURS // 2], fit_planes(tree.points, found).roundness
     thin = radius > PREPROCESS.thin * np.quantile(radius, 0.15)
     blob = roundness > PREPROCESS.blob
@@ -48,8 +48,8 @@ def spacing_and_noise(points: np.ndarray, tree: KdTree) -> tuple[float, float]:
 
     Under heavy noise small neighbourhoods are blobs, so they are widened until they look flat.
     """
-    probes = spread(points, PROBES // 2)
-    found, distances = tree.neighbours(probes, min(NEIGHBOURS + 8, len(tree.points)))
+    queries = spread(points, QUERIES // 2)
+    found, distances = tree.neighbours(queries, min(NEIGHBOURS + 8, len(tree.points)))
     spacing = float(np.median(distances[:, 1]))
     planes = fit_own_layer(tree.points, found)
     if np.quantile(planes.roundness, 0.25) < PREPROCESS.flat:  # noise leaves nothing flat; fine detail does
@@ -58,6 +58,6 @@ def spacing_and_noise(points: np.ndarray, tree: KdTree) -> tuple[float, float]:
     while np.median(planes.roundness) > PREPROCESS.nearly_flat and count > 500:
         count = min(count // 3, len(points))
         tree = KdTree(spread(points, count))
-        planes = fit_planes(tree.points, tree.neighbours(probes, NEIGHBOURS + 8)[0])
+        planes = fit_planes(tree.points, tree.neighbours(queries, NEIGHBOURS + 8)[0])
     noise = float(np.median(planes.spreads[:, 0]))
     return spacing, noise if noise > spacing else 0.0  # less than that may be mere curvature

@@ -15,7 +15,7 @@ class Imaging(NamedTuple):
     squash: float = 0.7  # times that and the median one; a tower then counts little more than a shed
     least_relief: float = 0.003  # cells; lower contrast is not raised to full strength
     least_layers: float = 0.25  # the same for the logarithm of the number of layers
-    least_shade: float = 2.0  # and for grey levels
+    least_intensity: float = 2.0  # and for grey levels
     margin: int = 4  # cells
 
 
@@ -64,12 +64,12 @@ class HeightImage(NamedTuple):
 
 
 def make_image(
-    points: np.ndarray, shade: np.ndarray | None, bounds: np.ndarray, cell: float, flat: bool
+    points: np.ndarray, intensity: np.ndarray | None, bounds: np.ndarray, cell: float, flat: bool
 ) -> HeightImage:
     """Of the points within `bounds`, the least and the greatest x and y.
 
     The channels are the top height, the lowest, and how many layers hold points, which shows walls and
-    stems; then the `shade`, if any. A `flat` scan has one channel: where its points are.
+    stems; then the `intensity`, if any. A `flat` scan has one channel: where its points are.
     """
     origin = bounds[0] - IMAGING.margin * cell
     shape = np.ceil((bounds[1] - origin) / cell).astype(int) + IMAGING.margin + 1
@@ -86,13 +86,13 @@ def make_image(
         _contrast(relief[1], known, around, IMAGING.least_relief),
         _contrast(np.log(np.maximum(layers, 1)), known, around, IMAGING.least_layers),
     ]
-    if shade is not None:
+    if intensity is not None:
         cells = np.ravel_multi_index(
             np.rint((points[:, :2] - origin) / cell).astype(int).T, shape, mode="clip"
         )
-        sums, counts = (np.bincount(cells, each, known.size).reshape(shape) for each in (shade, None))
+        sums, counts = (np.bincount(cells, each, known.size).reshape(shape) for each in (intensity, None))
         greys = (sums / np.maximum(counts, 1)).astype(np.float32) * known
-        contrast.append(_contrast(greys, known, around, IMAGING.least_shade))
+        contrast.append(_contrast(greys, known, around, IMAGING.least_intensity))
     return HeightImage(np.stack(contrast), heights, origin, cell)
 
 

@@ -39,14 +39,14 @@ class PreparedScan:
     mesh: "Mesh | None" = None  # in the file's coordinates; then `tree` and `sample` hold points on its faces
     vertices: np.ndarray | None = None  # the mesh's own points, unless they are those of `tree`
     loose: KdTree | None = None  # those of them that lie on no face
-    shade: np.ndarray | None = None  # a grey level for each row of `tree`, from colour or intensity
-    sample_shade: np.ndarray | None = None
+    intensity: np.ndarray | None = None  # a grey level for each row of `tree`, from colour or intensity
+    sample_intensity: np.ndarray | None = None
     plane: np.ndarray | None = None  # its normal, once a flat cloud is taken as 2D
 
     @property
     def nbytes(self) -> int:
         of_mesh = sum(
-            part.nbytes for part in (self.mesh, self.vertices, self.loose, self.shade) if part is not None
+            part.nbytes for part in (self.mesh, self.vertices, self.loose, self.intensity) if part is not None
         )
         return of_mesh + self.tree.nbytes + 5 * self.sample.nbytes  # with room for the detail
 
@@ -63,7 +63,7 @@ class PreparedScan:
         return kind(*arguments, self.mesh, self.plane, self.noise)
 
 
-def prepare(points: np.ndarray, overwrite: bool = False, shade: np.ndarray | None = None) -> PreparedScan:
+def prepare(points: np.ndarray, overwrite: bool = False, intensity: np.ndarray | None = None) -> PreparedScan:
     """Index finite float64 points and measure the lengths that the search derives its own from.
 
     With `overwrite`, the scan keeps the array and reorders it.
@@ -98,8 +98,8 @@ def prepare(points: np.ndarray, overwrite: bool = False, shade: np.ndarray | Non
         noise=noise,
         voxel=voxel * (count / PREPROCESS.working_points) ** 0.5,
         finest_voxel=voxel if count < PREPROCESS.working_points else min(voxel, 1.5 * spacing),
-        shade=shade,
-        sample_shade=None if shade is None else shade[tree.rows[chosen]],
+        intensity=intensity,
+        sample_intensity=None if intensity is None else intensity[tree.rows[chosen]],
     )
 
 

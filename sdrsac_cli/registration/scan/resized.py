@@ -23,7 +23,7 @@ def in_other_unit(scan: PreparedScan, factor: float) -> PreparedScan:
 
 
 def locally_resized(scan: PreparedScan, factor: float) -> PreparedScan:
-    """Only for a level's surfaces: the local frame is scaled and the file's is not, which spares the tree."""
+    """Only for coarse surfaces: the local frame is scaled and the file's is not, which spares the tree."""
     lengths = ("sample", "radius", "spacing", "noise", "voxel", "finest_voxel")
     return replace(
         scan,

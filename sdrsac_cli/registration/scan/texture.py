@@ -11,7 +11,10 @@ from sdrsac_cli.registration.scan.prepared import PreparedScan
 
 CELL = 0.3  # voxels
 NEAR, WIDE = 3, 24  # cells; on a line, half as many are wide
-RELIEF, SHADE = slice(0, 3), 3  # columns: the way from the wide surface to the near one, and the grey's lead
+RELIEF, INTENSITY = (
+    slice(0, 3),
+    3,
+)  # columns: the way from the wide surface to the near one, and the grey's lead
 
 
 class Texture:
@@ -20,10 +23,10 @@ class Texture:
     def __init__(self, scan: PreparedScan, voxel: float) -> None:
         means, counts, labels = voxel_means(scan.sample, CELL * voxel)
         self.tree, self._plane = KdTree(move(means, invert(scan.local_from_file))), scan.plane
-        self.is_shaded = scan.sample_shade is not None
-        self._greys = (np.bincount(labels, scan.sample_shade) / counts)[self.tree.rows]
+        self.has_intensity = scan.sample_intensity is not None
+        self._greys = (np.bincount(labels, scan.sample_intensity) / counts)[self.tree.rows]
         self._contrast = np.full((len(self.tree.points), 4), np.nan)
-        self.probes = np.random.default_rng(0).permutation(np.argsort(self.tree.rows))
+        self.queries = np.random.default_rng(0).permutation(np.argsort(self.tree.rows))
 
     def contrast(self, cells: np.ndarray) -> np.ndarray:
         new, points = distinct(cells[np.isnan(self._contrast[cells, 0])]), self.tree.points
@@ -36,5 +39,5 @@ class Texture:
             )
             greys = self._greys[found]
             self._contrast[new, RELIEF] = heights[:, None] * wide.normals
-            self._contrast[new, SHADE] = greys[:, :NEAR].mean(axis=1) - greys.mean(axis=1)
+            self._contrast[new, INTENSITY] = greys[:, :NEAR].mean(axis=1) - greys.mean(axis=1)
         return self._contrast[cells]

@@ -9,11 +9,11 @@ class Preprocess(NamedTuple):
     voxel_per_noise: float = 1.2  # the finest voxel that a noisy scan allows
     heavy_noise: float = 0.3  # voxels; from here on normals mean nothing until the cloud is smoothed
     few: int = 64  # points; so few show no surface
-    thinnable: float = 0.65  # voxels; points farther apart than this are picked from a level's own
+    thinnable: float = 0.65  # voxels; points farther apart than this are picked from a resolution's own
     dense: float = 1 / 18  # of a scan's voxel: the spacing below which even its detail is thinned
     detail: float = 1 / 12  # of a scan's voxel: the cells that it is then thinned on
     surface: float = 0.35  # a neighbourhood's roughness over its width, up to which it is a surface
-    probe_spacing: float = 1 / 3  # of a scan's voxel
+    query_spacing: float = 1 / 3  # of a scan's voxel
     stray: float = 12.0  # times the reach of nine tenths of the points
     thin: float = 1.6  # times the spacing of the densest parts
     blob: float = 0.4  # the roundness of a neighbourhood that is no surface

@@ -8,12 +8,12 @@ import numpy as np
 from sdrsac_cli.geometry.subsets import spread_rows
 from sdrsac_cli.geometry.transforms import make_pose, move
 from sdrsac_cli.registration.scan.contact import DetailPair, detail_pair
-from sdrsac_cli.registration.scan.level import Level
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.scan.resized import locally_resized
+from sdrsac_cli.registration.scan.resolution import Resolution
 from sdrsac_cli.registration.scan.texture import Texture
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
-from sdrsac_cli.runtime.threads import Team, lazy
+from sdrsac_cli.runtime.threads import ThreadPool, lazy
 
 CLOSER = 0.55  # of the voxel
 
@@ -22,35 +22,43 @@ class View:
     """The `voxel` is in the target's unit, and poses enlarge the source by about `scale`."""
 
     def __init__(
-        self, source: PreparedScan, target: PreparedScan, voxel: float, scale: float, seed: int, team: Team
+        self,
+        source: PreparedScan,
+        target: PreparedScan,
+        voxel: float,
+        scale: float,
+        seed: int,
+        thread_pool: ThreadPool,
     ) -> None:
         self.source, self.target, self.voxel, self.scale = source, target, voxel, scale
-        self._seed, self._team = seed, team
+        self._seed, self._thread_pool = seed, thread_pool
 
     @lazy
-    def level(self) -> Level:
+    def resolution(self) -> Resolution:
         source = self.source if self.scale == 1 else locally_resized(self.source, self.scale)
-        return Level(source, self.target, self.voxel, self._seed, self._team)
+        return Resolution(source, self.target, self.voxel, self._seed, self._thread_pool)
 
     @lazy
     def closer(self) -> "View | None":
         """At a finer voxel, unless the scans are too sparse or too noisy to show more."""
         voxel = CLOSER * self.voxel
-        if self.level.blur or voxel < max(self.scale * self.source.finest_voxel, self.target.finest_voxel):
+        if self.resolution.blur or voxel < max(
+            self.scale * self.source.finest_voxel, self.target.finest_voxel
+        ):
             return None
-        return View(self.source, self.target, voxel, self.scale, self._seed, self._team)
+        return View(self.source, self.target, voxel, self.scale, self._seed, self._thread_pool)
 
     @lazy
     def ways(self) -> tuple[DetailPair, DetailPair]:
         """The smaller scan onto the larger, and back."""
-        forth = detail_pair(self.source, self.target, self.voxel, self._team, self.scale)
+        forth = detail_pair(self.source, self.target, self.voxel, self._thread_pool, self.scale)
         return forth, forth.reversed()
 
     @lazy
     def textures(self) -> list[Texture]:
         """The source's and the target's."""
         jobs = (self.source, self.voxel / self.scale), (self.target, self.voxel)
-        return self._team.map(lambda job: Texture(*job), jobs)
+        return self._thread_pool.map(lambda job: Texture(*job), jobs)
 
 
 def cropped(scan: PreparedScan, centre: np.ndarray, radius: float, voxel: float) -> PreparedScan | None:
@@ -71,7 +79,7 @@ def cropped(scan: PreparedScan, centre: np.ndarray, radius: float, voxel: float)
         scan,
         local_from_file=local_from_file,
         sample=move(points.take(rows, axis=0), local_from_file),
-        sample_shade=None if scan.shade is None else scan.shade[scan.tree.rows[rows]],
+        sample_intensity=None if scan.intensity is None else scan.intensity[scan.tree.rows[rows]],
         radius=radius / math.sqrt(2),
         voxel=voxel,
     )

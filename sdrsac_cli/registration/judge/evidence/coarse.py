@@ -28,7 +28,7 @@ from sdrsac_cli.geometry.nearest_grid import (
 )
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.registration.judge.model import load_weights
-from sdrsac_cli.registration.scan.level import Level, Side
+from sdrsac_cli.registration.scan.resolution import Resolution, Side
 from sdrsac_cli.registration.scan.view import View
 from sdrsac_cli.runtime.jit import kernel
 
@@ -48,17 +48,17 @@ class Features(NamedTuple):
 
 
 def evidence(view: View, pose: np.ndarray, name: str = "coarse") -> dict[str, float]:
-    level = view.level
-    features = measure_features(level, level.from_files(pose)[None])
-    smaller = min(_counted_points(level.source), _counted_points(level.target))
+    resolution = view.resolution
+    features = measure_features(resolution, resolution.from_files(pose)[None])
+    smaller = min(_counted_points(resolution.source), _counted_points(resolution.target))
     found = terms(features) | {"score": _weigh(features), "contact": features.contact}
     found["touching"] = features.contact / (2 * smaller)
-    return {f"{name}_{term}": float(value[0]) for term, value in found.items()} | {"blur": level.blur}
+    return {f"{name}_{term}": float(value[0]) for term, value in found.items()} | {"blur": resolution.blur}
 
 
-def score(level: Level, poses: np.ndarray, glance: bool = False) -> np.ndarray:
+def score(resolution: Resolution, poses: np.ndarray, glance: bool = False) -> np.ndarray:
     """What rough poses are screened by. A `glance` estimates it from fewer points."""
-    return _weigh(measure_features(level, poses, glance))
+    return _weigh(measure_features(resolution, poses, glance))
 
 
 def terms(features: Features) -> dict[str, np.ndarray]:
@@ -74,7 +74,7 @@ def _weigh(features: Features) -> np.ndarray:
     return sum(weights[name] * value for name, value in terms(features).items()) + weights["offset"]
 
 
-def measure_features(level: Level, poses: np.ndarray, glance: bool = False) -> Features:
+def measure_features(resolution: Resolution, poses: np.ndarray, glance: bool = False) -> Features:
     """A `glance` estimates the counts from fewer points."""
 
     def one_way(job: tuple[Side, Side, np.ndarray]) -> np.ndarray:
@@ -86,8 +86,13 @@ def measure_features(level: Level, poses: np.ndarray, glance: bool = False) -> F
         )
 
     poses = np.ascontiguousarray(poses)
-    jobs = [(level.source, level.target, poses), (level.target, level.source, invert(poses))]
-    both = np.stack(level.team.map(one_way, jobs) if len(poses) > 3 else [one_way(job) for job in jobs])
+    jobs = [
+        (resolution.source, resolution.target, poses),
+        (resolution.target, resolution.source, invert(poses)),
+    ]
+    both = np.stack(
+        resolution.thread_pool.map(one_way, jobs) if len(poses) > 3 else [one_way(job) for job in jobs]
+    )
     holds = np.linalg.eigvalsh(both[:, :, 5:].reshape(2, -1, 3, 3), UPLO="U").sum(axis=0)
     return Features(np.cbrt(np.prod(holds + 1, axis=1)), *both.sum(axis=0).T[:5])
 

@@ -1,4 +1,4 @@
-"""The gaps where one scan lies over the other, down to their noise, and how firmly the contact holds."""
+"""The residuals where one scan lies over the other, down to their noise, and how firmly the contact holds."""
 
 import math
 from collections.abc import Callable
@@ -6,25 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdrsac_cli.registration.icp.information import information
 from sdrsac_cli.registration.icp.kernels import deviation_of
 from sdrsac_cli.registration.icp.loop import Pairs, jacobians
 from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar, products
-from sdrsac_cli.registration.icp.stiffness import stiffness
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.scan.contact import Contact, DetailPair
 from sdrsac_cli.registration.scan.detail import POINT, WIDTH, Detail, is_flat
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
-PROBES = 500, 1000  # of the smaller scan: at a glance, and closely
+QUERIES = 500, 1000  # of the smaller scan: at a glance, and closely
 REACH = 1.5  # voxels
-IN_VOXELS, IN_NOISE = (0.05, 0.15, 0.4, 0.8), (1.5, 3, 8)  # the bins of the gaps
+IN_VOXELS, IN_NOISE = (0.05, 0.15, 0.4, 0.8), (1.5, 3, 8)  # the bins of the residuals
 
 
 class Reading(NamedTuple):
-    """What the probes of one scan say of a pose. Those from `even` on lie on small features."""
+    """What the queries of one scan say of a pose. Those from `even` on lie on small features."""
 
     way: DetailPair
-    probes: np.ndarray
+    queries: np.ndarray
     even: int
     contact: Contact
     agreeing: np.ndarray
@@ -32,30 +32,32 @@ class Reading(NamedTuple):
 
     @property
     def is_on(self) -> np.ndarray:
-        """Which probes lie on the other surface."""
-        return self.contact.is_facing & (np.abs(self.contact.gaps) < 0.3 * self.way.voxel)
+        """Which queries lie on the other surface."""
+        return self.contact.is_facing & (np.abs(self.contact.residuals) < 0.3 * self.way.voxel)
 
 
-def read(pair: Pair, pose: np.ndarray, salient: dict[Detail, np.ndarray], is_close: bool) -> list[Reading]:
+def read(
+    pair: ScanPair, pose: np.ndarray, salient: dict[Detail, np.ndarray], is_close: bool
+) -> list[Reading]:
     """Both ways, unless one scan is too few points to lie on."""
     readings: list[Reading] = []
     for way in pair.view(pose).ways:
         if len(way.fixed.whole.points) > PREPROCESS.few or (way is pair.view(pose).ways[1] and not readings):
             larger = np.clip(way.moving.area * way.scale**2 / way.fixed.area, 1, 2)
-            even = way.moving.probes(int(PROBES[is_close] * larger), way.team)
-            probes = np.vstack([even, salient[way.moving]]) if way.moving in salient else even
-            contact = way.touch(probes, along := way.oriented(pose), REACH)
-            against = way.differing(contact, along) & is_flat(probes)
-            readings.append(Reading(way, probes, len(even), contact, way.agreement(contact), against))
+            even = way.moving.queries(int(QUERIES[is_close] * larger), way.thread_pool)
+            queries = np.vstack([even, salient[way.moving]]) if way.moving in salient else even
+            contact = way.touch(queries, along := way.oriented(pose), REACH)
+            against = way.differing(contact, along) & is_flat(queries)
+            readings.append(Reading(way, queries, len(even), contact, way.agreement(contact), against))
     return readings
 
 
-def evidence(pair: Pair, readings: list[Reading]) -> dict[str, float]:
+def evidence(pair: ScanPair, readings: list[Reading]) -> dict[str, float]:
     def pooled(measure: Callable[[Reading], np.ndarray]) -> np.ndarray:
         return np.concatenate([measure(each)[: each.even] for each in readings])
 
-    gaps, noise = (
-        pooled(lambda each: np.abs(each.contact.gaps) / each.way.voxel),
+    residuals, noise = (
+        pooled(lambda each: np.abs(each.contact.residuals) / each.way.voxel),
         pooled(lambda each: each.contact.noise / each.way.voxel),
     )
     is_over, is_facing = (
@@ -70,8 +72,10 @@ def evidence(pair: Pair, readings: list[Reading]) -> dict[str, float]:
     first, over = readings[0], is_over.sum() + 3
     is_on = pooled(lambda each: each.is_on)
     way, shares = first.way, [float(part.mean()) for part in np.split(is_on, [first.even]) if len(part)]
-    found = {f"gaps_under_{size}": np.sum(is_over & (gaps < size)) / over for size in IN_VOXELS}
-    found |= {f"gaps_under_{size}_noise": np.sum(is_over & (gaps < size * noise)) / over for size in IN_NOISE}
+    found = {f"gaps_under_{size}": np.sum(is_over & (residuals < size)) / over for size in IN_VOXELS}
+    found |= {
+        f"gaps_under_{size}_noise": np.sum(is_over & (residuals < size * noise)) / over for size in IN_NOISE
+    }
     found |= {
         "on": is_on.sum() / over,
         "on_smaller": shares[0],
@@ -81,8 +85,9 @@ def evidence(pair: Pair, readings: list[Reading]) -> dict[str, float]:
         "agreeing_smaller": first.agreeing[: first.even].mean(),
         "agreeing_count": agreeing,
         "differing": (against + 1) / (agreeing + 3),
-        "parallel": np.sum(is_over & (gaps < 0.3) & (cosines > 0.95)) / (np.sum(is_over & (gaps < 0.3)) + 3),
-        "crossing": np.sum(is_over & ~is_facing & (gaps < 0.3)) / over,
+        "parallel": np.sum(is_over & (residuals < 0.3) & (cosines > 0.95))
+        / (np.sum(is_over & (residuals < 0.3)) + 3),
+        "crossing": np.sum(is_over & ~is_facing & (residuals < 0.3)) / over,
         "rim": np.sum(is_near & ~is_over) / over,
         "noise": way.noise / way.voxel,
         "smooth": min(way.moving.smooth_share, way.fixed.smooth_share),
@@ -91,15 +96,15 @@ def evidence(pair: Pair, readings: list[Reading]) -> dict[str, float]:
     }
     found |= _mingling(readings) | _upheld(pair, first)
     if is_on.sum() >= 6:
-        found["residual"] = deviation_of(gaps[is_on])
-        found["residual_in_noise"] = deviation_of(gaps[is_on] / noise[is_on])
+        found["residual"] = deviation_of(residuals[is_on])
+        found["residual_in_noise"] = deviation_of(residuals[is_on] / noise[is_on])
     return {
         name: float(value) for name, value in (found | _hold(pair, first, found.get("residual", 0.3))).items()
     }
 
 
 def _mingling(readings: list[Reading]) -> dict[str, float]:
-    """Whether probes lie among the other scan's points as its own do. That needs no surface."""
+    """Whether queries lie among the other scan's points as its own do. That needs no surface."""
     steps = []
     for way, _, even, contact, *_ in readings:
         rows = np.flatnonzero(contact.found[:even] >= 0)
@@ -114,11 +119,11 @@ def _mingling(readings: list[Reading]) -> dict[str, float]:
     }
 
 
-def _hold(pair: Pair, reading: Reading, residual: float) -> dict[str, float]:
+def _hold(pair: ScanPair, reading: Reading, residual: float) -> dict[str, float]:
     """Of the tight contact: how far it reaches, and how loose its loosest motions are."""
     way, contact = reading.way, Contact(*(column[: reading.even] for column in reading.contact))
     rows = np.flatnonzero(
-        contact.is_facing & (np.abs(contact.gaps) < np.clip(3 * residual, 0.03, 0.4) * way.voxel)
+        contact.is_facing & (np.abs(contact.residuals) < np.clip(3 * residual, 0.03, 0.4) * way.voxel)
     )
     if len(rows) < 6:
         return {}
@@ -128,7 +133,7 @@ def _hold(pair: Pair, reading: Reading, residual: float) -> dict[str, float]:
         if way.moving.smooth_share
         else normals
     )
-    held = stiffness(Pairs(contact.points[rows], normals, own, ones, ones, ones), _motion(pair, way))
+    held = information(Pairs(contact.points[rows], normals, own, ones, ones, ones), _motion(pair, way))
     values, share = np.maximum(held.values, 1e-4), len(rows) / reading.even
     distances = np.linalg.norm(way.fixed.tree.points[contact.found[rows]] - contact.points[rows], axis=1)
     return {
@@ -142,16 +147,21 @@ def _hold(pair: Pair, reading: Reading, residual: float) -> dict[str, float]:
     }
 
 
-def _upheld(pair: Pair, reading: Reading) -> dict[str, float]:
+def _upheld(pair: ScanPair, reading: Reading) -> dict[str, float]:
     """Of all that could hold a motion, the share that does: a floor on a floor says nothing of a slide."""
     if not reading.way.moving.smooth_share:
         return {}
     contact, motion = reading.contact, _motion(pair, reading.way)
     own = Pairs(
-        contact.points, contact.own_normals, contact.own_normals, contact.gaps, contact.noise, contact.over
+        contact.points,
+        contact.own_normals,
+        contact.own_normals,
+        contact.residuals,
+        contact.noise,
+        contact.over,
     )
     speeds = jacobians(own, motion)[2][: motion.shape[1]]
-    is_over, weights = contact.over > 0.5, is_flat(reading.probes).astype(float)
+    is_over, weights = contact.over > 0.5, is_flat(reading.queries).astype(float)
     on, closely, over, every = (
         products(speeds, weights * each)
         for each in (reading.is_on, is_over & (reading.agreeing > 0.2), is_over, 1)
@@ -163,7 +173,7 @@ def _upheld(pair: Pair, reading: Reading) -> dict[str, float]:
     return dict(zip(("upheld", "upheld_closely", "upheld_of_all"), least, strict=True))
 
 
-def _motion(pair: Pair, way: DetailPair) -> np.ndarray:
+def _motion(pair: ScanPair, way: DetailPair) -> np.ndarray:
     if way.fixed.plane is not None:
         return planar(way.fixed.plane, pair.settings.scale)
     return SIMILARITY if pair.settings.scale else RIGID

@@ -9,11 +9,11 @@ import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.judge.evidence.contact import Reading
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT
 
 
-def between(pair: Pair, poses: np.ndarray, readings: Sequence[list[Reading]]) -> dict[str, np.ndarray]:
+def between(pair: ScanPair, poses: np.ndarray, readings: Sequence[list[Reading]]) -> dict[str, np.ndarray]:
     """Tables with a row and a column for each pose."""
     scales = np.linalg.norm(poses[:, :3, :3], axis=(1, 2)) / np.sqrt(3)
     cosines = (
@@ -30,8 +30,10 @@ def between(pair: Pair, poses: np.ndarray, readings: Sequence[list[Reading]]) ->
     for detail in dict.fromkeys(each.way.moving for both in readings for each in both):
         found = {k: each for k, both in enumerate(readings) for each in both if each.way.moving is detail}
         rows, said = list(found), list(found.values())
-        size, cells = min(len(each.probes) for each in said), np.ix_(rows, rows)
-        if len({each.even for each in said}) > 1:  # views of unlike size have only the first probes in common
+        size, cells = min(len(each.queries) for each in said), np.ix_(rows, rows)
+        if (
+            len({each.even for each in said}) > 1
+        ):  # views of unlike size have only the first queries in common
             size = min(each.even for each in said)
         agreeing = np.stack([each.agreeing[:size] for each in said])
         wins[cells] += (agreeing > 0.3) @ np.stack([each.against[:size] for each in said]).T.astype(float)
@@ -48,13 +50,13 @@ def between(pair: Pair, poses: np.ndarray, readings: Sequence[list[Reading]]) ->
 
 def _across(reading: Reading, poses: np.ndarray, pose: np.ndarray) -> np.ndarray:
     """How far from `pose` each of the poses puts the surface, along its normals. In voxels."""
-    way, probes = reading.way, reading.probes[:100]
+    way, queries = reading.way, reading.queries[:100]
     steps = [
-        move(probes[:, POINT], each) - probes[:, POINT]
+        move(queries[:, POINT], each) - queries[:, POINT]
         for each in invert(way.oriented(pose)) @ way.oriented(poses)
     ]
     return (
-        np.sqrt(np.mean(np.einsum("kni,ni->kn", steps, probes[:, NORMAL]) ** 2, axis=1))
+        np.sqrt(np.mean(np.einsum("kni,ni->kn", steps, queries[:, NORMAL]) ** 2, axis=1))
         * way.scale
         / way.voxel
     )

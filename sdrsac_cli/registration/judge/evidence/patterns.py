@@ -5,21 +5,21 @@ import math
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import move
-from sdrsac_cli.registration.pair import Pair
-from sdrsac_cli.registration.scan.plan import Plan
-from sdrsac_cli.registration.scan.texture import RELIEF, SHADE
+from sdrsac_cli.registration.pair import ScanPair
+from sdrsac_cli.registration.scan.texture import INTENSITY, RELIEF
+from sdrsac_cli.registration.scan.top_view import TopView
 
-PROBES, MOST_PAIRS = 2500, 500
+QUERIES, MOST_PAIRS = 2500, 500
 TOUCHING = 0.4  # voxels
 IMAGE_CELLS = 3000
 CHANNELS = ("tops", "ground", "layers", "shade")
 
 
-def on_surfaces(pair: Pair, pose: np.ndarray) -> dict[str, float]:
+def on_surfaces(pair: ScanPair, pose: np.ndarray) -> dict[str, float]:
     view = pair.view(pose)
     way = view.ways[0]
     (moving, fixed), along = view.textures[:: -1 if way.is_backward else 1], way.oriented(pose)
-    cells = moving.probes[:PROBES]
+    cells = moving.queries[:QUERIES]
     found = fixed.tree.nearest(move(moving.tree.points[cells], along), TOUCHING * way.voxel)[0]
     rows = np.flatnonzero(found >= 0)[:MOST_PAIRS]
     if len(rows) < 10:
@@ -27,14 +27,14 @@ def on_surfaces(pair: Pair, pose: np.ndarray) -> dict[str, float]:
     own, other = moving.contrast(cells[rows]), fixed.contrast(found[rows])
     reliefs = own[:, RELIEF] @ along[:3, :3].T, other[:, RELIEF]
     correlations = {"relief": correlation(*reliefs, least=1e-3 * way.voxel)}
-    if moving.is_shaded and fixed.is_shaded:
-        correlations["shade"] = correlation(own[:, SHADE, None], other[:, SHADE, None], least=0.5)
+    if moving.has_intensity and fixed.has_intensity:
+        correlations["shade"] = correlation(own[:, INTENSITY, None], other[:, INTENSITY, None], least=0.5)
     return correlations | {
         f"{name}_sigmas": value * math.sqrt(len(rows)) for name, value in correlations.items()
     }
 
 
-def from_above(plan: Plan, pose: np.ndarray) -> dict[str, float]:
+def from_above(plan: TopView, pose: np.ndarray) -> dict[str, float]:
     """The same for the images of levelled scans."""
     found: dict[str, float] = {}
     along = plan.from_files(pose)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move, residuals
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.refine import match_tolerance
 from sdrsac_cli.registration.scan.chance import agreement, near_misses
 from sdrsac_cli.registration.scan.control import satisfied
@@ -22,7 +22,7 @@ class FixingPairs(NamedTuple):
     in_words: str
 
 
-def of_landmarks(pair: Pair, pose: np.ndarray) -> dict[str, float]:
+def of_landmarks(pair: ScanPair, pose: np.ndarray) -> dict[str, float]:
     sets = pair.landmarks
     assert sets
     found, along = agreement(sets, pose), sets.oriented(pose)
@@ -56,7 +56,7 @@ def of_landmarks(pair: Pair, pose: np.ndarray) -> dict[str, float]:
     }
 
 
-def of_matches(pair: Pair, pose: np.ndarray) -> dict[str, float]:
+def of_matches(pair: ScanPair, pose: np.ndarray) -> dict[str, float]:
     matches = pair.matches
     assert matches is not None
     tolerance = match_tolerance(pair)
@@ -69,7 +69,7 @@ def of_matches(pair: Pair, pose: np.ndarray) -> dict[str, float]:
     return found
 
 
-def fixing_pairs(pair: Pair, pose: np.ndarray, evidence: dict[str, float]) -> FixingPairs | None:
+def fixing_pairs(pair: ScanPair, pose: np.ndarray, evidence: dict[str, float]) -> FixingPairs | None:
     """If single points fix a pose, and not surfaces."""
     if pair.matches is not None and pair.control_points:
         kept = satisfied(pair.matches, pose, match_tolerance(pair))

@@ -74,8 +74,8 @@ def _from_above(pool: Pool, pose: np.ndarray, found: dict[str, float]) -> dict[s
     plan = pool.pair.plan_for(pose)
     if not plan or not (heats := [heat for heat in pool.heats if heat.ground is plan]):
         return {}
-    level = planar_poses(in_plan(plan.from_files(pose)[None]))[0]
-    scores = [each.scores[plan.metric.distance(each.poses, level) > 2 * ELSEWHERE] for each in heats]
+    resolution = planar_poses(in_plan(plan.from_files(pose)[None]))[0]
+    scores = [each.scores[plan.metric.distance(each.poses, resolution) > 2 * ELSEWHERE] for each in heats]
     others = np.sort(np.concatenate(scores))[-CROWD:]
     own = max(found["fine_image_sigmas"], found["coarse_image_sigmas"])
     rivals = {"image_field_ratio": others[-1:], "image_crowd_ratio": others[:1]}

@@ -9,7 +9,7 @@ from sdrsac_cli.geometry.station import Sight, likely_viewpoints
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.judge.evidence.contact import Reading
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.scan.contact import ROUGH, Contact, DetailPair
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT, ROUGHNESS, is_flat
 from sdrsac_cli.registration.scan.view import View
@@ -17,7 +17,7 @@ from sdrsac_cli.registration.scan.view import View
 SEEN_THROUGH = 0.25  # voxels that a ray must go on past a point
 UNSEEN = 0.4  # of a scan; if its best viewpoint leaves more unseen, it is no single view
 RAYS = 20_000
-PROBES = 400
+QUERIES = 400
 
 
 class Viewpoint(NamedTuple):
@@ -27,7 +27,7 @@ class Viewpoint(NamedTuple):
 
 
 class Contradictions(NamedTuple):
-    """Masks of the probes."""
+    """Masks of the queries."""
 
     behind: np.ndarray  # on a surface that was seen from its other side
     through: np.ndarray  # where the other scanner saw through
@@ -36,7 +36,7 @@ class Contradictions(NamedTuple):
 
 def contradictions(
     way: DetailPair,
-    probes: np.ndarray,
+    queries: np.ndarray,
     contact: Contact,
     own: Sight | None,
     other: Sight | None,
@@ -45,28 +45,28 @@ def contradictions(
     """Of what the two scanners saw. Without a sight, a scan's normals point to its front, times `sign`."""
     margin, is_off = max(6 * way.noise, SEEN_THROUGH * way.voxel), way.clearly_off(contact)
     # Across an edge, a normal means nothing.
-    is_plane = is_flat(probes) & (way.scale * probes[:, ROUGHNESS] < ROUGH * way.noise + 0.02 * way.voxel)
-    behind = is_plane & (contact.over > 0.5) & ~is_off & (sign * facing(probes, contact, own, other) < -0.9)
-    through, hidden = np.zeros((2, len(probes)), dtype=bool)
+    is_plane = is_flat(queries) & (way.scale * queries[:, ROUGHNESS] < ROUGH * way.noise + 0.02 * way.voxel)
+    behind = is_plane & (contact.over > 0.5) & ~is_off & (sign * facing(queries, contact, own, other) < -0.9)
+    through, hidden = np.zeros((2, len(queries)), dtype=bool)
     if other:
         asked = is_plane & ((contact.over == 0) | is_off | behind)
         seen = other.look(contact.points[asked], contact.own_normals[asked], margin, way.voxel)
         through[asked], hidden[asked] = seen
     if own and behind.any():  # what a station does not have in view was seen from elsewhere, as on a walk
-        behind[behind] = ~own.look(probes[behind, POINT], probes[behind, NORMAL], margin / way.scale, 0)[1]
+        behind[behind] = ~own.look(queries[behind, POINT], queries[behind, NORMAL], margin / way.scale, 0)[1]
     return Contradictions(behind & ~hidden, through & ~behind, hidden)
 
 
-def facing(probes: np.ndarray, contact: Contact, own: Sight | None, other: Sight | None) -> np.ndarray:
+def facing(queries: np.ndarray, contact: Contact, own: Sight | None, other: Sight | None) -> np.ndarray:
     """The cosine between the two fronts."""
     return (
         contact.cosines
-        * _fronts(own, probes[:, POINT], probes[:, NORMAL])
+        * _fronts(own, queries[:, POINT], queries[:, NORMAL])
         * _fronts(other, contact.points, contact.normals)
     )
 
 
-def evidence(pair: Pair, pose: np.ndarray, readings: list[Reading]) -> dict[str, float]:
+def evidence(pair: ScanPair, pose: np.ndarray, readings: list[Reading]) -> dict[str, float]:
     """Under the viewpoints that suit the pose best. What they contradict is added to the `readings`."""
     view = pair.view(pose)
     source, target = _viewpoints_in(pair, view)
@@ -81,7 +81,7 @@ def evidence(pair: Pair, pose: np.ndarray, readings: list[Reading]) -> dict[str,
         for both in itertools.product(source, target):
             a, b = both[::-1] if first.way.is_backward else both
             fronts.append(
-                a.sign * b.sign * facing(first.probes, first.contact, a.sight, b.sight)[is_on].sum()
+                a.sign * b.sign * facing(first.queries, first.contact, a.sight, b.sight)[is_on].sum()
             )
         least = max(fronts) - 0.3 * is_on.sum()
         combinations = [sides for sides, each in zip(combinations, fronts, strict=True) if each >= least]
@@ -96,22 +96,22 @@ def evidence(pair: Pair, pose: np.ndarray, readings: list[Reading]) -> dict[str,
         own, other = sides[::-1] if each.way.is_backward else sides
         if own and other:  # the two faces of a wall are no difference
             each.against[
-                own.sign * other.sign * facing(each.probes, each.contact, own.sight, other.sight) < 0
+                own.sign * other.sign * facing(each.queries, each.contact, own.sight, other.sight) < 0
             ] = False
         each.against[: len(behind)] |= behind | through
     return shares
 
 
 def _testimony(reading: Reading, own: Viewpoint | None, other: Viewpoint | None) -> Contradictions:
-    probes, contact = reading.probes[:PROBES], Contact(*(column[:PROBES] for column in reading.contact))
+    queries, contact = reading.queries[:QUERIES], Contact(*(column[:QUERIES] for column in reading.contact))
     sign = own.sign * other.sign if own and other else 0
-    return contradictions(reading.way, probes, contact, own and own.sight, other and other.sight, sign)
+    return contradictions(reading.way, queries, contact, own and own.sight, other and other.sight, sign)
 
 
 def _shares(
     readings: list[Reading], said: list[Contradictions], sides: tuple[Viewpoint | None, ...]
 ) -> dict[str, float]:
-    on = [np.sum(each.is_on[:PROBES]) for each in readings]
+    on = [np.sum(each.is_on[:QUERIES]) for each in readings]
     found = {
         "unseen": max(side.unseen for side in sides if side),
         "sights": sum(bool(side and side.sight) for side in sides),
@@ -130,7 +130,7 @@ def _shares(
     return {name: float(value) for name, value in found.items()}
 
 
-def _viewpoints_in(pair: Pair, view: View) -> list[list[Viewpoint]]:
+def _viewpoints_in(pair: ScanPair, view: View) -> list[list[Viewpoint]]:
     """The source's and the target's. A scan that is cropped is still seen from where it was seen whole."""
     whole = pair.whole(view.scale)
 
@@ -139,11 +139,11 @@ def _viewpoints_in(pair: Pair, view: View) -> list[list[Viewpoint]]:
             return pair.once(_viewpoints, whole, of_target, view.voxel)
         return pair.kept((_viewpoints, of_target), lambda: _viewpoints(pair, view, of_target, view.voxel))
 
-    return pair.kept((_viewpoints_in, view), lambda: pair.team.map(of, (False, True)))
+    return pair.kept((_viewpoints_in, view), lambda: pair.thread_pool.map(of, (False, True)))
 
 
-def _viewpoints(pair: Pair, view: View, of_target: bool, voxel: float) -> list[Viewpoint]:
-    scan, side = (pair.target, view.level.target) if of_target else (pair.source, view.level.source)
+def _viewpoints(pair: ScanPair, view: View, of_target: bool, voxel: float) -> list[Viewpoint]:
+    scan, side = (pair.target, view.resolution.target) if of_target else (pair.source, view.resolution.source)
     if scan.mesh:
         return [Viewpoint(None, 0.0, sign) for sign in (1, -1)]
     points = (
@@ -151,8 +151,8 @@ def _viewpoints(pair: Pair, view: View, of_target: bool, voxel: float) -> list[V
     )
     if scan.plane is None and scan.detail.sight:
         return [Viewpoint(Sight(scan.detail.sight.station, points), 0.0)]
-    probes = side.surface.coarse[:160].astype(float)
-    found = likely_viewpoints(probes, side.grid, scan.plane is not None)
+    queries = side.surface.coarse[:160].astype(float)
+    found = likely_viewpoints(queries, side.grid, scan.plane is not None)
     to_file = invert(side.scan.local_from_file)
     points = scan.tree.points if scan.plane is not None and len(scan.tree.points) < RAYS else points
     return [

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import kabsch, move
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Draw, Hypothesis, Pool, Proposal
 from sdrsac_cli.registration.proposers.landmarks.triangles import Neighbourhoods, TriangleTable
 from sdrsac_cli.registration.scan.chance import PLAIN, agreement
@@ -23,7 +23,7 @@ MIRROR = np.diag([-1.0, 1, 1, 1])
 class Ballot:
     """The votes of one pair's triangles, over all rounds."""
 
-    def __init__(self, pair: Pair) -> None:
+    def __init__(self, pair: ScanPair) -> None:
         assert pair.landmarks
         self.sets, self.table = pair.landmarks, TriangleTable(pair.landmarks)
         self._centres = itertools.cycle(pair.rng.permutation(len(self.sets.smaller.points)))
@@ -49,7 +49,7 @@ class Triangles:
     centres: int
     look_alikes: int  # of each triangle
 
-    def __call__(self, pair: Pair, pool: Pool) -> Iterator[Proposal]:
+    def __call__(self, pair: ScanPair, pool: Pool) -> Iterator[Proposal]:
         ballot = pair.once(Ballot)
         waiting, sets = ballot.best(self.centres, self.look_alikes), ballot.sets
         strongest = waiting[:1]

@@ -15,7 +15,7 @@ from sdrsac_cli.geometry.transforms import (
 )
 from sdrsac_cli.registration.limits import SAME_SIZE
 from sdrsac_cli.registration.motion import turn_about, up_vector
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Ballot, mirrored_fit
 from sdrsac_cli.registration.scan.chance import agreement, one_to_one
@@ -29,7 +29,7 @@ CLEARLY = 5.0  # standard deviations of a fitted scale, or times the misfit unde
 TURN = 1.5  # radians about a line of points
 
 
-def rival_layouts(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def rival_layouts(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """Steps to a neighbour, congruent triangles, and the mirror image."""
     sets = pair.landmarks
     assert sets and pool.leader
@@ -65,7 +65,7 @@ def rival_layouts(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
             yield Hypothesis(sets.oriented(pose), centre=centre)
 
 
-def with_more_pairs(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def with_more_pairs(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """A few points that fit closely by luck hold ICP, and keep out others that belong."""
     sets = pair.landmarks
     assert sets and pool.leader
@@ -82,7 +82,7 @@ def with_more_pairs(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     yield Hypothesis(pose)
 
 
-def resized_layout(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def resized_layout(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """Precise landmarks still pair up at a scale that is a few per cent off."""
     assert pair.landmarks and pool.leader
     pose = pool.leader.pose
@@ -96,7 +96,7 @@ def resized_layout(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
         yield Hypothesis(scaled)
 
 
-def heights_in_feet(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def heights_in_feet(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """Targets on nearly level ground still pair up if their heights are in another unit, by a small tilt."""
     assert pair.landmarks and pool.leader
     ends = pair.matches
@@ -115,7 +115,7 @@ def heights_in_feet(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
             yield Hypothesis(stretched, None)
 
 
-def turns_about_line(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def turns_about_line(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """Paired points that lie near a line hardly fix the turn about it."""
     assert pair.landmarks and pool.leader
     ends = pair.landmarks.points_of(agreement(pair.landmarks, pool.leader.pose).pairs)[:, 3:]

@@ -5,22 +5,22 @@ import math
 import numpy as np
 
 from sdrsac_cli.registration.motion import in_plan, planar_poses
-from sdrsac_cli.registration.scan.plan import Layer
+from sdrsac_cli.registration.scan.top_view import Layer
 from sdrsac_cli.runtime.jit import kernel
-from sdrsac_cli.runtime.threads import ALONE, Team
+from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
 OVERSHOOT = 1.5  # what the images do not share shortens each step
 
 
 def align_images(
-    layer: Layer, poses: np.ndarray, steps: int, cells: int, team: Team = ALONE
+    layer: Layer, poses: np.ndarray, steps: int, cells: int, thread_pool: ThreadPool = ALONE
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best pose within `steps` of each, judged on up to that many `cells`, and its score.
 
     A channel's score is its correlation times the root of the overlap, which grows with the odds against
     chance. The whole is their RMS, so that a channel which only one scan could see costs little.
     """
-    parts = team.split(lambda some: _aligned(layer, poses[some], steps, cells), len(poses), smallest=8)
+    parts = thread_pool.split(lambda some: _aligned(layer, poses[some], steps, cells), len(poses), smallest=8)
     return np.concatenate([each[0] for each in parts]), np.concatenate([each[1] for each in parts])
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from sdrsac_cli.registration.motion import planar_poses
 from sdrsac_cli.registration.scan.height_image import HeightImage
-from sdrsac_cli.registration.scan.plan import Layer
+from sdrsac_cli.registration.scan.top_view import Layer
 from sdrsac_cli.runtime.jit import kernel
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 
 
 class Correlating(NamedTuple):
@@ -30,7 +30,7 @@ def all_headings(layer: Layer, radius: float) -> np.ndarray:
 
 
 def correlate(
-    layer: Layer, radius: float, headings: np.ndarray, peaks: int, team: Team
+    layer: Layer, radius: float, headings: np.ndarray, peaks: int, thread_pool: ThreadPool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best `peaks` poses at each heading, and at its opposite, which needs no new spectra."""
     small, large, cell = layer.small, layer.large, layer.small.cell
@@ -62,7 +62,7 @@ def correlate(
 
     batches = math.ceil(len(headings) * shape[0] * shape[1] / CORRELATING.cells_at_once)
     parts = np.array_split(headings, min(batches, len(headings)))
-    shares = team.split(lambda some: np.vstack([at(part) for part in parts[some]]), len(parts))
+    shares = thread_pool.split(lambda some: np.vstack([at(part) for part in parts[some]]), len(parts))
     found = np.vstack(shares)
     found = found[found[:, 0] > 0]
     return planar_poses(found[:, 1:]), found[:, 0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.transforms import move
 from sdrsac_cli.registration.motion import turn_about
-from sdrsac_cli.registration.scan.plan import Plan
+from sdrsac_cli.registration.scan.top_view import TopView
 
 
 class Lifting(NamedTuple):
@@ -19,7 +19,7 @@ class Lifting(NamedTuple):
 LIFTING = Lifting()
 
 
-def lift(plan: Plan, pose: np.ndarray, stretch: float = 1.0) -> np.ndarray:
+def lift(plan: TopView, pose: np.ndarray, stretch: float = 1.0) -> np.ndarray:
     """Either the tops or the lowest points may be what both scans saw, so the best plane through both wins.
 
     The small scan's heights are first multiplied by `stretch`.

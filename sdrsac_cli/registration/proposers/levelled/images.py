@@ -9,19 +9,19 @@ import numpy as np
 from sdrsac_cli.geometry.transforms import fit_similarity, make_pose, move, residuals, scale_of
 from sdrsac_cli.registration.limits import SAME_SIZE, are_within
 from sdrsac_cli.registration.motion import in_plan, planar_poses
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Heat, Hypothesis, Pool
 from sdrsac_cli.registration.proposers.levelled.alignment import align_images
 from sdrsac_cli.registration.proposers.levelled.correlation import all_headings, correlate
 from sdrsac_cli.registration.proposers.levelled.heights import lift
-from sdrsac_cli.registration.scan.plan import Layer, Plan
+from sdrsac_cli.registration.scan.top_view import Layer, TopView
 from sdrsac_cli.registration.units import FOOT
 
 MIRROR = np.diag([-1.0, 1, 1, 1])
 
 
 class Imaged(NamedTuple):
-    """Lengths are in fine cells, and poses are those of a `Plan`."""
+    """Lengths are in fine cells, and poses are those of a `TopView`."""
 
     peaks: int = 3  # at each heading
     area_per_peak: float = 8.0  # and one more for this many areas of the smaller scan in the larger
@@ -46,14 +46,14 @@ class Images:
     layer: int  # from the coarsest
     is_flipped: bool = False
 
-    def __call__(self, pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    def __call__(self, pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
         plan = pair.plan(self.is_flipped)
         if plan is None or self.layer >= len(plan.layers):
             return
         layer = plan.layers[self.layer]
         headings = all_headings(layer, plan.radius)
         if self.layer and pair.settings.within_deg:
-            turns = np.sin(headings - in_plan(plan.from_files(pair.job.start)[None])[0, 0])
+            turns = np.sin(headings - in_plan(plan.from_files(pair.problem.start)[None])[0, 0])
             headings = headings[
                 np.abs(turns) <= np.sin(min(np.radians(pair.settings.within_deg) + headings[1], 1.57))
             ]
@@ -64,15 +64,15 @@ class Images:
             return
         poses, strength = _search(plan, layer, headings)
         is_within = np.ones(len(poses), dtype=bool)
-        if pair.job.is_limited and len(poses):
-            poses[:, 2, 3] = plan.from_files(pair.job.start)[2, 3]
-            is_within = are_within(pair.job, plan.to_files(poses), 3 * layer.small.cell * plan.cell, 15)
+        if pair.problem.is_limited and len(poses):
+            poses[:, 2, 3] = plan.from_files(pair.problem.start)[2, 3]
+            is_within = are_within(pair.problem, plan.to_files(poses), 3 * layer.small.cell * plan.cell, 15)
         for chosen in (is_within, ~is_within):
             found = _screen(plan, plan.layers[self.layer :], poses[chosen], strength[chosen])
             yield from _admitted(pair, pool, plan, *found, IMAGED.heard[plan.flat])
 
 
-def by_relief(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def by_relief(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """The leader as the images would have it, and the best shifts at its heading, such as a plantation's."""
     plan, leader = _leading(pair, pool)
     assert pool.leader
@@ -82,39 +82,39 @@ def by_relief(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     finest = layers[-1]._replace(
         large=layers[-1].large.around(leader[:2, 3], IMAGED.mirror_reach * plan.radius)
     )
-    poses, strength = correlate(finest, plan.radius, in_plan(own)[:, 0], 6, plan.team)
+    poses, strength = correlate(finest, plan.radius, in_plan(own)[:, 0], 6, plan.thread_pool)
     poses = poses[plan.metric.distinct(poses, strength, IMAGED.same_pose, 6)] if len(poses) else poses
     yield from _admitted(pair, pool, plan, *_scored(layers, poses, 1), IMAGED.heard[0])
 
 
-def start_by_relief(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def start_by_relief(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """Among like trees, ICP may lose the row on which the files had a scan."""
-    start, plan = pair.job.start, pair.plan_for(pair.job.start)
+    start, plan = pair.problem.start, pair.plan_for(pair.problem.start)
     if plan and any(each.role == "start" for each in pool.candidates):
         own = _by_images(plan, planar_poses(in_plan(plan.from_files(start)[None]))[0])
         yield Hypothesis(plan.to_files(lift(plan, own[0])), 0.2, "start", held_about=plan.up)
 
 
-def _by_images(plan: Plan, pose: np.ndarray) -> np.ndarray:
+def _by_images(plan: TopView, pose: np.ndarray) -> np.ndarray:
     poses = pose[None]
     for layer in plan.layers[-2:]:
         poses = align_images(layer, poses, 4, IMAGED.cells[1])[0]
     return poses
 
 
-def mirror_images(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def mirror_images(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     if not (plan := pair.plan()):
         return
     found = pair.kept((mirror_images, plan), lambda: _mirrored(plan))
     yield from _admitted(pair, pool, plan, *found, 2, MIRROR)
 
 
-def _mirrored(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+def _mirrored(plan: TopView) -> tuple[np.ndarray, np.ndarray]:
     layers = [layer.mirrored() for layer in plan.layers]
     return _screen(plan, layers, *_search(plan, layers[0], all_headings(layers[0], plan.radius)))
 
 
-def by_quarters(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def by_quarters(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """Each quarter of the overlap aligned alone: they part at another scale, or where a block has slid."""
     plan, leader = _leading(pair, pool)
     layer = plan.layers[-1]
@@ -150,7 +150,7 @@ def by_quarters(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
             yield Hypothesis(plan.to_files(lift(plan, found[index])), 0.05, "part", held_about=plan.up)
 
 
-def heights_in_feet(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def heights_in_feet(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """Images keep only the pattern of heights, so they agree whatever the unit."""
     plan, leader = _leading(pair, pool)
     layer = plan.layers[0]
@@ -166,20 +166,20 @@ def heights_in_feet(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
             yield Hypothesis(plan.to_files(lift(plan, leader, stretch)))
 
 
-def _leading(pair: Pair, pool: Pool) -> tuple[Plan, np.ndarray]:
+def _leading(pair: ScanPair, pool: Pool) -> tuple[TopView, np.ndarray]:
     assert pool.leader
     plan = pair.plan_for(pool.leader.pose)
     assert plan
     return plan, planar_poses(in_plan(plan.from_files(pool.leader.pose)[None]))[0]
 
 
-def _search(plan: Plan, layer: Layer, headings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _search(plan: TopView, layer: Layer, headings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     peaks = IMAGED.peaks + int(plan.area_ratio / IMAGED.area_per_peak)
-    return correlate(layer, plan.radius, headings, peaks, plan.team)
+    return correlate(layer, plan.radius, headings, peaks, plan.thread_pool)
 
 
 def _screen(
-    plan: Plan, layers: list[Layer], poses: np.ndarray, strength: np.ndarray
+    plan: TopView, layers: list[Layer], poses: np.ndarray, strength: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The few best, aligned on each of the layers; and their scores."""
     if not len(poses):
@@ -187,7 +187,7 @@ def _screen(
     apart = max(2 * layers[0].small.cell, IMAGED.same_pose)
     poses = poses[plan.metric.distinct(poses, strength, apart, IMAGED.poses + int(plan.area_ratio))]
     for layer in layers[:-1]:
-        poses, scores = align_images(layer, poses, 3, IMAGED.cells[0], plan.team)
+        poses, scores = align_images(layer, poses, 3, IMAGED.cells[0], plan.thread_pool)
         poses = poses[plan.metric.distinct(poses, scores, IMAGED.same_pose, max(len(poses) // 2, 12))]
     return _scored(layers, poses, 3)
 
@@ -199,9 +199,9 @@ def _scored(layers: list[Layer], poses: np.ndarray, steps: int) -> tuple[np.ndar
 
 
 def _admitted(
-    pair: Pair,
+    pair: ScanPair,
     pool: Pool,
-    plan: Plan,
+    plan: TopView,
     poses: np.ndarray,
     scores: np.ndarray,
     most: int,

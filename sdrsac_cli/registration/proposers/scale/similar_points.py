@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import fit_similarity, residuals
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.scan.control import CONTROL
 from sdrsac_cli.registration.scan.landmarks import LANDMARKS, LandmarkSets
@@ -18,7 +18,7 @@ EDGE_WORK = 30_000_000  # comparisons of two neighbours, over all edges
 EDGES, FITTED_EDGES = 48, 10  # of the smaller set, and the best pairs of edges
 
 
-def similar_matches(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def similar_matches(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """The similarity of the largest group of matches that form similar triangles."""
     assert pair.matches is not None
     pairs = spread(pair.matches, COMPARED)
@@ -41,7 +41,7 @@ def similar_matches(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
         yield Hypothesis(fit_similarity(best[:, :3], best[:, 3:]), pairs=best)
 
 
-def similar_landmarks(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def similar_landmarks(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     sets = pair.landmarks
     assert sets
     for rows in _similar_neighbourhoods(sets):

@@ -13,7 +13,7 @@ from sdrsac_cli.registration.icp.loop import icp
 from sdrsac_cli.registration.icp.motions import SIMILARITY, planar
 from sdrsac_cli.registration.judge.evidence.coarse import score
 from sdrsac_cli.registration.limits import are_upright
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.surfaces.point_pairs import Round, hold
 from sdrsac_cli.registration.proposers.surfaces.screening import SCREENING, screen, trailing_floor
@@ -41,7 +41,7 @@ SWEEPING = Sweeping()
 class Sweep:
     """Each scale is scored at a voxel that suits it, so a shrunken scan has few points to score with."""
 
-    def __init__(self, pair: Pair) -> None:
+    def __init__(self, pair: ScanPair) -> None:
         self._pair, self._best = pair, -math.inf
         self._voters: dict[float, int] = {}
 
@@ -62,21 +62,23 @@ class Sweep:
     def _vote(self, pool: Pool, factor: float, voters: int) -> Iterator[tuple[float, np.ndarray]]:
         pair, view = self._pair, self._pair.whole(factor)
         # Fresh voters each time, since the truth also draws votes at the scales next to it.
-        level, first, self._voters[factor] = view.level, sum(self._voters.values()), voters
+        resolution, first, self._voters[factor] = view.resolution, sum(self._voters.values()), voters
         poses, strength, _ = hold(pool, view, Round(1, voters), scaling(factor / view.scale), first)
-        if not (kept := are_upright(pair.job, level.to_files(poses), SCREENING.rough_turn)).any():
+        if not (kept := are_upright(pair.problem, resolution.to_files(poses), SCREENING.rough_turn)).any():
             return
-        poses = screen(level, poses[kept], strength[kept], 2 * voters)
+        poses = screen(resolution, poses[kept], strength[kept], 2 * voters)
         scores, motion = (
-            score(level, poses),
+            score(resolution, poses),
             SIMILARITY if pair.planes is None else planar(np.eye(3)[2], True),
         )
         for k in np.argsort(-scores, kind="stable")[: SWEEPING.refined]:
             if scores[k] > self._best - SWEEPING.hopeless:
-                pose = level.oriented(icp(level.oriented(poses[k]), with_surface(level, 640), WIDTHS, motion))
+                pose = resolution.oriented(
+                    icp(resolution.oriented(poses[k]), with_surface(resolution, 640), WIDTHS, motion)
+                )
                 if abs(math.log(scale_of(pose) / scale_of(poses[k]))) < SWEEPING.drift:
-                    self._best = max(self._best, value := float(score(level, pose[None])[0]))
-                    yield value, level.to_files(pose)
+                    self._best = max(self._best, value := float(score(resolution, pose[None])[0]))
+                    yield value, resolution.to_files(pose)
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Scales:
     reach: float
     voters: int  # at each scale that has not had as many
 
-    def __call__(self, pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+    def __call__(self, pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
         most, ratio = int(self.reach / SWEEPING.step), pair.size_ratio
         factors = [ratio * math.exp(k * SWEEPING.step) for k in sorted(range(-most, most + 1), key=abs)]
         if self.reach > 1:  # for a small piece of a large scene: the same unit, another, or the same spacing
@@ -96,7 +98,7 @@ class Scales:
         return pair.once(Sweep).at(pool, factors, self.voters)
 
 
-def other_units(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def other_units(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """The few ratios of units that are cheap enough to try on any pair of unlike sizes."""
     sizes, spacings = pair.size_ratio, pair.target.spacing / pair.source.spacing
     ratios = unit_ratios_near(spacings, SWEEPING.near_spacing) + unit_ratios_near(sizes, SWEEPING.near_size)

@@ -11,7 +11,7 @@ from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move, rescale
 from sdrsac_cli.geometry.voxel_grid import central_rows, voxel_means
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.surfaces.pair_table import make_table
 from sdrsac_cli.registration.proposers.surfaces.screening import admitted, screen
@@ -33,7 +33,7 @@ class InScene(NamedTuple):
 IN_SCENE = InScene()
 
 
-def in_scene(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def in_scene(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     is_backward = pair.size_ratio < 1
     model, scene = (pair.source, pair.target)[:: -1 if is_backward else 1]
     voxel, rng = pair.close_voxel(), pair.rng
@@ -48,7 +48,7 @@ def in_scene(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
         return
     voters = min(len(rows) // IN_SCENE.one_voter_in + 300, IN_SCENE.most_voters) * pair.settings.effort
     poses, strength, *_ = vote(
-        rows.astype(np.float32), slice(voters), make_table(filed, pair.team), pair.team
+        rows.astype(np.float32), slice(voters), make_table(filed, pair.thread_pool), pair.thread_pool
     )
     poses, metric = invert(poses), PoseMetric(filed)
     if not len(poses):
@@ -60,8 +60,10 @@ def in_scene(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
         if view := pair.view(pose) if len(by_place) < IN_SCENE.places else pair.known_view(pose):
             by_place[view].append(pose)
     for view, found in by_place.items():
-        rough = view.level.from_files(np.stack(found))
-        yield from admitted(pool, view, screen(view.level, rough, -np.arange(len(rough)), len(rough)), most=2)
+        rough = view.resolution.from_files(np.stack(found))
+        yield from admitted(
+            pool, view, screen(view.resolution, rough, -np.arange(len(rough)), len(rough)), most=2
+        )
 
 
 def _pooled(places: np.ndarray, poses: np.ndarray, strength: np.ndarray) -> np.ndarray:

@@ -13,14 +13,14 @@ from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.transforms import make_pose, move
 from sdrsac_cli.registration.icp.kernels import tight
 from sdrsac_cli.registration.icp.loop import Correspondences, Pairs, icp
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.variants.shortlist import leading
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT, Detail, is_flat
 
 
 class OpenSpace(NamedTuple):
-    probes: int = 6000
+    queries: int = 6000
     cell: float = 0.5  # voxels
     most_cells: float = 1.2e6  # of all shifts; a wider scene gets wider cells
     turns: int = 8
@@ -47,11 +47,11 @@ class Raster(NamedTuple):
     layers: np.ndarray  # the surfaces that face along each axis, and against it; last, the space seen empty
 
 
-def through_open_space(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def through_open_space(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     way = leading(pool)[0]
     assert way.moving.sight
     assert way.fixed.sight
-    moving, fixed = pair.team.map(_station, (way.moving, way.fixed))
+    moving, fixed = pair.thread_pool.map(_station, (way.moving, way.fixed))
     if min(len(moving.points), len(fixed.points)) < 100:
         return
     axes = _main_axes(fixed.fronts)
@@ -60,10 +60,10 @@ def through_open_space(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     views = [moving.turned(axes @ rotation) for rotation in rotations]
     widths = np.ptp(fixed.points, axis=0) + np.max([np.ptp(each.points, axis=0) for each in views], axis=0)
     cell = max(OPEN_SPACE.cell * way.voxel, np.cbrt(widths.prod() / OPEN_SPACE.most_cells))
-    held, *rasters = pair.team.map(lambda view: _rasterise(view, cell), [fixed, *views])
+    held, *rasters = pair.thread_pool.map(lambda view: _rasterise(view, cell), [fixed, *views])
     shape = _shape_of_shifts(held, rasters)
     spectra = _spectra(held, shape)
-    peaks = pair.team.map(lambda raster: _best_shifts(raster, held, spectra, shape), rasters)
+    peaks = pair.thread_pool.map(lambda raster: _best_shifts(raster, held, spectra, shape), rasters)
     found = [(score, turn, shift) for turn, each in enumerate(peaks) for score, shift in each]
     found.sort(key=lambda each: -each[0])
     pairing = _front_on_front(moving, fixed, cell)
@@ -72,8 +72,8 @@ def through_open_space(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
     for score, turn, shift in found[: OPEN_SPACE.heard]:
         if score < found[0][0] - OPEN_SPACE.trailing:
             return
-        slacks = [cell * each for each in (1.5, 1, 0.7, 0.5, 0.3, 0.2, 0.1)]
-        pose = icp(make_pose(axes @ rotations[turn], cell * shift), pairing, slacks, weigh=tight)
+        max_distances = [cell * each for each in (1.5, 1, 0.7, 0.5, 0.3, 0.2, 0.1)]
+        pose = icp(make_pose(axes @ rotations[turn], cell * shift), pairing, max_distances, weigh=tight)
         yield Hypothesis(way.oriented(to_files @ pose @ from_files), 0.0, is_tight=True)
 
 
@@ -81,23 +81,23 @@ def _front_on_front(moving: Station, fixed: Station, cell: float) -> Corresponde
     """Points are sought a cell before their surfaces, which parts the two faces of a wall."""
     tree = KdTree(fixed.points + cell * fixed.fronts)
 
-    def pair(pose: np.ndarray, slack: float) -> Pairs:
+    def pair(pose: np.ndarray, max_distance: float) -> Pairs:
         points, fronts = move(moving.points, pose), moving.fronts @ pose[:3, :3].T
-        found = tree.nearest(points + cell * fronts, slack + cell / 2)[0]
+        found = tree.nearest(points + cell * fronts, max_distance + cell / 2)[0]
         partners = tree.rows[found]
         rows = np.flatnonzero((found >= 0) & (np.einsum("ki,ki->k", fronts, fixed.fronts[partners]) > 0.9))
         normals, ones = fixed.fronts[partners[rows]], np.ones(len(rows))
-        gaps = np.einsum("ki,ki->k", fixed.points[partners[rows]] - points[rows], normals)
-        return Pairs(points[rows], normals, fronts[rows], gaps, 0.01 * cell * ones, ones)
+        residuals = np.einsum("ki,ki->k", fixed.points[partners[rows]] - points[rows], normals)
+        return Pairs(points[rows], normals, fronts[rows], residuals, 0.01 * cell * ones, ones)
 
     return pair
 
 
 def _station(detail: Detail) -> Station:
     assert detail.sight
-    probes = detail.probes(OPEN_SPACE.probes)
-    probes = probes[is_flat(probes)]
-    points, normals = probes[:, POINT], probes[:, NORMAL]
+    queries = detail.queries(OPEN_SPACE.queries)
+    queries = queries[is_flat(queries)]
+    points, normals = queries[:, POINT], queries[:, NORMAL]
     return Station(points - detail.sight.station, detail.sight.fronts(points, normals)[:, None] * normals)
 
 

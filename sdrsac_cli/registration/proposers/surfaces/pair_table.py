@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.runtime.jit import kernel
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 
 SHORTEST, LENGTH_BINS = 1.4, 11  # in voxels; longer pairs mostly reach out of a small overlap
 SLOPE_BINS = 8
@@ -56,7 +56,7 @@ def normal_frames(rows: np.ndarray) -> np.ndarray:
     return frames
 
 
-def make_table(rows: np.ndarray, team: Team) -> PairTable:
+def make_table(rows: np.ndarray, thread_pool: ThreadPool) -> PairTable:
     """A counting sort. Describing each point twice is cheaper than storing the descriptions."""
     frames, columns = normal_frames(rows), as_columns(rows)
     runs = runs_near(columns, frames)
@@ -66,7 +66,7 @@ def make_table(rows: np.ndarray, team: Team) -> PairTable:
         _count_keys(columns, frames[part], runs[part], np.empty(len(rows), dtype=np.int32), counts)
         return part, counts
 
-    parts, counts = zip(*team.split(count, len(rows), smallest=300), strict=True)
+    parts, counts = zip(*thread_pool.split(count, len(rows), smallest=300), strict=True)
     weights = _weights(np.sum(counts, axis=0), len(rows))
     filed = np.array(counts) * (weights > 0)
     starts = np.concatenate([[0], np.cumsum(filed.sum(axis=0))]).astype(np.uint32)
@@ -77,7 +77,7 @@ def make_table(rows: np.ndarray, team: Team) -> PairTable:
         part, codes = parts[i], np.empty(len(rows), dtype=np.int32)
         _file_pairs(columns, frames, runs, part.start, part.stop, codes, weights, cursors[i], entries, drawn)
 
-    team.map(file, range(len(parts)))
+    thread_pool.map(file, range(len(parts)))
     return PairTable(starts, entries, weights, (drawn + 0.1 * drawn.mean() + 1) ** -0.5, frames)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import AXIS_FLIPS
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.surfaces.screening import screened
 
@@ -16,11 +16,11 @@ CUBE_TURNS = np.array(
 )
 
 
-def symmetries(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def symmetries(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """About its principal axes. A model is whole, so its own axes are true, and any two may swap."""
     assert pool.leader
     view = pair.view(pool.leader.pose)
-    pose = view.level.from_files(pool.leader.pose)
+    pose = view.resolution.from_files(pool.leader.pose)
     of_source, of_target = (
         (CUBE_TURNS if scan.mesh else AXIS_FLIPS)[1:] for scan in (pair.source, pair.target)
     )

@@ -17,7 +17,7 @@ from sdrsac_cli.registration.proposers.surfaces.pair_table import (
     runs_near,
 )
 from sdrsac_cli.runtime.jit import kernel
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 
 PEAKS = 4
 
@@ -37,7 +37,7 @@ class Scratch(NamedTuple):
     highest: np.ndarray  # for each of those points
 
 
-def vote(rows: np.ndarray, voters: slice, table: PairTable, team: Team) -> Votes:
+def vote(rows: np.ndarray, voters: slice, table: PairTable, thread_pool: ThreadPool) -> Votes:
     """Let each of rows[voters] name the table's points that its surroundings fit best."""
     frames, columns = normal_frames(rows[voters]), as_columns(rows)
     runs, peaks = runs_near(columns, frames), np.zeros((len(frames), PEAKS, 3))
@@ -52,7 +52,7 @@ def vote(rows: np.ndarray, voters: slice, table: PairTable, team: Team) -> Votes
         )
         _count_votes(columns, frames[part], runs[part], table, scratch, peaks[part])
 
-    team.split(count, len(frames), smallest=8)
+    thread_pool.split(count, len(frames), smallest=8)
     voter, rank = np.nonzero(peaks[:, :, 0])
     strength, side, turn = peaks[voter, rank].T
     point, flip = np.divmod(side.astype(int), 2)

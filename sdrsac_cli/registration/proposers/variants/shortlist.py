@@ -12,7 +12,7 @@ from sdrsac_cli.registration.judge.evidence.sight import contradictions
 from sdrsac_cli.registration.pool import Hypothesis, Pool, Role, across
 from sdrsac_cli.registration.scan.contact import DetailPair
 
-IMPOSSIBLE = 6.0  # agreeing probes that one cancels which the other scanner saw through
+IMPOSSIBLE = 6.0  # agreeing queries that one cancels which the other scanner saw through
 
 
 def leading(pool: Pool) -> tuple[DetailPair, np.ndarray]:
@@ -22,14 +22,16 @@ def leading(pool: Pool) -> tuple[DetailPair, np.ndarray]:
     return way, way.oriented(pool.leader.pose)
 
 
-def settled(way: DetailPair, pose: np.ndarray, probes: np.ndarray, slacks: Sequence[float]) -> np.ndarray:
-    """After a step of ICP for each slack, in voxels."""
+def settled(
+    way: DetailPair, pose: np.ndarray, queries: np.ndarray, max_distances: Sequence[float]
+) -> np.ndarray:
+    """After a step of ICP for each correspondence distance, in voxels."""
     voxel = way.voxel / way.scale if way.is_backward else way.voxel
     return way.oriented(
         icp(
             way.oriented(pose),
-            with_planes([(way, probes)], 0.0),
-            [voxel * each for each in slacks],
+            with_planes([(way, queries)], 0.0),
+            [voxel * each for each in max_distances],
             weigh=tight,
         )
     )
@@ -45,27 +47,27 @@ def shortlisted(
 ) -> Iterator[Hypothesis]:
     """The best of some poses along `leading`'s way, if they agree by `least` times as much as the leader."""
     (way, leader), pair = leading(pool), pool.pair
-    probes = way.moving.probes(300)
-    probes = (
-        np.vstack([probes, spread(pool.salient[way.moving], 200)]) if way.moving in pool.salient else probes
+    queries = way.moving.queries(300)
+    queries = (
+        np.vstack([queries, spread(pool.salient[way.moving], 200)]) if way.moving in pool.salient else queries
     )
 
     def support(pose: np.ndarray) -> float:
-        contact = way.touch(probes, pose)
+        contact = way.touch(queries, pose)
         agreeing = float(way.agreement(contact).sum())
         if not is_sided:
             return agreeing
-        behind, through, _ = contradictions(way, probes, contact, way.moving.sight, way.fixed.sight)
+        behind, through, _ = contradictions(way, queries, contact, way.moving.sight, way.fixed.sight)
         return agreeing - IMPOSSIBLE * np.sum(behind | through)
 
     if len(poses) > 6:
         poses = [
             poses[k]
             for k in np.argsort(
-                [-support(settled(way, pose, probes, [0.15])) for pose in poses], kind="stable"
+                [-support(settled(way, pose, queries, [0.15])) for pose in poses], kind="stable"
             )[:6]
         ]
-    refined = [settled(way, pose, probes, (0.15, 0.07, 0.03, 0)) for pose in poses]
+    refined = [settled(way, pose, queries, (0.15, 0.07, 0.03, 0)) for pose in poses]
     supports, heard = np.array([support(pose) for pose in refined]), [way.oriented(leader)]
     floor = least * max([support(leader), *supports])
     for index in np.argsort(-supports, kind="stable"):

@@ -9,7 +9,7 @@ from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.slippage import principal_twists, separate
 from sdrsac_cli.geometry.transforms import invert, kabsch, move, twist_poses
 from sdrsac_cli.registration.judge.evidence.sight import contradictions
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Pool, Proposal, Salient
 from sdrsac_cli.registration.proposers.variants.shortlist import leading, settled, shortlisted
 from sdrsac_cli.registration.scan.contact import DetailPair
@@ -17,20 +17,20 @@ from sdrsac_cli.registration.scan.detail import NORMAL, POINT, is_flat
 
 
 class Sliding(NamedTuple):
-    salient: float = 0.3  # a probe resists a motion that runs this steeply into its surface (a sine)
-    slack: float = 0.06  # a motion that fewer of the probes in contact resist is searched along
-    salient_probes: int = 600
+    salient: float = 0.3  # a query resists a motion that runs this steeply into its surface (a sine)
+    resisting: float = 0.06  # a motion that fewer of the queries in contact resist is searched along
+    salient_queries: int = 600
     bases: int = 6  # orientations that are slid
-    trials: int = 3000  # pairs of salient probes
+    trials: int = 3000  # pairs of salient queries
     reach: float = 0.4  # voxels by which such a pair may miss
     slides: int = 120  # of each base, that are scored
-    doubt: float = 0.015  # probes that a scanner saw through, for each that agrees: the leader may be wrong
+    doubt: float = 0.015  # queries that a scanner saw through, for each that agrees: the leader may be wrong
 
 
 SLIDING = Sliding()
 
 
-class Slack(NamedTuple):
+class Degeneracy(NamedTuple):
     """A family of motions, in the fixed scan's frame."""
 
     turns: np.ndarray  # unit axes through the pivot
@@ -48,15 +48,15 @@ class Slack(NamedTuple):
         return np.max(slopes, axis=0) > SLIDING.salient
 
 
-def slides(pair: Pair, pool: Pool) -> Iterator[Proposal]:
-    """Every place along the slack where two small features meet, for each way that the leader may lie."""
+def slides(pair: ScanPair, pool: Pool) -> Iterator[Proposal]:
+    """Every place along the degeneracy where two small features meet, for each way that the leader lies."""
     way, pose = leading(pool)
-    probes = way.moving.probes(1000)
-    contact = way.touch(probes, pose)
+    queries = way.moving.queries(1000)
+    contact = way.touch(queries, pose)
     used = (
         contact.is_facing
-        & is_flat(probes)
-        & (np.abs(contact.gaps) < np.maximum(4 * contact.noise, 0.1 * way.voxel))
+        & is_flat(queries)
+        & (np.abs(contact.residuals) < np.maximum(4 * contact.noise, 0.1 * way.voxel))
     )
     if used.sum() < 30:
         return
@@ -65,28 +65,30 @@ def slides(pair: Pair, pool: Pool) -> Iterator[Proposal]:
     weak = _weakly_held(contact.points[used], contact.own_normals[used], normals)
     is_sided = (weak is not None or pool.is_close) and all(way.sights)
     against = (
-        np.any(contradictions(way, probes, contact, way.moving.sight, way.fixed.sight)[:2], axis=0)
+        np.any(contradictions(way, queries, contact, way.moving.sight, way.fixed.sight)[:2], axis=0)
         if is_sided
         else []
     )
     if weak is None and np.sum(against) <= SLIDING.doubt * used.sum():
         return
     # Where one room was laid on another, the least held slide leads from room to room.
-    slack = weak or Slack(np.empty((0, 3)), axes[:1], contact.points[used].mean(axis=0))
+    degeneracy = weak or Degeneracy(np.empty((0, 3)), axes[:1], contact.points[used].mean(axis=0))
     resisting = [
-        _resisting(each.moving.probes(team=way.team), motion, slack)
+        _resisting(each.moving.queries(thread_pool=way.thread_pool), motion, degeneracy)
         for each, motion in ((way, pose), (way.reversed(), np.eye(4)))
     ]
     if weak:
         telling = [_differing(way, pose), _differing(way.reversed(), invert(pose))]
         sides = zip((way.moving, way.fixed), resisting, telling, strict=True)
         yield Salient({detail: np.vstack(both) for detail, *both in sides})
-    found = [settled(way, flip @ pose, probes[:300], (1, 0.6, 0.3)) for flip in _flips(way, axes)]
+    found = [settled(way, flip @ pose, queries[:300], (1, 0.6, 0.3)) for flip in _flips(way, axes)]
     rivals = way.oriented(np.concatenate([pool.poses, pool.spare]))
     rivals = rivals[np.abs(np.linalg.det(rivals) / np.linalg.det(pose) - 1) < 1e-3]
-    metric, features = PoseMetric(probes), pair.rng.permutation(resisting[0])[:80]
-    for base in _bases(np.concatenate([[pose], found, rivals]), slack) if min(map(len, resisting)) else []:
-        if len(poses := _meetings(base, slack, resisting, way.voxel, pair.rng)):
+    metric, features = PoseMetric(queries), pair.rng.permutation(resisting[0])[:80]
+    for base in (
+        _bases(np.concatenate([[pose], found, rivals]), degeneracy) if min(map(len, resisting)) else []
+    ):
+        if len(poses := _meetings(base, degeneracy, resisting, way.voxel, pair.rng)):
             poses = poses[metric.distinct(poses, np.zeros(len(poses)), 0.3 * way.voxel, SLIDING.slides)]
             found.extend(poses[metric.distinct(poses, _met(way, features, poses), way.voxel, 3)])
     if is_sided:
@@ -94,51 +96,51 @@ def slides(pair: Pair, pool: Pool) -> Iterator[Proposal]:
     yield from shortlisted(pool, found, "", 0.3 if is_sided else 0.6, is_sided)
 
 
-def _weakly_held(points: np.ndarray, own: np.ndarray, normals: np.ndarray) -> Slack | None:
+def _weakly_held(points: np.ndarray, own: np.ndarray, normals: np.ndarray) -> Degeneracy | None:
     centre = points.mean(axis=0)
     twists, unscale, into_own, into_other = principal_twists(points - centre, own, normals)
     steep = np.minimum(np.abs(into_own), np.abs(into_other)) > SLIDING.salient
-    if not (weak := (steep & (into_own * into_other > 0)).mean(axis=1) < SLIDING.slack).any():
+    if not (weak := (steep & (into_own * into_other > 0)).mean(axis=1) < SLIDING.resisting).any():
         return None
     # What does resist would bend the motions, so they are found again without it.
     if (smooth := ~steep[weak].any(axis=0)).sum() >= 30:
         twists, unscale = principal_twists(points[smooth] - centre, own[smooth], normals[smooth])[:2]
     turns, shifts, pivot = separate(twists[: min(weak.sum(), 3)], unscale)
-    return Slack(_orthonormal(turns), _orthonormal(shifts), pivot + centre)
+    return Degeneracy(_orthonormal(turns), _orthonormal(shifts), pivot + centre)
 
 
-def _resisting(probes: np.ndarray, pose: np.ndarray, slack: Slack) -> np.ndarray:
-    resists = slack.resists(move(probes[:, POINT], pose), probes[:, NORMAL] @ pose[:3, :3].T)
-    return probes[resists & is_flat(probes)][: SLIDING.salient_probes]
+def _resisting(queries: np.ndarray, pose: np.ndarray, degeneracy: Degeneracy) -> np.ndarray:
+    resists = degeneracy.resists(move(queries[:, POINT], pose), queries[:, NORMAL] @ pose[:3, :3].T)
+    return queries[resists & is_flat(queries)][: SLIDING.salient_queries]
 
 
 def _differing(way: DetailPair, pose: np.ndarray) -> np.ndarray:
-    probes = way.moving.probes()
-    return probes[way.differing(way.touch(probes, pose), pose) & is_flat(probes)][
-        : SLIDING.salient_probes // 2
+    queries = way.moving.queries()
+    return queries[way.differing(way.touch(queries, pose), pose) & is_flat(queries)][
+        : SLIDING.salient_queries // 2
     ]
 
 
-def _met(way: DetailPair, probes: np.ndarray, poses: np.ndarray) -> np.ndarray:
-    """How many of the probes each pose lays on the other scan."""
-    contact = way.touch_each(probes, poses, 0.5)
-    closeness = np.maximum(1 - np.abs(contact.gaps) / (SLIDING.reach * way.voxel), 0)
+def _met(way: DetailPair, queries: np.ndarray, poses: np.ndarray) -> np.ndarray:
+    """How many of the queries each pose lays on the other scan."""
+    contact = way.touch_each(queries, poses, 0.5)
+    closeness = np.maximum(1 - np.abs(contact.residuals) / (SLIDING.reach * way.voxel), 0)
     return (contact.over * (np.abs(contact.cosines) > 0.8) * closeness).reshape(len(poses), -1).sum(axis=1)
 
 
 def _flips(way: DetailPair, axes: np.ndarray) -> np.ndarray:
     """Half turns about the main axes of the normals, through the middle of the fixed scan."""
-    ends = np.quantile(way.fixed.probes(1000)[:, POINT] @ axes.T, [0.03, 0.97], axis=0)
+    ends = np.quantile(way.fixed.queries(1000)[:, POINT] @ axes.T, [0.03, 0.97], axis=0)
     return twist_poses(np.hstack([np.pi * axes, np.zeros((3, 4))]), np.tile(ends.mean(axis=0) @ axes, (3, 1)))
 
 
-def _bases(poses: np.ndarray, slack: Slack) -> np.ndarray:
+def _bases(poses: np.ndarray, degeneracy: Degeneracy) -> np.ndarray:
     """The first few of the poses that no motion of the family makes of an earlier one."""
-    if len(slack.turns) > 1:
+    if len(degeneracy.turns) > 1:
         return poses[:1]
     marks = (
-        np.einsum("kji,j->ki", poses[:, :3, :3], slack.turns[0])
-        if len(slack.turns)
+        np.einsum("kji,j->ki", poses[:, :3, :3], degeneracy.turns[0])
+        if len(degeneracy.turns)
         else poses[:, :3, :3].reshape(-1, 9)
     )
     kept: list[int] = []
@@ -149,27 +151,31 @@ def _bases(poses: np.ndarray, slack: Slack) -> np.ndarray:
 
 
 def _meetings(
-    base: np.ndarray, slack: Slack, resisting: list[np.ndarray], voxel: float, rng: np.random.Generator
+    base: np.ndarray,
+    degeneracy: Degeneracy,
+    resisting: list[np.ndarray],
+    voxel: float,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """What the slack makes of `base` by bringing a resisting probe of one scan onto one of the other."""
-    own, other = (probes[rng.integers(len(probes), size=SLIDING.trials)] for probes in resisting)
-    points, normals = move(own[:, POINT], base) - slack.pivot, own[:, NORMAL] @ base[:3, :3].T
+    """What the degeneracy makes of `base` by bringing a resisting query of one scan onto one of the other."""
+    own, other = (queries[rng.integers(len(queries), size=SLIDING.trials)] for queries in resisting)
+    points, normals = move(own[:, POINT], base) - degeneracy.pivot, own[:, NORMAL] @ base[:3, :3].T
     goals, goal_normals = (
-        other[:, POINT] - slack.pivot,
+        other[:, POINT] - degeneracy.pivot,
         other[:, NORMAL] * rng.choice([-1, 1], (len(other), 1)),
     )
-    held = np.eye(3) - slack.shifts.T @ slack.shifts  # what no slide can change
+    held = np.eye(3) - degeneracy.shifts.T @ degeneracy.shifts  # what no slide can change
     before = np.stack([points @ held / voxel, normals], axis=1)
     after = np.stack([goals @ held / voxel, goal_normals], axis=1)
     motions = np.tile(np.eye(4), (len(points), 1, 1))
-    if len(slack.turns) == 1:
-        axis = slack.turns[0]
+    if len(degeneracy.turns) == 1:
+        axis = degeneracy.turns[0]
         cosines = np.einsum("kni,kni->k", before, after) - ((before @ axis) * (after @ axis)).sum(axis=1)
         angles = np.arctan2(np.cross(before, after).sum(axis=1) @ axis, cosines)
         motions = twist_poses(
             np.hstack([angles[:, None] * axis, np.zeros((len(angles), 4))]), np.zeros_like(points)
         )
-    elif len(slack.turns):
+    elif len(degeneracy.turns):
         fits = np.abs(np.linalg.norm(before[:, 0], axis=1) - np.linalg.norm(after[:, 0], axis=1)) < 0.3
         for k in np.flatnonzero(fits)[:200]:
             motions[k] = kabsch(np.vstack([before[k], -before[k]]), np.vstack([after[k], -after[k]]))
@@ -177,9 +183,9 @@ def _meetings(
     left = goals - np.einsum("kij,kj->ki", turns, points)
     facing = np.abs(np.einsum("kij,kj,ki->k", turns, normals, goal_normals))
     # Sliding along a face tells nothing, so a lone slide only has to close the gap across it.
-    beside = SLIDING.reach * (4 if not len(slack.turns) else 1)
+    beside = SLIDING.reach * (4 if not len(degeneracy.turns) else 1)
     fits = (np.linalg.norm(left @ held, axis=1) < beside * voxel) & (facing > 0.9)
-    motions[:, :3, 3] = slack.pivot - turns @ slack.pivot + left - left @ held
+    motions[:, :3, 3] = degeneracy.pivot - turns @ degeneracy.pivot + left - left @ held
     return motions[fits] @ base
 
 

@@ -9,16 +9,16 @@ from sdrsac_cli.config import Settings
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.sdrsac.problem import Solver
 from sdrsac_cli.runtime.progress import Progress
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 
 
 @dataclass(frozen=True)
-class Job:
+class Problem:
     source: PreparedScan
     target: PreparedScan
     settings: Settings  # as given, with None for what is to be derived
     solver: Solver
-    team: Team
+    thread_pool: ThreadPool
     progress: Progress
     matches: tuple[np.ndarray, np.ndarray] | None = None  # K×3 source points, and their K×3 partners
     init: np.ndarray | None = None

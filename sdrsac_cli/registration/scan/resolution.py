@@ -13,7 +13,7 @@ from sdrsac_cli.geometry.voxel_grid import central_rows
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.scan.surface import MAX_COARSE_POINTS, Surface, make_surface
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 
 
 class Side(NamedTuple):
@@ -51,15 +51,15 @@ def check_voxel(voxel: float, source: PreparedScan, target: PreparedScan) -> flo
     return voxel
 
 
-class Level:
+class Resolution:
     """Both scans, thinned to one voxel size."""
 
     def __init__(
-        self, source: PreparedScan, target: PreparedScan, voxel: float, seed: int, team: Team
+        self, source: PreparedScan, target: PreparedScan, voxel: float, seed: int, thread_pool: ThreadPool
     ) -> None:
-        self.voxel, self.seed, self.team = voxel, seed, team
+        self.voxel, self.seed, self.thread_pool = voxel, seed, thread_pool
         self.blur = blur_for(max(source.noise, target.noise) / voxel)
-        self.source, self.target = team.map(self._make_side, (source, target))
+        self.source, self.target = thread_pool.map(self._make_side, (source, target))
         self.target_is_smaller = len(self.target.surface.coarse) < len(self.source.surface.coarse)
         self.smaller, self.larger = (self.source, self.target)[:: -1 if self.target_is_smaller else 1]
         self.metric = PoseMetric(self.smaller.surface.coarse, backward=self.target_is_smaller)
@@ -89,7 +89,7 @@ class Level:
             )
             return rows[kept[:MAX_COARSE_POINTS]] / np.array([scale] * 3 + [1] * 3, dtype=np.float32)
 
-        source, target = self.team.map(thin, (self.source, self.target))
+        source, target = self.thread_pool.map(thin, (self.source, self.target))
         return source, target
 
     def oriented(self, poses: np.ndarray) -> np.ndarray:

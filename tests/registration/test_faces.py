@@ -137,9 +137,9 @@ def test_a_scan_cannot_lie_on_the_far_side_of_a_wall(room, tmp_path):
     scans = load_scan(points).prepared, load_scan(save_mesh(tmp_path / "room.stl", model)).prepared
     pair, raised = detail_pair(*scans, 0.3, ALONE), np.eye(4)
     raised[2, 3] = 0.1  # the ceiling on the roof
-    probes, sights = pair.moving.probes(1000), (pair.moving.sight, pair.fixed.sight)
+    queries, sights = pair.moving.queries(1000), (pair.moving.sight, pair.fixed.sight)
     right, wrong = (
-        contradictions(pair, probes, pair.touch(probes, pair.oriented(pose)), *sights).behind.mean()
+        contradictions(pair, queries, pair.touch(queries, pair.oriented(pose)), *sights).behind.mean()
         for pose in (np.eye(4), raised)
     )
     assert right < 0.005 and wrong > 0.1

@@ -11,7 +11,7 @@ from sdrsac_cli.geometry.subsets import spread, spread_rows
 from sdrsac_cli.geometry.transforms import invert, make_pose, move, rescale
 from sdrsac_cli.registration.scan.height_image import HeightImage, make_image
 from sdrsac_cli.registration.scan.prepared import PreparedScan
-from sdrsac_cli.runtime.threads import Team
+from sdrsac_cli.runtime.threads import ThreadPool
 
 
 class Planning(NamedTuple):
@@ -41,14 +41,14 @@ def footprint(scan: PreparedScan, up: np.ndarray) -> Footprint:
     level = np.cross(np.eye(3)[(np.abs(up).argmax() + 2) % 3], up)
     level /= np.linalg.norm(level)
     turn = np.stack([level, np.cross(up, level), up])
-    probes = spread(scan.tree.points, 4000) @ turn.T
-    low, high = np.quantile(probes[:, :2], [PLANNING.outlying, 1 - PLANNING.outlying], axis=0)
-    probes = probes[((probes[:, :2] >= low) & (probes[:, :2] <= high)).all(axis=1)]
-    if not len(probes):
-        probes = scan.centroid[None] @ turn.T
-    squares = ((probes[:, :2] - low) / max((high - low).max(), 1e-300) * 32).astype(int)
-    even = probes[np.unique(squares @ [64, 1], return_index=True)[1]]
-    centre = np.array([*even[:, :2].mean(axis=0), np.median(probes[:, 2])])
+    queries = spread(scan.tree.points, 4000) @ turn.T
+    low, high = np.quantile(queries[:, :2], [PLANNING.outlying, 1 - PLANNING.outlying], axis=0)
+    queries = queries[((queries[:, :2] >= low) & (queries[:, :2] <= high)).all(axis=1)]
+    if not len(queries):
+        queries = scan.centroid[None] @ turn.T
+    squares = ((queries[:, :2] - low) / max((high - low).max(), 1e-300) * 32).astype(int)
+    even = queries[np.unique(squares @ [64, 1], return_index=True)[1]]
+    centre = np.array([*even[:, :2].mean(axis=0), np.median(queries[:, 2])])
     radius = math.sqrt(even[:, :2].var(axis=0).sum())
     margin = 0.02 * (high - low)
     return Footprint(
@@ -93,16 +93,18 @@ class Layer(NamedTuple):
         return Layer(HeightImage(contrast[:, ::-1].copy(), heights[:, ::-1], origin, cell), self.large, cells)
 
 
-class Plan:
-    def __init__(self, source: Footprint, target: Footprint, cell: float, flat: bool, team: Team) -> None:
-        self.is_shaded = not flat and all(side.scan.shade is not None for side in (source, target))
+class TopView:
+    def __init__(
+        self, source: Footprint, target: Footprint, cell: float, flat: bool, thread_pool: ThreadPool
+    ) -> None:
+        self.has_intensity = not flat and all(side.scan.intensity is not None for side in (source, target))
         self.up = target.centred_from_file[2, :3]
-        self.cell, self.flat, self.team = cell, flat, team
+        self.cell, self.flat, self.thread_pool = cell, flat, thread_pool
         self.target_is_smaller = target.radius < source.radius
         self.small, self.large = (target, source) if self.target_is_smaller else (source, target)
         self.radius = self.small.radius / cell
         self.area_ratio = (self.large.radius / self.small.radius) ** 2
-        self._read = team.map(self._points, (self.small, self.large))
+        self._read = thread_pool.map(self._points, (self.small, self.large))
 
     @functools.cached_property
     def layers(self) -> list[Layer]:
@@ -128,12 +130,20 @@ class Plan:
         return rescale(centred, 1 / self.cell)
 
     def _points(self, side: Footprint) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-        """What an image is made of: points, their shades, and its bounds."""
+        """What an image is made of: points, their intensities, and its bounds."""
         scan, most = side.scan, int(PLANNING.points * (side.radius / self.small.radius) ** 2)
         rows = spread_rows(len(scan.tree.points), most)
-        shade = scan.shade[scan.tree.rows[rows]] if self.is_shaded and scan.shade is not None else None
-        return move(scan.tree.points.take(rows, axis=0), self.from_file(side)), shade, side.bounds / self.cell
+        intensity = (
+            scan.intensity[scan.tree.rows[rows]]
+            if self.has_intensity and scan.intensity is not None
+            else None
+        )
+        return (
+            move(scan.tree.points.take(rows, axis=0), self.from_file(side)),
+            intensity,
+            side.bounds / self.cell,
+        )
 
     def _layer(self, size: float) -> Layer:
-        small, large = self.team.map(lambda read: make_image(*read, size, self.flat), self._read)
+        small, large = self.thread_pool.map(lambda read: make_image(*read, size, self.flat), self._read)
         return Layer(small, large, small.cells())

@@ -10,7 +10,7 @@ from sdrsac_cli.registration.icp.motions import products
 GIRTH = 0.05  # of the radius, so that a turn about a line counts as a motion
 
 
-class Stiffness(NamedTuple):
+class Information(NamedTuple):
     """The principal motions, the loosest first."""
 
     values: np.ndarray  # the mean squared sine at which each runs into the surface
@@ -31,7 +31,7 @@ class Stiffness(NamedTuple):
         return pose
 
 
-def stiffness(pairs: Pairs, motion: np.ndarray) -> Stiffness:
+def information(pairs: Pairs, motion: np.ndarray) -> Information:
     centre, radius, speeds = jacobians(pairs, motion)
     arms, count = (pairs.points - centre) / radius, motion.shape[1]
     # Each scan's normals have their own noise, which cancels in the product of the two.
@@ -41,6 +41,6 @@ def stiffness(pairs: Pairs, motion: np.ndarray) -> Stiffness:
     masses, axes = np.linalg.eigh(motion.T @ inertia @ motion)
     unscale = axes / np.sqrt(masses)
     values, mixes = np.linalg.eigh(unscale.T @ (shared + shared.T) @ unscale / 2)
-    return Stiffness(
+    return Information(
         values, (motion @ unscale @ mixes).T / [radius, radius, radius, 1, 1, 1, radius], centre, radius
     )

@@ -7,12 +7,12 @@ from shapes import overlapping_halves
 
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.transforms import scale_of, scaling
-from sdrsac_cli.registration.job import Job
 from sdrsac_cli.registration.judge.judge import Judge
 from sdrsac_cli.registration.judge.learners import Trees
 from sdrsac_cli.registration.judge.model import Case, load_model, with_rivals
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST
 from sdrsac_cli.registration.refine import refine
 from sdrsac_cli.registration.scan.prepared import prepare
@@ -20,7 +20,7 @@ from sdrsac_cli.runtime.threads import ALONE
 
 
 def pool_of(source, target):
-    return Pool(Pair(Job(prepare(source), prepare(target), Settings(), None, ALONE, None)))
+    return Pool(ScanPair(Problem(prepare(source), prepare(target), Settings(), None, ALONE, None)))
 
 
 def test_the_true_pose_has_the_votes_and_leads_the_rough_poses():

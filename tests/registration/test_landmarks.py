@@ -127,7 +127,7 @@ def test_unrelated_maps_are_not_called_mirror_images(seed):
 
 @pytest.mark.parametrize(("fewer", "more"), [(12, 100), (50, 60)])
 def test_a_few_unmatched_targets_are_not_fitted_as_surfaces(fewer, more, monkeypatch):
-    monkeypatch.setattr(view, "Level", lambda *_: pytest.fail("some pose fits so few points"))
+    monkeypatch.setattr(view, "Resolution", lambda *_: pytest.fail("some pose fits so few points"))
     record = register(scatter(fewer, HALL), scatter(more, HALL, seed=1))
     assert (record["status"], record["cause"]) == ("failed", "no_fit")
 

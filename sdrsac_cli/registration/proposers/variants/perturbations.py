@@ -6,60 +6,64 @@ import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.icp.correspondences import with_surface
+from sdrsac_cli.registration.icp.information import Information, information
 from sdrsac_cli.registration.icp.loop import Pairs
 from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar
 from sdrsac_cli.registration.icp.screening import refine_coarsely
-from sdrsac_cli.registration.icp.stiffness import Stiffness, stiffness
 from sdrsac_cli.registration.judge.evidence.coarse import score
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.surfaces.screening import trailing_floor
-from sdrsac_cli.registration.scan.level import Level
+from sdrsac_cli.registration.scan.resolution import Resolution
 
 LOOSE = 0.05  # the mean squared sine at which a motion runs into the surface; one that is held less is tried
 PUSH, GROWTH = 3.0, 0.5  # voxels RMS; the second for a change of scale
 
 
-def pushes(pair: Pair, pool: Pool) -> Iterator[Hypothesis]:
+def pushes(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     """What holds a pose brings it back, or speaks against the new place."""
     assert pool.leader
-    level = pair.view(pool.leader.pose).level
-    pose = level.oriented(level.from_files(pool.leader.pose))
-    held, pairs = held_on_level(pair, level, pose)
+    resolution = pair.view(pool.leader.pose).resolution
+    pose = resolution.oriented(resolution.from_files(pool.leader.pose))
+    held, pairs = information_at(pair, resolution, pose)
     if held is None:
         return
     loose = np.flatnonzero(held.values[:3] < LOOSE)
     if len(loose):
-        pushed = level.oriented(
+        pushed = resolution.oriented(
             np.stack([held.pushed(int(k), sign * PUSH) @ pose for k in loose for sign in (1, -1)])
         )
-        ended = refine_coarsely(level, pushed, [1.0] * 4 + [0.5] * 10)[0]
-        own, *scores = score(level, np.concatenate([[level.oriented(pose)], ended]))
-        far, gone = (level.metric.distance(each, level.oriented(pose)) for each in (pushed, ended))
+        ended = refine_coarsely(resolution, pushed, [1.0] * 4 + [0.5] * 10)[0]
+        own, *scores = score(resolution, np.concatenate([[resolution.oriented(pose)], ended]))
+        far, gone = (resolution.metric.distance(each, resolution.oriented(pose)) for each in (pushed, ended))
         stays = (gone > far / 4) & (np.array(scores) > trailing_floor(own))
         free = loose[stays.reshape(-1, 2).any(axis=1)]
         for each in pushed[stays]:
             yield Hypothesis(
-                level.to_files(each), 0.5, "push", note=_in_words(level, held, free, pairs, pose)
+                resolution.to_files(each), 0.5, "push", note=_in_words(resolution, held, free, pairs, pose)
             )
     if pair.settings.scale and not len(loose):
-        grown = stiffness(pairs, planar(np.eye(3)[2], True) if pair.planes else SIMILARITY)
+        grown = information(pairs, planar(np.eye(3)[2], True) if pair.planes else SIMILARITY)
         for sign in (1, -1) if grown.values[0] < LOOSE else ():
-            each = level.oriented(grown.pushed(0, sign * GROWTH) @ pose)
+            each = resolution.oriented(grown.pushed(0, sign * GROWTH) @ pose)
             yield Hypothesis(
-                level.to_files(each), 0.2, "push", note="the scale is not fixed, and the source can grow"
+                resolution.to_files(each), 0.2, "push", note="the scale is not fixed, and the source can grow"
             )
 
 
-def held_on_level(pair: Pair, level: Level, pose: np.ndarray) -> tuple[Stiffness | None, Pairs]:
+def information_at(
+    pair: ScanPair, resolution: Resolution, pose: np.ndarray
+) -> tuple[Information | None, Pairs]:
     """How the smaller scan is held on the larger, if they touch; and where they do."""
-    pairs = with_surface(level, 1920)(pose, 0.5)
-    pairs = Pairs(*(column[np.abs(pairs.gaps) < 0.6] for column in pairs[:6]))
+    pairs = with_surface(resolution, 1920)(pose, 0.5)
+    pairs = Pairs(*(column[np.abs(pairs.residuals) < 0.6] for column in pairs[:6]))
     motion = planar(np.eye(3)[2]) if pair.planes else RIGID
-    return stiffness(pairs, motion) if len(pairs.gaps) >= 10 else None, pairs
+    return information(pairs, motion) if len(pairs.residuals) >= 10 else None, pairs
 
 
-def _in_words(level: Level, held: Stiffness, free: np.ndarray, pairs: Pairs, pose: np.ndarray) -> str:
+def _in_words(
+    resolution: Resolution, held: Information, free: np.ndarray, pairs: Pairs, pose: np.ndarray
+) -> str:
     """In the target's file coordinates."""
     variances, axes = np.linalg.eigh(np.cov(pairs.points.T))
     if variances[1] <= 0.02**2 * variances[2] and variances[1] < 1:
@@ -74,15 +78,15 @@ def _in_words(level: Level, held: Stiffness, free: np.ndarray, pairs: Pairs, pos
         pivot = held.centre + (
             np.linalg.lstsq(levers, -twists[:count, 3:6].ravel(), rcond=0.1)[0] if count else 0
         )
-    to_file = invert(level.target.scan.local_from_file) @ np.diag([level.voxel] * 3 + [1])
-    to_file = to_file @ invert(pose) if level.target_is_smaller else to_file
+    to_file = invert(resolution.target.scan.local_from_file) @ np.diag([resolution.voxel] * 3 + [1])
+    to_file = to_file @ invert(pose) if resolution.target_is_smaller else to_file
 
     def direction(vector: np.ndarray) -> str:
         vector = to_file[:3, :3] @ vector
         unit = vector / np.linalg.norm(vector) * np.sign(vector[np.abs(vector).argmax()])
         return "({:.2f}, {:.2f}, {:.2f})".format(*unit.round(2) + 0)
 
-    digits = max(0, 1 - int(np.floor(np.log10(level.voxel))))
+    digits = max(0, 1 - int(np.floor(np.log10(resolution.voxel))))
     point = (
         "("
         + ", ".join(f"{value:.{digits}f}" for value in move(pivot[None], to_file)[0].round(digits) + 0)

@@ -10,9 +10,9 @@ from support import degrees_between, moved, random_pose
 from sdrsac_cli import register
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
-from sdrsac_cli.registration.job import Job
-from sdrsac_cli.registration.pair import Pair
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
+from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.runtime.threads import ALONE
 
@@ -89,7 +89,7 @@ def test_a_fit_beyond_the_limits_is_named_and_is_not_the_answer(error):
 
 def test_a_pushed_pose_must_keep_the_limits_once_it_can_be_the_answer():
     scans = map(prepare, overlapping_halves(0))
-    pool = Pool(Pair(Job(*scans, Settings(**LIMITS), None, ALONE, None)))
+    pool = Pool(ScanPair(Problem(*scans, Settings(**LIMITS), None, ALONE, None)))
     push = Hypothesis(heading(0, (0.7, 0, 0)), role="push")
     assert pool.add(push.pose, push).fault == ""
     assert pool.add(push.pose, push, is_fitted=True).fault == "outside"

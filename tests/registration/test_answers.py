@@ -19,8 +19,8 @@ from sdrsac_cli.registration.pool import Candidate, Hypothesis
     [(0.3, 0.6, "start"), (0.02, 0.2, "start"), (0.001, 0.85, ""), (0.08, 0.92, "")],
 )
 def test_the_files_own_pose_wins_a_tie_but_never_against_one_that_is_sure(own, other, winner):
-    job = SimpleNamespace(is_given=False, settings=Settings(), start=np.eye(4))
-    pair = SimpleNamespace(job=job, apart=lambda first, second: 0.0)
+    problem = SimpleNamespace(is_given=False, settings=Settings(), start=np.eye(4))
+    pair = SimpleNamespace(problem=problem, apart=lambda first, second: 0.0)
     candidates = [
         Candidate(np.eye(4), Hypothesis(np.eye(4), role=role), "", True, True) for role in ("start", "")
     ]
@@ -30,9 +30,9 @@ def test_the_files_own_pose_wins_a_tie_but_never_against_one_that_is_sure(own, o
 
 def judged(shares):
     """Of poses that are a unit apart, with the first as the answer."""
-    job = SimpleNamespace(is_limited=False, settings=Settings())
+    problem = SimpleNamespace(is_limited=False, settings=Settings())
     pair = SimpleNamespace(
-        job=job,
+        problem=problem,
         apart=lambda first, second: 1.0,
         view=lambda pose: SimpleNamespace(voxel=1),
         are_landmarks=False,
