@@ -13,6 +13,7 @@ from support import ROOT
 
 from sdrsac_cli.errors import SdrsacError
 from sdrsac_cli.runtime import extras
+from sdrsac_cli.runtime.cache_folders import can_write
 from sdrsac_cli.runtime.version import code_version
 
 PROBE = """
@@ -80,6 +81,26 @@ def test_all_brings_pye57_only_where_it_has_a_wheel(installed, monkeypatch, syst
         extras.require("no_such_module", "e57", "reading E57")
     assert ("Xerces-C" in str(missing.value)) != has_wheel
     assert ('pip install "' if system == "win32" else "pip install '") in str(missing.value)
+
+
+def test_an_extra_that_is_installed_but_does_not_load_is_not_asked_for(tmp_path, monkeypatch):
+    (tmp_path / "needs_a_library.py").write_text("raise ImportError('libexpat.so.1: cannot open')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(SdrsacError, match="is installed but does not load: libexpat.so.1") as broken:
+        extras.require("needs_a_library", "raster", "reading GeoTIFF")
+    assert "pip install" not in str(broken.value)
+
+
+def test_a_folder_that_denies_writing_is_tried_once(tmp_path, monkeypatch):
+    tries = []
+
+    def denied(*arguments, **_):
+        tries.append(arguments)
+        raise PermissionError
+
+    assert can_write(tmp_path) and not os.listdir(tmp_path)
+    monkeypatch.setattr(os, "open", denied)
+    assert not can_write(tmp_path) and len(tries) == 1
 
 
 def test_a_read_only_install_compiles_once_with_a_notice(installed, tmp_path):

@@ -20,7 +20,6 @@ from sdrsac_cli.batch.tasks import Outcome
 from sdrsac_cli.errors import OutputError
 from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
-from sdrsac_cli.runtime.locks import try_lock
 from sdrsac_cli.runtime.version import code_version
 
 log = logging.getLogger(__name__)
@@ -66,8 +65,11 @@ class Journal:
             self._file: IO[bytes] = open(path, "a+b", buffering=0) if path else io.BytesIO()  # noqa: SIM115
 
     def lock(self) -> bool:
+        """False if another process holds it. The system frees it when ours ends, however that ends."""
+        from filelock import lock_descriptor
+
         try:
-            return try_lock(self._file)
+            return lock_descriptor(self._file.fileno(), blocking=False)
         except OSError:
             log.warning("%s: its file system has no locks, so do not start a second run on it", self.path)
             return True

@@ -13,8 +13,6 @@ from sdrsac_cli.io.selection import Selections
 from sdrsac_cli.record import Record, error_record
 from sdrsac_cli.runtime.version import code_version
 
-LATER_SETTINGS = ("up", "scale")  # left out of a digest unless set, so that older journals still resume
-
 
 @dataclass(frozen=True)
 class Job:
@@ -29,8 +27,7 @@ class Job:
 
     def digest(self) -> str:
         """Covers all that can change a result, apart from the files."""
-        settings = {key: value for key, value in self.settings.items() if value or key not in LATER_SETTINGS}
-        text = json.dumps([self.version, settings, self.selections], sort_keys=True)
+        text = json.dumps([self.version, self.settings, self.selections], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

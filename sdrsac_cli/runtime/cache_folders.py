@@ -19,9 +19,9 @@ class CacheFolders(NamedTuple):
 
 def find_folders() -> CacheFolders:
     usual = [parent / "kernels" for parent in _usual_parents()]
-    writable = next(filter(_can_write, usual), None) or _private_folder()
+    writable = next(filter(can_write, usual), None) or _private_folder()
     others = (folder for folder in usual if folder != writable and os.path.isdir(folder))
-    return CacheFolders(writable, tuple(folder for folder in others if not _can_write(folder)))
+    return CacheFolders(writable, tuple(folder for folder in others if not can_write(folder)))
 
 
 def _usual_parents() -> Iterator[Path]:
@@ -39,15 +39,18 @@ def _private_folder() -> Path | None:
         private = Path(tempfile.gettempdir()) / f"sdrsac-{os.getuid()}"
         private.mkdir(mode=0o700, exist_ok=True)
         is_ours = private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o077
-        if is_ours and _can_write(private / "kernels"):
+        if is_ours and can_write(private / "kernels"):
             return private / "kernels"
     return None
 
 
-def _can_write(folder: Path) -> bool:
+def can_write(folder: Path) -> bool:
+    """With one try: on Windows, `tempfile` takes a denial for a name in use, and goes on for hours."""
+    probe = folder / f"{os.urandom(8).hex()}.probe"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError:
         return False
     return True

@@ -9,8 +9,6 @@ from typing import Any
 
 from numba.core import event
 
-from sdrsac_cli.runtime.locks import try_lock
-
 # Numba raises the first only when the cache has nothing. The second lasts while another process compiles.
 COMPILE_EVENTS = ("numba:compile", "sdrsac:await_compile")
 PATIENCE_SECONDS = 30.0  # the holder may have been suspended
@@ -33,14 +31,16 @@ def compile_in_turn(dispatcher: Any, lock_for: Callable[[Any], Path | None]) -> 
 @contextmanager
 def _holding(path: Path, dispatcher: Any) -> Iterator[None]:
     """A caller's lock is taken before its callees', so no two processes wait for each other."""
+    from filelock import lock_descriptor  # only a run that compiles pays for the import
+
     with ExitStack() as held:
         with suppress(OSError):  # without locks, each compiles for itself
             held.callback(_remove, path)
-            lock = held.enter_context(open(path, "ab"))
-            if not try_lock(lock):
+            lock = held.enter_context(open(path, "ab")).fileno()
+            if not lock_descriptor(lock, blocking=False):
                 with event.trigger_event(COMPILE_EVENTS[1], data={"dispatcher": dispatcher}):
                     deadline = time.monotonic() + PATIENCE_SECONDS
-                    while not try_lock(lock) and time.monotonic() < deadline:
+                    while not lock_descriptor(lock, blocking=False) and time.monotonic() < deadline:
                         time.sleep(0.05)
         yield
 

@@ -16,11 +16,16 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import `module`, or say which command installs the extra that brings it."""
     try:
         return importlib.import_module(module)
-    except ImportError as error:
+    except ModuleNotFoundError as error:
         caveat = _E57_FROM_SOURCE if extra == "e57" and not _has_e57_wheel() else ""
         raise SdrsacError(
             f"{purpose} needs the '{extra}' extra ({error}). "
             f"{caveat}Install it with: {install_command(extra)}"
+        ) from error
+    except (ImportError, OSError) as error:
+        raise SdrsacError(
+            f"{purpose} needs {module.partition('.')[0]}, which is installed but does not load: {error}. "
+            "If that names a library of the system, install it with the system's package manager"
         ) from error
 
 

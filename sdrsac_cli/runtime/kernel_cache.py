@@ -13,7 +13,6 @@ import itertools
 import os
 import re
 import sys
-import tempfile
 import uuid
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from sdrsac_cli.runtime.cache_folders import CacheFolders
+from sdrsac_cli.runtime.cache_folders import CacheFolders, can_write
 from sdrsac_cli.runtime.compile_lock import compile_in_turn
 from sdrsac_cli.runtime.machine_code import Packer
 
@@ -82,8 +81,8 @@ def _copy_missing(folder: Path, read_only: tuple[Path, ...]) -> None:
 
 def _attach_numbas_cache(dispatcher: Any, folder: Path) -> None:
     config: Any = numba.config
-    folder.mkdir(exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()  # or Numba picks a folder that is not named for the sources
+    if not can_write(folder):  # Numba would pick a folder that is not named for the sources
+        raise PermissionError(folder)
     users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         dispatcher.enable_caching()

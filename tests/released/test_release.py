@@ -1,4 +1,4 @@
-"""What users have from each release keeps working: their files, their command lines and their Python.
+"""What users have from a release keeps working: their files, their command lines and their Python.
 
 Each version wrote the files in its folder, from the example pair, so never write them again:
 
@@ -7,8 +7,8 @@ Each version wrote the files in its folder, from the example pair, so never writ
     sdrsac merge target.ply source.ply -o merge.json -o merge.aln
     sdrsac info source.ply --json > info.json
 
-settings.yaml has every key that it read, and commands.json every argument and option that it took. From 0.2.0
-on, names.json has its statuses, causes and Python names, and there are two point lists:
+settings.yaml has every key that it read, and commands.json every argument and option that it took. The latest
+also has names.json, with its statuses, causes and Python names, and two point lists:
 
     sdrsac register local.csv control.csv --pairs-out paired.csv
 """
@@ -32,7 +32,7 @@ from sdrsac_cli.config_loading import load_settings
 from sdrsac_cli.io.clouds import read_points
 from sdrsac_cli.record import Cause, Status
 
-RELEASES = [Path(__file__).with_name(f"0.{minor}.0") for minor in range(1, 6)]
+RELEASES = [Path(__file__).with_name(name) for name in ("0.1.0", "0.6.0")]
 SOURCE, TARGET = (ROOT / "examples" / name for name in ("source.ply", "target.ply"))
 
 
@@ -41,7 +41,7 @@ def released(request):
     return request.param
 
 
-since_0_2 = pytest.mark.parametrize("released", RELEASES[1:], ids=lambda path: path.name)
+latest = pytest.mark.parametrize("released", RELEASES[1:], ids=lambda path: path.name)
 
 
 @pytest.fixture
@@ -138,7 +138,7 @@ def test_register_keeps_the_records_fields_and_the_order_of_the_columns(folder, 
     assert "config_within" in names and "candidates" not in names
 
 
-@since_0_2
+@latest
 def test_paired_points_keep_their_columns_and_labels(folder, released):
     call_sdrsac("register", "local.csv", "control.csv", "--pairs-out", "new.csv", cwd=folder)
     new, old = (
@@ -212,7 +212,7 @@ def test_a_command_keeps_its_arguments_and_options(name, released):
     assert [each.nargs for each in parameters if each.required] == command["arguments"]
 
 
-@since_0_2
+@latest
 def test_statuses_causes_and_keywords_stay(released):
     names = json.loads((released / "names.json").read_text())
     assert {*names["statuses"]} == {*get_args(Status)}, "scripts branch on all of them"

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,7 +17,6 @@ from sdrsac_cli.record import Record
 RECORD_SUFFIXES = (".json", ".csv", ".txt")
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
-_LAST_COLUMNS = ("config_within", "config_within_deg", "config_appearance")  # scripts count the older ones
 
 
 def record_json(record: Mapping[str, Any]) -> str:
@@ -70,9 +70,9 @@ def _flattened(record: Record) -> dict[str, Any]:
             cells |= {f"{name}_{key}": item for key, item in value.items()}
         elif name != "candidates":
             cells[name] = value
-    for name in _LAST_COLUMNS:
-        if name in cells:
-            cells[name] = cells.pop(name)
+        if name == "uncertainty":  # every column keeps its place, so the settings go on here
+            for key in itertools.dropwhile("within".__ne__, record["config"]):
+                cells[f"config_{key}"] = cells.pop(f"config_{key}")
     return cells
 
 
