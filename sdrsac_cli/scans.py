@@ -81,6 +81,8 @@ class Unprepared(NamedTuple):
     columns_note: str = ""
     is_kept: np.ndarray | None = None  # a mask of `points`; None if all are
     shade: np.ndarray | None = None  # of the usable rows
+    normals: np.ndarray | None = None  # of the usable rows
+    station: np.ndarray | None = None  # as the file states it
 
     @property
     def rows(self) -> np.ndarray:
@@ -124,6 +126,8 @@ def read_scan(cloud: Any, selection: Selection = EVERYTHING[0], role: str = "clo
         str(stored.taken) if stored.taken and (columns or not stored.taken.is_plain) else "",
         None if is_kept is None or is_kept.all() else is_kept,
         None if stored.shade is None else stored.shade[usable],
+        None if stored.normals is None else stored.normals[usable],
+        np.array(viewpoint) if any(viewpoint := stored.frame.viewpoint[:3]) else stored.station,
     )
 
 
@@ -135,9 +139,11 @@ def prepare_scan(read: Unprepared) -> Scan:
         usable[usable] = read.is_kept
         conditions, count = " and ".join(map(str, read.selection.keep)), np.count_nonzero(read.is_kept)
         label = f"{read.label}, where {conditions} keeps {count:,} of {len(read.points):,} points"
-        shade = None if read.shade is None else read.shade[read.is_kept]
+        shade, normals = (None if each is None else each[read.is_kept] for each in (read.shade, read.normals))
         kept = _prepared(
-            read._replace(label=label, usable=usable, points=read.points[read.is_kept], shade=shade)
+            read._replace(
+                label=label, usable=usable, points=read.points[read.is_kept], shade=shade, normals=normals
+            )
         )
     prepared, seconds = _prepared(read), time.perf_counter() - start
     return Scan(
@@ -148,7 +154,9 @@ def prepare_scan(read: Unprepared) -> Scan:
 def _prepared(read: Unprepared) -> PreparedScan:
     try:
         if read.polygons is None or not len(read.points):
-            return prepare(read.points, overwrite=True, intensity=read.shade)
+            return prepare(
+                read.points, overwrite=True, intensity=read.shade, station=read.station, normals=read.normals
+            )
         from sdrsac_cli.registration.scan.faces import prepare_mesh
 
         return prepare_mesh(read.rows, read.polygons, read.label)

@@ -1,4 +1,4 @@
-"""Where a scanner stood, worked out from its points, and what it saw through."""
+"""From where a surface may have been seen, and what a scanner saw through."""
 
 import math
 from collections.abc import Callable
@@ -11,54 +11,9 @@ from sdrsac_cli.geometry.orientation import star
 from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import lazy
 
-MOST_HIDDEN = 0.15  # of the surface; from a real station none is, but edges are blurred
-LEAST_SURROUNDED = 0.12  # of all directions
-ENCLOSED = 0.65  # of all directions; neither open ground nor one side of an object reaches this
-FILLED = 0.78  # of all directions, that have a point within 16°; one side of an object seldom fills so many
-UNEVEN = 0.4  # the mean deviation of the log density, below which a scan has been thinned
-THINNING = 0.65  # of that deviation: the most that range and incidence may leave unexplained
-DEPTH = 0.3  # the standard deviation of the log range; an object seen from its centre has less
 GRAZING = 0.35  # the cosine under which a scanner returns ever less
 AS_GOOD = 0.15  # of the surface; a side from which this much more is unseen was not the scanner's
-RAYS, STAR = 5, star(10)
-
-
-def find_station(
-    rows: np.ndarray, densities: np.ndarray, probes: np.ndarray, area: float, grid: Callable[[], NearestGrid]
-) -> np.ndarray | None:
-    """The one place that a scan was taken from, or None if it does not look like one view from within.
-
-    From its station no part of a scan hides another, and the points thin out with range and incidence.
-    `rows` are some of its points with their normals, in voxels; `densities` their log points per area.
-    `probes` are such rows spread evenly over its `area`. The `grid` is asked for only if a place is likely.
-    """
-    radius = float(np.linalg.norm(probes[:, :3].std(axis=0)))
-
-    def surrounded(places: np.ndarray) -> np.ndarray:
-        return np.minimum(_solid_angles(places, probes), 0.1).mean(axis=1) * area / (4 * math.pi)
-
-    def unexplained(places: np.ndarray) -> np.ndarray:
-        misfit = densities - np.log(_solid_angles(places, rows))
-        return np.minimum(np.abs(misfit - misfit.mean(axis=1, keepdims=True)), 1.5).mean(axis=1)
-
-    def hidden(places: np.ndarray) -> np.ndarray:
-        return _hidden_shares(places, probes, grid())
-
-    scatter = np.minimum(np.abs(densities - densities.mean()), 1.5).mean()
-    if scatter > UNEVEN:
-        densest = rows[densities > np.quantile(densities, 0.7), :3].mean(axis=0)
-        place = _descend(unexplained, densest + 0.25 * radius * star(20), 0.15 * radius, rounds=9)
-        if unexplained(place[None])[0] < THINNING * scatter:
-            is_view = surrounded(place[None])[0] > LEAST_SURROUNDED and hidden(place[None])[0] < MOST_HIDDEN
-            return place if is_view else None
-    # A thinned scan shows its station only by its shadows.
-    places = probes[:, :3].mean(axis=0) + 0.4 * radius * star(12)
-    if surrounded(places).max() < ENCLOSED or _filled_views(places, probes).max() < FILLED:
-        return None
-    place = _descend(lambda at: hidden(at) - 0.05 * surrounded(at), places, 0.3 * radius, rounds=6)
-    depth = np.log(np.linalg.norm(probes[:, :3] - place, axis=1) + 0.5).std()
-    is_view = hidden(place[None])[0] < MOST_HIDDEN / 2 and surrounded(place[None])[0] > ENCLOSED
-    return place if is_view and depth > DEPTH else None
+RAYS = 5
 
 
 def likely_viewpoints(probes: np.ndarray, grid: NearestGrid, is_flat: bool) -> list[tuple[np.ndarray, float]]:
@@ -93,23 +48,10 @@ def likely_viewpoints(probes: np.ndarray, grid: NearestGrid, is_flat: bool) -> l
     return sorted(found, key=lambda each: each[1])
 
 
-def _solid_angles(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Of a unit of area at each row, as seen from each place."""
-    heights, squares = _seen_from(places, rows)
-    squares += 0.25
-    return (np.abs(heights) + 0.2) / (squares * np.sqrt(squares))
-
-
 def _seen_from(places: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The height of each place over each row's plane, and their squared distance."""
     x, y, z = (places[:, axis, None] - rows[:, axis] for axis in range(3))
     return x * rows[:, 3] + y * rows[:, 4] + z * rows[:, 5], x * x + y * y + z * z
-
-
-def _filled_views(places: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    rays = rows[:, :3] - places[:, None]
-    cosines = rays / (np.linalg.norm(rays, axis=2, keepdims=True) + 1e-300) @ star(60)[1:].T
-    return (cosines.max(axis=1) > 0.96).mean(axis=1)
 
 
 def _descend(
@@ -117,7 +59,7 @@ def _descend(
     places: np.ndarray,
     step: float,
     rounds: int,
-    pattern: np.ndarray = STAR,
+    pattern: np.ndarray,
 ) -> np.ndarray:
     for turn in range(rounds):
         places = places[cost(places).argmin()] + step * (-0.7) ** turn * pattern

@@ -41,6 +41,8 @@ class Cloud:
     withheld: np.ndarray | None = None  # a mask of the rows that count as deleted
     piled_scans: int = 0  # scans without poses that lie on each other
     shade: np.ndarray | None = None  # a uint8 grey level for each point, read even without the fields
+    normals: np.ndarray | None = None  # int8 N×3, zero for none, read even without the fields
+    station: np.ndarray | None = None  # where the file says that its one scanner stood
     taken: Taken | None = None  # the columns of a table that gave the points
 
     # What only the same format can hold again.
@@ -71,6 +73,8 @@ class Cloud:
             self,
             points=move_with_blas(self.points, transform),
             fields=moved_fields(self.fields, transform, self.no_data),
+            normals=None,  # the fields have them, turned
+            station=None if self.station is None else move_with_blas(self.station[None], transform)[0],
             faces=self.faces and moved_fields(self.faces, transform),
             steps=None if self.steps is None else _moved_steps(self.steps, transform[:3, :3]),
         )

@@ -61,6 +61,7 @@ def joined_stations(stations: Sequence[Station]) -> Cloud:
         {name: values if name in typed else narrowed(values) for name, values in fields.items()},
         piled_scans=_count_piled(stations),
         shade=_joined_shade(stations),
+        station=stations[0].pose[:3, 3] if len(stations) == 1 else None,
     )
 
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
-from sdrsac_cli.geometry.station import Sight
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan
 from sdrsac_cli.multiway.tuning import MULTIWAY
@@ -50,5 +49,5 @@ def _rebuild(scan: ThinnedScan) -> Detail:
     points = scan.detail_points.astype(np.float64)
     detail = Detail(KdTree(points), points, np.eye(4), scan.voxel, MULTIWAY.detail_spacing * scan.voxel)
     # The thinned points no longer show where they were seen from.
-    detail.sight = None if scan.station is None else Sight(scan.station, points)
+    detail.station = scan.station
     return detail

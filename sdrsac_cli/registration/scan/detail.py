@@ -1,18 +1,16 @@
 """A scan down to its noise: its own points, each with a plane that is fitted when first needed."""
 
-import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
-from sdrsac_cli.geometry.nearest_grid import NearestGrid, make_grid
 from sdrsac_cli.geometry.normals import fit_lines, fit_own_layer
-from sdrsac_cli.geometry.station import Sight, find_station
-from sdrsac_cli.geometry.subsets import distinct, spread
+from sdrsac_cli.geometry.station import Sight
+from sdrsac_cli.geometry.subsets import distinct
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.geometry.voxel_grid import voxel_firsts, voxel_means
-from sdrsac_cli.registration.scan.surface import make_surface
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 from sdrsac_cli.runtime.threads import ALONE, ThreadPool, lazy
 
@@ -38,11 +36,13 @@ class Detail:
         mesh: "Mesh | None" = None,
         plane: np.ndarray | None = None,
         noise: float = 0.0,
+        locate: Callable[[], np.ndarray | None] = lambda: None,
     ) -> None:
         """With the normal of a `plane`, the scan is 2D. Heavy `noise` takes wider neighbourhoods."""
         self.mesh, self.plane, self.is_noisy = mesh, plane, noise > 0
+        self._locate = locate
         self._neighbours = int(np.clip(18 * (noise / spacing) ** 2, NEIGHBOURS, MOST_NEIGHBOURS))
-        self.voxel, self.whole, self._sample, self._local_from_file = voxel, whole, sample, local_from_file
+        self.voxel, self.whole = voxel, whole
         self._file_from_local, self.tree = invert(local_from_file), whole
         if plane is not None:
             sample = voxel_means(sample, PREPROCESS.query_spacing * voxel)[0]
@@ -129,26 +129,14 @@ class Detail:
         return float(np.median(np.maximum(distances[:, 0], after_jump)))
 
     @lazy
+    def station(self) -> np.ndarray | None:
+        """Where the scanner stood, if the scan is one view."""
+        return self._locate()
+
+    @lazy
     def sight(self) -> Sight | None:
-        """The scanner's rays, if the scan is one view from within its scene."""
-        if self.plane is not None or len(self.tree.points) <= PREPROCESS.few:
-            return None
-        crowded = self.planes_near(move(spread(self._sample, 160), self._file_from_local))
-        planes, voxel = np.vstack([crowded, self.queries(320)]), self.voxel
-        reach = self.whole.neighbours(planes[:320, POINT], min(24, len(self.whole.points)))[1][:, -1]
-        turn = self._local_from_file[:3, :3]
-        rows = np.hstack([move(planes[:, POINT], self._local_from_file) / voxel, planes[:, NORMAL] @ turn.T])
-
-        @functools.cache
-        def grid() -> NearestGrid:
-            return make_grid(make_surface(self._sample / voxel, 0.0, np.random.default_rng(0)).fine)
-
-        station = find_station(
-            rows[:320], -2 * np.log(reach), rows[len(crowded) :], self.area / voxel**2, grid
-        )
-        if station is None:
-            return None
-        return Sight(move(station[None] * self.voxel, self._file_from_local)[0], self.tree.points)
+        """The rays from the station."""
+        return None if self.station is None else Sight(self.station, self.tree.points)
 
 
 def is_flat(planes: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sdrsac_cli.geometry.station import Sight
 from sdrsac_cli.registration.scan.detail import NEIGHBOURS, NORMAL, OFFSET, ROUGHNESS, Detail
 from sdrsac_cli.runtime.threads import ThreadPool, lazy
 
@@ -11,7 +10,7 @@ class FaceDetail(Detail):
     """Its planes are the faces' own, so edges stay sharp and the two sides of a thin wall stay apart."""
 
     @lazy
-    def sight(self) -> Sight | None:
+    def station(self) -> np.ndarray | None:
         """Nobody saw these points, even if they enclose a room."""
         return None
 

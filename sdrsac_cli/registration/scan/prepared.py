@@ -1,6 +1,7 @@
 """One cloud, prepared once for any number of pairs."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.subsets import spread, spread_rows
-from sdrsac_cli.geometry.transforms import make_pose, move
+from sdrsac_cli.geometry.transforms import invert, make_pose, move
 from sdrsac_cli.geometry.voxel_grid import voxel_leaving
 from sdrsac_cli.registration.scan import filters
 from sdrsac_cli.registration.scan.detail import Detail
 from sdrsac_cli.registration.scan.face_detail import FaceDetail
+from sdrsac_cli.registration.scan.fronts import Fronts, oriented_fronts
+from sdrsac_cli.registration.scan.station import find_station
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 from sdrsac_cli.runtime.threads import lazy
 
@@ -42,6 +45,9 @@ class PreparedScan:
     intensity: np.ndarray | None = None  # a grey level for each row of `tree`, from colour or intensity
     sample_intensity: np.ndarray | None = None
     plane: np.ndarray | None = None  # its normal, once a flat cloud is taken as 2D
+    stated_station: np.ndarray | None = None  # what the file says, in its coordinates; see `station`
+    sample_normals: np.ndarray | None = None  # as stored, along the file's axes, in int8; see `fronts`
+    uncropped: "PreparedScan | None" = None  # the scan that this is a part of, which knows both better
 
     @property
     def nbytes(self) -> int:
@@ -60,13 +66,42 @@ class PreparedScan:
     def detail(self) -> Detail:
         kind, voxel = Detail if self.vertices is None else FaceDetail, max(self.voxel, self.finest_voxel)
         arguments = self.tree, self.sample, self.local_from_file, voxel, self.spacing
-        return kind(*arguments, self.mesh, self.plane, self.noise)
+        uncropped = self.uncropped  # the detail must not refer to `self`, or only the collector would free it
+        find = partial(find_station, self.sample, self.local_from_file, self.plane, self.stated_station)
+        locate = (lambda: uncropped.station) if uncropped else find
+        return kind(*arguments, self.mesh, self.plane, self.noise, locate)
+
+    @lazy
+    def station(self) -> np.ndarray | None:
+        """Where the scanner stood, in the file's coordinates. None unless the points show one view."""
+        return self.detail.station
+
+    def fronts(self, points: np.ndarray) -> np.ndarray | None:
+        """The stored unit normals nearest to `points`, both in the file's coordinates.
+
+        None if the file has none, or if they do not keep to one side of the surface.
+        """
+        return None if self._fronts is None else self._fronts.near(points)
+
+    @lazy
+    def _fronts(self) -> Fronts | None:
+        if self.uncropped:
+            return self.uncropped._fronts
+        if self.sample_normals is None:
+            return None
+        return oriented_fronts(move(self.sample, invert(self.local_from_file)), self.sample_normals)
 
 
-def prepare(points: np.ndarray, overwrite: bool = False, intensity: np.ndarray | None = None) -> PreparedScan:
+def prepare(
+    points: np.ndarray,
+    overwrite: bool = False,
+    intensity: np.ndarray | None = None,
+    station: np.ndarray | None = None,
+    normals: np.ndarray | None = None,
+) -> PreparedScan:
     """Index finite float64 points and measure the lengths that the search derives its own from.
 
-    With `overwrite`, the scan keeps the array and reorders it.
+    With `overwrite`, the scan keeps the array and reorders it. A `station` is only a candidate.
     """
     if len(points) and max(points.max(), -points.min()) > MAX_COORDINATE:
         raise InputError(f"has coordinates beyond {MAX_COORDINATE:g}, so it is probably corrupt")
@@ -100,6 +135,8 @@ def prepare(points: np.ndarray, overwrite: bool = False, intensity: np.ndarray |
         finest_voxel=voxel if count < PREPROCESS.working_points else min(voxel, 1.5 * spacing),
         intensity=intensity,
         sample_intensity=None if intensity is None else intensity[tree.rows[chosen]],
+        stated_station=station,
+        sample_normals=None if normals is None else normals[tree.rows[chosen]],
     )
 
 

@@ -17,7 +17,9 @@ def in_other_unit(scan: PreparedScan, factor: float) -> PreparedScan:
         mesh=scan.mesh and scan.mesh.scaled(factor),
         vertices=None if scan.vertices is None else scan.vertices * factor,
         loose=scan.loose and scan.loose.scaled(factor),
+        uncropped=scan.uncropped and in_other_unit(scan.uncropped, factor),
         centroid=scan.centroid * factor,
+        stated_station=None if scan.stated_station is None else scan.stated_station * factor,
         local_from_file=local.local_from_file @ scaling(1 / factor),
     )
 

@@ -24,3 +24,35 @@ class Preprocess(NamedTuple):
 
 
 PREPROCESS = Preprocess()
+
+
+class Station(NamedTuple):
+    """Set on the scans that scripts/benchmarks/benchmark_stations.py measures."""
+
+    rough: float = 0.5  # the usual roughness over width, above which a scan is foliage or noise
+    uneven: float = 0.7  # the deviation of the log density that such a scan needs, to show a station
+    thinning: float = 0.5  # the part of that deviation that range must explain, to show one without shadows
+    # Shares of the variance of the log density that a place leaves unexplained:
+    certain: float = 0.22  # only a scanner does so well
+    explained: float = 0.5
+    hinted: float = 0.7  # worth a search
+    faint: float = 0.9
+    # Shares of the surface that are occluded:
+    occluded: float = 0.05  # at most, from a station
+    sparse_blur: float = 0.8  # more, for each unit of roughness, in a sparse scan
+    hopeless: float = 0.15
+    shadows: float = 0.03  # more, from the places around a station
+    # Shares of all directions that meet the scan:
+    open: float = 0.65  # ground and walls
+    enclosed: float = 0.85  # a room
+    shadow_points: int = 2000  # fewer show no shadows
+    depth: float = 0.3  # the deviation of the log range
+    relief: float = 0.2  # radii; the deviation of the depth along a camera's axis
+    farthest: float = 25.0  # radii
+    on_axis: float = 0.9  # the cosine between a camera's axis and the middle of its scan
+    beaten: float = 0.45  # the cost by which a place nearby must be better, to doubt a candidate
+    improved: float = 0.6  # of what a candidate leaves unexplained, the most that its replacement may
+    sided: float = 0.5  # the cost by which one side of a surface must be better than the other
+
+
+STATION = Station()

@@ -79,6 +79,8 @@ def cropped(scan: PreparedScan, centre: np.ndarray, radius: float, voxel: float)
         scan,
         local_from_file=local_from_file,
         sample=move(points.take(rows, axis=0), local_from_file),
+        sample_normals=None,
+        uncropped=scan,
         sample_intensity=None if scan.intensity is None else scan.intensity[scan.tree.rows[rows]],
         radius=radius / math.sqrt(2),
         voxel=voxel,
