@@ -11,6 +11,7 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, narrowed
 from sdrsac_cli.io.files import Malformed
 from sdrsac_cli.io.growing import GrowingRows
+from sdrsac_cli.io.normals import joined_normals, normals_of
 from sdrsac_cli.io.shade import Shading
 from sdrsac_cli.io.vectors import vector_names
 
@@ -22,14 +23,16 @@ class Station(NamedTuple):
     parts: list[Cloud]  # in the file's common frame
     pose: np.ndarray
     shade: np.ndarray | None  # its own, since each scan may have another range of colours and intensities
+    normals: np.ndarray | None
 
 
 def gathered_station(chunks: Iterable[Cloud], pose: np.ndarray, with_fields: bool) -> Station:
     """Joining the points as they come halves the memory."""
-    rows, shading, parts = GrowingRows(), Shading(), []
+    rows, shading, normals, parts = GrowingRows(), Shading(), [], []
     for chunk in chunks:
         rows.append(chunk.points)
         shading.add(chunk.fields, len(chunk.points))
+        normals.append(normals_of(chunk.fields))
         if with_fields:
             parts.append((len(chunk.points), chunk.fields))
     points = rows.finish()
@@ -39,7 +42,7 @@ def gathered_station(chunks: Iterable[Cloud], pose: np.ndarray, with_fields: boo
     clouds = [
         Cloud(points[end - count : end], fields) for end, (count, fields) in zip(ends, parts, strict=True)
     ]
-    return Station(clouds, pose, shading.finish(points))
+    return Station(clouds, pose, shading.finish(points), joined_normals(normals))
 
 
 def check_scan_number(number: int, count: int) -> None:
@@ -61,6 +64,7 @@ def joined_stations(stations: Sequence[Station]) -> Cloud:
         {name: values if name in typed else narrowed(values) for name, values in fields.items()},
         piled_scans=_count_piled(stations),
         shade=_joined_shade(stations),
+        normals=joined_normals([station.normals for station in stations if station.parts]),
         station=stations[0].pose[:3, 3] if len(stations) == 1 else None,
     )
 

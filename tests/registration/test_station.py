@@ -154,6 +154,39 @@ def test_stored_normals_give_the_fronts_of_a_thin_shell():
     assert fronts == pytest.approx((ball * sides)[:50], abs=0.01)
 
 
+NORMAL_HEADERS = {
+    ".ply": "ply\nformat ascii 1.0\nelement vertex 500\n"
+    + "".join(f"property float {name}\n" for name in ("x", "y", "z", "nx", "ny", "nz"))
+    + "end_header",
+    ".pcd": "FIELDS x y z normal_x normal_y normal_z\nPOINTS 500\nDATA ascii",
+    ".txt": "X Y Z Nx Ny Nz",
+    ".xyzn": "",
+    ".obj": "",
+}
+
+
+@pytest.mark.parametrize("suffix", NORMAL_HEADERS)
+def test_a_files_normals_reach_the_scan(tmp_path, suffix):
+    ball, path = directions(500), tmp_path / f"ball{suffix}"
+    rows, form = np.hstack([ball, -2 * ball]), "v %f %f %f\nvn %f %f %f" if suffix == ".obj" else "%f"
+    rows[3, 0] = rows[70, 4] = np.nan
+    np.savetxt(path, rows, form, header=NORMAL_HEADERS[suffix], comments="")
+    scan = load_scan(path, select(keep="z=-0.5:")[0])
+    upper = ball[100:][ball[100:, 2] > 0]
+    assert scan.prepared.fronts(upper) == pytest.approx(-upper, abs=0.01)
+    assert scan.kept.fronts(upper) == pytest.approx(-upper, abs=0.01)
+
+
+def test_an_e57_pose_gives_the_station(tmp_path):
+    pye57 = pytest.importorskip("pye57")
+    with pye57.E57(str(tmp_path / "a.e57"), mode="w") as file:
+        columns = dict(
+            zip(["cartesianX", "cartesianY", "cartesianZ"], hall(count=6000).T.copy(), strict=True)
+        )
+        file.write_scan_raw(columns, rotation=np.array([0.6, 0, 0, 0.8]), translation=FAR)
+    assert load_scan(tmp_path / "a.e57").prepared.station.tolist() == FAR.tolist()
+
+
 def test_normals_that_keep_to_no_side_give_no_fronts():
     ball = directions(4000)
     by_chance, upward = np.random.default_rng(1).choice([-1, 1], (4000, 1)), np.sign(ball[:, 2:])

@@ -15,6 +15,7 @@ from sdrsac_cli.io.fields import Fields, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.e57_colours import colour_limits, rescale_colours
 from sdrsac_cli.io.frames import CoordinateSystem, Frame
+from sdrsac_cli.io.normals import is_normal
 from sdrsac_cli.io.shade import gives_shade
 from sdrsac_cli.io.stations import check_scan_number, gathered_station, joined_stations
 from sdrsac_cli.runtime.extras import require
@@ -94,7 +95,8 @@ def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, siz
     others = [
         name
         for name in present
-        if (with_fields or gives_shade(name)) and not name.startswith(("cartesian", "spherical"))
+        if (with_fields or gives_shade(name) or is_normal(name))
+        and not name.startswith(("cartesian", "spherical"))
     ]
     # Doubles throughout: pye57's own reader keeps colours in bytes, and fails on 16-bit ones.
     chunk = {name: np.empty(min(count, CHUNK_ROWS)) for name in present if name in (*axes, state, *others)}

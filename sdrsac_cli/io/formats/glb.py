@@ -13,6 +13,7 @@ import numpy as np
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, Fields
 from sdrsac_cli.io.files import MAX_POINTS, Malformed, PathLike, quoted
+from sdrsac_cli.io.normals import normals_of
 from sdrsac_cli.io.shade import shade_of
 from sdrsac_cli.runtime.extras import require
 
@@ -176,4 +177,5 @@ def _as_one(parts: list[Cloud], with_fields: bool, left_behind: tuple[str, ...])
         is_single=all(part.is_single for part in parts),
         left_behind=left_behind,
         shade=shade_of(points, fields),
+        normals=normals_of(fields),
     )

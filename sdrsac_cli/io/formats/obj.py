@@ -11,6 +11,7 @@ import numpy as np
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, Fields, as_lists
 from sdrsac_cli.io.files import MAX_POINTS, Malformed, PathLike, quoted
+from sdrsac_cli.io.normals import normals_of
 from sdrsac_cli.io.shade import shade_of
 from sdrsac_cli.io.text.decoding import lines_after
 from sdrsac_cli.io.text.numbers import Notation, parse_rows, words
@@ -39,7 +40,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     rests: dict[str, list[str]] = defaultdict(list)
     left_behind = set()
     for number, keyword, rest in _statements(path):
-        if keyword in ("v", "f") or (with_fields and keyword == "vn"):
+        if keyword in ("v", "f", "vn"):
             numbers[keyword].append(number)
             rests[keyword].append(rest)
         elif keyword in _UNREAD:
@@ -59,7 +60,9 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         return Cloud(points, shade=shade)
     faces = {"vertex_indices": as_lists(corners.vertices, corners.sizes)} if rests["f"] else None
     if not with_fields:
-        return Cloud(points, faces=faces, shade=shade)
+        return Cloud(
+            points, faces=faces, shade=shade, normals=None if faces else _loose_normals(rests, numbers)
+        )
     if vertices.shape[1] == 7:
         left_behind.add("the colours' alpha")
     if rests["vn"]:
@@ -68,7 +71,9 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             left_behind.add("normals that differ between a vertex's faces")
         else:
             fields |= dict(zip(NORMALS, normals.T, strict=True))
-    return Cloud(points, fields, faces, left_behind=tuple(sorted(left_behind)), shade=shade)
+    return Cloud(
+        points, fields, faces, left_behind=tuple(sorted(left_behind)), shade=shade, normals=normals_of(fields)
+    )
 
 
 def _statements(path: PathLike) -> Iterator[tuple[int, str, str]]:
@@ -136,6 +141,14 @@ def _corner(text: str, line: int) -> tuple[float, float]:
         return float(int(parts[0])), float(int(parts[2] or 0) if len(parts) > 2 else 0)
     except (ValueError, OverflowError):
         raise Malformed(f"line {line}: {quoted(text)} is not a corner of a face") from None
+
+
+def _loose_normals(rests: dict[str, list[str]], numbers: dict[str, list[int]]) -> np.ndarray | None:
+    """Those of a cloud without faces. Points can be registered even if their normals cannot be read."""
+    with contextlib.suppress(Malformed):
+        if len(rests["vn"]) == len(rests["v"]):
+            return normals_of(dict(zip(NORMALS, parse_rows(numbers["vn"], rests["vn"], 3).T, strict=True)))
+    return None
 
 
 def _vertex_normals(normals: np.ndarray, corners: Corners, count: int) -> np.ndarray | None:

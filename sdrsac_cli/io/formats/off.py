@@ -11,6 +11,7 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, Fields, as_lists, narrowed
 from sdrsac_cli.io.files import Malformed, PathLike, check_count, quoted, whole_number
 from sdrsac_cli.io.formats.packed import warn_of_more_data
+from sdrsac_cli.io.normals import normals_of
 from sdrsac_cli.io.shade import shade_of
 from sdrsac_cli.io.text.decoding import Lines, lines_after
 from sdrsac_cli.io.text.numbers import check_complete, parse_rows, words
@@ -39,6 +40,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         None if corners is None else {"vertex_indices": corners},
         left_behind=("the vertices' other values",) * unread + ("the faces' colours",) * has_face_colours,
         shade=shade_of(points, fields),
+        normals=normals_of(fields),
     )
 
 

@@ -20,6 +20,7 @@ from sdrsac_cli.io.formats.packed import (
     spare_bytes,
 )
 from sdrsac_cli.io.frames import Frame
+from sdrsac_cli.io.normals import is_normal, normals_of
 from sdrsac_cli.io.shade import gives_shade, shade_of
 from sdrsac_cli.io.text.decoding import lines_after, read_header
 from sdrsac_cli.io.text.numbers import read_rows, words
@@ -47,7 +48,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         for column, name in enumerate(names)
         if column not in axes
         and name != _PADDING
-        and (with_fields or gives_shade(name) or _is_packed_colour(name))
+        and (with_fields or gives_shade(name) or is_normal(name) or _is_packed_colour(name))
     ]
     encoding = header["DATA"][0].lower()
     if encoding == "ascii":
@@ -70,6 +71,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         fields if with_fields else {},
         is_single=all(kinds[axis].itemsize <= 4 for axis in axes),
         shade=shade_of(points, fields),
+        normals=normals_of(fields),
         pcd_height=height,
         frame=_frame(header),
     )

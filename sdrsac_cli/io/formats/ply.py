@@ -14,6 +14,7 @@ from sdrsac_cli.io.formats.packed import MISMATCH
 from sdrsac_cli.io.formats.ply_ascii import AsciiBody
 from sdrsac_cli.io.formats.ply_binary import BinaryBody
 from sdrsac_cli.io.formats.ply_header import Element, Header, read_ply_header
+from sdrsac_cli.io.normals import is_normal, normals_of
 from sdrsac_cli.io.shade import gives_shade, shade_of
 from sdrsac_cli.io.text.decoding import lines_after
 
@@ -44,7 +45,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
                 and (
                     with_fields
                     or (_is_face(element) and each.name in _CORNERS)
-                    or (element is vertex and gives_shade(each.name))
+                    or (element is vertex and (gives_shade(each.name) or is_normal(each.name)))
                 )
             ]
             try:
@@ -78,6 +79,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         is_single=all(vertex.properties[axis].kind == np.float32 for axis in axes),
         left_behind=("the camera's pose",) if elements.pop("camera", None) else (),
         shade=shade,
+        normals=normals_of(fields),
         ply_elements=elements,
         ply_comments=tuple(header.comments),
     )

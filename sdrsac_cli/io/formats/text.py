@@ -11,6 +11,7 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, guess_names, named, narrowed
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
 from sdrsac_cli.io.growing import GrowingRows
+from sdrsac_cli.io.normals import is_normal, joined_normals, normals_of
 from sdrsac_cli.io.shade import Shading, gives_shade
 from sdrsac_cli.io.text.columns import Taken, chosen_columns, find_columns, in_space
 from sdrsac_cli.io.text.decoding import is_legacy
@@ -31,13 +32,22 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     names = column_names(table.layout)
     axes = _given_axes(columns, names, path) if columns else _find_axes(table, names)
     taken = Taken(tuple(axes), tuple(names))
-    others = [c for c, name in enumerate(names) if c not in axes and (with_fields or gives_shade(name))]
+    if Path(path).suffix.lower() == ".xyzn" and list(axes) == [0, 1, 2] and names[3:] == [""] * 3:
+        names[3:] = NORMALS
+    others = [
+        c
+        for c, name in enumerate(names)
+        if c not in axes and (with_fields or gives_shade(name) or is_normal(name))
+    ]
     points, shading, parts = GrowingRows(len(axes)), Shading(), []
+    normals = []
     are_labels = [_holds_labels(table.layout, column, names[column]) for column in others]
     for block in table.blocks(axes, others, ragged=bool(columns)):
         points.append(block.values)
         part = list(map(table.typed, block.cells, are_labels))
-        shading.add({names[c]: each for c, each in zip(others, part, strict=True)}, len(block.values))
+        by_name = {names[c]: each for c, each in zip(others, part, strict=True)}
+        shading.add(by_name, len(block.values))
+        normals.append(normals_of(by_name))
         parts += [part] * with_fields
     values = dict(zip(others, map(_joined, zip(*parts, strict=True)), strict=False))
     values = {column: each for column, each in values.items() if names[column] or not _is_blank(each)}
@@ -53,7 +63,14 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
         log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
     fields = named((names[c] or f"column_{c + 1}", values[c]) for c in values)
     rows = in_space(points.finish())
-    return Cloud(rows, fields, lacks_z=len(axes) == 2, taken=taken, shade=shading.finish(rows))
+    return Cloud(
+        rows,
+        fields,
+        lacks_z=len(axes) == 2,
+        taken=taken,
+        shade=shading.finish(rows),
+        normals=joined_normals(normals),
+    )
 
 
 def _holds_labels(layout: Layout, column: int, name: str) -> bool:
