@@ -4,6 +4,9 @@ import logging
 
 import numpy as np
 
+from sdrsac_cli.errors import InputError
+from sdrsac_cli.geometry.transforms import scale_of
+from sdrsac_cli.io.frames import REPROJECTING, CoordinateSystem
 from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.register import Finding
 from sdrsac_cli.registration.scan.control import missed_control
@@ -13,6 +16,7 @@ log = logging.getLogger(__name__)
 
 SMALL_GAMMA = 0.25  # voxels
 ODD_VOXEL = 3.0  # times the derived one, either way
+GRID_SCALE = 0.002  # beyond the scale factors of survey grids
 
 _THREE_POINTS = "Three points also fit if easting and northing are swapped: check that, or add a fourth."
 _ADVICE = {
@@ -34,6 +38,28 @@ _ADVICE = {
     "likely": "Check it with --report, or confirm it with --matches.",
     "beaten": "Leave out any changed setting, or else try another --seed.",
 }
+
+
+def across_systems(found: Finding, source: CoordinateSystem | None, target: CoordinateSystem | None) -> str:
+    """The reason, if the scans declare different projections and did not align.
+
+    A projection stretches the plan alone, so a pose whose scale is no change of unit would spoil the heights.
+    """
+    if not (source and target and source.differs_from(target)):
+        return ""
+    advice = (
+        f"The source is in {source.name} and the target in {target.name}. Reproject them into one system "
+        f"that keeps lengths, such as their UTM zone, with {REPROJECTING}."
+    )
+    scale = 1.0 if found.transform is None else scale_of(found.transform)
+    if all(abs(scale / unit - 1) > GRID_SCALE for unit in (1, 0.3048, 1 / 0.3048)):
+        raise InputError(
+            f"a scale of {scale:.4g} between two map projections would spoil the heights. {advice}"
+        )
+    if found.verdict.status != "aligned":
+        return f"{found.verdict.finding} {advice}"
+    log.warning("a rigid pose only approximates a change of projection. %s", advice)
+    return ""
 
 
 def reason(found: Finding, problem: Problem) -> str:

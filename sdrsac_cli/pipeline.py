@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdrsac_cli.advice import reason
+from sdrsac_cli.advice import across_systems, reason
 from sdrsac_cli.analysis.quality import assess
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
@@ -123,7 +123,7 @@ def register_scans(
         source=source.name,
         target=target.name,
         status=result.verdict.status,
-        reason=reason(result, problem),
+        reason=across_systems(result, source.system, target.system) or reason(result, problem),
         transform=None if transform is None else transform.tolist(),
         consensus=consensus,
         source_points=source.prepared.count,

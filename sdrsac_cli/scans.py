@@ -13,6 +13,7 @@ from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.io.files import Malformed
+from sdrsac_cli.io.frames import CoordinateSystem
 from sdrsac_cli.io.keep import kept_rows, needs_fields
 from sdrsac_cli.io.selection import EVERYTHING, Selection
 from sdrsac_cli.io.suspicions import degrees_fault, warn_of_piled_scans
@@ -34,6 +35,7 @@ class Scan:
     selection: Selection = EVERYTHING[0]
     columns_note: str = ""  # which columns were taken, unless simply x, y and z
     kept: PreparedScan | None = None  # the points that meet `selection.keep`, unless all do
+    system: CoordinateSystem | None = None
 
     @property
     def deciding(self) -> PreparedScan:
@@ -83,6 +85,7 @@ class Unprepared(NamedTuple):
     shade: np.ndarray | None = None  # of the usable rows
     normals: np.ndarray | None = None  # of the usable rows
     station: np.ndarray | None = None  # as the file states it
+    system: CoordinateSystem | None = None
 
     @property
     def rows(self) -> np.ndarray:
@@ -128,6 +131,7 @@ def read_scan(cloud: Any, selection: Selection = EVERYTHING[0], role: str = "clo
         None if stored.shade is None else stored.shade[usable],
         None if stored.normals is None else stored.normals[usable],
         np.array(viewpoint) if any(viewpoint := stored.frame.viewpoint[:3]) else stored.station,
+        system=stored.frame.system,
     )
 
 
@@ -147,7 +151,15 @@ def prepare_scan(read: Unprepared) -> Scan:
         )
     prepared, seconds = _prepared(read), time.perf_counter() - start
     return Scan(
-        read.name, read.usable, prepared, read.seconds, seconds, read.selection, read.columns_note, kept
+        read.name,
+        read.usable,
+        prepared,
+        read.seconds,
+        seconds,
+        read.selection,
+        read.columns_note,
+        kept,
+        system=read.system,
     )
 
 

@@ -100,7 +100,7 @@ def _is_no_scan(path: Path, among_other_formats: bool) -> bool:
         start = first_bytes(path, _SNIFFED_BYTES)
     except (OSError, Malformed):
         return False
-    if suffix_of(path) == ".dat" and b"\0" in start and encoding_of(start[:1024]) == "utf-8-sig":
+    if suffix_of(path) == ".dat" and b"\0" in start and not encoding_of(start[:1024]).startswith("utf"):
         return True  # some program's binary data
     lines = start.replace(b"\0", b"").lower().strip().splitlines()  # UTF-16 has a NUL in each character
     if not lines:

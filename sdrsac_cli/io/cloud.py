@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sdrsac_cli.errors import InputError
 from sdrsac_cli.geometry.points import bounds, move_with_blas
 from sdrsac_cli.io.fields import Fields
 from sdrsac_cli.io.frames import Frame
@@ -36,6 +37,7 @@ class Cloud:
     lacks_z: bool = False  # only x and y were stored, and z is 0
     steps: np.ndarray | None = None  # stored as multiples of these, one for each axis
     left_behind: tuple[str, ...] = ()  # parts of the file that no output will hold
+    immovable: str = ""  # why a moved copy would be wrong
     frame: Frame = field(default_factory=Frame)
     no_data: Fields = field(default_factory=dict)  # the value that stands for "none", by field
     withheld: np.ndarray | None = None  # a mask of the rows that count as deleted
@@ -68,6 +70,8 @@ class Cloud:
 
     def moved(self, transform: np.ndarray) -> "Cloud":
         """Points are moved, and normals turned."""
+        if self.immovable:
+            raise InputError(self.immovable)
         transform = np.asarray(transform, dtype=np.float64)
         return replace(
             self,

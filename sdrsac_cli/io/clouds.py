@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import logging
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
@@ -36,8 +37,8 @@ _READERS = {
     ".stl": "stl",
     ".off": "off",
     ".glb": "glb",
-    ".tif": "geotiff",
-    ".tiff": "geotiff",
+    ".tif": "raster",
+    ".tiff": "raster",
     ".fcsv": "slicer",
     ".mrk.json": "slicer",
     ".npy": "npy",
@@ -45,7 +46,7 @@ _READERS = {
 }
 _TABLES = ("text", "npy")  # `read` also takes `columns`
 _MULTI_SCAN = ("e57", "ptx")  # `read` also takes a scan's `number`, and there is `scan_sizes(path)`
-_FRAMED = ("las", "e57", "pcd", "geotiff")  # there is `read_frame(path)`
+_FRAMED = ("las", "e57", "pcd", "raster")  # there is `read_frame(path)`
 # Each writer is `write(cloud, temporary, path)`, and returns what the format could not hold.
 _WRITERS = {
     ".ply": "ply_writer",
@@ -140,7 +141,7 @@ def read_e57_poses(name: PathLike) -> list[np.ndarray]:
 def is_picture(path: PathLike) -> bool:
     """Whether the file is a TIFF that is no elevation model."""
     with _opening(file := os.fspath(path)) as kind:
-        return kind == "geotiff" and _call(kind, "is_picture", file)
+        return kind == "raster" and _call(kind, "is_picture", file)
 
 
 def check_cloud_output(path: PathLike) -> None:
@@ -195,24 +196,26 @@ def _format_of(path: PathLike) -> str:
     """A file's own signature outranks its extension."""
     if not os.path.isfile(path):
         raise Malformed("is a pipe or a device. Save the cloud to a file first")
-    if not (start := first_bytes(path, 16)):
+    if not (start := first_bytes(path, 64)):
         raise Malformed("the file is empty")
     for signatures, name in _SIGNATURES.items():
         if start.startswith(signatures):
             return name
+    if re.match(rb"\s*n(cols|rows)\s+\d+\s+n(cols|rows)\s", start, re.I):
+        return "raster"
     if start.startswith(b"version https://"):
         raise Malformed("is a Git LFS pointer, not the scan itself. Run `git lfs pull`")
     if (suffix := suffix_of(path)) in (".tar", ".tgz"):
         raise Malformed("is an archive of files, not one cloud. Unpack it first")
     if suffix not in _READERS:
         if start.startswith(_TIFF_SIGNATURES):  # too short to outrank a name: a float may have these bytes
-            return "geotiff"
+            return "raster"
         raise Malformed(f"unknown cloud format. The name should end in one of {', '.join(READ_SUFFIXES)}")
     return _READERS[suffix]
 
 
 def _call(kind: str, function: str, file: str, *arguments: Any, **options: Any) -> Any:
-    with unpacked(file) as path:
+    with unpacked(file, with_sidecars=kind == "raster") as path:
         return getattr(_module(kind), function)(path, *arguments, **options)
 
 

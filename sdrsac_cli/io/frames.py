@@ -6,14 +6,18 @@ from dataclasses import dataclass
 
 NO_VIEWPOINT = (0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
 GEO_KEY_DIRECTORY = 34735
+REPROJECTING = (
+    "`pdal translate IN OUT reprojection --filters.reprojection.out_srs=EPSG:CODE`, or for a raster "
+    "`gdalwarp -t_srs EPSG:CODE -r bilinear -ot Float32 -dstnodata nan IN OUT`"
+)
 
 _MODEL_KEY, _GEOGRAPHIC_KEY, _PROJECTED_KEY = 1024, 2048, 3072
-_GEOGRAPHIC_MODEL = 2
+_GEOGRAPHIC_MODEL, _OWN_CODE = 2, 32767
 
 
 @dataclass(frozen=True)
 class CoordinateSystem:
-    """As the file gave it, in one notation or both. We never interpret or convert it."""
+    """As the file gave it, in one notation or both. We never convert it."""
 
     wkt: str = ""
     geotiff: tuple[tuple[int, bytes], ...] = ()  # LAS records, by their ids
@@ -24,7 +28,24 @@ class CoordinateSystem:
             return found[1]
         keys = self._geo_keys()
         code = keys.get(_PROJECTED_KEY, keys.get(_GEOGRAPHIC_KEY, 0))
-        return f"EPSG:{code}" if 0 < code < 32767 else "unnamed"
+        return f"EPSG:{code}" if 0 < code < _OWN_CODE else "unnamed"
+
+    def differs_from(self, other: "CoordinateSystem") -> bool:
+        """Whether the two are known to be different projections, and not just spelt differently."""
+        if self._parameters() and other._parameters():
+            return self._parameters() != other._parameters()
+        return len({self._code(), other._code()} - {0}) == 2
+
+    def _parameters(self) -> set[float]:
+        """The projection's numbers, whose names and order vary by dialect. Some leave out 0 and 1."""
+        found = re.findall(r'PARAMETER\s*\[\s*"[^"]*"\s*,\s*(-?\d+\.?\d*(?:e[-+]?\d+)?)', self.wkt, re.I)
+        return {float(f"{float(each):.7g}") for each in found} | {0, 1} if found else set()
+
+    def _code(self) -> int:
+        """The projection's in EPSG, or 0."""
+        own = re.search(r'PROJC.*?"EPSG",\s*"?(\d{1,9})"?\s*\]\s*\]\s*(,\s*VERT|$)', self.wkt, re.S)
+        code = int(own[1]) if own else self._geo_keys().get(_PROJECTED_KEY, 0)
+        return 0 if code == _OWN_CODE else code
 
     @property
     def is_geographic(self) -> bool:

@@ -1,48 +1,44 @@
 """Gaussian splats: each has a rotation, a size, and a colour that depends on the direction of view."""
 
-import logging
-
 import numpy as np
 
-from sdrsac_cli.io.fields import Fields
-
-log = logging.getLogger(__name__)
+from sdrsac_cli.errors import InputError
+from sdrsac_cli.io.fields import Fields, loose
 
 _ROTATION = tuple(f"rot_{index}" for index in range(4))  # a quaternion, w first
 _SIZES = tuple(f"scale_{index}" for index in range(3))  # logarithms; a flat splat has two
 _HARMONICS = (0, 3, 8, 15)  # of each colour, after the constant one, for degrees 0 to 3
+_QUATERNIONS = ("q", "quat", "quaternion", "orientation")  # of a pose at the point, as in a trajectory
+_UNKNOWN = "the cloud cannot be turned, because the layout of its {} is unknown. Remove those fields"
 
 
 def moved_splats(fields: Fields, transform: np.ndarray) -> Fields:
-    """The fields that the motion changes. None, unless the points are splats."""
-    floats = {
-        name: values for name, values in fields.items() if values.dtype.kind == "f" and values.ndim == 1
-    }
+    """The fields that the motion changes: those of splats, and any other quaternion that names its parts."""
+    own = {name.lower().removeprefix("scalar_"): name for name, values in fields.items() if values.ndim == 1}
+    numbers = {key: fields[name] for key, name in own.items() if fields[name].dtype.kind in "fiu"}
     scale = float(np.linalg.norm(transform[:3, 0]))
     turn = transform[:3, :3] / scale
-    is_turned = np.abs(turn - np.eye(3)).max() > 1e-12
-    if not all(name in floats for name in (*_ROTATION, *_SIZES[:2])):
-        if is_turned and (left := _other_rotations(fields)):
-            log.warning("the points are turned, but not the rotations in %s", ", ".join(left))
-        return {}
+    is_splat = all(key in numbers for key in (*_ROTATION, *_SIZES[:2]))
     moved: Fields = {}
-    if abs(scale - 1) > 1e-9:
-        moved |= {name: floats[name] + np.log(scale) for name in _SIZES if name in floats}
-    if is_turned:
-        moved |= _mixed(floats, _ROTATION, _quaternion_product(turn))
-        moved |= _turned_colours(floats, turn)
-    return {name: values.astype(fields[name].dtype) for name, values in moved.items()}
-
-
-def _other_rotations(fields: Fields) -> list[str]:
-    """Quaternions that are packed, or whose convention no format fixes."""
-    groups = [_ROTATION, ("packed_rotation",), *([stem + part for part in "wxyz"] for stem in ("q", "q_"))]
-    return [name for group in groups if all(name in fields for name in group) for name in group]
+    if is_splat and abs(scale - 1) > 1e-9:
+        moved |= {key: numbers[key] + float(np.log(scale)) for key in _SIZES if key in numbers}
+    if np.abs(turn - np.eye(3)).max() > 1e-12:
+        if is_splat:
+            moved |= _mixed(numbers, _ROTATION, _quaternion_product(turn)) | _turned_colours(numbers, turn)
+        elif all(key in own for key in _ROTATION) or "packed_rotation" in own:
+            raise InputError(_UNKNOWN.format("rotations (rot_0 or packed_rotation)"))
+        parts = {loose(key): key for key in numbers}
+        for stem in _QUATERNIONS:
+            if all(stem + part in parts for part in "wxyz"):
+                moved |= _mixed(
+                    numbers, tuple(parts[stem + part] for part in "wxyz"), _quaternion_product(turn)
+                )
+    return {own[key]: values for key, values in moved.items()}
 
 
 def _mixed(fields: Fields, names: tuple[str, ...], matrix: np.ndarray) -> Fields:
     values = np.stack([fields[name] for name in names])
-    return dict(zip(names, matrix.astype(values.dtype) @ values, strict=True))
+    return dict(zip(names, matrix.astype(np.result_type(values, np.float32)) @ values, strict=True))
 
 
 def _quaternion_product(turn: np.ndarray) -> np.ndarray:
@@ -58,8 +54,7 @@ def _turned_colours(fields: Fields, turn: np.ndarray) -> Fields:
     names = [f"f_rest_{index}" for index in range(sum(name.startswith("f_rest_") for name in fields))]
     count = len(names) / 3
     if count not in _HARMONICS or not all(name in fields for name in names):
-        log.warning("the splats are turned, but not their view-dependent colours, whose layout is unknown")
-        return {}
+        raise InputError(_UNKNOWN.format("view-dependent colours (f_rest_0 and so on)"))
     size = int(count)
     turned: Fields = {}
     # Turned harmonics are sums of those of the same degree, so enough directions fix the sums exactly.

@@ -6,17 +6,15 @@ import numpy as np
 
 from sdrsac_cli.geometry.points import finite_points
 from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.frames import REPROJECTING
+from sdrsac_cli.io.text.names import are_degrees
 
 log = logging.getLogger(__name__)
 
 _PROBES = 2000
 _METRES_A_DEGREE = 111_000
 _LEAST_STRETCH = 300  # height over width: far beyond a mast or a shaft
-_ADVICE = (
-    "Project the cloud first, to UTM or another system in metres, as with "
-    "`pdal translate IN OUT reprojection --filters.reprojection.out_srs=EPSG:CODE`, or for a raster "
-    "`gdalwarp -t_srs EPSG:CODE -r bilinear IN OUT`"
-)
+_ADVICE = f"Project the cloud first, to UTM or another system in metres, as with {REPROJECTING}"
 
 
 def degrees_fault(cloud: Cloud) -> str | None:
@@ -31,6 +29,8 @@ def degrees_fault(cloud: Cloud) -> str | None:
         return None
     if (system := cloud.frame.system) and system.is_geographic:
         return f"its coordinates are degrees ({system.name}), not lengths. {_ADVICE}"
+    if cloud.taken and are_degrees([cloud.taken.names[place] for place in cloud.taken.places]):
+        return f"its header says that x and y are a longitude and a latitude, not lengths. {_ADVICE}"
     width, height = float((high[:2] - low[:2]).max()), float(high[2]) - float(low[2])
     if _LEAST_STRETCH * width < height < 100 * _METRES_A_DEGREE * width and reach[1] > 20 * width:
         return f"its x and y seem to be degrees: they span {width:.2g}, and z {height:.3g}. {_ADVICE}"

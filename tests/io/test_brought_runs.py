@@ -35,15 +35,13 @@ def test_a_folders_other_files_are_no_scans(samples, save, tmp_path):
 
 def test_a_missing_extra_gives_its_command(samples, save, tmp_path, monkeypatch, warned):
     raster = save("a.tif", tiff_bytes(HEIGHTS))
-    for module in ("rasterio", "trimesh.exchange.gltf"):
-        monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(SdrsacError, match=r"pip install .*\[raster\]"):
         list_scans(tmp_path)
     mesh = save("b.glb", samples["scene.glb"])
     assert list_scans(tmp_path) == [mesh] and "TIFF files are left out" in warned()
-    for path, extra in ((raster, "raster"), (mesh, "mesh")):
-        with pytest.raises(SdrsacError, match=rf"pip install .*\[{extra}\]"):
-            read_cloud(path)
+    with pytest.raises(SdrsacError, match=r"pip install .*\[raster\]"):
+        read_cloud(raster)
 
 
 def test_copies_go_to_the_format_that_keeps_most(tmp_path):

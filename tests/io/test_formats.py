@@ -61,12 +61,17 @@ def test_a_missing_extra_says_how_to_install_it(samples, save, monkeypatch):
 def test_binary_ply_imports_nothing_slow(samples, save):
     code = "import sys, sdrsac_cli.io.clouds as c; c.read_points(sys.argv[1]); print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", code, save("a.ply", samples["polygons.ply"])])
-    slow = {"scipy", "laspy", "plyfile", "pye57", "numba", "yaml", "pydantic", "rich"}
+    slow = {"scipy", "laspy", "trimesh", "charset_normalizer", "pye57", "numba", "yaml", "pydantic", "rich"}
     assert slow.isdisjoint(output.decode().split())
 
 
 def test_binary_ply_needs_little_more_memory_than_its_points(samples, save):
-    header = samples["polygons.ply"].partition(b"end_header")[0].replace(b"12", b"1000000")
+    header = (
+        samples["polygons.ply"]
+        .partition(b"end_header")[0]
+        .replace(b"12", b"1000000")
+        .replace(b"face 2", b"face 0")
+    )
     path = save("a.ply", header + b"end_header\n" + bytes(13_000_000))
     tracemalloc.start()
     try:
@@ -86,6 +91,12 @@ def test_organised_pcd(encoding, points, pcd_bytes, save):
     first = {name: values[0].tolist() for name, values in cloud.fields.items()}
     assert first == {"red": 200, "green": 100, "blue": 50, "shape": [1, 300]}
     assert cloud.pcd_height == 3
+
+
+def test_pcd_padding_of_no_bytes(points, save):
+    header = "FIELDS x y z _ ring\nSIZE 4 4 4 1 4\nTYPE F F F U F\nCOUNT 1 1 1 0 1\nPOINTS 12\nDATA binary\n"
+    cloud = read_cloud(save("a.pcd", header.encode() + np.c_[points, range(12)].astype("<f4").tobytes()))
+    assert np.array_equal(cloud.points, points) and cloud.fields["ring"].tolist() == list(range(12))
 
 
 def test_e57_scans_get_their_poses(points, tmp_path):

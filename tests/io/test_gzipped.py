@@ -43,8 +43,8 @@ def test_scans_and_frames_inside(points, save, tmp_path):
 
 
 def test_messages_name_the_users_file(samples, save, warned):
-    read_cloud(path := save("a.ply.gz", gzip.compress(samples["ascii.ply"] + b"1 2 3\n")))
-    assert warned().startswith(f"{path}: holds more data")
+    read_cloud(path := save("a.fcsv.gz", gzip.compress(samples["slicer.fcsv"].replace(b"LPS", b"RAS"))))
+    assert warned().startswith(f"{path}: is in RAS")
     whole = gzip.compress(samples["bare.xyz"])
     for name, content, cause in (
         ("a.xyz.gz", whole[:-12], "is truncated"),

@@ -48,9 +48,9 @@ def test_stl_as_programs_write_it(name, change, samples, points, save):
         (lambda text: text[: text.index(b"endfacet") + 9], "truncated"),
         (
             lambda text: text.replace(b" endloop", b"vertex 1 2 3\nendloop", 1),
-            "line 8: the face has 4 corners",
+            "a face lacks three corners",
         ),
-        (lambda text: text.replace(b"outer loop", b"oops", 1), "line 3"),
+        (lambda text: text.replace(b"vertex ", b"vertex oops", 1), "damaged"),
         (lambda text: b"solid a\nendsolid a\n", "holds no faces"),
         (lambda text: b"1 2 3\n" * 40, "is not an STL file"),
     ],

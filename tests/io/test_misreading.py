@@ -31,6 +31,13 @@ def test_degrees_are_known_without_a_label(rows):
         read_scan(np.vstack([rows, np.zeros((50, 3))]))
 
 
+@pytest.mark.parametrize("header", ["#Label,X/Longitude,Y/Latitude,Z/Altitude", "Label,x_lon,y_lat,z"])
+def test_a_header_that_says_degrees_is_believed_however_flat(header, save):
+    rows = "".join(f"G{row},{x:.8f},{y:.8f},100.5\n" for row, (x, y, _) in enumerate(DEGREES[:12]))
+    with pytest.raises(InputError, match="a longitude and a latitude.* Project the cloud"):
+        read_scan(save("a.txt", f"{header}\n{rows}"))
+
+
 def test_lengths_are_not_taken_for_degrees(tmp_path):
     mast, line = featureless("pipe")[:, ::-1] * [0.3, 0.3, 10], featureless("line")[:, ::-1]
     labelled = [

@@ -35,8 +35,8 @@ def test_off_normals_come_before_colours(white, save):
         ("3 1 0", "3 2 0", "is truncated"),
         ("3 0 1 2", "3 0 1", "line 6: '3 0 1' is no face"),
         ("3 0 1 2", "3 1 2 3", "is no face of the 3 vertices"),
-        ("OFF", "4OFF", "not x, y and z"),
-        ("OFF", "OFF BINARY", "is a binary OFF"),
+        ("OFF", "4OFF", "no text OFF of x, y and z"),
+        ("OFF", "OFF BINARY", "no text OFF"),
     ],
 )
 def test_a_faulty_off_is_refused(old, new, cause, save):
@@ -78,6 +78,26 @@ def test_glb_colours_and_stretched_normals(kind, white, save):
     assert read_cloud(path, with_fields=False).shade.tolist() == [76, 150, 29]
 
 
+def test_glb_points_keep_their_attributes(save):
+    given = {
+        "POSITION": CORNERS,
+        "mode": 0,
+        "NORMAL": np.eye(3, dtype="f4"),
+        "_INTENSITY": np.float32([1, 2, 3]),
+    }
+    cloud = read_cloud(save("a.glb", glb_bytes([[given]])))
+    first = {name: values[0] for name, values in cloud.fields.items()}
+    assert first == {"nx": 1, "ny": 0, "nz": 0, "intensity": 1} and cloud.faces is None
+
+
+def test_glb_splats_are_read_but_not_moved(save):
+    given = {"POSITION": CORNERS, "mode": 0, "KHR_GAUSSIAN_SPLATTING:ROTATION": np.eye(3, 4, dtype="f4")}
+    cloud = read_cloud(save("a.glb", glb_bytes([[given]])))
+    assert np.array_equal(cloud.points, CORNERS)
+    with pytest.raises(InputError, match="a.glb: cannot be moved without losing its .*ROTATION"):
+        cloud.moved(np.eye(4))
+
+
 def test_quantised_positions(save):
     def normalise(description):
         description["accessors"][0]["normalized"] = True
@@ -105,6 +125,7 @@ def test_what_trimesh_exports(suffix, tmp_path):
         (lambda d: d["accessors"][0].update(count=10**9), "does not fit its data"),
         (lambda d: d["meshes"][0]["primitives"][0].update(mode=6), "triangle fans"),
         (lambda d: d["nodes"][0].update(children=[0]), "do not form a tree"),
+        (lambda d: d["meshes"][0].update(weights=[0.5]), "morph targets"),
         (lambda d: d.pop("meshes"), "holds no meshes"),
     ],
 )

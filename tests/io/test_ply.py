@@ -79,19 +79,41 @@ def test_header_quirks(name, old, new, samples, points, save, warned):
     assert not warned()
 
 
-def test_a_stray_header_line_is_warned_about(samples, points, save, warned):
+def test_a_stray_header_line_is_passed_over(samples, points, save):
     content = samples["ascii.ply"].replace(b"element vertex", b"obj_info echo 0\nbye\nelement vertex")
     np.testing.assert_array_equal(read_points(save("a.ply", content)), points)
-    assert "line 5 ('bye')" in warned()
 
 
-def test_rows_beyond_the_count_are_warned_about(samples, save, warned):
-    read_cloud(save("a.ply", samples["ascii.ply"] + b"3 1 2 3\n"))
-    assert "more data than its header declares" in warned()
+@pytest.mark.parametrize(
+    "name", ["ascii.ply", "triangles.ply", "ascii.pcd", "binary.pcd", "mesh.off", "binary.stl"]
+)
+def test_rows_beyond_the_count_are_refused(name, samples, save):
+    with pytest.raises(InputError, match="beyond the rows that its header counts|more than it declares"):
+        read_points(save(name, samples[name] + b"3 1 2 3\n" * 7))
+
+
+@pytest.mark.parametrize("name", ["ascii.ply", "triangles.ply", "mesh.obj"])
+def test_a_mesh_with_damaged_faces_is_not_taken_for_its_corners(name, samples, save):
+    with pytest.raises(InputError):
+        read_points(save(name, samples[name][:-5]))
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_types_and_names_beyond_the_standard(order, save):
+    rows = np.array(
+        [(1, 2, 3, 2**62 + 1, 0.5)] * 2, ",".join(order + k for k in ("f4", "f4", "f4", "i8", "f2"))
+    )
+    header = f"ply\nformat binary_{'little' if order == '<' else 'big'}_endian 1.0\nelement vertex 2\n"
+    names = ["float x", "float y", "float z", "int64 GPS time", "float16 Höhe"]
+    header += "".join(f"property {name}\n" for name in names) + "end_header\n"
+    fields = read_cloud(save("a.ply", header.encode() + rows.tobytes())).fields
+    assert {name: values[1] for name, values in fields.items()} == {"GPS_time": 2**62 + 1, "Höhe": 0.5}
 
 
 def test_ascii_keeps_digits_that_its_declared_float_would_lose(samples, save):
-    header = samples["ascii.ply"].partition(b"end_header")[0].replace(b"12", b"1")
+    header = (
+        samples["ascii.ply"].partition(b"end_header")[0].replace(b"12", b"1").replace(b"face 2", b"face 0")
+    )
     points = read_points(save("a.ply", header + b"end_header\n512345.678 5412345.678 1 0\n"))
     assert points.tolist() == [[512345.678, 5412345.678, 1]]
 
@@ -101,11 +123,11 @@ def test_ascii_keeps_digits_that_its_declared_float_would_lose(samples, save):
     [
         ("ascii.ply", b" 3\n", b" oops\n", "line 15: 'oops' is not a number"),
         ("ascii.ply", b" 3\n", b"\n", "line 15: has 3 values where 4 should be"),
-        ("ascii.ply", b"4 0 1 2 3", b"5 0 1 2 3", "line 25: its 5 values do not fit"),
-        ("ascii.ply", b"4 0 1 2 3", b"nan 0 1 2 3", "line 25: its 5 values do not fit"),
+        ("ascii.ply", b"4 0 1 2 3", b"5 0 1 2 3", "in 'face', row 2"),
+        ("ascii.ply", b"4 0 1 2 3", b"nan 0 1 2 3", "in 'face', row 2"),
         ("ascii.ply", b"4 0 1 2 3\n", b"", "truncated"),
         ("ascii.ply", b"float z", b"float w", "has no z"),
-        ("ascii.ply", b"float z", b"real z", "line 7: unknown property type 'real'"),
+        ("ascii.ply", b"float z", b"real z", "line 7: cannot understand 'property real z'"),
         ("ascii.ply", b"vertex 12", b"vertex -1", "line 4: the count should be a whole number"),
         ("ascii.ply", b"end_header", b"", "no header runs from"),
         ("triangles.ply", b"vertex 12", b"vertex 99", "truncated"),

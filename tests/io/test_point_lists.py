@@ -26,6 +26,8 @@ AXES = [
     ("Rechts", "Hoch", "Höhe"),
     ("Rechtswert (Y)", "Hochwert (X)", "Höhe"),
     ("Y (East)", "X (North)", "Z"),
+    ("Y/E", "X/N", "Z"),
+    ("X_est", "Y_est", "Z_est"),
     ("Y_east", "X_north", "H"),
     ("Este", "Norte", "Cota"),
     ("Øst", "Nord", "Høyde"),
@@ -135,6 +137,10 @@ def test_two_readings_are_refused_with_the_flag_that_settles_them(text, cause, c
         (listed("{i},{e},{n},{h},IP"), "penzd"),
         (listed("{i},{n},{e},{h},IP", "Format: PNEZD (comma delimited)\n"), None),
         (listed("{i} {n} {e} {h} 1.8", "Point  Northing  Easting  Ortho Ht  Antenna Height\n"), None),
+        (listed("{i},{n},{e},{h},IP", "Control points (Name,N,E,Z,Code)\n"), None),
+        (listed("{i},{n},{e},{h},IP", "Job 12 [PNEZD]\n"), None),
+        (listed("{i},{n},{e},{h},IP", "Job 12, exported as PNEZD\n"), None),
+        (listed("{i},{n},{e},{h}", 'Point,"X (North, m)","Y (m, East)",Z (m)\n'), None),
         (listed("{i}.0,{e},{n},{h}", "Point,E,N,H\n"), None),
         (listed("{i},{e},{n},{h},9.5", "Point,E,N,H,h\n"), "E,N,H"),
         (listed("{i},{e},{n},{h} # checked, twice", "Point,E,N,H # in metres\n"), None),
@@ -144,6 +150,18 @@ def test_orders_and_headers(text, columns, save, warned):
     path = save("a.txt", text)
     assert np.array_equal(read_points(path, columns), POINTS)
     assert read_labels(path, columns).tolist() == list(range(101, 115)) and not warned()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        listed("T{i},{n},{e},{h}", "Control of the second bridge (all N/E in metres)\n"),
+        listed("T{i},540{n},50{e},{h}"),
+    ],
+)
+def test_north_is_not_taken_for_x_where_there_is_a_sign_of_it(text, save):
+    with pytest.raises(InputError, match="ambiguous.*--columns"):
+        read_points(save("a.csv", text))
 
 
 def test_whole_coordinates_that_repeat_are_no_ids(save):

@@ -27,6 +27,13 @@ def test_everything_is_read_as_lps(name, write, system, is_ras, points, save, wa
     assert ("x and y change sign" in warned()) == is_ras
 
 
+@pytest.mark.parametrize(("axes", "first"), [("r,a,s", [-1.5, -2, 3]), ("l,p,s", [1.5, 2, 3])])
+@pytest.mark.parametrize("with_fields", [True, False])
+def test_a_table_of_markups_is_read_as_they_are(axes, first, with_fields, save):
+    path = save("a.csv", f"label,{axes},defined,selected\nF-1,1.5,2,3,1,1\nF-2,0,0,0,0,1\n")
+    np.testing.assert_array_equal(read_cloud(path, with_fields=with_fields).points, [first, [np.nan] * 3])
+
+
 def test_fcsv_labels_keep_their_spelling_and_skipped_points_their_rows(save):
     rows = ROW.replace("tip,", '"tip, #1",left') + ROW.replace("tip,,", "007,,,3,0")
     cloud = read_cloud(save("a.fcsv", LPS + rows))

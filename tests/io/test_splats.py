@@ -6,6 +6,7 @@ from scipy import special
 from scipy.spatial.transform import Rotation
 from support import random_pose
 
+from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.cloud import Cloud
 
 POSE = random_pose(3)
@@ -61,9 +62,24 @@ def test_their_colours_turn(degrees):
 
 
 @pytest.mark.parametrize(
-    ("counts", "warning"),
-    [({"rot": 4}, "not the rotations in rot_0"), ({"rot": 4, "scale": 3, "f_rest": 7}, "colours")],
+    ("counts", "cause"),
+    [({"rot": 4}, "rotations"), ({"rot": 4, "scale": 3, "f_rest": 7}, "colours")],
 )
-def test_what_cannot_be_turned_is_warned_of(counts, warning, warned):
-    splats(**counts).moved(POSE)
-    assert warning in warned()
+def test_what_cannot_be_turned_is_refused(counts, cause):
+    with pytest.raises(InputError, match=cause):
+        splats(**counts).moved(POSE)
+
+
+def test_cloudcompares_names_make_no_difference():
+    plain = splats(rot=4, scale=3, f_rest=9)
+    prefixed = Cloud(plain.points, {f"scalar_{name}": values for name, values in plain.fields.items()})
+    after = prefixed.moved(POSE * 2).fields
+    assert all(np.array_equal(after[f"scalar_{name}"], v) for name, v in plain.moved(POSE * 2).fields.items())
+
+
+@pytest.mark.parametrize("stem", ["q", "Q_", "orientation."])
+def test_the_poses_of_a_trajectory_turn(stem):
+    turns = Rotation.random(5, random_state=1)
+    cloud = Cloud(np.eye(5, 3), {stem + part: v for part, v in zip("xyzw", turns.as_quat().T, strict=True)})
+    after = Rotation.from_quat(stacked(cloud.moved(POSE), stem))
+    np.testing.assert_allclose(after.as_matrix(), POSE[:3, :3] @ turns.as_matrix(), atol=1e-12)

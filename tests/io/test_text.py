@@ -71,10 +71,16 @@ def test_encodings_and_line_ends(encoding, line_end, rows, points, save):
     np.testing.assert_array_equal(read_points(path), points)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_an_accent_far_down_a_long_file(encoding, save):
+    text = "x,y,z,code\n" + f"1.5,2.5,3.5,{'a' * 90}\n" * 12_000 + "1.5,2.5,3.5,Tür\n"
+    assert read_cloud(save("a.csv", text.encode(encoding))).fields["code"][-1] == "Tür"
+
+
 def test_labels_in_a_code_page_are_warned_about(rows, save, warned):
     cloud = read_cloud(save("a.csv", ("x,y,z,code\n" + rows("{x},{y},{z},Tür")).encode("cp1252")))
     assert cloud.fields["code"][0] == "Tür"
-    assert "Windows-1252" in warned()
+    assert "read as cp1252" in warned()
 
 
 @pytest.mark.parametrize(
@@ -109,7 +115,7 @@ def test_a_first_row_with_few_values_is_no_title(rows, points, save):
     [
         ("", "{i},{x},{y},{z}", "", "column 1 counts the rows"),
         ("0,1,2\n", "{x},{y},{z}", "", "numbers the columns"),
-        ("x,y,z\nabc,def,3.5\n", "{x},{y},{z}", "", "took line 2 for a title"),
+        ("abc,def,3.5\n", "{x},{y},{z}", "", "took line 1 for a title"),
         ("id,x,y,z\n", "{i},{x},{y},{z}", "Total,1.5,2.5,3.5\n", "line 14: skipped"),
         ("10\n", "{x} {y} {z}", "", "says 10 rows; read all 12"),
     ],
@@ -150,7 +156,9 @@ def test_an_ambiguous_file_offers_columns(head, form, cause, columns, rows, poin
         ("3\n1.5 2.5 3.5\n", "truncated"),
         ("x y z\n", "no rows of numbers"),
         ("\n \n", "empty"),
-        ("ncols 3\nnrows 1\n1.5 2.5 3.5\n", "Esri raster"),
+        ("ncols 3\nnrows 1\n1.5 2.5 3.5\n", "Esri grid"),
+        ("x,y,z\nabc,def,3.5\n1.5,2.5,3.5\n1.5,2.5,3.5\n", "line 2: .* may be a title or a point"),
+        ("Old BM 4.5 5.5 6.5\nA 1.5 2.5 3.5\nB 1.5 2.5 3.5\n", "line 1: .* may be a title or a point"),
         ("PK\x03\x04\x14", "workbook"),
     ],
 )

@@ -154,7 +154,7 @@ def test_a_plain_register_imports_only_what_it_needs():
     _compiling, done = (subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(2))
     imported = set(re.findall(r"^import '([\w.]+)'", done.stderr, re.MULTILINE))
     assert "picos" in imported
-    costly = {"scipy.linalg", "scipy.sparse", "scipy.spatial", "rich", "plyfile", "sdrsac_cli.cli.batch"}
+    costly = {"scipy.linalg", "scipy.sparse", "scipy.spatial", "rich", "trimesh", "sdrsac_cli.cli.batch"}
     assert not imported & costly
 
 

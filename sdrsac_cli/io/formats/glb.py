@@ -2,41 +2,36 @@
 
 import io
 import json
-import logging
 import re
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from trimesh.exchange import gltf
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.fields import COLOURS, NORMALS, Fields
+from sdrsac_cli.io.fields import COLOURS, NORMALS, Fields, named
 from sdrsac_cli.io.files import MAX_POINTS, Malformed, PathLike, quoted
 from sdrsac_cli.io.normals import normals_of
 from sdrsac_cli.io.shade import shade_of
-from sdrsac_cli.runtime.extras import require
-
-log = logging.getLogger(__name__)
 
 _HEADER = struct.Struct("<4sIII4s")  # magic, version, length; the first chunk's length and type
-_HARMLESS_EXTENSIONS = re.compile(r"material|texture|light|KHR_mesh_quantization")
+_HARMLESS_EXTENSIONS = re.compile(r"material|texture|light|KHR_mesh_quantization|KHR_gaussian_splatting$")
 _TRIANGLES, _FAN = 4, 6  # modes of a primitive. Points are 0, and lines lie between
-_FLOAT = 5126
+_UNSIGNED, _FLOAT = 5125, 5126
 _PLAIN = "Export it again as plain triangles, with no compression"
 
 Primitive = dict[str, Any]  # trimesh's arguments for one mesh or point set
 
 
 def read(path: PathLike, with_fields: bool) -> Cloud:
-    gltf = require("trimesh.exchange.gltf", "mesh", f"{path}: reading GLB")
     with open(path, "rb") as stream:
         content = stream.read()
     try:
         description, chunks = _split(content)
         _refuse_what_would_be_misread(description)
-        if description.get("skins") or any(any(mesh.get("weights", ())) for mesh in description["meshes"]):
-            log.warning("%s: its skins and morph targets were not applied", path)
         scene = gltf.load_glb(io.BytesIO(_joined(_geometry_only(description), chunks)), skip_materials=True)
         placed = [(each, pose) for each, pose in _placed(scene) if "entities" not in each]  # not lines
         if sum(len(each["vertices"]) for each, _ in placed) > MAX_POINTS:
@@ -45,7 +40,14 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         parts = [_part(each, pose, is_normalised) for each, pose in placed]
         left_behind = ("textures and materials",) * bool(description.get("materials"))
         left_behind += ("lines",) * any(0 < _mode(each) < _TRIANGLES for each in _primitives(description))
-        return _as_one(parts, with_fields, left_behind)
+        cloud = _as_one(parts, with_fields, left_behind)
+        # An extension's attributes, such as a splat's rotation, have a meaning that we cannot carry over.
+        names = (name for each in _primitives(description) for name in each["attributes"])
+        foreign = [name for name in names if ":" in name or name == "_ROTATION"]
+        fault = (
+            foreign and f"{path}: cannot be moved without losing its {quoted(foreign[0])}. Export it as PLY"
+        )
+        return replace(cloud, immovable=fault or "")
     except (Malformed, MemoryError):
         raise
     except Exception as error:  # trimesh trusts the description, and fails with any built-in error
@@ -93,6 +95,8 @@ def _refuse_what_would_be_misread(description: dict[str, Any]) -> None:
     needed += {"EXT_mesh_gpu_instancing", "CESIUM_RTC"} & set(description.get("extensionsUsed", []))
     if needed:
         raise Malformed(f"needs the glTF extension {quoted(needed[0])}, which is not read. {_PLAIN}")
+    if description.get("skins") or any(any(mesh.get("weights", ())) for mesh in description["meshes"]):
+        raise Malformed(f"is posed by a skin or by morph targets, which are not applied. {_PLAIN}")
     if any(not each.get("uri", "data:").startswith("data:") for each in description.get("buffers", [])):
         raise Malformed("keeps its data in another file. Export it again as one GLB")
     primitives, positions = _primitives(description), _position_accessors(description)
@@ -106,13 +110,20 @@ def _refuse_what_would_be_misread(description: dict[str, Any]) -> None:
 
 
 def _geometry_only(description: dict[str, Any]) -> dict[str, Any]:
-    """Nodes get their numbers for names, and lose their cameras, at which trimesh would cut the tree."""
+    """Nodes get their numbers for names, and lose their cameras, at which trimesh would cut the tree.
+
+    Point sets become meshes of no faces, since trimesh keeps normals and attributes only for those.
+    """
+    nothing = {"count": 0, "componentType": _UNSIGNED, "type": "SCALAR"}
+    for primitive in _primitives(description):
+        if not _mode(primitive):
+            primitive |= {"mode": _TRIANGLES, "indices": len(description["accessors"])}
     kept = ("children", "mesh", "matrix", "translation", "rotation", "scale")
     nodes = [
         {key: node[key] for key in kept if key in node} | {"name": f"{number} node"}
         for number, node in enumerate(description.get("nodes", []))
     ]
-    return description | {"nodes": nodes}
+    return description | {"nodes": nodes, "accessors": [*description["accessors"], nothing]}
 
 
 def _placed(scene: dict[str, Any]) -> Iterator[tuple[Primitive, np.ndarray]]:
@@ -142,6 +153,9 @@ def _part(primitive: Primitive, pose: np.ndarray, is_normalised: bool) -> Cloud:
         turned = normals @ np.linalg.pinv(linear)  # a node may stretch unevenly
         lengths = np.linalg.norm(turned, axis=1, keepdims=True)
         fields |= zip(NORMALS, (turned / np.where(lengths, lengths, 1)).astype(np.float32).T, strict=True)
+    for name, values in primitive.get("vertex_attributes", {}).items():
+        if len(values) == len(stored):
+            fields[name.removeprefix("_").lower()] = values[:, 0] if values.shape[1:] == (1,) else values
     faces = np.asarray(primitive.get("faces", ()), np.int64).reshape(-1, 3)
     if len(faces) and not 0 <= faces.min() <= faces.max() < len(vertices):
         raise Malformed("is damaged: a face names a vertex that its mesh lacks")
@@ -160,19 +174,16 @@ def _as_one(parts: list[Cloud], with_fields: bool, left_behind: tuple[str, ...])
     shifted = [part.polygons + start for part, start in zip(parts, starts, strict=False)]
     faces = np.concatenate([np.empty((0, 3), int), *shifted]).astype(np.int32)
     fields: Fields = {}
-    for what, names in (("colours", COLOURS), ("normals", NORMALS)):
-        holders = [part.fields for part in parts if names[0] in part.fields]
-        if 0 < len(holders) < len(parts):
-            left_behind += (f"{what} that only some meshes have",)
-        elif holders:
-            is_mixed = len({each[names[0]].dtype for each in holders}) > 1
-            for name in names:
-                fields[name] = np.concatenate(
-                    [_as_fractions(h[name]) if is_mixed else h[name] for h in holders]
-                )
+    for name in dict.fromkeys(name for part in parts for name in part.fields):
+        columns = [part.fields[name] for part in parts if name in part.fields]
+        if len(columns) < len(parts):
+            left_behind += (f"{name}, which only some meshes have",)
+        else:
+            is_mixed = name in COLOURS and len({each.dtype for each in columns}) > 1
+            fields[name] = np.concatenate(list(map(_as_fractions, columns)) if is_mixed else columns)
     return Cloud(
         points,
-        fields if with_fields else {},
+        named(fields.items()) if with_fields else {},
         {"vertex_indices": faces} if len(faces) else None,
         is_single=all(part.is_single for part in parts),
         left_behind=left_behind,

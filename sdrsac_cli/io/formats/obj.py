@@ -1,7 +1,9 @@
-"""Wavefront OBJ: vertices, their colours and normals, and faces."""
+"""Wavefront OBJ: vertices, their colours and normals, and faces.
+
+trimesh would drop the vertices that no face uses, repeat those that materials share, and fan concave faces.
+"""
 
 import contextlib
-import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,8 +17,6 @@ from sdrsac_cli.io.normals import normals_of
 from sdrsac_cli.io.shade import shade_of
 from sdrsac_cli.io.text.decoding import lines_after
 from sdrsac_cli.io.text.numbers import Notation, parse_rows, words
-
-log = logging.getLogger(__name__)
 
 _VERTEX_WIDTHS = (3, 4, 6, 7)  # x y z, then a weight, or a colour with or without alpha
 _UNREAD = {
@@ -51,13 +51,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     points = np.ascontiguousarray(vertices[:, :3])
     fields: Fields = dict(zip(COLOURS, vertices.T[3:6], strict=True)) if vertices.shape[1] >= 6 else {}
     shade = shade_of(points, fields)
-    try:
-        corners = _corners(rests["f"], numbers)
-    except Malformed as error:
-        if with_fields:
-            raise
-        log.warning("%s: %s, so only its points are used", path, error)
-        return Cloud(points, shade=shade)
+    corners = _corners(rests["f"], numbers)
     faces = {"vertex_indices": as_lists(corners.vertices, corners.sizes)} if rests["f"] else None
     if not with_fields:
         return Cloud(

@@ -1,21 +1,16 @@
-"""Fixed-size binary rows, as PLY and PCD store them, a chunk at a time."""
+"""Fixed-size binary rows, as PLY and PCD store them."""
 
-import logging
 import os
 from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from sdrsac_cli.io.cloud import CHUNK_ROWS
-from sdrsac_cli.io.files import Malformed, PathLike, check_count
+from sdrsac_cli.io.files import Malformed, check_count
 
-log = logging.getLogger(__name__)
-
-MISMATCH = (
-    "its header does not match its body, whose rows are of another size. A property is missing or has the "
-    "wrong type, or the count is wrong"
-)
+MISMATCH = "its header does not match its body: a count or a type is wrong, or a property is missing"
 
 Columns = tuple[np.ndarray, list[np.ndarray]]  # the coordinates, and the other columns asked for
 
@@ -24,34 +19,17 @@ def bytes_left(stream: BinaryIO) -> int:
     return os.fstat(stream.fileno()).st_size - stream.tell()
 
 
-def spare_bytes(stream: BinaryIO) -> int:
-    """How much is left, unless it is mere padding."""
-    left = bytes_left(stream)
-    return left if stream.read(1 << 16).strip(b"\0\r\n \x1a") else 0
+def check_at_end(stream: BinaryIO, row_bytes: int = 1) -> None:
+    """Refuse a file that has another row's worth of data, and not mere padding."""
+    if (left := bytes_left(stream)) >= row_bytes and stream.read(1 << 16).strip(b"\0\r\n \x1a"):
+        raise Malformed(f"has {left:,} bytes more than it declares, so {MISMATCH}")
 
 
-def could_widen_rows(spare: int, count: int) -> bool:
-    """Whether `spare` bytes, perhaps with a line end among them, are so many more in each row."""
-    return 1 < count <= spare and spare % count <= (2 if count > 100 else 0)
-
-
-def check_rows_fit(path: PathLike, points: np.ndarray, spare: int) -> None:
+def check_plausible(points: np.ndarray) -> None:
     """Refuse rows that were cut from the body at the wrong places, since any bytes read as numbers."""
-    if could_widen_rows(spare, len(points)):
-        raise Malformed(MISMATCH)
     sizes = np.unique(np.abs(points[:: max(len(points) // 1000, 1)]))  # a marker such as 3.4e38 counts once
-    huge, tiny = np.count_nonzero((sizes > 1e18) & (sizes < np.inf)), np.count_nonzero(sizes < 1e-18)
-    if huge > 2 and (spare or tiny > 2):
-        raise Malformed(
-            f"its header does not match its body: coordinates come out as {sizes[sizes < np.inf][-1]:.2g}. "
-            "A property has the wrong type, or the file was copied as text"
-        )
-    if spare:
-        warn_of_more_data(path)
-
-
-def warn_of_more_data(path: PathLike) -> None:
-    log.warning("%s: holds more data than its header declares; the rest was not read", path)
+    if np.count_nonzero((sizes > 1e18) & (sizes < np.inf)) > 2 and np.count_nonzero(sizes < 1e-18) > 2:
+        raise Malformed(f"its coordinates come out as {sizes[sizes < np.inf][-1]:.2g}, so {MISMATCH}")
 
 
 def row_type(kinds: Sequence[np.dtype]) -> np.dtype:
@@ -61,26 +39,22 @@ def row_type(kinds: Sequence[np.dtype]) -> np.dtype:
 def read_packed(
     stream: BinaryIO, count: int, kinds: Sequence[np.dtype], axes: Sequence[int], others: Sequence[int]
 ) -> Columns:
-    """The columns `axes` as one float64 array, and each of the columns `others` in its own type."""
-    row = row_type(kinds)
+    row, start = row_type(kinds), stream.tell()
     check_count(count, count * row.itemsize, bytes_left(stream))
-    points = np.empty((count, len(axes)))
-    columns = [np.empty(count, kinds[column].newbyteorder("=")) for column in others]
-    is_bare = list(axes) == list(range(len(kinds))) and len(set(kinds)) == 1
-    buffer = np.empty(min(count, max(1, CHUNK_ROWS * 16 // row.itemsize)), row)
-    for start in range(0, count, len(buffer) or 1):
-        rows = buffer[: count - start]
-        if stream.readinto(rows.view(np.uint8)) != rows.nbytes:  # type: ignore[attr-defined]
-            raise Malformed("became shorter while it was read")
-        part = slice(start, start + len(rows))
-        if is_bare:  # one contiguous cast is several times faster than three strided ones
-            points[part] = rows.view(kinds[0]).reshape(len(rows), -1)
-        else:
-            for axis, column in enumerate(axes):
-                points[part, axis] = rows[f"f{column}"]
-        for values, column in zip(columns, others, strict=True):
-            values[part] = rows[f"f{column}"]
-    return points, columns
+    rows = np.memmap(stream, row, "r", start, count) if count else np.empty(0, row)
+    stream.seek(start + rows.nbytes)
+    return split_rows(rows, axes, others)
+
+
+def split_rows(rows: np.ndarray, axes: Sequence[int], others: Sequence[int]) -> Columns:
+    """Copies of the fields `axes` as one float64 array, and of each of `others` in its own type."""
+    rows, points = np.asarray(rows), np.empty((len(rows), len(axes)))
+    coordinates = rows[[f"f{axis}" for axis in axes]]
+    for start in range(0, len(rows), CHUNK_ROWS):
+        points[start : start + CHUNK_ROWS] = structured_to_unstructured(
+            coordinates[start : start + CHUNK_ROWS]
+        )
+    return points, [rows[f"f{column}"].copy() for column in others]
 
 
 def write_packed(stream: BinaryIO, columns: Sequence[np.ndarray]) -> None:
@@ -99,8 +73,10 @@ def run_indices(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 
 def as_declared(values: np.ndarray, kind: np.dtype) -> np.ndarray:
-    """Values parsed from text, in the type that the header gave, unless they do not fit it."""
+    """A copy in the type that the header gave, unless values parsed from text do not fit that."""
     cast = values.astype(kind)
+    if values.dtype.str[1:] == kind.str[1:]:
+        return cast
     if kind.kind == "f":  # writers declare float for times and coordinates that need more digits
         return cast if not (np.abs(cast - values) > 1e-4).any() else values
     return cast if np.array_equal(cast, values) else values

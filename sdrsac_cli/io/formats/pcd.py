@@ -1,6 +1,5 @@
 """PCL's PCD: ascii, binary and binary_compressed."""
 
-import logging
 import os
 import struct
 from collections.abc import Iterator, Sequence
@@ -15,17 +14,15 @@ from sdrsac_cli.io.formats.packed import (
     Columns,
     as_declared,
     bytes_left,
-    check_rows_fit,
+    check_at_end,
+    check_plausible,
     read_packed,
-    spare_bytes,
 )
 from sdrsac_cli.io.frames import Frame
 from sdrsac_cli.io.normals import is_normal, normals_of
 from sdrsac_cli.io.shade import gives_shade, shade_of
 from sdrsac_cli.io.text.decoding import lines_after, read_header
 from sdrsac_cli.io.text.numbers import read_rows, words
-
-log = logging.getLogger(__name__)
 
 _PADDING = "_"
 _TYPES = {"f4", "f8", *(kind + size for kind in "iu" for size in "1248")}
@@ -39,7 +36,7 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     if not names:
         raise Malformed("is truncated or is not PCD: no header has a FIELDS and a DATA line")
     check_width(len(names))
-    kinds, (count, height) = _field_types(header, len(names)), _point_count(header)
+    kinds, (count, height) = _field_types(header, names), _point_count(header)
     axes = axis_columns(names)
     if any(kinds[axis].shape for axis in axes):
         raise Malformed("its coordinates have a COUNT other than 1")
@@ -58,7 +55,8 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             stream.seek(size)
             if encoding == "binary":
                 points, columns = read_packed(stream, count, kinds, axes, others)
-                check_rows_fit(path, points, spare_bytes(stream))
+                check_at_end(stream)
+                check_plausible(points)
             else:
                 points, columns = _read_compressed(stream, count, names, kinds, axes, others)
     else:
@@ -95,7 +93,8 @@ def _frame(header: dict[str, list[str]]) -> Frame:
     return Frame(viewpoint=viewpoint) if len(viewpoint) == 7 and np.isfinite(viewpoint).all() else Frame()
 
 
-def _field_types(header: dict[str, list[str]], fields: int) -> list[np.dtype]:
+def _field_types(header: dict[str, list[str]], names: list[str]) -> list[np.dtype]:
+    fields = len(names)
     columns = [
         header.get(key, [default] * fields) for key, default in (("TYPE", "F"), ("SIZE", "4"), ("COUNT", "1"))
     ]
@@ -105,10 +104,11 @@ def _field_types(header: dict[str, list[str]], fields: int) -> list[np.dtype]:
     if sum(repeats) > _MAX_VALUES_A_POINT:
         raise Malformed(f"its COUNT line claims {sum(repeats):,} values for each point")
     kinds = []
-    for letter, size, repeat in zip(columns[0], columns[1], repeats, strict=True):
+    for name, letter, size, repeat in zip(names, columns[0], columns[1], repeats, strict=True):
         if (code := letter.lower() + size) not in _TYPES:
             raise Malformed(f"has a field of unknown TYPE {quoted(letter)} and SIZE {quoted(size)}")
-        kinds.append(np.dtype(("<" + code, (repeat,) if repeat > 1 else ())))  # old PCL wrote COUNT 0 for 1
+        is_single = repeat == 1 or (not repeat and name != _PADDING)  # old PCL wrote COUNT 0 for 1
+        kinds.append(np.dtype(("<" + code, () if is_single else (repeat,))))
     return kinds
 
 
@@ -138,21 +138,13 @@ def _read_ascii(
 ) -> Columns:
     widths = [kind.itemsize // kind.base.itemsize for kind in kinds]
     with lines_after(path, header_lines) as lines:
-        first = lines.one()
-    if first and len(words(first[1])) != sum(widths):  # PCL leaves padding out of the rows
-        widths = [0 if name == _PADDING else width for name, width in zip(names, widths, strict=True)]
-    starts = np.cumsum([0, *widths])
-    check_count(count, count * 2 * sum(widths), os.path.getsize(path))
-    wanted = [place for column in (*axes, *others) for place in range(starts[column], starts[column + 1])]
-    with lines_after(path, header_lines) as lines:
+        if len(words(lines.peek())) != sum(widths):  # PCL leaves padding out of the rows
+            widths = [0 if name == _PADDING else width for name, width in zip(names, widths, strict=True)]
+        starts = np.cumsum([0, *widths])
+        check_count(count, count * 2 * sum(widths), os.path.getsize(path))
+        wanted = [place for column in (*axes, *others) for place in range(starts[column], starts[column + 1])]
         values = read_rows(lines, count, sum(widths), wanted)
-        if more := lines.one():
-            log.warning(
-                "%s: its header declares %d points, so line %d and the rest were not read",
-                path,
-                count,
-                more[0],
-            )
+        lines.check_at_end()
     points, *parts = np.split(values, np.cumsum([3, *(widths[column] for column in others)])[:-1], axis=1)
     columns = []
     for column, part in zip(others, parts, strict=True):

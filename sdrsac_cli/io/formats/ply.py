@@ -1,100 +1,84 @@
-"""PLY, ASCII and binary: which element and properties become which parts of a cloud."""
+"""PLY: which elements and properties become which parts of a cloud."""
 
-import contextlib
-import logging
-import os
 from collections.abc import Iterator
 
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import Fields, axis_columns, named
-from sdrsac_cli.io.files import Malformed, PathLike
-from sdrsac_cli.io.formats.packed import MISMATCH
-from sdrsac_cli.io.formats.ply_ascii import AsciiBody
-from sdrsac_cli.io.formats.ply_binary import BinaryBody
-from sdrsac_cli.io.formats.ply_header import Element, Header, read_ply_header
+from sdrsac_cli.io.files import Malformed, PathLike, check_width, quoted, whole_number
+from sdrsac_cli.io.formats.packed import check_plausible, split_rows
+from sdrsac_cli.io.formats.ply_rows import TYPES, Element, Property, element_rows
 from sdrsac_cli.io.normals import is_normal, normals_of
 from sdrsac_cli.io.shade import gives_shade, shade_of
-from sdrsac_cli.io.text.decoding import lines_after
-
-log = logging.getLogger(__name__)
+from sdrsac_cli.io.text.decoding import read_header
 
 _CORNERS = ("vertex_indices", "vertex_index")
+_FORMATS = ("ascii", "binary_little_endian", "binary_big_endian")
 
 
 def read(path: PathLike, with_fields: bool) -> Cloud:
-    header = read_ply_header(path)
-    vertex = next((each for each in header.elements if each.name.lower() in ("vertex", "vertices")), None)
-    if vertex is None:
-        raise Malformed("has no 'vertex' element")
+    lines, size = read_header(path, rb"end_header")
+    form, elements = _declared([line.split() for line in lines])
+    vertex = next((each for each in elements if each.name.lower() in ("vertex", "vertices")), None)
+    if vertex is None or not vertex.count:
+        raise Malformed("holds no points: it has no 'vertex' element with rows")
     axes = axis_columns([each.name for each in vertex.properties])
-    if any(vertex.properties[axis].length_kind is not None for axis in axes):
+    if any(vertex.properties[axis].length_type for axis in axes):
         raise Malformed("its coordinates are lists, not single numbers")
-    elements: dict[str, Fields] = {}
-    after = header.elements[header.elements.index(vertex) + 1 :]
-    has_faces_to_come = any(map(_is_face, after))
-    points, shade, is_doubted = np.empty((0, 3)), None, False
-    with _open_body(path, header) as body:
-        for element in header.elements:
-            own_axes = axes if element is vertex else []
-            others = [
-                column
-                for column, each in enumerate(element.properties)
-                if column not in own_axes
-                and (
-                    with_fields
-                    or (_is_face(element) and each.name in _CORNERS)
-                    or (element is vertex and (gives_shade(each.name) or is_normal(each.name)))
-                )
+    elements = [each for each in elements if each.count and each.properties]
+    others: dict[str, Fields] = {}
+    for element, rows in element_rows(path, form, elements, len(lines), size):
+        if element is vertex:
+            names = [each.name for each in vertex.properties]
+            kept = [
+                c
+                for c, name in enumerate(names)
+                if c not in axes and (with_fields or gives_shade(name) or is_normal(name))
             ]
-            try:
-                coordinates, columns = (
-                    body.read(element, own_axes, others) if element.properties else ((), [])
-                )
-            except Malformed as error:
-                if is_doubted:
-                    raise Malformed(MISMATCH) from None
-                if not with_fields and element in after:
-                    log.warning("%s: %s (in '%.40s'), so only its points are used", path, error, element.name)
-                    return Cloud(points, shade=shade)
-                raise (
-                    error if element is vertex else Malformed(f"{error} (in '{element.name:.40}')")
-                ) from None
-            names = [element.properties[column].name for column in others]
-            if element is vertex:
-                points, fields = np.asarray(coordinates), named(zip(names, columns, strict=True))
-                shade = shade_of(points, fields)
-                is_doubted = body.casts_doubt(vertex)  # then only reading on can tell
-                if not with_fields and not is_doubted and not has_faces_to_come:
-                    break
-            elif columns and element.count:
-                names = ["vertex_indices" if name in _CORNERS else name for name in names]
-                elements[element.name] = named(zip(names, columns, strict=True))
-        body.check(path, points, element is header.elements[-1], is_doubted)
+            points = split_rows(rows, axes, [])[0]
+            check_plausible(points)
+            fields = named((names[c], vertex.column(rows, c)) for c in kept)
+        elif with_fields or element.name == "face":
+            others[element.name] = named(_columns(element, rows, with_fields))
+        rest = elements[elements.index(element) + 1 :]
+        if not with_fields and [each.name for each in rest] == ["range_grid"]:  # slow, and of no use
+            break
     return Cloud(
         points,
         fields if with_fields else {},
-        faces=elements.pop("face", None),
+        faces=others.pop("face", None) or None,
         is_single=all(vertex.properties[axis].kind == np.float32 for axis in axes),
-        left_behind=("the camera's pose",) if elements.pop("camera", None) else (),
-        shade=shade,
+        left_behind=("the camera's pose",) if others.pop("camera", None) else (),
+        shade=shade_of(points, fields),
         normals=normals_of(fields),
-        ply_elements=elements,
-        ply_comments=tuple(header.comments),
+        ply_elements=others,
+        ply_comments=tuple(s for s in map(str.strip, lines) if s.lower().startswith(("comment", "obj_info"))),
     )
 
 
-def _is_face(element: Element) -> bool:
-    return element.name == "face" and element.count > 0
+def _columns(element: Element, rows: np.ndarray, with_fields: bool) -> Iterator[tuple[str, np.ndarray]]:
+    for column, each in enumerate(element.properties):
+        if with_fields or each.name in _CORNERS:
+            yield _CORNERS[0] if each.name in _CORNERS else each.name, element.column(rows, column)
 
 
-@contextlib.contextmanager
-def _open_body(path: PathLike, header: Header) -> Iterator[AsciiBody | BinaryBody]:
-    if header.byte_order is None:
-        with lines_after(path, header.lines) as lines:
-            yield AsciiBody(lines, os.path.getsize(path))
-    else:
-        with open(path, "rb") as stream:
-            stream.seek(header.size or 0)
-            yield BinaryBody(stream, header)
+def _declared(header: list[list[str]]) -> tuple[str, list[Element]]:
+    """The format and the elements. plyfile refuses a header with an accent, or a space in a name."""
+    form, elements = "", list[Element]()
+    for number, words in enumerate(header, 1):
+        match [word.lower() for word in words]:
+            case ["format", name, *_] if name in _FORMATS:
+                form = name
+            case ["element", _, count]:
+                elements.append(Element(words[1], whole_number(count, f"line {number}: the count"), []))
+            case ["property", "list", length, kind, _, *_] if elements and {length, kind} <= set(TYPES):
+                elements[-1].properties.append(Property("_".join(words[4:]), TYPES[kind], length))
+            case ["property", kind, _, *_] if elements and kind in TYPES:
+                elements[-1].properties.append(Property("_".join(words[2:]), TYPES[kind]))
+            case ["format" | "element" | "property", *_]:
+                raise Malformed(f"line {number}: cannot understand {quoted(' '.join(words))}")
+    if not form:
+        raise Malformed("is truncated or is not PLY: no header runs from 'format' to 'end_header'")
+    check_width(sum(len(each.properties) for each in elements))
+    return form, elements

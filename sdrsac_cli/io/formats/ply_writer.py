@@ -9,7 +9,7 @@ import numpy as np
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.fields import Fields, ascii_names, colours_8_bit, flattened, is_text, narrowed
 from sdrsac_cli.io.formats.packed import run_indices, write_packed
-from sdrsac_cli.io.formats.ply_header import TYPE_NAMES
+from sdrsac_cli.io.formats.ply_rows import TYPE_NAMES
 
 log = logging.getLogger(__name__)
 

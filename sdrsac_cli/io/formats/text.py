@@ -10,11 +10,12 @@ import numpy as np
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, guess_names, named, narrowed
 from sdrsac_cli.io.files import Malformed, PathLike, quoted
+from sdrsac_cli.io.fill import fill_cells, missing_heights
 from sdrsac_cli.io.growing import GrowingRows
 from sdrsac_cli.io.normals import is_normal, joined_normals, normals_of
 from sdrsac_cli.io.shade import Shading, gives_shade
 from sdrsac_cli.io.text.columns import Taken, chosen_columns, find_columns, in_space
-from sdrsac_cli.io.text.decoding import is_legacy
+from sdrsac_cli.io.text.decoding import guessed_encoding
 from sdrsac_cli.io.text.headers import column_names, misfit_header
 from sdrsac_cli.io.text.layout import SAMPLE_ROWS, Layout
 from sdrsac_cli.io.text.names import axis_places, is_label_name, order_names
@@ -30,21 +31,28 @@ _FIELDS_BY_SUFFIX = {".xyzrgb": COLOURS, ".xyzn": NORMALS}
 def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     table = Table(path)
     names = column_names(table.layout)
-    axes = _given_axes(columns, names, path) if columns else _find_axes(table, names)
+    markups = _markup_axes(names)
+    axes = _given_axes(columns, names, path) if columns else markups or _find_axes(table, names)
+    if is_ras := axes == markups and names[axes[0]].lower() == "r":
+        log.warning("%s: is in RAS, and was read as LPS: x and y change sign", path)
+        names[axes[0]], names[axes[1]] = "l", "p"
+    placed = names.index("defined") if markups and "defined" in names else None
     taken = Taken(tuple(axes), tuple(names))
     if Path(path).suffix.lower() == ".xyzn" and list(axes) == [0, 1, 2] and names[3:] == [""] * 3:
         names[3:] = NORMALS
     others = [
         c
         for c, name in enumerate(names)
-        if c not in axes and (with_fields or gives_shade(name) or is_normal(name))
+        if c not in axes and (with_fields or gives_shade(name) or is_normal(name) or c == placed)
     ]
     points, shading, parts = GrowingRows(len(axes)), Shading(), []
     normals = []
     are_labels = [_holds_labels(table.layout, column, names[column]) for column in others]
     for block in table.blocks(axes, others, ragged=bool(columns)):
-        points.append(block.values)
         part = list(map(table.typed, block.cells, are_labels))
+        if placed in others:
+            block.values[part[others.index(placed)] == 0] = np.nan
+        points.append(0 + block.values * [-1, -1, 1] if is_ras else block.values)
         by_name = {names[c]: each for c, each in zip(others, part, strict=True)}
         shading.add(by_name, len(block.values))
         normals.append(normals_of(by_name))
@@ -59,10 +67,11 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
         # 1 is white, even where it was written as a whole number.
         values |= {column: values[column].astype(np.float64) for column in unnamed}
     labels = ("".join(each) for each in values.values() if each.dtype == object)
-    if values and not "".join([*names, *labels]).isascii() and is_legacy(path):
-        log.warning("%s: is not UTF-8, so its names and labels were read as Windows-1252", path)
+    if values and not "".join([*names, *labels]).isascii() and (page := guessed_encoding(path)):
+        log.warning("%s: is not UTF-8, so its names and labels were read as %s", path, page)
     fields = named((names[c] or f"column_{c + 1}", values[c]) for c in values)
     rows = in_space(points.finish())
+    withheld = _mark_fill(rows, path)
     return Cloud(
         rows,
         fields,
@@ -70,7 +79,24 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
         taken=taken,
         shade=shading.finish(rows),
         normals=joined_normals(normals),
+        withheld=withheld,
     )
+
+
+def _markup_axes(names: list[str]) -> list[int]:
+    """Those of a table of 3D Slicer's landmarks, which are named for the patient's sides."""
+    known = [name.lower() for name in names]
+    system = next((axes for axes in ("ras", "lps") if {"label", *axes} <= set(known)), "")
+    return [] if "x" in known else list(map(known.index, system))
+
+
+def _mark_fill(rows: np.ndarray, path: PathLike) -> np.ndarray | None:
+    """Heights that stand for no data become NaN. Returns the rows to withhold, if any."""
+    steps = np.diff(rows[:SAMPLE_ROWS, :2], axis=0)
+    is_grid = len(rows) > SAMPLE_ROWS and ((steps == 0).sum(axis=1) == 1).mean() > 0.8  # a raster as text
+    is_fill, is_level = fill_cells(rows[:, 2], path) if is_grid else (missing_heights(rows[:, 2], path), None)
+    rows[is_fill, 2] = np.nan
+    return is_level if is_level is not None and is_level.any() else None
 
 
 def _holds_labels(layout: Layout, column: int, name: str) -> bool:
@@ -108,7 +134,7 @@ def _names_by_suffix(path: PathLike, columns: list[np.ndarray]) -> list[str]:
 def _find_axes(table: Table, names: list[str]) -> list[int]:
     layout = table.layout
     if any(re.match(r"\s*(ncols|xllc\w+)\s+\S+\s*$", title, re.I) for title in layout.titles):
-        raise Malformed("is an Esri raster, not a list of points. Convert it with `gdal_translate -of XYZ`")
+        raise Malformed("is an Esri raster, which must be plain ASCII and start with its ncols and nrows")
     if _has_split_decimals(layout, names):
         raise Unclear(
             "is ambiguous: its commas seem to mark decimals as well as part the columns. Save it with "
@@ -122,7 +148,15 @@ def _find_axes(table: Table, names: list[str]) -> list[int]:
             )
         if len(layout.numeric) == 2:
             _refuse_hidden_z(layout, names)
-    return find_columns(names, list(layout.numeric), table.values, layout.sample, table.path)
+    axes = find_columns(names, list(layout.numeric), table.values, layout.sample, table.path)
+    if axes[0] and not axis_places(names):  # a list of named points
+        first, second = next(table.values(axes[:2])).T
+        if 2 * np.count_nonzero((second > 1e5) & (second < 1e6) & (first > 1e6) & (first < 1e7)) > len(first):
+            raise Unclear(
+                f"is ambiguous: no header names x and y, and column {axes[0] + 1} looks like a northing",
+                [[axes[1], axes[0], *axes[2:]], axes],
+            )
+    return axes
 
 
 def _given_axes(columns: str, names: list[str], path: PathLike) -> list[int]:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sdrsac_cli.io.files import Malformed, PathLike, reading
-from sdrsac_cli.io.text.decoding import readings
+from sdrsac_cli.io.text.decoding import guessed_encoding, read_text
 from sdrsac_cli.runtime.scan_names import file_of
 
 log = logging.getLogger(__name__)
@@ -39,21 +39,13 @@ class PairRow:
 
 
 def read_pairs(path: PathLike) -> list[PairRow]:
-    """A list in a legacy code page does not say which, so take the one that names existing files."""
     with reading(path):
-        texts = readings(path, MAX_LIST_BYTES)
-        best = _parse(next(texts), Path(path).parent)
-        is_legacy = False
-        for text in texts:
-            is_legacy = True
-            if not (missing := _missing_accented(best)):
-                break
-            other = _parse(text, Path(path).parent)
-            if _missing_accented(other) < missing:
-                best = other
-        if is_legacy and not all((row.id or "").isascii() for row in best):
-            log.warning("%s: is not UTF-8, so letters in its ids may be wrong. Save it as CSV UTF-8.", path)
-        return best
+        rows = _parse(text := read_text(path, MAX_LIST_BYTES), Path(path).parent)
+        if not text.isascii() and (page := guessed_encoding(path)):
+            log.warning(
+                "%s: is not UTF-8, and was read as %s. If names are wrong, save it as CSV UTF-8", path, page
+            )
+        return rows
 
 
 def _parse(text: str, folder: Path) -> list[PairRow]:
@@ -144,9 +136,3 @@ def _locate(name: str, folder: Path) -> Path:
     return next(
         (folder / each for each in spellings if os.path.exists(file_of(folder / each))), folder / name
     )
-
-
-def _missing_accented(rows: list[PairRow]) -> int:
-    named = (path for row in rows for path in (row.source_path, row.target_path, row.matches_path, row.init))
-    paths = {path for path in named if isinstance(path, Path)}
-    return sum(not str(path).isascii() and not os.path.exists(file_of(path)) for path in paths)

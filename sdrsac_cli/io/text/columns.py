@@ -9,6 +9,7 @@ from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.io.files import Malformed, quoted
 from sdrsac_cli.io.text.names import (
     Plane,
+    are_degrees,
     axis_places,
     coordinates,
     heights,
@@ -92,7 +93,7 @@ def find_columns(
     """
     if found := planes(names):
         return _named_columns(names, numeric, _only_plane(names, found))
-    if {"lat", "latitude"} & {name.casefold() for name in names}:
+    if are_degrees(names):
         raise Unclear("holds latitudes and longitudes, which are not lengths. Project it first")
     if any(names):
         numeric = _without_labels(names, numeric, sample)
@@ -165,7 +166,7 @@ def _check_names_allow(names: list[str], chosen: list[int]) -> None:
     for axis, column in enumerate(chosen):
         own = said.get(column)
         is_another = own is not None and (own.axis != axis or (axis == 2 and bool(own.stem)))
-        if is_another or is_other_quantity(names[column]):
+        if is_another or (own is None and mentions_axis(names[column])) or is_other_quantity(names[column]):
             raise Unclear(
                 f"is ambiguous: its header does not name x, y and z, and column {column + 1} is "
                 f"{quoted(names[column])}"

@@ -1,12 +1,11 @@
-"""Bytes to text, for every reader of text: byte-order marks, UTF-16, code pages and line ends."""
+"""Bytes to lines of text, for every reader of text."""
 
-import codecs
 import contextlib
 import io
-import itertools
+import locale
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TextIO
 
 from sdrsac_cli.io.files import Malformed, PathLike
@@ -20,56 +19,45 @@ IGNORED_LINE = re.compile(rf'\s*"?(?:{COMMENT_MARK}|%|```)|[\s,;|"]*$')
 _BLOCK_CHARACTERS = 1 << 16
 _NUMBER_STARTS = frozenset("0123456789+-.")
 
-# UTF-32 first: its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
-    *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "cp852", "cp866", "iso8859_2", "koi8_r"),
-)
+# The code page in which Excel saves a CSV here.
+_LOCAL_PAGE = locale.getpreferredencoding(False) if sys.platform == "win32" else "cp1252"
 # Marks left inside joined files, zero-width spaces, DOS's end-of-file byte, and typeset spaces.
 _INVISIBLE = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " "})
 
 
-def _as_western(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+def encoding_of(data: bytes) -> str:
+    with contextlib.suppress(UnicodeError):
+        if "\0" not in data.decode():
+            return "utf-8"
+    if not re.search(rb"[\x80-\xff]{4}|\0", data):  # lone accents fit any page: Tür would pass for Chinese
+        return _LOCAL_PAGE
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(data, preemptive_behaviour=False).best()
+    return _LOCAL_PAGE if best is None else best.encoding
 
 
-codecs.register_error("sdrsac_western", _as_western)
-
-
-def encoding_of(start: bytes) -> str:
-    """The encoding that a file's first bytes show. Without a mark, UTF-16 shows by its zero bytes."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 50:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8-sig"
+def file_encoding(path: PathLike) -> str:
+    """From the first lines that are not ASCII, since rows of numbers would drown them."""
+    with open(path, "rb") as stream:
+        if b"\0" in (start := stream.read(4096)):  # UTF-16 or UTF-32
+            return encoding_of(start)
+        stream.seek(0)
+        while block := stream.read(MAX_HEADER_BYTES) + stream.readline(MAX_HEADER_BYTES):
+            if not block.isascii():
+                return encoding_of(
+                    b"\n".join([line for line in block.splitlines() if not line.isascii()][:200])
+                )
+    return "utf-8"
 
 
 def open_text(path: PathLike) -> io.TextIOWrapper:
-    """Any line end reads as a newline. Bytes that are not UTF-8 read as Windows-1252."""
-    stream = open(path, "rb")  # noqa: SIM115 (the wrapper closes it)
-    return io.TextIOWrapper(stream, encoding_of(stream.peek()[:1024]), "sdrsac_western")
+    return open(path, encoding=file_encoding(path), errors="replace")
 
 
-def is_legacy(path: PathLike) -> bool:
-    """Whether a text is in a code page, which it does not name."""
-    with open_text(path) as stream:
-        stream.reconfigure(errors="strict")
-        try:
-            while stream.read(_BLOCK_CHARACTERS):
-                pass
-        except UnicodeError:
-            return True
-    return False
+def guessed_encoding(path: PathLike) -> str | None:
+    """The code page of a text that is not Unicode."""
+    return None if (encoding := file_encoding(path)).startswith("utf") else encoding
 
 
 def read_header(path: PathLike, last_line: bytes) -> tuple[list[str], int | None]:
@@ -79,15 +67,15 @@ def read_header(path: PathLike, last_line: bytes) -> tuple[list[str], int | None
     """
     with open(path, "rb") as stream:
         start = stream.read(MAX_HEADER_BYTES)
-    is_wide = (encoding := encoding_of(start[:64])) != "utf-8-sig"
-    if is_wide:
-        start = start.decode(encoding, "replace").encode()
+    if is_wide := b"\0" in start[:8]:
+        start = start.decode(file_encoding(path), "replace").encode()
     # After a lone CR, a byte that looks like LF is data.
     line_end = rb"\r" if re.match(rb"[^\r\n]*\r[^\r\n]", start) else rb"\r*\n|\r"
     last = re.search(rb"(?<![^\r\n])[ \t]*(?:%b)[ \t]*(?:%b|\Z)" % (last_line, line_end), start, re.I)
     if last is None:
         return [], None
-    text = start[: last.end()].decode("utf-8-sig", "sdrsac_western").translate(_INVISIBLE)
+    header = start[: last.end()]
+    text = header.decode(encoding_of(header), "replace").translate(_INVISIBLE)
     return re.split(r"\r\n|\r|\n", text.rstrip()), None if is_wide else last.end()
 
 
@@ -102,24 +90,12 @@ def lines_after(path: PathLike, skipped: int) -> Iterator["Lines"]:
 
 def read_text(path: PathLike, max_bytes: int) -> str:
     """The whole of a small file."""
-    return next(readings(path, max_bytes))
-
-
-def readings(path: PathLike, max_bytes: int) -> Iterator[str]:
-    """Each text that a small file may hold: one if it is Unicode, else one per code page, Western first."""
-    with open(path, "rb") as stream:
-        data = stream.read(max_bytes + 1)
-    if len(data) > max_bytes:
+    with open_text(path) as stream:
+        text = stream.read(max_bytes + 1)
+    if len(text) > max_bytes:
         raise Malformed(f"is larger than {max_bytes >> 20} MiB, the limit for this kind of file")
-    encoding = encoding_of(data[:1024])
-    try:
-        texts: Iterable[str] = [data.decode(encoding, "strict" if encoding == "utf-8-sig" else "replace")]
-    except UnicodeDecodeError:
-        pages = (data.removeprefix(codecs.BOM_UTF8).decode(page, "replace") for page in _CODE_PAGES)
-        texts = itertools.chain([data.decode(encoding, "sdrsac_western")], pages)
-    for text in texts:
-        _refuse_binary(text)
-        yield text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    _refuse_binary(text)
+    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 class Lines:
@@ -142,6 +118,14 @@ class Lines:
 
     def one(self) -> tuple[int, str] | None:
         return next(((numbers[0], lines[0]) for numbers, lines in self.take(1)), None)
+
+    def peek(self) -> str:
+        """The next line, which stays to be taken. Empty at the end."""
+        return self._lines[self._position] if self._fill() else ""
+
+    def check_at_end(self) -> None:
+        if more := self.one():
+            raise Malformed(f"line {more[0]}: is beyond the rows that its header counts. Correct the count")
 
     def _is_kept(self, number: int, line: str) -> bool:
         return not IGNORED_LINE.match(line) or self.is_row(number, line)

@@ -1,5 +1,6 @@
 """The header of a text table: finding it among the titles, and lining its names up with the columns."""
 
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -43,13 +44,26 @@ def misfit_header(layout: Layout) -> list[str] | None:
         is_prose = names[places[0]].lower() == "x" and (layout.numeric[0] == 0 or len(names) < layout.width)
         if places != sorted(places) or not (is_run or is_prose):
             return names
+    for title in layout.titles[-50:]:  # in any wording, north straight before east
+        words = re.findall(r"\w+", title[:10_000])
+        if any(
+            a.axis == 1 and b.axis == 0 and b.column == a.column + 1
+            for a, b in itertools.pairwise(coordinates(words))
+        ):
+            return [title]
     return None
 
 
 def _headers(layout: Layout) -> Iterator[list[list[str]]]:
     """The titles from the bottom up, each with the ways in which it splits into names."""
     for title in reversed(layout.titles[-50:]):
-        text = without_unit(_LEAD_IN.sub("", title[:10_000]))
+        notes = re.findall(r"[(\[]([^()\[\]]*)[)\]]", title := title[:10_000])  # as in "Control (P,N,E,Z)"
+        listed = (
+            note for note in notes if _order_in(note) or len(axis_places(re.findall(r"\w+", note))) == 3
+        )
+        text = without_unit(_LEAD_IN.sub("", title))
+        if not axis_places(re.findall(r"\w+", text)):
+            text = next(listed, text)
         if order := _order_in(text):
             yield [order]
             continue
@@ -70,9 +84,15 @@ def _headers(layout: Layout) -> Iterator[list[list[str]]]:
 
 
 def _order_in(title: str) -> list[str] | None:
-    """From a title such as "PNEZD (comma delimited)"."""
-    word = title.strip(' \t,;|"')
-    return order_names(word) if len(word) > 2 else None
+    """From a title such as "PNEZD", or "Site 4 control, PNEZD"."""
+    words = re.findall(r"\w+", title)
+    orders = [order_names(word) for word in words if len(word) > 2 and (len(words) == 1 or _is_order(word))]
+    return next(filter(None, orders), None)
+
+
+def _is_order(word: str) -> bool:
+    """Among other words, only capitals with a height: PEN is a word, and XYZ is a format."""
+    return word.isupper() and re.search("(NE|EN)[ZH]", word) is not None
 
 
 def _has_axes(text: str) -> bool:

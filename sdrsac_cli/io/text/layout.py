@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from sdrsac_cli.io.files import Malformed, check_width, quoted
 from sdrsac_cli.io.text.decoding import COMMENT_MARK, IGNORED_LINE
+from sdrsac_cli.io.text.names import axis_places
 from sdrsac_cli.io.text.numbers import Notation, is_number
 
 log = logging.getLogger(__name__)
@@ -122,7 +123,14 @@ def find_layout(head: list[str], name: object) -> Layout:
     titles = [row for row in content if row[0] < first_rows[0][0]][-50:]
     for index, line in titles:
         cells = split(line, delimiter)
-        if _has_long_label(cells, numeric) or (index == titles[-1][0] and _may_be_row(cells, width, numeric)):
+        is_alike = index == titles[-1][0] and _may_be_row(cells, width, numeric)
+        is_below_header = is_alike and len(titles) > 1 and axis_places(split(titles[-2][1], delimiter))
+        if is_below_header or _has_long_label(cells, numeric):
+            raise Malformed(
+                f"line {index + 1}: {quoted(line)} may be a title or a point. Put # before a title, and "
+                "quotes around a label with a space"
+            )
+        if is_alike:
             log.warning("%s: took line %d for a title: %s", name, index + 1, quoted(line))
     if len(first_rows) > 1 and _is_numbered_header(first_rows[0][1], first_rows[1][1]):
         index, cells = first_rows.pop(0)

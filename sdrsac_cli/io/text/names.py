@@ -28,7 +28,7 @@ _AXIS_WORDS = (
 )
 _FILLERS = _words(
     "m mm cm km um μm nm ft feet usft metre metres meter meters coord coords coordinate coordinates "
-    "koordinate wert value"
+    "koordinate wert value lon long longitude lat latitude"
 )
 _NOT_POSITIONS = _words(
     "n normal normals norm nor v vel velocity d delta diff sigma std sd stdev stddev dev rms err error res "
@@ -65,7 +65,10 @@ _OTHER_QUANTITY = re.compile(
     re.I,
 )
 _UNIT = re.compile(r"\s?[(\[][^()\[\]]{0,20}[)\]]")
-_COMPASS_NOTE = re.compile(rf"\b[xy]\s?[(\[]({'|'.join(sorted(_EAST | _NORTH))}|e|n)[)\]]", re.I)
+_COMPASS = "|".join(sorted(_EAST | _NORTH | {"e", "n"}))
+_COMPASS_NOTE = re.compile(
+    rf"\b[xy]\s?[(\[](?:[^()\[\]]{{0,20}}\W)?({_COMPASS})\b[^()\[\]]{{0,20}}[)\]]", re.I
+)
 _ORDER = re.compile(r"(?=.*(?:NE|EN|XY|YX))(?!.*(.).*\1)(?:[PNEZHDC]{2,6}|[PXYZHDC]{2,6})")
 
 
@@ -97,9 +100,15 @@ def words_of(name: str) -> list[str]:
 
 
 def coordinates(names: Sequence[str]) -> list[Coordinate]:
-    found = []
-    for column, name in enumerate(names):
-        words = [] if is_label_name(name) else words_of(name)
+    found, worded = [], [[] if is_label_name(name) else words_of(name) for name in names]
+    xs, ys = ({word for words in worded if axis in words for word in words} for axis in "xy")
+    # The n of X/N is north beside a Y/E. The est of X_est is no east, since Y_est has it too.
+    is_compass = ("n" in xs and "e" in ys - xs) or ("e" in xs - ys and "n" in ys)
+    for column, words in enumerate(worded):
+        if not {"x", "y", "z"}.isdisjoint(words):
+            words = [f"{word}_" if word in xs & ys & (_EAST | _NORTH) else word for word in words]
+            if is_compass and "z" not in words:
+                words = [{"n": "north", "e": "east"}.get(word, word) for word in words]
         for known in _AXIS_WORDS:
             if word := next((word for word in words if word in known), None):
                 repeats = _HEIGHTS if known[word] == 2 else {"x", "y"}
@@ -152,6 +161,11 @@ def order_names(text: str) -> list[str] | None:
     """The columns of an order such as PNEZD: point, northing, easting, elevation, description."""
     spelt = {"P": "Point", "D": "Description", "C": "Code"}
     return [spelt.get(letter, letter) for letter in text.upper()] if _ORDER.fullmatch(text.upper()) else None
+
+
+def are_degrees(names: Sequence[str]) -> bool:
+    words = {word for name in names for word in words_of(name)}
+    return "latitude" in words or ("lat" in words and not words.isdisjoint(("lon", "long", "lng")))
 
 
 def side_of(name: str) -> int | None:

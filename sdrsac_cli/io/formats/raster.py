@@ -1,8 +1,7 @@
-"""GeoTIFF elevation models, through rasterio: a point at the centre of each cell that has a height."""
+"""GeoTIFF and Esri ASCII elevation models, through rasterio: a point at the centre of each cell."""
 
 import contextlib
 import logging
-import os
 import re
 import threading
 import warnings
@@ -14,22 +13,31 @@ import numpy as np
 
 from sdrsac_cli.errors import SdrsacError
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.files import MAX_POINTS, Malformed, PathLike
+from sdrsac_cli.io.files import MAX_POINTS, Malformed, PathLike, quoted
+from sdrsac_cli.io.fill import fill_cells
 from sdrsac_cli.io.frames import CoordinateSystem, Frame
 from sdrsac_cli.io.growing import GrowingRows
+from sdrsac_cli.io.gzipped import first_bytes
 from sdrsac_cli.runtime.extras import require
 
 log = logging.getLogger(__name__)
 
 _CHUNK_CELLS = 1 << 20  # and the widest row
-_MAX_HEIGHTS_A_BYTE = 5000  # far beyond any compression of real ground
-_USUAL_NO_DATA = (-9999, -32767, -32768, -99999, -999999)
-_BEYOND_ANY_HEIGHT = 1e30
+_METRES = {  # in each unit, by its spellings
+    r"us.*f(oo|ee)?t|f(oo|ee)?t.?us": 1200 / 3937,
+    r"f(oo|ee)?t": 0.3048,
+    r"mm|millimet\w+": 0.001,
+    r"cm|centimet\w+": 0.01,
+    r"dm|decimet\w+": 0.1,
+    r"km|kilomet\w+": 1000,
+    r"m(a?sl)?|met(er|re)\w*": 1,
+}
 _GDAL_OPTIONS = {
     # GDAL then moves the origin of a PixelIsPoint file by half a cell, so that both kinds read alike.
     "GTIFF_POINT_GEO_IGNORE": False,
     "GTIFF_REPORT_COMPD_CS": True,  # keeps the vertical datum
     "GTIFF_IGNORE_READ_ERRORS": False,
+    "AAIGRID_DATATYPE": "Float64",
 }
 
 
@@ -44,8 +52,12 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             )
         if (bands := len(_data_bands(raster))) > 1:
             log.warning("%s: has %d bands, and the first was taken for the height", path, bands)
-        _warn_of_two_units(raster, path)
-        return Cloud(_cell_centres(raster, path), frame=_frame(raster))
+        points = _cell_centres(raster)
+        is_fill, is_level = fill_cells(points[:, 2], path)
+        if is_fill.any():
+            points, is_level = points[~is_fill], is_level[~is_fill]
+        points[:, 2] = (points[:, 2] * raster.scales[0] + raster.offsets[0]) * _height_factor(raster)
+        return Cloud(points, frame=_frame(raster), withheld=is_level if is_level.any() else None)
 
 
 def read_frame(path: PathLike) -> Frame:
@@ -75,12 +87,14 @@ class _LostTags(logging.Handler):
 
 @contextlib.contextmanager
 def _opened(path: PathLike) -> Iterator[Any]:
-    rasterio = require("rasterio", "raster", f"{path}: reading GeoTIFF")
+    is_esri = first_bytes(path, 64).lstrip()[:1] in (b"n", b"N")  # of ncols or nrows
+    driver, kind = ("AAIGrid", "an Esri grid") if is_esri else ("GTiff", "GeoTIFF")
+    rasterio = require("rasterio", "raster", f"{path}: reading {kind}")
     warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning)
     logging.getLogger("rasterio").addHandler(lost := _LostTags())
     try:
         # An absolute path and one driver, so that neither a name nor a content can stand for a URL.
-        with rasterio.Env(**_GDAL_OPTIONS), rasterio.open(Path(path).absolute(), driver="GTiff") as raster:
+        with rasterio.Env(**_GDAL_OPTIONS), rasterio.open(Path(path).absolute(), driver=driver) as raster:
             if lost.names:
                 raise Malformed(f"is truncated or damaged: its tag {lost.names[0]} cannot be read")
             yield raster
@@ -88,7 +102,7 @@ def _opened(path: PathLike) -> Iterator[Any]:
         raise
     except Exception as error:  # GDAL's errors share no public class
         cause = " ".join(str(error.__cause__ or error).replace(str(Path(path).absolute()), "it").split())
-        raise Malformed(f"is truncated, damaged or not GeoTIFF: {cause:.200}") from None
+        raise Malformed(f"is truncated, damaged or not {kind}: {cause:.200}") from None
     finally:
         logging.getLogger("rasterio").removeHandler(lost)
 
@@ -111,49 +125,41 @@ def _no_model_fault(raster: Any) -> str | None:
     return None
 
 
-def _cell_centres(raster: Any, path: PathLike) -> np.ndarray:
+def _cell_centres(raster: Any) -> np.ndarray:
+    """With their heights as stored."""
     grid, scale, offset = raster.transform, raster.scales[0], raster.offsets[0]
     if not (np.isfinite([*grid[:6], scale, offset]).all() and grid.determinant and scale):
         raise Malformed("is damaged: its cell size, position, scale and offset are not usable numbers")
-    points, step, undeclared = GrowingRows(), _CHUNK_CELLS // raster.width, 0
-    room = _CHUNK_CELLS + _MAX_HEIGHTS_A_BYTE * os.path.getsize(path)
+    points, step = GrowingRows(), _CHUNK_CELLS // raster.width
+    # GDAL's own mask takes in an alpha band only if that is of bytes or 16 bits.
+    alphas = [band for band, meaning in enumerate(raster.colorinterp, 1) if meaning.name == "alpha"]
     for top in range(0, raster.height, step):
         window = ((top, min(top + step, raster.height)), (0, raster.width))
-        stored = raster.read(1, window=window).astype(np.float64)
+        stored = raster.read(1, window=window)
         has_height = (raster.read_masks(1, window=window) > 0) & np.isfinite(stored)
-        is_marker = np.abs(stored) > _BEYOND_ANY_HEIGHT
-        if raster.nodata is None and scale == 1:
-            is_marker |= np.isin(stored, _USUAL_NO_DATA)
-        undeclared += int(np.count_nonzero(has_height & is_marker))
-        rows, columns = np.nonzero(has_height & ~is_marker)
-        if (room := room - len(rows)) < 0:
-            raise Malformed("is damaged: its header claims far more cells than the file could hold")
+        for band in alphas:
+            has_height &= raster.read(band, window=window) > 0
+        rows, columns = np.nonzero(has_height)
         across, down = columns + 0.5, rows + (top + 0.5)
         x, y = grid.a * across + grid.b * down + grid.c, grid.d * across + grid.e * down + grid.f
-        points.append(np.column_stack([x, y, stored[rows, columns] * scale + offset]))
-    if undeclared:
-        log.warning(
-            "%s: left out %d cells with a value such as -9999, which it does not declare as no data",
-            path,
-            undeclared,
-        )
+        points.append(np.column_stack([x, y, stored[rows, columns]]))
     return points.finish()
 
 
-def _warn_of_two_units(raster: Any, path: PathLike) -> None:
-    if not (raster.crs and raster.crs.is_projected and (height := raster.units[0])):
-        return
-    plan = raster.crs.linear_units
-    are_feet = [bool(re.search(r"f(oo|ee)?t", unit, re.I)) for unit in (plan, height)]
-    if are_feet[0] != are_feet[1]:
-        log.warning(
-            "%s: its heights are in %.20s but its x and y in %s, which distorts every slope. "
-            "Convert the heights first",
-            path,
-            height,
-            plan,
-        )
+def _height_factor(raster: Any) -> float:
+    """What brings the heights to the grid's unit, where both are declared."""
+    unit = (raster.units[0] or "").lower()
+    if not (raster.crs and raster.crs.is_projected) or unit in ("", "unknown", "unspecified", "none"):
+        return 1
+    metres = next((size for name, size in _METRES.items() if re.search(rf"(\b|_)({name})(\b|_)", unit)), None)
+    if metres is None:
+        raise Malformed(f"its values are in {quoted(unit)}, which is no known length. See `gdal_edit -units`")
+    factor = metres / raster.crs.linear_units_factor[1]
+    return 1 if abs(factor - 1) < 1e-5 else factor  # a bare "ft" is the grid's own foot
 
 
 def _frame(raster: Any) -> Frame:
-    return Frame(CoordinateSystem(raster.crs.to_wkt()) if raster.crs else None)
+    wkt = raster.crs.to_wkt() if raster.crs else ""
+    if (plan := re.search(r"PROJCS\[.*\](?=,VERT_CS)", wkt)) and _height_factor(raster) != 1:
+        wkt = plan[0]  # the vertical system would name the unit that the heights had
+    return Frame(CoordinateSystem(wkt) if wkt else None)

@@ -1,17 +1,19 @@
 """Elevation models: where their cells lie, which have a height, and what is refused."""
 
+import gzip
 import struct
 
 import numpy as np
 import pytest
 from brought_files import GRID, tiff_bytes
 from rasterio import Affine
+from rasterio.enums import ColorInterp
 from support import call_sdrsac
 from survey_files import system_of
 
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.clouds import read_cloud, read_points
-from sdrsac_cli.io.formats import geotiff
+from sdrsac_cli.io.formats import raster
 from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.scans import read_scan
 
@@ -32,7 +34,7 @@ def with_first(value, kind="f4"):
     [{}, {"compress": "deflate", "predictor": 3, "tiled": True}, {"bigtiff": "yes", "endianness": "big"}],
 )
 def test_each_cell_is_a_point_at_its_centre(options, save, monkeypatch, warned):
-    monkeypatch.setattr(geotiff, "_CHUNK_CELLS", 3)
+    monkeypatch.setattr(raster, "_CHUNK_CELLS", 3)
     for name in ("a.tif", "zip:!a b.TIFF", "no_extension"):
         assert read_points(save(name, tiff_bytes(HEIGHTS, **options))).tolist() == CENTRES
     assert not warned()
@@ -66,7 +68,7 @@ def test_a_turned_grid_and_a_world_file(save):
 )
 def test_cells_without_data_are_no_points(cells, options, is_declared, save, warned):
     assert read_points(save("a.tif", tiff_bytes(cells, **options))).tolist() == CENTRES[1:]
-    assert ("left out 1 cells" in warned()) != is_declared
+    assert ("left out 1 heights" in warned()) != is_declared
 
 
 def test_scale_and_offset_come_after_no_data(save):
@@ -78,10 +80,56 @@ def test_scale_and_offset_come_after_no_data(save):
         read_cloud(save("b.tif", content[:at] + struct.pack("<I", 1 << 20) + content[at + 4 :]))
 
 
-def test_doubtful_heights_are_warned_of(save, warned):
-    content = tiff_bytes(np.array([HEIGHTS, HEIGHTS * 0]), properties={"units": ["ft", "ft"]})
-    assert read_points(save("a.tif", content)).tolist() == CENTRES
-    assert "has 2 bands" in warned() and "heights are in ft but its x and y in metre" in warned()
+def test_of_several_bands_the_first_is_taken(save, warned):
+    assert read_points(save("a.tif", tiff_bytes(np.array([HEIGHTS, HEIGHTS * 0])))).tolist() == CENTRES
+    assert "has 2 bands" in warned()
+
+
+@pytest.mark.parametrize(
+    ("crs", "unit", "factor"),
+    [
+        ("EPSG:25832", "cm", 0.01),
+        ("EPSG:25832", "Feet", 0.3048),
+        ("EPSG:25832", "meters above sea level", 1),
+        ("EPSG:2263", "ft", 1),
+        ("EPSG:2263", "m", 3937 / 1200),
+        ("EPSG:26918+6360", None, 1200 / 3937),
+    ],
+)
+def test_heights_come_in_the_unit_of_the_grid(crs, unit, factor, save):
+    cloud = read_cloud(save("a.tif", tiff_bytes(HEIGHTS, crs=crs, properties=unit and {"units": [unit]})))
+    np.testing.assert_allclose(cloud.points, np.array(CENTRES) * [1, 1, factor], 1e-12)
+    assert cloud.frame.system.wkt.startswith("PROJCS")
+
+
+def test_values_that_are_no_lengths_are_refused(save):
+    with pytest.raises(InputError, match="'degrees', which is no known length"):
+        read_cloud(save("a.tif", tiff_bytes(HEIGHTS, properties={"units": ["degrees"]})))
+
+
+def test_transparent_cells_are_no_points(save):
+    meanings = {"colorinterp": [ColorInterp.gray, ColorInterp.alpha]}
+    content = tiff_bytes(np.array([HEIGHTS, (HEIGHTS > 10) * 255], "f4"), properties=meanings)
+    assert read_points(save("a.tif", content)).tolist() == CENTRES[1:]
+
+
+def test_a_flat_raster_that_packs_to_nothing(save):
+    content = tiff_bytes(np.zeros((1200, 1200), "f4"), compress="zstd", blockysize=1200)
+    assert np.isfinite(read_points(save("a.tif", content))).sum() == 3 * 1200**2
+
+
+@pytest.mark.parametrize("name", ["a.asc", "a.txt"])
+def test_an_esri_grid(name, save):
+    header = "NCOLS 3\r\nNROWS 2\r\nXLLCORNER 500000\r\nYLLCORNER 5399996\r\nCELLSIZE 2\r\nNODATA_value 7\r\n"
+    points = read_points(save(name, header + "7 11 12\r\n13 14 1234.567\r\n"))
+    assert points.tolist() == [*CENTRES[1:5], [*CENTRES[5][:2], 1234.567]]
+
+
+@pytest.mark.parametrize("sidecar", ["a.tif.aux.xml", "a.tif.gz.aux.xml"])
+def test_a_packed_raster_has_its_sidecars(sidecar, save):
+    save(sidecar, "<PAMDataset><GeoTransform>600000,2,0,5400000,0,-2</GeoTransform></PAMDataset>")
+    points = read_points(save("a.tif.gz", gzip.compress(tiff_bytes(HEIGHTS))))
+    assert (points - CENTRES).tolist() == [[100_000, 0, 0]] * 6
 
 
 def test_a_saved_las_gets_the_targets_coordinate_system(save, tmp_path):
