@@ -26,16 +26,18 @@ def occluded_shares(places: np.ndarray, points: np.ndarray, probes: np.ndarray) 
             x, y, z = points[0, i] - x0, points[1, i] - y0, points[2, i] - z0
             inverse = 1 / math.sqrt(x * x + y * y + z * z + 1e-30)
             rays[0, i], rays[1, i], rays[2, i] = x * inverse, y * inverse, z * inverse
-        axis, low, width = 0, 0.0, 0.0
+        axis, widest = 0, 0.0
         for each in range(3):
             total = squares = 0.0
             for i in range(count):
                 total += rays[each, i]
                 squares += rays[each, i] ** 2
-            deviation = math.sqrt(abs(squares / count - (total / count) ** 2)) + 1e-12
-            if 4 * deviation > width:
-                axis, low, width = each, total / count - 2 * deviation, 4 * deviation
-        per_unit = count / width
+            if squares - total * total / count > widest:
+                axis, widest = each, squares - total * total / count
+        low, high = 1.0, -1.0
+        for i in range(count):
+            low, high = min(low, rays[axis, i]), max(high, rays[axis, i])
+        per_unit = count / (high - low + 1e-12)
         for i in range(count + 2):
             starts[i] = 0
         for i in range(count):

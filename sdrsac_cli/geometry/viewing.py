@@ -13,10 +13,10 @@ from sdrsac_cli.geometry.orientation import star
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.runtime.threads import lazy
 
-RAYS, FINE_RAYS, PROBES = 3000, 16_000, 320
+RAYS, FINE_RAYS, PROBES = 3000, 16_000, 400
 NEIGHBOURS, LINE_NEIGHBOURS = 14, 5
-SMOOTH = 0.7  # of the probes, the smoothest show occlusion; foliage and edges do so from anywhere
-KNEES = np.array([-np.inf, 0, 1.2])  # the log sparsities, about their mean, to which a scan may be thinned
+SMOOTH = 0.75  # of the probes, the smoothest show occlusion; foliage and edges do so from anywhere
+KNEES = np.array([-np.inf, 0])  # the log sparsities, about their mean, to which a scan may be thinned
 GRAZING = 0.4  # the mean cosine of incidence under which a place is too near a surface
 BLUR = 0.05  # of the probes, seem occluded by chance
 DENSITY_WEIGHT = 1.5

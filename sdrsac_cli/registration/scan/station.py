@@ -61,17 +61,23 @@ class _Search:
             if not (self._is_view(place, fit, is_given=True) or (is_aimed and self._is_camera(place, fit))):
                 continue
             # A robot's origin may be on the floor, and a centred scan's near its station by chance.
-            near = self.viewing.fit(self.viewing.around(place, 0.4, 8)).cost
-            if near[0] - near.min() < STATION.beaten:
+            near = self.viewing.fit(self.viewing.around(place, 0.4, 8))
+            own = near.unexplained[0]
+            if own - near.unexplained.min() < STATION.doubted * min(own, STATION.explained):
                 return place
-            better = self._refined(place)
+            better = self.viewing.descend(self.viewing.descend(place, 0.7, 7), 0.15, 2, is_fine=True)
             other = self._fit(better)
             is_better = other.cost < fit.cost and other.unexplained < STATION.improved * fit.unexplained
-            return better if is_better and self._is_view(better, other) else place
+            return better if is_better and self._is_view(better, other, is_given=True) else place
         return self._searched()
 
     def _searched(self) -> np.ndarray | None:
         viewing, star = self.viewing, self.viewing.star
+        is_even = viewing.unevenness < STATION.thinning
+        if is_even and np.linalg.eigvalsh(np.einsum("pi,pj->ij", viewing.normals, viewing.normals))[
+            -1
+        ] > STATION.level * len(viewing.normals):
+            return None
         densest = viewing.probes[viewing.sparsity < np.quantile(viewing.sparsity, 0.2) + 1e-9].mean(axis=0)
         places = np.vstack(
             [densest + 0.12 * star(6), densest + star(8)[1:], 0.5 * star(8), 3.5 * star(10)[1:]]
@@ -81,7 +87,13 @@ class _Search:
         is_likely = is_within | (fits.unexplained < STATION.hinted)
         if not is_likely.any():
             return None
-        place = self._refined(places[np.where(is_likely, fits.cost, np.inf).argmin()])
+        place = viewing.descend(places[np.where(is_likely, fits.cost, np.inf).argmin()], 0.7, 5)
+        fit = self._fit(place)
+        if fit.unexplained > STATION.hinted and (
+            fit.surrounded < STATION.open / 2 or fit.occluded > STATION.hopeless
+        ):
+            return None
+        place = viewing.descend(place, 0.5, 7, is_fine=True)
         fit = self._fit(place)
         if fit.surrounded < STATION.enclosed and (rival := self._opposite(place)) is not None:
             other = self._fit(rival)
@@ -92,9 +104,6 @@ class _Search:
                 fit = self._fit(place)
         is_shown = fit.unexplained < STATION.explained and self._is_camera(place, fit)
         return place if is_shown or self._is_view(place, fit) else None
-
-    def _refined(self, place: np.ndarray) -> np.ndarray:
-        return self.viewing.descend(self.viewing.descend(place, 0.7, 7), 0.25, 5, is_fine=True)
 
     def _fit(self, place: np.ndarray) -> Fit:
         return self.viewing.fit(place[None], is_fine=True).of(0)
@@ -115,6 +124,8 @@ class _Search:
         A search finds the best of many places, so it must show more than a given one.
         """
         viewing = self.viewing
+        if is_given:
+            fit = fit._replace(occluded=fit.occluded / STATION.favour)
         if fit.unexplained < STATION.certain:
             return bool(fit.occluded < STATION.hopeless + self._blur)
         if viewing.roughness > STATION.rough:
@@ -128,6 +139,7 @@ class _Search:
             is_inside = fit.surrounded > STATION.open
         else:  # thinning leaves an even density; one that is uneven for another reason is no single view's
             is_inside = fit.surrounded > STATION.enclosed and viewing.unevenness < STATION.thinning
+            is_inside &= fit.occluded < STATION.occluded / 2
         if not is_inside or fit.occluded > STATION.occluded or self._count < STATION.shadow_points:
             return False
         # A convex solid is seen whole from anywhere inside, and at much the same range from its centre.

@@ -40,17 +40,19 @@ class Station(NamedTuple):
     # Shares of the surface that are occluded:
     occluded: float = 0.05  # at most, from a station
     sparse_blur: float = 0.8  # more, for each unit of roughness, in a sparse scan
+    favour: float = 1.3  # times as much, from a place that the file gives
     hopeless: float = 0.15
     shadows: float = 0.03  # more, from the places around a station
     # Shares of all directions that meet the scan:
     open: float = 0.65  # ground and walls
     enclosed: float = 0.85  # a room
     shadow_points: int = 2000  # fewer show no shadows
-    depth: float = 0.3  # the deviation of the log range
+    depth: float = 0.4  # the deviation of the log range
+    level: float = 0.9  # the mean squared cosine between the normals of open ground and their axis
     relief: float = 0.2  # radii; the deviation of the depth along a camera's axis
     farthest: float = 25.0  # radii
     on_axis: float = 0.9  # the cosine between a camera's axis and the middle of its scan
-    beaten: float = 0.45  # the cost by which a place nearby must be better, to doubt a candidate
+    doubted: float = 0.17  # of what a candidate leaves unexplained: a place nearby that gains so much
     improved: float = 0.6  # of what a candidate leaves unexplained, the most that its replacement may
     sided: float = 0.5  # the cost by which one side of a surface must be better than the other
 
