@@ -1,35 +1,69 @@
-"""Folds are sites: no scan, room, log or shape is on both sides."""
+"""Folds are sites: no scan, room, log or shape is on both sides.
+
+Sites of which strangers are made up are dealt together. The listed strangers join too many sites for that, so
+such a pair is tested in the fold that least needs its two sites, and that fold is fitted without both.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from pairs import Recipe
 
-FOLDS = 8
+FOLDS = 5
+
+Folds = dict[str, tuple[int, ...]]  # for each site, the folds fitted without it; it is tested in the first
 
 
-def assign(recipes: Iterable[Recipe]) -> dict[str, int]:
-    """Each site's fold. The sites of a suite are dealt out evenly, the largest first."""
+def assign(recipes: Iterable[Recipe]) -> Folds:
+    """The sites of a suite are dealt out evenly, the largest first."""
+    recipes = list(recipes)
+    partners = {
+        site: each.site.split("+") for each in recipes if each.origin != "real" for site in _both(each.site)
+    }
     suites: dict[str, Counter[str]] = defaultdict(Counter)
     for recipe in recipes:
         suites[recipe.suite].update(recipe.site.split("+"))
-    folds: dict[str, int] = {}
+    sizes = sum(suites.values(), Counter())
+    dealt: dict[str, int] = {}
     totals = [0] * FOLDS
     for sites in suites.values():
         loads = [
-            sum(count for site, count in sites.items() if folds.get(site) == fold) for fold in range(FOLDS)
+            sum(count for site, count in sites.items() if dealt.get(site) == fold) for fold in range(FOLDS)
         ]
-        for site, count in sorted(sites.items(), key=lambda each: (-each[1], each[0])):
-            if site not in folds:
-                folds[site] = fold = min(range(FOLDS), key=lambda fold: (loads[fold], totals[fold]))
-                loads[fold], totals[fold] = loads[fold] + count, totals[fold] + count
+        for site in sorted(sites, key=lambda site: (-sites[site], site)):
+            fold = min(range(FOLDS), key=lambda fold: (loads[fold], totals[fold]))
+            for each in set(partners.get(site, [site])) - dealt.keys():
+                dealt[each] = fold
+                loads[fold] += sites[each]
+                totals[fold] += sizes[each]
+
+    folds = {site: (fold,) for site, fold in dealt.items()}
+    listed = {each.suite for each in recipes if each.origin == "real" and not _both(each.site)}
+    listed -= {each.suite for each in recipes if _both(each.site)} | {"windows"}
+    for joint in sorted({recipe.site for recipe in recipes if _both(recipe.site)}):
+        kin = {site for suite in listed if suites[suite].keys() & _both(joint) for site in suites[suite]}
+        needs = [sum(sizes[site] for site in kin if dealt[site] == fold) for fold in range(FOLDS)]
+        losses = [
+            sum(sizes[site] for site in _both(joint) if fold not in folds[site]) for fold in range(FOLDS)
+        ]
+        fold = min(range(FOLDS), key=lambda fold: (losses[fold] > 0, needs[fold], losses[fold], totals[fold]))
+        if len(homes := {dealt[site] for site in _both(joint)}) == 1:
+            (fold,) = homes
+        totals[fold] += losses[fold]
+        folds[joint] = (fold,)
+        folds |= {site: (*folds[site], fold) for site in _both(joint) if fold not in folds[site]}
     return folds
 
 
-def fold_of(site: str, folds: dict[str, int]) -> int:
-    """A pair of strangers is tried in the fold of its first site."""
-    return folds[site.split("+")[0]]
+def fold_of(pair: Recipe | str, folds: Folds) -> int:
+    """The fold in which a recipe, or the pairs of a site, are tested."""
+    return folds[getattr(pair, "site", pair)][0]
 
 
-def is_left_out(site: str, fold: int, folds: dict[str, int]) -> bool:
-    return any(folds[each] == fold for each in site.split("+"))
+def is_left_out(pair: Recipe | str, fold: int, folds: Folds) -> bool:
+    """Whether the fit of `fold` must do without a recipe, or the pairs of a site."""
+    return any(fold in folds[site] for site in getattr(pair, "site", pair).split("+"))
+
+
+def _both(site: str) -> list[str]:
+    return site.split("+") if "+" in site else []

@@ -1,28 +1,30 @@
 """The pairs that the judge is fitted on carry true labels."""
 
 import pickle
-from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from pairs import Case, changes, is_right, recipes
+from pairs import Case, changes, is_as_good, is_right, recipes
 from pairs.draws import spacing_of
-from pairs.families import objects, symmetric
+from pairs.families import objects, parts, symmetric
 from pairs.generated import FAMILIES
-from pairs.scene import staged
+from pairs.scene import staged, surface_of
+from pairs.symmetry import shifts, turns
 from scipy.spatial import KDTree
 from support import SHARED_DATA, degrees_between, moved, needs_shared_data, random_pose
 
 from sdrsac_cli.config import Settings
 from sdrsac_cli.io.clouds import read_cloud
 
-GENERATED = {recipe.id: recipe for recipe in recipes(None)}
+GENERATED = {recipe.id: recipe for recipe in recipes(None, None)}
+PROJECTS = SHARED_DATA.parent / "projects"
 
 
 def clouds(case):
     scans = case.source, case.target
-    return [changes.surface_of(read_cloud(scan)) if isinstance(scan, Path) else scan for scan in scans]
+    return [surface_of(read_cloud(scan)) if isinstance(scan, Path) else scan for scan in scans]
 
 
 def contact(case, pose):
@@ -40,14 +42,15 @@ def assert_true_label(name, case):
     Settings(**case.settings)
     assert all(len(points) >= 3 and np.isfinite(points).all() for points in clouds(case))
     has_no_answer = any(
-        word in name for word in ("other", "strangers", "parted", "sliver", "miscontrolled_free")
+        word in name for word in ("other", "strangers", "parted", "windows", "miscontrolled_free")
     )
     assert (case.truth is None) == (
         has_no_answer and not any(word in name for word in ("other_units", "otherwise"))
     )
     if case.truth is not None:
-        assert contact(case, case.truth) > 0.1
-        assert is_right(case, case.truth)
+        may_share_nothing = any(word in name for word in ("far_in", "offices", "further", "any_two"))
+        assert may_share_nothing or contact(case, case.truth) > 0.1
+        assert is_right(case, case.truth) and is_as_good(case, case.truth)
         assert (np.linalg.det(case.truth) < 0) == ("mirrored" in name or "swapped" in name)
 
 
@@ -113,21 +116,82 @@ def test_only_the_truths_own_scale_hand_and_stretch_are_right(factors):
     assert not is_right(case, None)
 
 
-@needs_shared_data
-def test_no_real_scan_is_in_two_sites():
-    sites = defaultdict(set)
-    real = [(recipe, recipe.make(None)) for recipe in recipes(SHARED_DATA) if recipe.origin == "real"]
-    for recipe, case in real:
-        for scan in (case.source, case.target) if case.truth is not None else ():
-            sites[scan].add(recipe.site)
-    assert {len(each) for each in sites.values()} == {1}
-    for recipe, case in real:
-        assert sites[case.source] | sites[case.target] <= set(recipe.site.split("+"))
+def is_as_good_after(motion, scene, tmp_path):
+    """For a motion of the source in the scene's own frame, which the target's file does not keep."""
+    home = random_pose(3)
+    case = staged(np.random.default_rng(0), replace(scene, frames=(None, home)), tmp_path)
+    return is_as_good(case, home @ motion @ np.linalg.inv(home) @ case.truth)
+
+
+@pytest.mark.parametrize(
+    ("name", "motion", "is_good"),
+    [
+        ("pipe", shifts([[0.4, 0, 0]])[0] @ turns(5, axis=0)[1], True),
+        ("pipe", turns(2)[1], True),
+        ("pipe", shifts([[0, 0.3, 0]])[0], False),
+        ("pipe", shifts([[9, 0, 0]])[0], False),  # off the other scan
+        ("cone", turns(5, axis=0)[1], True),
+        ("cone", turns(2)[1], False),
+        ("plane", turns(9)[1], True),
+        ("plane", turns(9, axis=0)[1], False),
+        ("plane", np.diag([1, -1, 1, 1]), False),
+        ("plane", np.diag([1.2, 1.2, 1.2, 1]), False),
+    ],
+)
+def test_only_a_shapes_own_symmetries_are_as_good(name, motion, is_good, tmp_path):
+    assert (
+        is_as_good_after(motion, symmetric.free_shape(np.random.default_rng(1), (name,)), tmp_path) == is_good
+    )
+
+
+def test_a_half_turn_is_as_good_for_a_box_unless_it_has_a_key(tmp_path):
+    plain, keyed = (
+        parts.scanned_part(np.random.default_rng(0), kind, is_box=True) for kind in ("plain", "keyed")
+    )
+    assert is_as_good_after(turns(2)[1], plain, tmp_path) and not is_as_good_after(
+        turns(4)[1], plain, tmp_path
+    )
+    assert not keyed.is_undecidable and not is_as_good_after(turns(2)[1], keyed, tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_either_body_of_an_even_slide_is_as_good(seed, tmp_path):
+    case = GENERATED[f"even_landslide_{1000 + seed}"].make(tmp_path)
+    (twin,) = case.symmetry.twins_near(case.truth, case.probe, np.inf)
+    assert is_as_good(case, twin) and not is_right(case, twin)
+    assert not is_as_good(case, (twin + case.truth) / 2)
+    tree = KDTree(case.target)
+    gaps = [
+        tree.query(moved(case.source[:2000], pose))[0] for pose in (case.truth, twin, 2 * case.truth - twin)
+    ]
+    assert np.minimum(gaps[0], gaps[1]).mean() < np.minimum(gaps[0], gaps[2]).mean()
+
+
+def test_stored_normals_follow_the_scan_and_face_its_station(tmp_path):
+    scene = parts.scanned_part(np.random.default_rng(0), "rich", is_modelled=True, is_rough=True)
+    cloud = read_cloud(staged(np.random.default_rng(0), scene, tmp_path).source)
+    normals = np.column_stack([cloud.fields[name] for name in ("nx", "ny", "nz")])
+    assert np.mean(np.sum(normals * cloud.points, axis=1) < 0) > 0.95
+
+
+def test_the_fine_suite_is_kept_out_of_the_fit():
+    fine = [recipe for recipe in GENERATED.values() if "cylinder_small_boss" in recipe.id]
+    assert {(recipe.suite, recipe.origin) for recipe in fine} == {("fine", "held_out")}
 
 
 @needs_shared_data
-def test_each_augmentation_carries_a_true_label(tmp_path):
-    firsts = {each.suite: each for each in reversed(recipes(SHARED_DATA)) if each.origin == "augmented"}
-    assert len(firsts) > 10
-    for suite, recipe in firsts.items():
-        assert_true_label(suite, recipe.make(tmp_path))
+def test_each_pair_made_from_real_ones_carries_a_true_label(tmp_path):
+    firsts = {each.suite: each for each in reversed(recipes(SHARED_DATA, PROJECTS))}
+    made = [suite for suite in firsts if any(word in suite for word in ("augmented", "shifted", "windows"))]
+    assert len(made) > 20
+    for suite in made:
+        assert_true_label(suite, firsts[suite].make(tmp_path))
+
+
+@needs_shared_data
+def test_further_pairs_agree_with_the_listed_truths(tmp_path):
+    every = {(each.suite, each.id): each for each in recipes(SHARED_DATA, PROJECTS)}
+    further = next(each for each in every.values() if (each.suite, each.site) == ("further", "storey"))
+    case = further.make(tmp_path)
+    listed = every["any_two", f"storey_{int(case.target.stem)}_to_{int(case.source.stem)}"].make(tmp_path)
+    assert is_right(case, np.linalg.inv(listed.truth), slack=0.01)

@@ -1,7 +1,7 @@
 """Pairs made from the real ones. Each stays with the site that it was made from."""
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -44,15 +44,15 @@ SHAPES = {"objects": 4, "rooms": 1}
 
 Change = Callable[[Rng, Scene], Scene]
 PLAN: dict[str, tuple[int, dict[str, int], tuple[Change, ...]]] = {
-    "harder": (420, HARD, (changes.harder,)),
-    "chained": (300, CHAINED, ()),
-    "pieces": (110, SHAPES, (changes.onto_itself, changes.sparse_pieces)),
-    "noisy": (50, SHAPES, (changes.onto_itself, changes.very_noisy)),
-    "strangers_pieces": (35, SHAPES, (changes.sparse_pieces,)),
+    "harder": (270, HARD, (changes.harder,)),
+    "chained": (170, CHAINED, ()),
+    "pieces": (70, SHAPES, (changes.onto_itself, changes.sparse_pieces)),
+    "noisy": (35, SHAPES, (changes.onto_itself, changes.very_noisy)),
+    "strangers_pieces": (25, SHAPES, (changes.sparse_pieces,)),
     "strangers_noisy": (15, SHAPES, (changes.very_noisy,)),
-    "models": (40, {"models": 3, "city_model": 1}, (changes.harder,)),
-    "parted": (70, CLOUDS, (changes.parted,)),
-    "strangers": (150, STRANGERS, ()),
+    "models": (30, {"models": 3, "city_model": 1}, (changes.harder,)),
+    "parted": (45, CLOUDS, (changes.parted,)),
+    "strangers": (90, STRANGERS, ()),
     "strangers_free_scale": (18, STRANGERS, (changes.with_free_scale,)),
     "strangers_limits": (16, STRANGERS, (changes.with_limits,)),
     "mirrored": (45, EVEN | {"models": 0}, (changes.mirrored,)),
@@ -60,8 +60,8 @@ PLAN: dict[str, tuple[int, dict[str, int], tuple[Change, ...]]] = {
     "free_scale": (40, EVEN | {"photogrammetry": 8}, (changes.with_free_scale,)),
     "noisy_free_scale": (24, SHAPES, (changes.onto_itself, changes.very_noisy, changes.with_free_scale)),
     "feet": (8, {"airborne": 3, "beach": 1}, (changes.heights_in_feet,)),
-    "limits": (70, HARD, (changes.with_limits,)),
-    "harder_limits": (40, HARD, (changes.harder, changes.with_limits)),
+    "limits": (50, HARD, (changes.with_limits,)),
+    "harder_limits": (30, HARD, (changes.harder, changes.with_limits)),
     "outside_limits": (28, EVEN, (changes.outside_limits,)),
     "near_start": (12, EVEN, (changes.with_near_start,)),
     "wrong_start": (12, EVEN, (changes.with_wrong_start,)),
@@ -69,12 +69,13 @@ PLAN: dict[str, tuple[int, dict[str, int], tuple[Change, ...]]] = {
 }
 
 
-def augmented_recipes(rows: list[Row], draw: int) -> list[Recipe]:
+def augmented_recipes(rows: list[Row]) -> list[Recipe]:
     recipes, unlisted = [], chained_rows(rows)
+    partners = _partners([row for row in rows if _suits(row, "strangers")])
     for name, (count, turns, steps) in PLAN.items():
         suited = [row for row in (unlisted if name == "chained" else rows) if _suits(row, name)]
-        drawn = _drawn(seeded(name), suited, turns, 2 if name.startswith("strangers") else 1)
-        for number, chosen in itertools.islice(enumerate(drawn), draw * count, (draw + 1) * count):
+        drawn = _drawn(seeded(name), suited, turns, partners if name.startswith("strangers") else None)
+        for number, chosen in itertools.islice(enumerate(drawn), count):
             label = f"{name}_{number}_{chosen[0].id}"
             site = joint_site(*(row.site for row in chosen))
             make = partial(_make, label, chosen, steps)
@@ -87,22 +88,40 @@ def _suits(row: Row, name: str) -> bool:
     return row.case.truth is not None and row.suite not in UNSUITED and not is_own_mirror_image
 
 
-def _drawn(rng: Rng, rows: list[Row], turns: dict[str, int], sites_each: int) -> Iterator[list[Row]]:
-    """Without end: rows of one kind, from `sites_each` different sites."""
+def _partners(rows: list[Row]) -> dict[str, str]:
+    """Strangers are made of fixed couples of sites, which share a fold. None holds most of its kind."""
+    partners: dict[str, str] = {}
+    for kind in STRANGERS:
+        sizes = Counter(row.site for row in rows if row.kind == kind)
+        sites = sorted(sizes.keys() - partners.keys(), key=lambda site: (sizes[site], site))
+        for one, other in zip(sites[::2], sites[1::2], strict=False):
+            if sizes[one] + sizes[other] <= 0.7 * sizes.total():
+                partners |= {one: other, other: one}
+    return partners
+
+
+def _drawn(
+    rng: Rng, rows: list[Row], turns: dict[str, int], partners: dict[str, str] | None
+) -> Iterator[list[Row]]:
+    """Without end: a row, and one of the same kind from its site's partner if there are `partners`."""
     kinds: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         kinds[row.kind][row.site].append(row)
-    order = [kind for kind, count in turns.items() if len(kinds[kind]) >= sites_each for _ in range(count)]
-    sites = {kind: itertools.cycle(rng.permutation(sorted(kinds[kind]))) for kind in sorted(set(order))}
+    suited = {
+        kind: sorted(site for site in kinds[kind] if partners is None or partners.get(site) in kinds[kind])
+        for kind in turns
+    }
+    order = [kind for kind, count in turns.items() if suited[kind] for _ in range(count)]
+    sites = {kind: itertools.cycle(rng.permutation(suited[kind])) for kind in sorted(set(order))}
     for kind in itertools.cycle(rng.permutation(order)):
         first = next(sites[kind])
-        others = rng.permutation(sorted(kinds[kind].keys() - {first}))[: sites_each - 1]
-        yield [kinds[kind][site][rng.integers(len(kinds[kind][site]))] for site in (first, *others)]
+        chosen = [kinds[kind][site] for site in ([first, partners[first]] if partners else [first])]
+        yield [some[rng.integers(len(some))] for some in chosen]
 
 
 def _make(label: str, rows: list[Row], steps: tuple[Change, ...], folder: Path) -> Case:
     rng = seeded(label)
-    scene = _scene(rng, rows[0]) if len(rows) == 1 else _strangers(rng, *rows)
+    scene = scene_of(rng, rows[0]) if len(rows) == 1 else _strangers(rng, *rows)
     scene = either_way(rng, scene)
     if scene.freedom == "upright" and rng.random() < 0.2:
         scene = changes.levelled(rng, scene)
@@ -113,7 +132,7 @@ def _make(label: str, rows: list[Row], steps: tuple[Change, ...], folder: Path) 
     return staged(rng, scene, folder)
 
 
-def _read(rng: Rng, path: Path) -> Scan:
+def read_scan(rng: Rng, path: Path) -> Scan:
     cloud = read_cloud(path)
     if cloud.polygons is not None:
         return Cloud(cloud.points, faces={"vertex_indices": cloud.polygons})
@@ -122,10 +141,10 @@ def _read(rng: Rng, path: Path) -> Scan:
     return at_most(rng, part_of(scan, np.isfinite(cloud.points).all(axis=1)), MOST_POINTS)
 
 
-def _scene(rng: Rng, row: Row) -> Scene:
+def scene_of(rng: Rng, row: Row) -> Scene:
     case = row.case
     freedom = "planar" if row.kind in ("sweeps", "stems") else "upright" if row.site in LEVELLED else "any"
-    source, target = moved_scan(_read(rng, case.source), case.truth), _read(rng, case.target)
+    source, target = moved_scan(read_scan(rng, case.source), case.truth), read_scan(rng, case.target)
     if freedom == "planar":
         source, target = source * [1, 1, 0], target * [1, 1, 0]
     return Scene(source, target, case.max_deg, case.max_shift, freedom)
@@ -133,7 +152,7 @@ def _scene(rng: Rng, row: Row) -> Scene:
 
 def _strangers(rng: Rng, first: Row, second: Row) -> Scene:
     """One site's source, laid over another's target. Things with no common unit are made alike in size."""
-    one, other = _scene(rng, first), _scene(rng, second)
+    one, other = scene_of(rng, first), scene_of(rng, second)
     points, replaced = points_of(one.source), points_of(other.source)
     has_unit = first.kind in ("sweeps", "airborne", "rooms", "lidar", "atoms")
     factor = 1 if has_unit else size_of(replaced) / size_of(points)

@@ -8,20 +8,11 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from pairs.draws import Array, Rng, directions, how_many, motion, noisy, size_of, spacing_of, spread
-from pairs.scene import Scan, Scene, at_most, is_mesh, part_of, points_of, with_points
-from sdrsac_cli.geometry.mesh import Mesh
+from pairs.scene import Scan, Scene, at_most, is_mesh, part_of, points_of, surface_of, with_points
 
 FOOT = 0.3048
 UNIT_RATIOS = (FOOT, 0.001, 0.01, 0.1, 0.0254, 1 / 25.4)
 FEWEST = 8  # points that a crop or a thinning leaves
-
-
-def surface_of(scan: Scan) -> Array:
-    """The points of a cloud, or points all over a mesh."""
-    if not is_mesh(scan):
-        return points_of(scan)
-    with np.errstate(invalid="ignore"):  # faces with no area have no normal
-        return Mesh(scan.points, scan.polygons).sample(60_000)[0]
 
 
 def shared_points(scene: Scene) -> Array:
@@ -58,6 +49,20 @@ def parted(rng: Rng, scene: Scene) -> Scene:
     return replace(fullest, is_related=False)
 
 
+def windows(rng: Rng, scene: Scene) -> Scene:
+    """Two parts of the target that lie well apart."""
+    points = points_of(scene.target)
+    along, gap = points @ directions(rng, 1, is_level=True)[0], rng.uniform(0.05, 0.2)
+    low, high = np.quantile(along, [0.5 - gap, 0.5 + gap])
+
+    def window(rows: Array) -> Scan:
+        apart = np.linalg.norm(points[rows] - points[rng.choice(rows)], axis=1)
+        return part_of(scene.target, rows[apart <= np.quantile(apart, rng.uniform(0.5, 1))])
+
+    source, target = window(np.flatnonzero(along < low)), window(np.flatnonzero(along > high))
+    return replace(scene, source=source, target=target, is_related=False)
+
+
 def thinned(rng: Rng, scene: Scene) -> Scene:
     def thin(scan: Scan) -> Scan:
         count = len(points_of(scan))
@@ -89,7 +94,9 @@ def bent(rng: Rng, scene: Scene) -> Scene:
             return scan
         points, shortest = points_of(scan), size * spread(rng, 0.08, 0.5)
         waves = directions(rng, 12).T * 2 * np.pi / (shortest * np.exp(rng.uniform(0, 1.8, 12)))
-        steps = np.sin(points @ waves + rng.uniform(0, 7, 12)) @ rng.normal(0, deviation / 3, (12, 3))
+        steps = np.sin((points @ waves + rng.uniform(0, 7, 12)).astype(np.float32)) @ rng.normal(
+            0, deviation / 3, (12, 3)
+        )
         return with_points(scan, points + steps * [1, 1, scene.freedom != "planar"])
 
     return replace(scene, source=bend(scene.source), target=bend(scene.target))
@@ -135,6 +142,12 @@ def onto_itself(rng: Rng, scene: Scene) -> Scene:
     return replace(scene, source=points[::2], target=points[1::2])
 
 
+def reversed_normals(rng: Rng, scene: Scene) -> Scene:
+    """Some programs point them away from the scanner."""
+    fields = {name: -values for name, values in scene.source.fields.items()}
+    return replace(scene, source=replace(scene.source, fields=fields))
+
+
 def mirrored(rng: Rng, scene: Scene) -> Scene:
     return replace(scene, distortion=np.eye(3)[[1, 0, 2]] @ scene.distortion)
 
@@ -172,6 +185,13 @@ def heights_in_feet(rng: Rng, scene: Scene) -> Scene:
 
 def levelled(rng: Rng, scene: Scene) -> Scene:
     return replace(scene, freedom="upright").with_settings(up="z")
+
+
+def off_origin(rng: Rng, scene: Scene) -> Scene:
+    """Neither file's origin or axes tell of a station, or of how the scene was built."""
+    size, freedom = size_of(scene.smaller), "planar" if scene.freedom == "planar" else "upright"
+    home = motion(rng, freedom, rng.uniform(0, 180), size * rng.uniform(0.2, 2), np.zeros(3))
+    return replace(scene, frames=(None, home))
 
 
 def tilted(rng: Rng, scene: Scene) -> Scene:
@@ -217,7 +237,7 @@ def within(rng: Rng, scene: Scene, reach: float, settles: bool = True) -> Scene:
     """Limits that shut out a symmetric scene's other poses. They cannot settle a free motion."""
     scene = started(rng, scene, rng.uniform(0, 2), reach * rng.uniform(0.1, 0.5))
     scene = scene.with_settings(within=reach, within_deg=rng.uniform(8, 20))
-    return replace(scene, is_undecidable=not settles)
+    return replace(scene, shape=None, twins=None) if settles else scene
 
 
 def with_putative_matches(rng: Rng, scene: Scene) -> Scene:
@@ -238,7 +258,7 @@ def with_control_points(rng: Rng, scene: Scene) -> Scene:
     partners = noisy(rng, picks, 0 if rng.random() < 0.35 else size * spread(rng, 1e-4, 4e-3))
     if count > 3 and rng.random() < 0.35:
         partners[0] += size * spread(rng, 0.02, 0.4) * directions(rng, 1)[0]
-    return replace(scene, matches=np.hstack([picks, partners]), is_undecidable=False)
+    return replace(scene, matches=np.hstack([picks, partners]), shape=None, twins=None)
 
 
 def with_wrong_control_points(rng: Rng, scene: Scene) -> Scene:

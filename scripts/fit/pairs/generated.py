@@ -8,12 +8,13 @@ from pathlib import Path
 from pairs import changes
 from pairs.case import Case, Recipe, seeded
 from pairs.changes import mirrored, resized, with_control_points, with_free_scale, with_limits
-from pairs.families import built, land, landmarks, models, objects, sweeps, symmetric
-from pairs.scene import Scene, either_way, staged
+from pairs.families import built, floors, land, landmarks, models, objects, parts, sweeps, symmetric
+from pairs.families.solids import NORMALS
+from pairs.scene import Scan, Scene, either_way, staged
 
 FIRST_SEED = 1000  # above those of the tests and benchmarks
-SITES_PER_FAMILY = 5
-SURFACES = ("objects", "symmetric", "built", "meshes", "sweeps")  # suites of which some are bent
+WITH_NORMALS = 0.16  # of the pairs whose scanner gives any
+SURFACES = ("objects", "symmetric", "built", "meshes", "sweeps", "floors")  # suites of which some are bent
 
 
 def other(make: Callable[..., Scene], **options: object) -> Callable[..., Scene]:
@@ -25,6 +26,14 @@ def free(*names: str) -> Callable[..., Scene]:
     return partial(symmetric.free_shape, names=names)
 
 
+def part(kind: parts.Kind, **options: bool) -> Callable[..., Scene]:
+    return partial(parts.scanned_part, kind=kind, **options)
+
+
+def floor(kind: floors.Kind, **options: bool) -> Callable[..., Scene]:
+    return partial(floors.stations, kind=kind, **options)
+
+
 FREE_SURFACE = free("plane", "pipe", "sphere", "vase", "edge", "corridor")
 MOSTLY_SHARED = partial(landmarks.scattered, counts=(10, 400), least_shared=0.6)
 FLAT_TO_DEEP = partial(MOSTLY_SHARED, counts=(6, 300), places=("map", "slab", "slab", "hall", "tank"))
@@ -33,205 +42,230 @@ WHOLE_WOOD = partial(land.wood, least_overlap=0.7)
 # By suite and name: how many, the family, and the changes made to it.
 FAMILIES: dict[str, dict[str, tuple]] = {
     "objects": {
-        "lumps": (14, objects.lumps),
-        "range_images": (20, objects.range_images),
-        "heavy_noise": (24, objects.heavy_noise),
-        "clutter": (4, objects.clutter),
-        "sparse_lumps": (14, objects.sparse),
-        "piece": (5, objects.piece),
-        "copies": (8, objects.copies),
-        "repeated_frames": (5, objects.repeated_frames),
-        "other_lumps": (8, other(objects.lumps)),
-        "other_sparse_lumps": (16, other(objects.sparse)),
-        "other_piece": (3, other(objects.piece)),
-        "mirrored_lumps": (18, objects.lumps, mirrored),
-        "mirrored_copies": (3, objects.copies, mirrored),
-        "resized_lumps": (6, objects.lumps, resized),
-        "other_resized_lumps": (3, other(objects.lumps), changes.in_other_units),
-        "scaled_lumps": (6, objects.lumps, with_free_scale),
-        "scaled_piece": (2, objects.piece, with_free_scale),
-        "scaled_copies": (2, objects.copies, with_free_scale),
-        "other_scaled_lumps": (4, other(objects.lumps), with_free_scale),
-        "levelled_lumps": (2, objects.lumps, changes.levelled),
-        "started_lumps": (3, objects.lumps, changes.with_near_start),
-        "wrongly_started_lumps": (3, objects.lumps, changes.with_wrong_start),
-        "panel": (30, objects.panel),
+        "lumps": (11, objects.lumps),
+        "heavy_noise": (17, objects.heavy_noise),
+        "clutter": (6, objects.clutter),
+        "sparse_lumps": (11, objects.sparse),
+        "piece": (7, objects.piece),
+        "copies": (9, objects.copies),
+        "repeated_frames": (7, objects.repeated_frames),
+        "other_lumps": (9, other(objects.lumps)),
+        "other_sparse_lumps": (13, other(objects.sparse)),
+        "other_piece": (5, other(objects.piece)),
+        "mirrored_lumps": (14, objects.lumps, mirrored),
+        "mirrored_copies": (5, objects.copies, mirrored),
+        "resized_lumps": (7, objects.lumps, resized),
+        "other_resized_lumps": (5, other(objects.lumps), changes.in_other_units),
+        "scaled_lumps": (7, objects.lumps, with_free_scale),
+        "scaled_piece": (4, objects.piece, with_free_scale),
+        "scaled_copies": (4, objects.copies, with_free_scale),
+        "other_scaled_lumps": (6, other(objects.lumps), with_free_scale),
+        "levelled_lumps": (4, objects.lumps, changes.levelled),
+        "started_lumps": (5, objects.lumps, changes.with_near_start),
+        "wrongly_started_lumps": (5, objects.lumps, changes.with_wrong_start),
+    },
+    "parts": {
+        "rich_part": (45, part("rich")),
+        "rich_part_to_cad": (40, part("rich", is_modelled=True)),
+        "rough_rich_part": (25, part("rich", is_rough=True)),
+        "rough_rich_part_to_cad": (70, part("rich", is_modelled=True, is_rough=True)),
+        "keyed_part": (85, part("keyed")),
+        "keyed_part_to_cad": (55, part("keyed", is_modelled=True)),
+        "rough_keyed_part": (15, part("keyed", is_rough=True)),
+        "rough_keyed_part_to_cad": (20, part("keyed", is_modelled=True, is_rough=True)),
+        "plain_part": (50, part("plain")),
+        "plain_part_to_cad": (30, part("plain", is_modelled=True)),
+        "rough_plain_part": (12, part("plain", is_rough=True)),
+        "rough_plain_part_to_cad": (16, part("plain", is_modelled=True, is_rough=True)),
+        "other_part": (18, other(part("rich"))),
+        "other_part_to_cad": (14, other(part("rich", is_modelled=True))),
+        "other_rough_part_to_cad": (26, other(part("rich", is_modelled=True, is_rough=True))),
+        "box": (10, part("plain", is_box=True)),
+        "box_model": (5, part("plain", is_box=True, is_modelled=True)),
+        "limited_box": (16, part("plain", is_box=True), partial(changes.within, reach=10.0)),
+        "scaled_part_to_cad": (8, part("rich", is_modelled=True), with_free_scale),
+        "model_corners": (5, parts.corners),
+        "range_images": (24, objects.range_images),
+        "other_range_images": (8, other(objects.range_images)),
+        "shell": (65, objects.shell),
+        "panel": (28, objects.panel),
+        "sheet_model": (10, partial(objects.panel, against="mesh")),
+    },
+    "normals": {  # these always keep theirs
+        "same_face": (22, partial(objects.panel, against="same")),
+        "other_face": (28, partial(objects.panel, against="other")),
+        "reversed_normals": (12, objects.range_images, changes.reversed_normals),
+    },
+    "floors": {
+        "hall": (85, floor("hall")),
+        "far_in_hall": (95, floor("hall", is_far=True)),
+        "offices": (85, floor("offices")),
+        "far_in_offices": (80, floor("offices", is_far=True)),
+        "other_hall": (14, other(floor("hall"))),
+        "other_offices": (14, other(floor("offices"))),
+        "bare_hall": (18, floor("bare")),
+        "bays": (24, floor("endless")),
+        "limited_bays": (10, floor("endless"), partial(changes.within, reach=1.0)),
+        "terrain": (55, land.terrain),
+        "other_terrain": (15, other(land.terrain)),
     },
     "symmetric": {
         **{name: (3, free(name)) for name in symmetric.FREE_SHAPES},
-        **{f"copied_{name}": (8, partial(free(name), is_copy=True)) for name in symmetric.FREE_SHAPES},
-        "started_free_shape": (3, FREE_SURFACE, changes.with_near_start),
+        **{f"copied_{name}": (9, partial(free(name), is_copy=True)) for name in symmetric.FREE_SHAPES},
+        "started_free_shape": (5, FREE_SURFACE, changes.with_near_start),
         "limited_free_shape": (
-            4,
+            6,
             free("plane", "sphere", "pipe"),
             partial(changes.within, reach=0.5, settles=False),
         ),
-        "painted": (60, symmetric.painted),
-        "otherwise_painted": (6, other(symmetric.painted)),
-        "folded": (18, symmetric.folded),
-        "limited_folded": (14, symmetric.folded, partial(changes.within, reach=0.3)),
-        "sparse_crops": (60, symmetric.manufactured, changes.sparse_pieces),
-        "other_sparse_crops": (12, other(symmetric.manufactured), changes.sparse_pieces),
-        "same_upside_down": (6, symmetric.same_upside_down),
-        "box": (8, symmetric.box),
-        "limited_box": (16, symmetric.box, partial(changes.within, reach=10.0)),
-        "bays": (5, symmetric.bays),
-        "limited_bays": (6, symmetric.bays, partial(changes.within, reach=1.0)),
-        "plain_roller": (4, partial(symmetric.roller, has_stud=False)),
-        "studded_roller": (14, partial(symmetric.roller, has_stud=True)),
-        "apex": (6, symmetric.apex, with_free_scale),
+        "painted": (33, symmetric.painted),
+        "otherwise_painted": (7, other(symmetric.painted)),
+        "folded": (14, symmetric.folded),
+        "limited_folded": (11, symmetric.folded, partial(changes.within, reach=0.3)),
+        "sparse_crops": (33, symmetric.manufactured, changes.sparse_pieces),
+        "other_sparse_crops": (11, other(symmetric.manufactured), changes.sparse_pieces),
+        "same_upside_down": (7, symmetric.same_upside_down),
+        "apex": (7, symmetric.apex, with_free_scale),
     },
     "control": {
-        "controlled_free_shape": (60, FREE_SURFACE, with_control_points),
-        "controlled_plane": (30, free("plane"), with_control_points),
-        "controlled_folded": (20, symmetric.folded, with_control_points),
-        "controlled_lumps": (2, objects.lumps, with_control_points),
-        "controlled_scale": (3, free("plane", "edge"), with_control_points, with_free_scale),
-        "controlled_units": (2, free("plane", "edge"), with_control_points, changes.in_other_units),
-        "miscontrolled_lumps": (10, objects.lumps, changes.with_wrong_control_points),
-        "miscontrolled_yard": (10, built.yard, changes.with_wrong_control_points),
-        "miscontrolled_free_shape": (6, free("pipe", "vase", "edge"), changes.with_wrong_control_points),
-        "guesses": (4, free("plane"), changes.with_guesses),
-        "matches_on_the_axis": (8, symmetric.matches_on_the_axis),
-        "control_list": (4, objects.control_list),
-        "matched_lumps": (3, objects.lumps, changes.with_putative_matches),
-        "matched_scale": (2, objects.lumps, changes.with_putative_matches, with_free_scale),
+        "controlled_free_shape": (33, FREE_SURFACE, with_control_points),
+        "controlled_plane": (20, free("plane"), with_control_points),
+        "controlled_folded": (15, symmetric.folded, with_control_points),
+        "controlled_lumps": (4, objects.lumps, with_control_points),
+        "controlled_scale": (5, free("plane", "edge"), with_control_points, with_free_scale),
+        "controlled_units": (4, free("plane", "edge"), with_control_points, changes.in_other_units),
+        "miscontrolled_lumps": (11, objects.lumps, changes.with_wrong_control_points),
+        "miscontrolled_yard": (11, built.yard, changes.with_wrong_control_points),
+        "miscontrolled_free_shape": (7, free("pipe", "vase", "edge"), changes.with_wrong_control_points),
+        "guesses": (6, free("plane"), changes.with_guesses),
+        "matches_on_the_axis": (9, symmetric.matches_on_the_axis),
+        "control_list": (6, objects.control_list),
+        "matched_lumps": (5, objects.lumps, changes.with_putative_matches),
+        "matched_scale": (4, objects.lumps, changes.with_putative_matches, with_free_scale),
     },
     "land": {
-        "hillside": (3, land.hillside),
-        "other_hillside": (3, other(land.hillside)),
-        "resized_hillside": (8, land.hillside, changes.slightly_resized),
-        "hillside_in_feet": (2, land.hillside, changes.heights_in_feet),
-        "snow": (50, land.snow),
-        "mound": (24, land.mound),
-        "two_dates": (44, land.two_dates),
-        "other_two_dates": (8, other(land.two_dates)),
-        "landslide": (44, partial(land.landslide, is_even=False)),
-        "even_landslide": (30, partial(land.landslide, is_even=True)),
-        "farmland": (16, land.farmland),
-        "flat_ground": (3, partial(land.farmland, is_flat=True)),
-        "wood": (20, land.wood),
-        "tilted_wood": (14, land.wood, changes.tilted),
-        "other_wood": (5, other(land.wood)),
-        "mirrored_wood": (3, WHOLE_WOOD, mirrored),
-        "resized_wood": (24, WHOLE_WOOD, changes.slightly_resized),
-        "wood_in_feet": (3, WHOLE_WOOD, changes.heights_in_feet),
-        "wrongly_started_wood": (2, land.wood, changes.with_wrong_start),
-        "slid_wood": (6, partial(land.slid_wood, is_even=False)),
-        "evenly_slid_wood": (20, partial(land.slid_wood, is_even=True)),
-        "plot_in_stand": (24, land.plot_in_stand),
-        "plot_in_other_stand": (4, other(land.plot_in_stand)),
-        "plantation": (18, land.plantation),
-        "limited_plantation": (6, land.plantation, partial(changes.within, reach=1.8)),
+        "hillside": (5, land.hillside),
+        "other_hillside": (5, other(land.hillside)),
+        "resized_hillside": (9, land.hillside, changes.slightly_resized),
+        "hillside_in_feet": (4, land.hillside, changes.heights_in_feet),
+        "snow": (28, land.snow),
+        "mound": (17, land.mound),
+        "two_dates": (26, land.two_dates),
+        "other_two_dates": (9, other(land.two_dates)),
+        "landslide": (26, partial(land.landslide, is_even=False)),
+        "even_landslide": (20, partial(land.landslide, is_even=True)),
+        "farmland": (13, land.farmland),
+        "flat_ground": (5, partial(land.farmland, is_flat=True)),
+        "wood": (15, land.wood),
+        "tilted_wood": (11, land.wood, changes.tilted),
+        "other_wood": (7, other(land.wood)),
+        "mirrored_wood": (5, WHOLE_WOOD, mirrored),
+        "resized_wood": (17, WHOLE_WOOD, changes.slightly_resized),
+        "wood_in_feet": (5, WHOLE_WOOD, changes.heights_in_feet),
+        "wrongly_started_wood": (4, land.wood, changes.with_wrong_start),
+        "slid_wood": (7, partial(land.slid_wood, is_even=False)),
+        "evenly_slid_wood": (15, partial(land.slid_wood, is_even=True)),
+        "plot_in_stand": (17, land.plot_in_stand),
+        "plot_in_other_stand": (6, other(land.plot_in_stand)),
+        "plantation": (14, land.plantation),
+        "limited_plantation": (7, land.plantation, partial(changes.within, reach=1.8)),
     },
     "built": {
-        "through_a_door": (14, built.through_a_door),
-        "on_a_floor": (36, partial(built.on_a_floor, is_sliver=False)),
-        "sliver": (18, partial(built.on_a_floor, is_sliver=True)),
-        "room": (4, built.room),
-        "bare_room": (3, partial(built.room, is_bare=True)),
-        "bare_corridor": (3, partial(built.corridor, has_cabinet=False)),
-        "corridor_with_cabinet": (9, partial(built.corridor, has_cabinet=True)),
-        "yard": (6, built.yard),
-        "other_yard": (2, other(built.yard)),
-        "mirrored_yard": (3, built.yard, mirrored),
-        "drive": (3, built.drive),
-        "glimpses": (110, built.glimpses, changes.bent),
-        "other_glimpses": (15, other(built.glimpses), changes.bent),
-        "scaled_yard": (16, built.yard, changes.thinned, changes.bent, with_free_scale),
+        "room": (6, built.room),
+        "bare_room": (5, partial(built.room, is_bare=True)),
+        "bare_corridor": (5, partial(built.corridor, has_cabinet=False)),
+        "corridor_with_cabinet": (10, partial(built.corridor, has_cabinet=True)),
+        "yard": (7, built.yard),
+        "other_yard": (4, other(built.yard)),
+        "mirrored_yard": (5, built.yard, mirrored),
+        "drive": (5, built.drive),
+        "glimpses": (50, built.glimpses, changes.bent),
+        "other_glimpses": (12, other(built.glimpses), changes.bent),
+        "scaled_yard": (13, built.yard, changes.thinned, changes.bent, with_free_scale),
     },
     "meshes": {
-        "coarse_model": (6, models.coarse_model),
-        "other_coarse_model": (2, other(models.coarse_model)),
-        "scaled_coarse_model": (3, models.coarse_model, with_free_scale),
-        "model_corners": (2, models.corners),
-        "box_model": (3, partial(symmetric.box, is_meshed=True)),
-        "room_model": (26, partial(built.room, is_modelled=True)),
-        "street_model": (28, built.street_model),
-        "sheet_model": (4, partial(objects.panel, is_meshed=True)),
-        "in_clutter": (30, models.in_clutter),
-        "bent_in_clutter": (26, models.in_clutter, changes.bent),
-        "segment": (44, models.segment, changes.bent),
-        "other_segment": (12, other(models.segment), changes.bent),
-        "other_in_clutter": (4, other(models.in_clutter)),
-        "mirrored_in_clutter": (3, models.in_clutter, mirrored),
-        "resized_in_clutter": (8, models.in_clutter, changes.clearly_resized),
-        "probed": (24, models.probed),
-        "other_probed": (16, other(models.probed)),
+        "room_model": (18, partial(built.room, is_modelled=True)),
+        "street_model": (19, built.street_model),
+        "in_clutter": (20, models.in_clutter),
+        "bent_in_clutter": (18, models.in_clutter, changes.bent),
+        "segment": (17, models.segment, changes.bent),
+        "other_segment": (8, other(models.segment), changes.bent),
+        "other_in_clutter": (6, other(models.in_clutter)),
+        "mirrored_in_clutter": (5, models.in_clutter, mirrored),
+        "resized_in_clutter": (9, models.in_clutter, changes.clearly_resized),
+        "probed": (17, models.probed),
+        "other_probed": (13, other(models.probed)),
     },
     "sweeps": {
-        "swept_room": (24, sweeps.room),
-        "swept_bare_room": (7, partial(sweeps.room, is_bare=True)),
-        "swept_bare_corridor": (7, sweeps.corridor),
-        "swept_corridor": (5, partial(sweeps.corridor, has_cabinets=True)),
-        "swept_other_room": (16, other(sweeps.room)),
-        "swept_mirrored_room": (8, sweeps.room, mirrored),
+        "swept_room": (17, sweeps.room),
+        "swept_bare_room": (8, partial(sweeps.room, is_bare=True)),
+        "swept_bare_corridor": (8, sweeps.corridor),
+        "swept_corridor": (7, partial(sweeps.corridor, has_cabinets=True)),
+        "swept_other_room": (13, other(sweeps.room)),
+        "swept_mirrored_room": (9, sweeps.room, mirrored),
         "swept_limited_bare_room": (
-            3,
+            5,
             partial(sweeps.room, is_bare=True),
             partial(changes.within, reach=0.5),
         ),
-        "sweep_in_map": (6, sweeps.in_map),
-        "sweep_in_other_map": (4, other(sweeps.in_map)),
+        "sweep_in_map": (7, sweeps.in_map),
+        "sweep_in_other_map": (6, other(sweeps.in_map)),
     },
     "landmarks": {
-        "scattered": (40, landmarks.scattered),
-        "thousands": (6, partial(landmarks.scattered, counts=(1000, 8000), least_shared=0.45)),
-        "three": (50, partial(landmarks.few, counts=(3,))),
-        "other_three": (25, other(landmarks.few, counts=(3,))),
-        "few": (70, landmarks.few),
-        "among_many": (13, landmarks.among_many),
-        "whole_pixels": (3, landmarks.whole_pixels),
-        "irregular_rows": (20, landmarks.plantation),
-        "other_scattered": (22, other(landmarks.scattered, counts=(5, 500))),
-        "other_thousands": (3, other(landmarks.scattered, counts=(1000, 3000))),
-        "other_few": (24, other(landmarks.few)),
-        "other_among_many": (7, other(landmarks.among_many)),
-        "other_whole_pixels": (3, other(landmarks.whole_pixels)),
-        "other_irregular_rows": (7, other(landmarks.plantation)),
-        "grid": (12, landmarks.grid),
-        "held_twice": (5, landmarks.held_twice),
-        "on_a_line": (26, landmarks.on_a_line),
-        "raster_on_a_floor": (12, landmarks.raster_on_a_floor),
-        "swapped_axes": (16, FLAT_TO_DEEP, mirrored),
-        "swapped_level_axes": (60, partial(FLAT_TO_DEEP, places=("slab",), least_shared=0.8), mirrored),
-        "level": (14, partial(FLAT_TO_DEEP, places=("slab",))),
-        "scaled_landmarks": (10, MOSTLY_SHARED, with_free_scale),
-        "other_scaled_landmarks": (5, other(MOSTLY_SHARED), with_free_scale),
-        "scaled_grid": (2, landmarks.grid, with_free_scale),
-        "landmarks_in_other_units": (6, MOSTLY_SHARED, changes.in_other_units),
-        "resized_landmarks": (24, MOSTLY_SHARED, changes.slightly_resized),
-        "limited_landmarks": (3, landmarks.scattered, with_limits),
-        "other_limited_landmarks": (3, other(landmarks.scattered), with_limits),
-        "started_landmarks": (3, landmarks.scattered, changes.with_near_start),
-        "wrongly_started_landmarks": (2, landmarks.scattered, changes.with_wrong_start),
-        "controlled_grid": (10, landmarks.grid, with_control_points),
+        "scattered": (24, landmarks.scattered),
+        "thousands": (7, partial(landmarks.scattered, counts=(1000, 8000), least_shared=0.45)),
+        "three": (28, partial(landmarks.few, counts=(3,))),
+        "other_three": (17, other(landmarks.few, counts=(3,))),
+        "few": (36, landmarks.few),
+        "among_many": (11, landmarks.among_many),
+        "whole_pixels": (5, landmarks.whole_pixels),
+        "irregular_rows": (15, landmarks.plantation),
+        "other_scattered": (15, other(landmarks.scattered, counts=(5, 500))),
+        "other_thousands": (5, other(landmarks.scattered, counts=(1000, 3000))),
+        "other_few": (17, other(landmarks.few)),
+        "other_among_many": (8, other(landmarks.among_many)),
+        "other_whole_pixels": (5, other(landmarks.whole_pixels)),
+        "other_irregular_rows": (8, other(landmarks.plantation)),
+        "grid": (11, landmarks.grid),
+        "held_twice": (7, landmarks.held_twice),
+        "on_a_line": (18, landmarks.on_a_line),
+        "raster_on_a_floor": (11, landmarks.raster_on_a_floor),
+        "swapped_axes": (13, FLAT_TO_DEEP, mirrored),
+        "swapped_level_axes": (33, partial(FLAT_TO_DEEP, places=("slab",), least_shared=0.8), mirrored),
+        "level": (11, partial(FLAT_TO_DEEP, places=("slab",))),
+        "scaled_landmarks": (11, MOSTLY_SHARED, with_free_scale),
+        "other_scaled_landmarks": (7, other(MOSTLY_SHARED), with_free_scale),
+        "scaled_grid": (4, landmarks.grid, with_free_scale),
+        "landmarks_in_other_units": (7, MOSTLY_SHARED, changes.in_other_units),
+        "resized_landmarks": (17, MOSTLY_SHARED, changes.slightly_resized),
+        "limited_landmarks": (5, landmarks.scattered, with_limits),
+        "other_limited_landmarks": (5, other(landmarks.scattered), with_limits),
+        "started_landmarks": (5, landmarks.scattered, changes.with_near_start),
+        "wrongly_started_landmarks": (4, landmarks.scattered, changes.with_wrong_start),
+        "controlled_grid": (11, landmarks.grid, with_control_points),
     },
 }
 
 
-def numbered(suite: str, name: str, count: int, draw: int, make: Callable[[str, Path], Case]) -> list[Recipe]:
-    """`make` is given each pair's id, to seed it with."""
-    first = FIRST_SEED * (1 + draw)
-    sites = {f"{name}_{seed}": seed % SITES_PER_FAMILY for seed in range(first, first + count)}
+def generated_recipes() -> list[Recipe]:
+    """Each draws its own shape, so each is a site."""
     return [
-        Recipe(label, suite, f"{name}_{site}", "generated", partial(make, label))
-        for label, site in sites.items()
-    ]
-
-
-def generated_recipes(draw: int) -> list[Recipe]:
-    return [
-        recipe
+        Recipe(label, f"generated_{suite}", label, "generated", partial(_make, suite, name, label))
         for suite, families in FAMILIES.items()
         for name, (count, *_) in families.items()
-        for recipe in numbered(f"generated_{suite}", name, count, draw, partial(_make, suite, name))
+        for label in (f"{name}_{FIRST_SEED + number}" for number in range(count))
     ]
+
+
+def _without_normals(scan: Scan) -> Scan:
+    return scan.points if NORMALS[0] in getattr(scan, "fields", ()) else scan
 
 
 def _make(suite: str, name: str, label: str, folder: Path) -> Case:
     rng, (_, make, *steps) = seeded(label), FAMILIES[suite][name]
     scene = make(rng)
+    if suite != "normals" and rng.random() > WITH_NORMALS:
+        scene = replace(scene, source=_without_normals(scene.source), target=_without_normals(scene.target))
     if scene.start is None and scene.matches is None:
         scene = either_way(rng, scene)
         if suite in SURFACES and changes.bent not in steps and rng.random() < 0.25:
@@ -244,6 +278,8 @@ def _make(suite: str, name: str, label: str, folder: Path) -> Case:
         scene = changes.nearly_placed(rng, scene)
     elif scene.freedom == "upright" and chance > 0.8:
         scene = changes.levelled(rng, scene)
-    elif suite == "built" and not steps and scene.start is None and chance < 0.35:
-        scene = replace(scene, freedom="any")
+    elif suite in ("built", "floors") and not steps and scene.start is None and chance < 0.27:
+        scene = replace(scene, freedom="any", frames=(None, None))
+    if suite != "landmarks" and rng.random() < 0.4:
+        scene = changes.off_origin(rng, scene)
     return staged(rng, scene, folder)

@@ -45,11 +45,11 @@ class Row(NamedTuple):
     case: Case
 
 
-def read_rows(data: Path) -> list[Row]:
+def read_rows(data: Path, is_project: bool = False) -> list[Row]:
     rows = []
     for path in sorted(data.resolve().glob("*.csv")):
         with open(path, newline="", encoding="utf-8") as file:
-            rows += [_row(path, cells) for cells in csv.DictReader(file)]
+            rows += [_row(path, cells, is_project) for cells in csv.DictReader(file)]
     owners = {
         scan: row.site
         for row in rows
@@ -78,8 +78,9 @@ def _site_and_kind(text: str) -> tuple[str, str] | None:
     return None
 
 
-def _row(path: Path, cells: dict[str, str]) -> Row:
-    site, kind = _site_and_kind(f"{cells['group']} {cells['id']}") or (cells["group"], "other")
+def _row(path: Path, cells: dict[str, str], is_project: bool) -> Row:
+    found = None if is_project else _site_and_kind(f"{cells['group']} {cells['id']}")
+    site, kind = found or (cells["group"], "other")
     case = Case(
         source=path.parent / cells["source"],
         target=path.parent / cells["target"],
@@ -88,6 +89,7 @@ def _row(path: Path, cells: dict[str, str]) -> Row:
         max_deg=float(cells["max_deg"] or 0),
         max_shift=float(cells["max_shift"] or 0),
         settings={"scale": True} if kind == "photogrammetry" else {},
+        is_placed="_placed" in cells["id"],
     )
     return Row(cells["id"], path.stem, site, kind, case)
 

@@ -1,41 +1,14 @@
 """Rooms, yards and streets in metres, seen from tripods and vehicles."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
-from harness.clouds import moved
-from harness.floors import LAYOUTS, Layout, scan_floor
-from scipy.spatial import KDTree
 
 from pairs.draws import Array, Rng, directions, how_many, spread
-from pairs.families.solids import all_over, block, hull, mesh, pebble, scanned, standing_block, united
-from pairs.scene import Scene
+from pairs.families.solids import all_over, block, hull, mesh, pebble, scanned, spun, standing_block, united
+from pairs.scene import Scene, sensor_frames
+from pairs.symmetry import INF, on_box
 from sdrsac_cli.io.cloud import Cloud
-
-
-def _stations(rng: Rng, layout: Layout, rays: int) -> list[Array]:
-    stations = scan_floor(layout, int(rng.integers(1000, 1 << 31)), rays, spread(rng, 0.001, 0.008))
-    return [moved(station.points, station.pose) for station in stations]
-
-
-def through_a_door(rng: Rng) -> Scene:
-    layout = Layout([((0, 0), (1, 0))], has_station_per_door=True)
-    return Scene(*_stations(rng, layout, how_many(rng, 25_000, 60_000)), 2, 0.08, "upright")
-
-
-def on_a_floor(rng: Rng, is_sliver: bool) -> Scene:
-    """Two stations among many: they share a good part, or next to nothing."""
-    layout = Layout(LAYOUTS["ring"].doors, has_station_per_door=not is_sliver or rng.random() < 0.5)
-    scans = _stations(rng, layout, how_many(rng, 15_000, 30_000))
-    trees = [KDTree(points) for points in scans]
-    shares = {
-        (one, other): np.isfinite(trees[other].query(scans[one][::20], distance_upper_bound=0.08)[0]).mean()
-        for one, other in itertools.combinations(range(len(scans)), 2)
-    }
-    suited = [pair for pair, share in shares.items() if (share < 0.01 if is_sliver else share > 0.08)]
-    one, other = rng.choice(suited or [(min if is_sliver else max)(shares, key=shares.get)])
-    return Scene(scans[one], scans[other], 2, 0.08, "upright", is_related=not is_sliver)
 
 
 def furniture(rng: Rng, sides: Array, count: int, kept_clear: Array) -> list[Cloud]:
@@ -44,7 +17,7 @@ def furniture(rng: Rng, sides: Array, count: int, kept_clear: Array) -> list[Clo
     places = rng.uniform(sizes[:, :2] / 2, sides[:2] - sizes[:, :2] / 2)
     apart = np.linalg.norm(places[:, None] - kept_clear[:, :2], axis=2).min(axis=1)
     rows, turn = np.flatnonzero(apart > 0.3 + np.hypot(*sizes[:, :2].T) / 2)[:count], rng.choice([0, 90])
-    return [standing_block(rng, places[row], sizes[row], turn * rng.random()) for row in rows]
+    return [standing_block(places[row], sizes[row], turn * rng.random()) for row in rows]
 
 
 def _tripods(rng: Rng, solid: Cloud, stations: Array, reach: float = np.inf) -> list[Array]:
@@ -62,7 +35,13 @@ def room(rng: Rng, is_bare: bool = False, is_modelled: bool = False) -> Scene:
         walls += [block(sides * axis, sides + thick * axis) for axis in np.eye(3)]
     solid = united(*walls, *furniture(rng, sides, 0 if is_bare else rng.integers(2, 8), stations))
     source, target = _tripods(rng, solid, stations)
-    return Scene(source, solid if is_modelled else target, 2, 0.1, "upright", is_undecidable=is_bare)
+    shape, frames = (
+        on_box((0, 0, 0), sides, walls[0].points) if is_bare else None,
+        sensor_frames(rng, stations),
+    )
+    if is_modelled:
+        return Scene(source, solid, 2, 0.1, "upright", frames=(frames[0], None))
+    return Scene(source, target, 2, 0.1, "upright", shape=shape, frames=frames)
 
 
 def glimpses(rng: Rng, is_other: bool = False) -> Scene:
@@ -85,7 +64,7 @@ def glimpses(rng: Rng, is_other: bool = False) -> Scene:
     ):
         angles, slopes = rng.uniform((heading - half, -0.9), (heading + half, 0.25), (15_000, 2)).T
         scans.append(scanned(rng, solid, station, np.c_[np.cos(angles), np.sin(angles), slopes], noise))
-    return Scene(*scans, 10, 0.2, is_related=not is_other)
+    return Scene(*scans, 10, 0.2, is_related=not is_other, frames=sensor_frames(rng, stations))
 
 
 def corridor(rng: Rng, has_cabinet: bool) -> Scene:
@@ -96,7 +75,9 @@ def corridor(rng: Rng, has_cabinet: bool) -> Scene:
         parts.append(block((start, 0, 0), rng.uniform((start + 0.5, 0.35, 0.8), (start + 1.3, 0.6, 1.9))))
     stations = np.column_stack([[0, apart], width * rng.uniform(0.45, 0.7, 2), rng.uniform(1.3, 1.7, 2)])
     scans = _tripods(rng, united(*parts), stations, rng.uniform(9, 18))
-    return Scene(*scans, 2, 0.1, "upright", is_undecidable=not has_cabinet)
+    shape = on_box((-INF, 0, 0), (INF, width, height), block((-9, 0, 0), (9, width, height)).points)
+    frames = sensor_frames(rng, stations)
+    return Scene(*scans, 2, 0.1, "upright", shape=None if has_cabinet else shape, frames=frames)
 
 
 def _yard(rng: Rng) -> Cloud:
@@ -106,7 +87,7 @@ def _yard(rng: Rng) -> Cloud:
     parts = [block((-9, -9, -0.01), (9, 9, 0))]
     parts.append(hull(np.vstack([house.points, [[-x, 0, eaves + ridge], [x, 0, eaves + ridge]]])))
     for place in rng.uniform(-6.5, 6.5, (rng.integers(4, 9), 2)):
-        parts.append(standing_block(rng, place, rng.uniform(0.6, 3.2, 3), rng.choice([0, 25, 60])))
+        parts.append(standing_block(place, rng.uniform(0.6, 3.2, 3), rng.choice([0, 25, 60])))
     for place in rng.uniform((-7, -7, 0.3), (7, 7, 3), (rng.integers(1, 4), 3)):
         bush = pebble(rng, 200)
         parts.append(mesh(bush.points * rng.uniform(0.5, 1.3) + place, bush.polygons))
@@ -129,13 +110,8 @@ def _street(rng: Rng) -> tuple[Cloud, Cloud]:
     places = [
         (x + rng.uniform(-3, 3), y * rng.uniform(14, 20)) for x in np.arange(-2, 3) * gap for y in (-1, 1)
     ]
-    blocks = [standing_block(rng, place, rng.uniform((8, 9, 5), (17, 18, 20))) for place in places]
+    blocks = [standing_block(place, rng.uniform((8, 9, 5), (17, 18, 20))) for place in places]
     return united(*blocks), united(*blocks, block((-70, -35, -1), (70, 35, 0)))
-
-
-def _spun(rng: Rng, rings: int) -> Array:
-    angles, slopes = np.meshgrid(rng.random() + np.arange(600) * np.pi / 300, np.linspace(-0.4, 0.25, rings))
-    return np.column_stack([np.cos(angles).ravel(), np.sin(angles).ravel(), slopes.ravel()])
 
 
 def drive(rng: Rng) -> Scene:
@@ -143,7 +119,7 @@ def drive(rng: Rng) -> Scene:
     town, rings, start = _street(rng)[1], rng.choice([16, 32, 48]), rng.uniform(-15, 5)
     step, noise = spread(rng, 0.3, 12), spread(rng, 0.008, 0.03)
     scans = [
-        scanned(rng, town, np.array([x, 0, 1.9]), _spun(rng, rings), noise) for x in (start, start + step)
+        scanned(rng, town, np.array([x, 0, 1.9]), spun(rng, rings), noise) for x in (start, start + step)
     ]
     scene = Scene(*scans, 1, min(0.5, step / 2), "upright")
     standing_still = np.eye(4)
@@ -156,5 +132,5 @@ def street_model(rng: Rng) -> Scene:
     blocks, town = _street(rng)
     stations = [np.array([x, 0, 2]) for x in np.linspace(-1, 1, rng.integers(2, 5)) * rng.uniform(12, 32)]
     noise = spread(rng, 0.008, 0.04)
-    scan = np.vstack([scanned(rng, town, station, _spun(rng, 16), noise) for station in stations])
+    scan = np.vstack([scanned(rng, town, station, spun(rng, 16), noise) for station in stations])
     return Scene(scan, blocks, 2, 0.5, "upright")

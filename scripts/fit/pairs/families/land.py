@@ -7,8 +7,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pairs.draws import Array, Rng, directions, how_many, noisy, size_of, spread
-from pairs.families.solids import relief
-from pairs.scene import Scene
+from pairs.families.solids import cast, mesh, pebble, relief, spun, united
+from pairs.scene import Scene, sensor_frames
+from pairs.symmetry import INF, on_box, shifts, turns
+from sdrsac_cli.io.cloud import Cloud
 
 Heights = Callable[[Array], Array]
 
@@ -30,6 +32,39 @@ def hillside(rng: Rng, is_other: bool = False) -> Scene:
     scans = [_survey(rng, land, (0, 0), sides, count, noise) for land in lands]
     scans = [points + np.outer(points[:, 1], [0, 0, slope]) for points in scans]
     return Scene(*scans, 0.5, side / 400, "upright", is_related=not is_other)
+
+
+def terrain(rng: Rng, is_other: bool = False) -> Scene:
+    """Slopes, benches and boulders, from two tripods that may stand too far apart to share much."""
+    side, count = spread(rng, 50, 200), 48
+    places = np.mgrid[:count, :count].reshape(2, -1).T
+    corner = np.flatnonzero((places < count - 1).all(axis=1))[:, None]
+    triangles = np.vstack([corner + [0, count, 1], corner + [1, count, count + 1]])
+    places = (places + rng.uniform(-0.3, 0.3, places.shape)) * side / count
+    form, bench, rock = (side / 12, side, side * spread(rng, 0.008, 0.05)), rng.random(), pebble(rng, 30)
+
+    def site() -> tuple[Cloud, Heights]:
+        smooth, rise = relief(rng, *form), form[2] / 6
+
+        def heights(plan: Array) -> Array:
+            return smooth(plan) + bench * rise * np.sin(smooth(plan) / rise)
+
+        spots = rng.uniform(0, side, (rng.integers(0, 25), 2))
+        rocks = [
+            mesh(rock.points[:, rng.permutation(3)] * side * spread(rng, 0.003, 0.015) + spot, rock.polygons)
+            for spot in np.c_[spots, heights(spots)]
+        ]
+        return united(mesh(np.c_[places, heights(places)], triangles), *rocks), heights
+
+    first, noise, rings = site(), spread(rng, 0.003, 0.03), how_many(rng, 40, 90)
+    step, scans, stations = side * spread(rng, 0.015, 0.2) * directions(rng, 1, is_level=True)[0, :2], [], []
+    for (solid, heights), place in zip((first, site() if is_other else first), (step, -step), strict=True):
+        place = side / 2 + place[None]
+        stations.append(np.append(place, heights(place) + side * rng.uniform(0.025, 0.08)))
+        scans.append(cast(rng, solid, stations[-1], spun(rng, rings, 360, -35, 8), noise, side * 0.45))
+    return Scene(
+        *scans, 2, side / 200, "upright", is_related=not is_other, frames=sensor_frames(rng, stations)
+    )
 
 
 def _changed_part(rng: Rng, points: Array, share: float) -> Array:
@@ -84,7 +119,8 @@ def _slid(rng: Rng, scene: Scene, is_even: bool, slip: float) -> Scene:
     share = rng.uniform(0.42, 0.58) if is_even else rng.uniform(0.1, 0.35)
     step = slip * (directions(rng, 1, is_level=True)[0] - [0, 0, rng.uniform(0, 0.45)])
     source = scene.source + np.outer(_changed_part(rng, scene.source, share) > 0, step)
-    return replace(scene, source=source, max_shift=min(scene.max_shift, slip / 4), is_undecidable=is_even)
+    twins = shifts([-step]) if is_even else None
+    return replace(scene, source=source, max_shift=min(scene.max_shift, slip / 4), twins=twins)
 
 
 def landslide(rng: Rng, is_even: bool) -> Scene:
@@ -99,7 +135,8 @@ def farmland(rng: Rng, is_flat: bool = False) -> Scene:
     scans = [
         _survey(rng, heights, low, np.full(2, side), count // (1 + 3 * is_flat), noise) for low in starts
     ]
-    return Scene(*scans, 0.5, 0.5, "upright", is_undecidable=is_flat)
+    shape = on_box((-INF, -INF, 0), (INF, INF, 0), scans[0] * [1, 1, 0]) if is_flat else None
+    return Scene(*scans, 0.5, 0.5, "upright", shape=shape)
 
 
 def _canopy(rng: Rng, trees: Array, form: Array, ground: Heights) -> Heights:
@@ -158,7 +195,11 @@ def plot_in_stand(rng: Rng, is_other: bool = False) -> Scene:
 
 def plantation(rng: Rng) -> Scene:
     side, gap = rng.uniform(45, 65), rng.uniform(4.5, 7)
-    places = np.mgrid[-gap : 2 * side : gap, -gap : 2 * side : gap * rng.choice([1, 1.25])].reshape(2, -1).T
+    across = gap * rng.choice([1, 1.25])
+    twins = shifts([[gap, 0, 0], [0, across, 0]], range(-30, 31))[:, None] @ turns(4 if across == gap else 2)
+    places = np.mgrid[-gap : 2 * side : gap, -across : 2 * side : across].reshape(2, -1).T
     trees = np.column_stack([places, np.full(len(places), rng.uniform(10, 22))])
     rows = _canopy(rng, trees, _crown_form(rng), relief(rng, 15, 150, 0))
-    return replace(_flight_lines(rng, [rows, rows], side, rng.uniform(0.5, 0.9)), is_undecidable=True)
+    return replace(
+        _flight_lines(rng, [rows, rows], side, rng.uniform(0.5, 0.9)), twins=twins.reshape(-1, 4, 4)
+    )

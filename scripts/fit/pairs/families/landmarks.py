@@ -1,6 +1,7 @@
 """Sets with no surface: survey targets, stems, beads and stickers."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from harness.clouds import moved
@@ -8,6 +9,7 @@ from harness.clouds import moved
 from pairs.draws import Array, Freedom, Rng, directions, how_many, motion, noisy, size_of, spacing_of, spread
 from pairs.families.solids import lump, relief
 from pairs.scene import Scene
+from pairs.symmetry import INF, Shape, off_lattice, on_box, turns
 
 PLACES = ("hall", "hall", "map", "map", "ground", "tank", "surface")
 
@@ -108,7 +110,8 @@ def grid(rng: Rng) -> Scene:
     scene = _measured(rng, *lists, "planar" if is_flat else "any", 0.03)
     if rng.random() < 0.25:
         scene = replace(scene, source=lists[0], target=lists[1])
-    return replace(scene, is_undecidable=True)
+    steps = np.array([2.5, np.unique(points[:, 1])[1], 1e9 if is_flat else 2.5])
+    return replace(scene, shape=Shape(partial(off_lattice, steps), points))
 
 
 def plantation(rng: Rng, is_other: bool = False) -> Scene:
@@ -121,14 +124,16 @@ def plantation(rng: Rng, is_other: bool = False) -> Scene:
 
 def held_twice(rng: Rng) -> Scene:
     points, _, freedom = _layouts(rng, how_many(rng, 6, 60), ("hall", "map", "tank"))
-    twin = moved(points, motion(rng, freedom, rng.uniform(0, 180), rng.uniform(120, 300), points[0]))
-    return replace(_measured(rng, points, np.vstack([points, twin]), freedom, 0.01), is_undecidable=True)
+    twin = motion(rng, freedom, rng.uniform(0, 180), rng.uniform(120, 300), points[0])
+    scene = _measured(rng, points, np.vstack([points, moved(points, twin)]), freedom, 0.01)
+    return replace(scene, twins=twin[None])
 
 
 def on_a_line(rng: Rng) -> Scene:
     noise = spread(rng, 0.001, 0.02)
     points = rng.uniform(0, (60, 3 * noise, 3 * noise), (how_many(rng, 5, 40), 3))
-    return Scene(noisy(rng, points, noise), noisy(rng, points, noise), 3, 0.3, is_undecidable=True)
+    twins = turns(120, axis=0, centre=points.mean(axis=0))
+    return Scene(noisy(rng, points, noise), noisy(rng, points, noise), 3, 0.3, twins=twins)
 
 
 def raster_on_a_floor(rng: Rng) -> Scene:
@@ -137,4 +142,5 @@ def raster_on_a_floor(rng: Rng) -> Scene:
     pixels = np.indices((side, side, 1)).reshape(3, -1).T / side - [0.5, 0.5, 1]
     rays = moved(pixels, motion(rng, "any", rng.uniform(10, 40), 0, np.zeros(3)))
     scans = [rays * (rng.normal(0, noise, len(rays)) - 2 / rays[:, 2])[:, None] for _ in range(2)]
-    return Scene(*(each[rng.random(len(each)) < kept] for each in scans), 3, 0.05, is_undecidable=True)
+    shape = on_box((-INF, -INF, -2), (INF, INF, -2), rays * -2 / rays[:, 2:])
+    return Scene(*(each[rng.random(len(each)) < kept] for each in scans), 3, 0.05, shape=shape)

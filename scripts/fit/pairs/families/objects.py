@@ -1,4 +1,4 @@
-"""Irregular objects, about 3 across, and thin panels."""
+"""Irregular objects, about 3 across, and thin panels and shells."""
 
 from dataclasses import replace
 
@@ -6,11 +6,13 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from pairs.draws import Array, Rng, directions, how_many, noisy, spread
-from pairs.families.solids import lump, mesh, pebble, relief, united, viewed
-from pairs.scene import Scene
+from pairs.families.solids import hull, lump, mesh, pebble, relief, sampled, united, viewed, with_normals
+from pairs.scene import Scan, Scene, part_of
+from sdrsac_cli.geometry.mesh import Mesh
+from sdrsac_cli.io.cloud import Cloud
 
 
-def _scene(source: Array, target: Array) -> Scene:
+def _scene(source: Scan, target: Scan) -> Scene:
     return Scene(source, target, 5, 0.1)
 
 
@@ -31,11 +33,12 @@ def lumps(rng: Rng, is_other: bool = False) -> Scene:
     return replace(_scene(*scans), is_related=not is_other)
 
 
-def range_images(rng: Rng) -> Scene:
-    solid, first = pebble(rng, 4000), directions(rng, 1)[0]
+def range_images(rng: Rng, is_other: bool = False) -> Scene:
+    solid, first = pebble(rng, 2000), directions(rng, 1)[0]
     second = first + rng.uniform(0.3, 2.5) * np.cross(first, directions(rng, 1)[0])
-    count, noise = how_many(rng, 3000, 20_000), spread(rng, 5e-4, 0.02)
-    return _scene(*(viewed(rng, solid, 9 * side, count, noise) for side in (first, second)))
+    count, noise = how_many(rng, 3000, 15_000), spread(rng, 5e-4, 0.02)
+    source = viewed(rng, pebble(rng, 2000) if is_other else solid, 9 * first, count, noise)
+    return replace(_scene(source, viewed(rng, solid, 9 * second, count, noise)), is_related=not is_other)
 
 
 def heavy_noise(rng: Rng) -> Scene:
@@ -84,23 +87,46 @@ def control_list(rng: Rng) -> Scene:
     return replace(_scene(picks, scan), matches=np.hstack([picks, partners]))
 
 
-def panel(rng: Rng, is_meshed: bool = False) -> Scene:
-    """One face of a pressed sheet, in mm, against a model with both."""
+def panel(rng: Rng, against: str = "points") -> Scene:
+    """A face of a sheet, in mm, against "points" or a "mesh" of both, or the "same" or "other" face."""
     sides, thickness = rng.uniform((150, 100), (260, 170)), rng.uniform(1.2, 4)
-    height, count = relief(rng, rng.uniform(40, 60), 220, rng.uniform(5, 10)), how_many(rng, 12_000, 25_000)
+    height, count = relief(rng, rng.uniform(40, 60), 220, rng.uniform(5, 10)), how_many(rng, 6000, 16_000)
+    noise, side = thickness * spread(rng, 0.005, 0.04), rng.choice([-1, 1])
 
-    def face(places: Array, side: int) -> Array:
-        slopes = [(height(places) - height(places + step)) * 1000 for step in np.eye(2) / 1000]
-        normals = np.column_stack([*slopes, np.ones(len(places))])
+    def face(places: Array, side: int | Array, noise: float = 0) -> Cloud:
+        heights = height(places)
+        slopes = [(heights - height(places + step)) * 20 for step in np.eye(2) / 20]
+        normals = np.column_stack([*slopes, np.ones(len(places))]) * side
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        return np.column_stack([places, height(places)]) + side * thickness / 2 * normals
+        return with_normals(noisy(rng, np.c_[places, heights] + thickness / 2 * normals, noise), normals)
 
-    places = rng.uniform(sides * rng.uniform(0, 0.15, 2), sides, (count, 2))
-    scan = noisy(rng, face(places, rng.choice([-1, 1])), thickness * spread(rng, 0.005, 0.04))
-    if is_meshed:
+    def scan(side: int) -> Cloud:
+        return face(rng.uniform(sides * rng.uniform(0, 0.15, 2), sides, (count, 2)), side, noise)
+
+    if against == "mesh":
         grid = np.mgrid[0 : sides[0] : 2.5, 0 : sides[1] : 2.5].reshape(2, -1).T
         triangles = Delaunay(grid).simplices
-        model = united(mesh(face(grid, 1), triangles), mesh(face(grid, -1), triangles[:, ::-1]))
+        other = united(mesh(face(grid, 1).points, triangles), mesh(face(grid, -1).points, triangles[:, ::-1]))
+    elif against == "points":
+        other = face(rng.uniform(0, sides, (2 * count, 2)), rng.choice([-1, 1], (2 * count, 1)))
     else:
-        model = np.vstack([face(rng.uniform(0, sides, (count, 2)), side) for side in (1, -1)])
-    return Scene(scan, model, 1, thickness / 4)
+        other = scan(side if against == "same" else -side)
+    return Scene(scan(side), other, 1, thickness / 4, is_related=against != "other")
+
+
+def shell(rng: Rng) -> Scene:
+    """The inside of a thin, open shell, or at times its outside, against a model with both faces."""
+    ball, form, thickness = hull(directions(rng, 1500)), lump(rng), spread(rng, 0.012, 0.07)
+    corners = form(ball.points)
+    corners += (ball.points * np.ptp(corners, axis=0) / 2 - corners) * rng.uniform(0.3, 0.85)  # no knob folds
+    normals = np.zeros_like(corners)
+    np.add.at(normals, ball.polygons, Mesh(corners, ball.polygons).normals[:, None])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    kept = ball.polygons[ball.points[ball.polygons, 2].max(axis=1) < rng.uniform(0, 0.6)]
+    outer, inner = mesh(corners, kept), mesh(corners - thickness * normals, kept[:, ::-1])
+    face, height = (inner, rng.uniform(0.5, 4)) if rng.random() < 0.65 else (outer, -rng.uniform(4, 8))
+    station, count = height * np.append(rng.uniform(-0.2, 0.2, 2), 1), how_many(rng, 5000, 16_000)
+    scan = viewed(rng, face, station, count, thickness * spread(rng, 0.01, 0.1))
+    is_front = np.einsum("ij,ij->i", np.column_stack(list(scan.fields.values())), scan.points) > 0
+    model = united(outer, inner) if rng.random() < 0.6 else sampled(rng, united(outer, inner), 30_000)
+    return Scene(part_of(scan, is_front == (face is outer)), model, 2, thickness / 3)

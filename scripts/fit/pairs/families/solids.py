@@ -4,13 +4,15 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from harness.clouds import moved
+from scipy.ndimage import gaussian_filter
 from scipy.spatial import ConvexHull
 
-from pairs.draws import Array, Rng, directions, motion, spread
+from pairs.draws import Array, Rng, directions, spread
+from pairs.symmetry import OffMesh, Shape
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.io.cloud import Cloud
 
+NORMALS = ("nx", "ny", "nz")
 UNIT_CUBE = np.array(list(itertools.product((0.0, 1.0), repeat=3)))
 
 
@@ -28,7 +30,7 @@ def relief(rng: Rng, shortest: float, longest: float, deviation: float) -> Calla
     steps = directions(rng, 40, is_level=True)[:, :2].T * 2 * np.pi / lengths
     heights, phases = lengths ** rng.uniform(0.7, 1.3), rng.uniform(0, 2 * np.pi, 40)
     heights *= deviation * np.sqrt(2) / np.linalg.norm(heights)
-    return lambda places: np.cos(places[:, :2] @ steps + phases) @ heights
+    return lambda places: np.cos((places[:, :2] @ steps + phases).astype(np.float32)) @ heights
 
 
 def mesh(vertices: Array, triangles: Array) -> Cloud:
@@ -43,13 +45,17 @@ def hull(points: Array) -> Cloud:
     return mesh(points, np.where(is_inward[:, None], triangles[:, ::-1], triangles))
 
 
+CUBE = hull(UNIT_CUBE)
+
+
 def block(low: Array | tuple, high: Array | tuple) -> Cloud:
-    return hull(low + UNIT_CUBE * np.subtract(high, low))
+    return mesh(low + CUBE.points * np.subtract(high, low), CUBE.polygons)
 
 
-def standing_block(rng: Rng, place: Array, sides: Array, degrees: float = 0) -> Cloud:
-    corners = (UNIT_CUBE - [0.5, 0.5, 0]) * sides
-    return hull(moved(corners, motion(rng, "planar", degrees, 0, np.zeros(3))) + [*place[:2], 0])
+def standing_block(place: Array, sides: Array, degrees: float = 0) -> Cloud:
+    corners = (CUBE.points - [0.5, 0.5, 0]) * sides
+    plan = corners[:, :2] @ [1, 1j] * np.exp(1j * np.radians(degrees))
+    return mesh(np.column_stack([plan.real + place[0], plan.imag + place[1], corners[:, 2]]), CUBE.polygons)
 
 
 def pebble(rng: Rng, corners: int = 1200) -> Cloud:
@@ -63,21 +69,66 @@ def united(*parts: Cloud) -> Cloud:
     return mesh(np.vstack([part.points for part in parts]), np.vstack(triangles))
 
 
+def with_normals(points: Array, normals: Array) -> Cloud:
+    normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    return Cloud(points, dict(zip(NORMALS, normals.T.astype(np.float32), strict=True)))
+
+
+def sampled(rng: Rng, solid: Cloud, count: int, noise: float = 0) -> Cloud:
+    """All over, with the faces' normals."""
+    surface = Mesh(solid.points, solid.polygons)
+    faces = rng.choice(len(surface.areas), count, p=surface.areas / surface.areas.sum())
+    points = np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(3), count), solid.points[solid.polygons[faces]])
+    return with_normals(points + rng.normal(0, noise, points.shape), surface.normals[faces])
+
+
 def all_over(rng: Rng, solid: Cloud, count: int) -> Array:
-    return rng.permutation(Mesh(solid.points, solid.polygons).sample(4 * count + rng.integers(99))[0])[:count]
+    return sampled(rng, solid, count).points
+
+
+def cast(
+    rng: Rng, solid: Cloud, station: Array, rays: Array, noise: float, reach: float = np.inf, blur: float = 0
+) -> Cloud:
+    """The first hits, with noise in their range, and rough normals that point to the station.
+
+    Rays in an image, H×W×3, may have their ranges blurred by some pixels, as a depth camera's are.
+    """
+    image, surface = rays.shape[:-1], Mesh(solid.points, solid.polygons)
+    rays = (rays / np.linalg.norm(rays, axis=-1, keepdims=True)).reshape(-1, 3)
+    faces, ranges = surface.tree.first_hits(
+        np.broadcast_to(np.asarray(station, dtype=float), rays.shape), rays
+    )
+    is_hit = (faces >= 0) & (ranges < reach)
+    if blur:
+        nearness = np.where(is_hit, 1 / ranges, 0).reshape(image)
+        sharp, ranges = ranges, 1 / np.maximum(gaussian_filter(nearness, blur, mode="nearest").ravel(), 1e-12)
+        pixel = np.linalg.norm(rays[1] - rays[0])
+        is_hit &= np.abs(ranges - sharp) < 2 * blur * pixel * sharp  # it drops most pixels at a step
+        ranges = ranges + gaussian_filter(rng.normal(0, 3 * noise, image), 2).ravel()
+    rays, normals = rays[is_hit], surface.normals[faces[is_hit]]
+    normals *= -np.sign(np.einsum("ij,ij->i", normals, rays))[:, None]
+    points = station + rays * (ranges[is_hit] + rng.normal(0, noise, len(rays)))[:, None]
+    return with_normals(points, normals + rng.uniform(-0.1, 0.1, normals.shape))
 
 
 def scanned(
     rng: Rng, solid: Cloud, station: Array, rays: Array, noise: float, reach: float = np.inf
 ) -> Array:
-    """The first hits, with noise in their range."""
-    rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
-    tree = Mesh(solid.points, solid.polygons).tree
-    faces, ranges = tree.first_hits(np.broadcast_to(np.asarray(station, dtype=float), rays.shape), rays)
-    is_hit = (faces >= 0) & (ranges < reach)
-    return station + rays[is_hit] * (ranges[is_hit] + rng.normal(0, noise, is_hit.sum()))[:, None]
+    return cast(rng, solid, station, rays, noise, reach).points
 
 
-def viewed(rng: Rng, solid: Cloud, station: Array, count: int, noise: float) -> Array:
+def viewed(rng: Rng, solid: Cloud, station: Array, count: int, noise: float) -> Cloud:
     """A scan from outside, spread evenly over what can be seen."""
-    return scanned(rng, solid, station, all_over(rng, solid, count) - station, noise)
+    return cast(rng, solid, station, all_over(rng, solid, count) - station, noise)
+
+
+def spun(rng: Rng, rings: int, steps: int = 600, low: float = -22, high: float = 14) -> Array:
+    """The rays of a scanner that turns about z, between two elevations in degrees."""
+    angles, rises = np.meshgrid(
+        rng.random() + np.arange(steps) * 2 * np.pi / steps, np.radians(np.linspace(low, high, rings))
+    )
+    return np.column_stack([np.cos(angles).ravel(), np.sin(angles).ravel(), np.tan(rises).ravel()])
+
+
+def on_mesh(solid: Cloud, points: Array) -> Shape:
+    return Shape(OffMesh(solid.points, solid.polygons), points)

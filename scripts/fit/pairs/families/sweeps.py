@@ -5,7 +5,8 @@ import numpy as np
 from pairs.draws import Array, Rng, how_many, spread
 from pairs.families.built import furniture
 from pairs.families.solids import block, scanned, united
-from pairs.scene import Scene, at_most
+from pairs.scene import Scene, at_most, sensor_frames
+from pairs.symmetry import INF, on_box
 from sdrsac_cli.io.cloud import Cloud
 
 HEIGHT = 0.2  # of the scanner; all furniture is higher
@@ -39,7 +40,9 @@ def room(rng: Rng, is_bare: bool = False, is_other: bool = False) -> Scene:
     if is_other:
         second = _room(rng, sides * (1 if rng.random() < 0.5 else rng.uniform(1, 1.25, 2)), count, stations)
     scans = _sweeps(rng, [first, second], stations, 30, is_round=is_bare)
-    return Scene(*scans, 3, 0.2, "planar", is_related=not is_other, is_undecidable=is_bare)
+    shape = on_box((0, 0, -INF), (*sides, INF), block((0, 0, 0), (*sides, 0)).points) if is_bare else None
+    frames = sensor_frames(rng, np.c_[stations, [0, 0]])
+    return Scene(*scans, 3, 0.2, "planar", is_related=not is_other, shape=shape, frames=frames)
 
 
 def corridor(rng: Rng, has_cabinets: bool = False) -> Scene:
@@ -51,7 +54,9 @@ def corridor(rng: Rng, has_cabinets: bool = False) -> Scene:
         side = rng.choice([0, width - depth])
         parts.append(block((start, side, 0), (start + length, side + depth, 1)))
     scans = _sweeps(rng, [united(*parts)] * 2, stations, rng.uniform(8, 25), is_round=True)
-    return Scene(*scans, 3, 0.2, "planar", is_undecidable=not has_cabinets)
+    shape = on_box((-INF, 0, -INF), (INF, width, INF), block((-9, 0, 0), (9, width, 0)).points)
+    frames = sensor_frames(rng, np.c_[stations, [0, 0]])
+    return Scene(*scans, 3, 0.2, "planar", shape=None if has_cabinets else shape, frames=frames)
 
 
 def in_map(rng: Rng, is_other: bool = False) -> Scene:

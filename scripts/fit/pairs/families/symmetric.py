@@ -1,50 +1,73 @@
 """Shapes that fit themselves in other poses, and the details that settle them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pairs import changes
 from pairs.draws import Array, Rng, directions, how_many, noisy, size_of, spread
-from pairs.families.solids import UNIT_CUBE, all_over, block, hull, lump, united
+from pairs.families.solids import UNIT_CUBE, all_over, hull, lump, united
 from pairs.scene import Scene
+from pairs.symmetry import INF, Shape, on_box, turns
 from sdrsac_cli.io.cloud import Cloud
 
 FREE_SHAPES = ("plane", "line", "sphere", "pipe", "cone", "corridor", "edge", "vase")
 
 
+def _radii(name: str, form: Array, along: Array) -> Array:
+    return {
+        "pipe": 0 * along + 0.2 + 0.6 * form[1],
+        "cone": (0.2 + 0.4 * form[1]) * (1.1 + form[2] + along),
+        "vase": 0.55 + (0.1 + 0.2 * form[1]) * np.sin((2 + 4 * form[2]) * along + 1),
+    }[name]
+
+
+def _wing(form: Array) -> complex:
+    return np.exp(1j * np.radians(60 + 70 * form[2]))
+
+
 def _free_surface(rng: Rng, name: str, form: Array, count: int) -> Array:
     """`form` holds three numbers between 0 and 1. The axis, if there is one, is x."""
-    along, across = rng.uniform(-1, 1, (2, count))
-    ring = np.column_stack([np.cos(np.pi * across), np.sin(np.pi * across)])
     if name == "sphere":
         return directions(rng, count)
-    opening = np.radians(60 + 70 * form[2])
+    along, across = rng.uniform(-1, 1, (2, count))
+    ring = np.exp(1j * np.pi * across)  # y + iz
+    square = ring / np.maximum(abs(ring.real), abs(ring.imag))
     sections = {
-        "plane": np.outer(across, [0.5 + form[1], 0]),
+        "plane": across * (0.5 + form[1]),
         "line": 0 * ring,
-        "pipe": ring * (0.2 + 0.6 * form[1]),
-        "cone": ring * (0.2 + 0.4 * form[1]) * (1.1 + form[2] + along[:, None]),
-        "corridor": ring / np.abs(ring).max(axis=1, keepdims=True) * (0.3 + 0.5 * form[1:]),
-        "edge": np.outer(np.maximum(across, 0), [1, 0])
-        + np.outer(np.maximum(-across, 0) * (0.4 + form[1]), [np.cos(opening), np.sin(opening)]),
-        "vase": ring * (0.55 + (0.1 + 0.2 * form[1]) * np.sin((2 + 4 * form[2]) * along[:, None] + 1)),
+        "corridor": square.real * (0.3 + 0.5 * form[1]) + 1j * square.imag * (0.3 + 0.5 * form[2]),
+        "edge": np.where(across > 0, across, -across * (0.4 + form[1]) * _wing(form)),
     }
-    return np.column_stack([along * (1 + 2 * form[0]), sections[name]])
+    section = sections[name] if name in sections else ring * _radii(name, form, along)
+    return np.column_stack([along * (1 + 2 * form[0]), section.real, section.imag])
+
+
+def _off_free_surface(name: str, form: Array, points: Array) -> Array:
+    section = points[:, 1:] @ [1, 1j]
+    if name == "sphere":
+        return np.linalg.norm(points, axis=1) - 1
+    if name == "edge":
+        return np.minimum(*(abs(each - each.real.clip(0)) for each in (section, section / _wing(form))))
+    if name in ("pipe", "cone", "vase"):
+        return abs(section) - _radii(name, form, points[:, 0] / (1 + 2 * form[0]))
+    half = np.array([INF, *{"plane": (INF, 0), "line": (0, 0), "corridor": 0.3 + 0.5 * form[1:]}[name]])
+    return on_box(-half, half, points).distance(points)
 
 
 def free_shape(rng: Rng, names: tuple[str, ...] = FREE_SHAPES, is_copy: bool = False) -> Scene:
     """Scanned twice, or once, so that even the noise is shared."""
     name, form, count = rng.choice(names), rng.random(3), how_many(rng, 3000, 15_000)
     source, target = (_free_surface(rng, name, form, count) for _ in range(2))
-    size = size_of(source)
+    size, shape = size_of(source), Shape(partial(_off_free_surface, name, form), source[:200])
     noise = size * spread(rng, 2e-4, 0.02 if is_copy else 0.008) * (rng.random() < 0.8)
     source, target = (points + rng.normal(0, noise, points.shape) for points in (source, target))
     if is_copy:
         target = source[rng.choice([0, count // 5]) :]
     elif rng.random() < 0.4:
         source = source[source[:, 0] < np.quantile(source[:, 0], rng.uniform(0.6, 0.9))]
-    return Scene(source, target, 3, 0.02 * size, is_undecidable=True)
+    return Scene(source, target, 3, 0.02 * size, shape=shape)
 
 
 def painted(rng: Rng, is_other: bool = False) -> Scene:
@@ -59,12 +82,13 @@ def painted(rng: Rng, is_other: bool = False) -> Scene:
         return Cloud(points, {"intensity": shade.astype(np.float32)})
 
     source, target = scan(scene.source, *patterns[0]), scan(scene.target, *patterns[is_other])
-    return replace(scene, source=source, target=target, is_undecidable=is_other)
+    return replace(scene, source=source, target=target, shape=scene.shape if is_other else None)
 
 
 def matches_on_the_axis(rng: Rng) -> Scene:
     picks = np.outer(rng.uniform(-1, 1, rng.integers(3, 8)), [1, 0, 0])
-    return replace(free_shape(rng, ("pipe", "vase", "cone")), matches=np.hstack([picks, picks]))
+    scene = free_shape(rng, ("pipe", "vase", "cone"))
+    return replace(scene, matches=np.hstack([picks, picks]), shape=None, twins=turns(120, axis=0))
 
 
 def _folded(rng: Rng, folds: int, axis: int) -> list[Array]:
@@ -83,20 +107,13 @@ def _folded(rng: Rng, folds: int, axis: int) -> list[Array]:
 
 
 def folded(rng: Rng) -> Scene:
-    source, target = _folded(rng, rng.choice([2, 2, 2, 3, 4, 6]), 2)
+    source, target = _folded(rng, folds := rng.choice([2, 2, 2, 3, 4, 6]), 2)
     target = rng.permutation(source) if rng.random() < 0.25 else target
-    return Scene(source, target, 3, 0.06, is_undecidable=True)
+    return Scene(source, target, 3, 0.06, twins=turns(folds))
 
 
 def same_upside_down(rng: Rng) -> Scene:
     return changes.levelled(rng, Scene(*_folded(rng, 2, 0), 3, 0.06))
-
-
-def box(rng: Rng, is_meshed: bool = False) -> Scene:
-    solid, count = block((0, 0, 0), rng.uniform((70, 40, 15), (130, 70, 40))), how_many(rng, 4000, 15_000)
-    noise = spread(rng, 0.02, 0.4)
-    scan, other = (noisy(rng, all_over(rng, solid, count), noise) for _ in range(2))
-    return Scene(scan, solid if is_meshed else other, 3, 2, is_undecidable=True)
 
 
 def manufactured(rng: Rng, is_other: bool = False) -> Scene:
@@ -118,34 +135,13 @@ def manufactured(rng: Rng, is_other: bool = False) -> Scene:
     return Scene(source, points() if is_other else target, 5, 0.04 * size_of(source), is_related=not is_other)
 
 
-def roller(rng: Rng, has_stud: bool) -> Scene:
-    """In mm. The stud is 40 to 200 times as high as the noise."""
-    length, radius, taper = rng.uniform((90, 16, 0), (170, 30, 0.08))
-    place, width, height = rng.uniform((0.15 * length, 4.5, 1.8), (0.38 * length, 10, 4.5))
-    count, noise = how_many(rng, 18_000, 35_000), height / spread(rng, 40, 200)
-
-    def scan() -> Array:
-        along, angle = rng.uniform((0, -np.pi), (length, np.pi), (count, 2)).T
-        stud = np.clip((width - np.hypot(along - place, radius * angle)) / (0.3 * width), 0, 1)
-        radii = radius + taper * along + has_stud * height * stud
-        return noisy(rng, np.column_stack([along, radii * np.cos(angle), radii * np.sin(angle)]), noise)
-
-    return Scene(scan(), scan(), 2, 1, is_undecidable=not has_stud)
+def _cone_radii(waves: Array, angle: Array) -> Array:
+    return 1 + waves @ [np.sin(2 * angle), np.cos(3 * angle + 1)]
 
 
-def bays(rng: Rng) -> Scene:
-    """Two stretches of a hall in which one thing repeats."""
-    shape, gap, noise = lump(rng), rng.uniform(3, 5), spread(rng, 1e-3, 0.01)
-    length, section, count = gap * rng.uniform(4, 6), rng.uniform(1.8, 2.6, 2), how_many(rng, 8000, 20_000)
-
-    def scan(start: float) -> Array:
-        walls = _free_surface(rng, "corridor", np.zeros(3), count) * [length / 2, *(section / 0.3)]
-        things = shape(directions(rng, count)) / 2 + [0, 1, 0.5 - section[1]]
-        things[:, 0] += gap * rng.integers(-6, 10, count)
-        things = things[np.abs(things[:, 0] - start) < length / 2]
-        return noisy(rng, np.vstack([walls + [start, 0, 0], things]), noise)
-
-    return Scene(scan(0), scan(gap * rng.uniform(0.6, 2)), 2, 0.2, is_undecidable=True)
+def _off_cone(waves: Array, points: Array) -> Array:
+    x, y, z = points.T
+    return (np.hypot(x, y) - z * _cone_radii(waves, np.arctan2(y, x))) / np.sqrt(2)
 
 
 def apex(rng: Rng) -> Scene:
@@ -158,7 +154,15 @@ def apex(rng: Rng) -> Scene:
             points = rng.uniform(0, rng.uniform(1, 3, 3), (count, 3))
             return noisy(rng, points * (1 - np.eye(3)[rng.integers(3, size=count)]), noise)
         angle, up = rng.uniform(0, 2 * np.pi, count), np.sqrt(rng.random(count)) * rng.uniform(1, 2)
-        radii = up * (1 + waves @ [np.sin(2 * angle), np.cos(3 * angle + 1)])
+        radii = up * _cone_radii(waves, angle)
         return noisy(rng, np.column_stack([radii * np.cos(angle), radii * np.sin(angle), up]), noise)
 
-    return Scene(scan(), scan(), 3, 0.05, is_undecidable=True)
+    if is_corner:
+        shape = on_box((0, 0, 0), (INF, INF, INF), np.vstack([np.eye(3), 1 - np.eye(3)]))
+    else:
+        angle = np.arange(30.0)
+        rim = _cone_radii(waves, angle) * np.exp(1j * angle)
+        shape = Shape(
+            partial(_off_cone, waves), np.c_[rim.real, rim.imag, np.ones(30)] * (1 + angle[:, None]) / 30
+        )
+    return Scene(scan(), scan(), 3, 0.05, shape=shape)
