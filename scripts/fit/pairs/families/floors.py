@@ -99,7 +99,8 @@ def stations(rng: Rng, kind: Kind, is_far: bool = False, is_other: bool = False)
     plan, is_bare = _plan(rng, kind), kind in ("bare", "endless")
     places, structure = _stations(rng, plan, kind, is_far), _offices if kind == "offices" else _hall
     empty = united(block((0, 0, 0), plan.sides), *structure(rng, plan))
-    count = 0 if is_bare else min(80, 3 + round(plan.sides[:2].prod() / spread(rng, 7, 50)))
+    area = spread(rng, 4, 9) if kind == "offices" else spread(rng, 7, 50)  # no two rooms are furnished alike
+    count = 0 if is_bare else 3 + round(plan.sides[:2].prod() / area)
     things = furniture(rng, plan.sides, count, places)
     solids = [united(empty, *things)] * 2
     if is_other:  # another building, alike in all its measures but one

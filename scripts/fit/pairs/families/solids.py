@@ -104,6 +104,7 @@ def cast(
         sharp, ranges = ranges, 1 / np.maximum(gaussian_filter(nearness, blur, mode="nearest").ravel(), 1e-12)
         pixel = np.linalg.norm(rays[1] - rays[0])
         is_hit &= np.abs(ranges - sharp) < 2 * blur * pixel * sharp  # it drops most pixels at a step
+        is_hit &= np.pad(np.ones(np.subtract(image, 12), bool), 6).ravel()  # the blur bends the border
         ranges = ranges + gaussian_filter(rng.normal(0, 3 * noise, image), 2).ravel()
     rays, normals = rays[is_hit], surface.normals[faces[is_hit]]
     normals *= -np.sign(np.einsum("ij,ij->i", normals, rays))[:, None]
