@@ -36,10 +36,11 @@ def test_info_as_json(save):
 
 
 def test_info_for_people_warns_on_standard_error(samples, save):
-    result = run_sdrsac("info", save("[red]a.ply", samples["ascii.ply"].replace(b"comment", b"bye")))
+    result = run_sdrsac("info", save("[red]a.fcsv", samples["slicer.fcsv"].replace(b"LPS", b"RAS")))
     rows = dict(line.split(None, 1) for line in result.stdout.splitlines())
-    assert (rows["points"], rows["faces"], rows["fields"]) == ("12", "2", "x, y, z, label")
-    assert rows["file"].endswith("[red]a.ply") and result.stderr.startswith("warning: ")
+    assert (rows["points"], rows["fields"]) == ("12", "x, y, z, label")
+    assert rows["file"].endswith("[red]a.fcsv") and result.stderr.startswith("warning: ")
+    assert "faces     2" in run_sdrsac("info", save("a.ply", samples["ascii.ply"])).stdout
 
 
 def test_info_on_a_cloud_with_no_finite_point(save):

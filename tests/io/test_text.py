@@ -134,6 +134,7 @@ def test_a_guess_is_warned_about(head, form, foot, warning, rows, points, save, 
         ("intensity,a,b,c\n", "{z},{x},{y},{z}", "column 1 is 'intensity'", "a,B,c"),
         ("x,y,depth\n", "{x},{y},{z}", "has no z", "x,y,depth"),
         ("x,z,other\n", "{x},{y},{z}", "column 2 is 'z'", "1,2,3"),
+        ("lon,lat,h\ndeg,deg,m\n", "{x},{y},{z}", "latitudes", "lon,lat,h"),
         ("lon,lat,h\n", "{x},{y},{z}", "latitudes", "lon,lat,h"),
         ("x1,y1,z1,x2,y2,z2\n", "0,0,0,{x},{y},{z}", "more than one set", "x2,y2,z2"),
         ("Point ID Northing Easting Elevation\n", "{i} {y} {x} {z} 7", "does not line up", "3,2,4"),
@@ -181,6 +182,11 @@ def test_wrong_columns(rows, save):
             read_points(path, option)
     with pytest.raises(InputError, match="no single column 'w'.*'x, y, z'"):
         read_points(path, "x,y,w")
+
+
+def test_an_empty_description_stays_empty(rows, save):
+    cloud = read_cloud(save("a.csv", "x,y,z,description\n" + rows("{x},{y},{z},")))
+    assert cloud.fields["description"].tolist() == [""] * 12
 
 
 def test_scans_one_after_another(rows, points, save):

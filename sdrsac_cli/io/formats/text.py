@@ -105,9 +105,9 @@ def _holds_labels(layout: Layout, column: int, name: str) -> bool:
     if column not in layout.numeric and 2 * sum(not is_number(cell) for cell in cells) > len(cells):
         return True
     are_measured = any(re.match(r"-\d|\d*[.,]\d{6}", cell) for cell in cells)
-    if are_measured or all(re.fullmatch(r"\d+\.0+", cell) for cell in cells):
+    if are_measured or (cells and all(re.fullmatch(r"\d+\.0+", cell) for cell in cells)):
         return False
-    if all(map(str.isdigit, cells)) and any(row[column : column + 1] in ([], [""]) for row in layout.sample):
+    if "".join(cells).isdigit() and any(row[column : column + 1] in ([], [""]) for row in layout.sample):
         return False  # numbers with gaps, which only floats can hold
     if is_label_name(name) or name.casefold() in ("code", "desc", "description"):
         return True

@@ -31,8 +31,16 @@ def column_names(layout: Layout) -> list[str]:
             return [""] * layout.width
         if fitted:
             return fitted[0]
-    whole = (names for names, *_ in headers if len(names) == layout.width and not any(map(is_number, names)))
-    return next(whole, [""] * layout.width)
+    whole = [names for names, *_ in headers if len(names) == layout.width and not any(map(is_number, names))]
+    # A row of units below the names repeats itself.
+    return next(
+        (names for names in whole if _are_distinct(names)), whole[0] if whole else [""] * layout.width
+    )
+
+
+def _are_distinct(names: list[str]) -> bool:
+    given = list(filter(None, names))
+    return len(set(given)) == len(given) > 1
 
 
 def misfit_header(layout: Layout) -> list[str] | None:
