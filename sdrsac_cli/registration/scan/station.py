@@ -136,10 +136,12 @@ class _Search:
             if is_given:
                 return bool(fit.occluded < STATION.occluded + self._blur / 2)
         if fit.unexplained < STATION.faint:
-            is_inside = fit.surrounded > STATION.open
+            is_inside = bool(fit.surrounded > STATION.open)
         else:  # thinning leaves an even density; one that is uneven for another reason is no single view's
-            is_inside = fit.surrounded > STATION.enclosed and viewing.unevenness < STATION.thinning
-            is_inside &= fit.occluded < STATION.occluded / 2
+            is_even = viewing.unevenness < STATION.thinning
+            is_inside = bool(
+                is_even and fit.surrounded > STATION.enclosed and fit.occluded < STATION.occluded / 2
+            )
         if not is_inside or fit.occluded > STATION.occluded or self._count < STATION.shadow_points:
             return False
         # A convex solid is seen whole from anywhere inside, and at much the same range from its centre.
