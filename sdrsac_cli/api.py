@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from sdrsac_cli.config_loading import Config
     from sdrsac_cli.record import Record
 
 
@@ -16,7 +17,7 @@ def register(
     source: str | os.PathLike[str] | ArrayLike,
     target: str | os.PathLike[str] | ArrayLike,
     *,
-    config: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    config: Config | Sequence[Config] | None = None,
     matches: str | os.PathLike[str] | ArrayLike | None = None,
     init: str | os.PathLike[str] | ArrayLike | None = None,
     columns: str | None = None,
@@ -30,8 +31,9 @@ def register(
 ) -> Record:
     """Find the rigid motion that takes `source` onto `target`, and return its record as a dict.
 
-    The clouds are paths or N×3 (or N×2) arrays. `config` is a YAML file, a preset's name or a mapping, and
-    `settings` override it. `matches` holds putative matches (K×2 row numbers or K×6 coordinates),
+    The clouds are paths or N×3 (or N×2) arrays. `config` is a YAML file, a preset's name, a mapping, a
+    record to repeat, or a list of these, of which later ones win. `settings` override them.
+    `matches` holds putative matches (K×2 row numbers or K×6 coordinates),
     and `init` a 4×4 pose to refine in place of a search; each may also be a file. With `scale=True`
     one uniform scale is found too.
 
@@ -42,12 +44,13 @@ def register(
     Raises InputError for an unusable input and ConfigError for a wrong setting. A pair that does
     not align raises nothing: check the record's "status".
     """
-    from sdrsac_cli.config_loading import load_settings
-    from sdrsac_cli.io.selection import select
+    from sdrsac_cli.config_loading import load_config
+    from sdrsac_cli.io.selection import check_columns, select
     from sdrsac_cli.pipeline import register_pair
 
-    chosen = load_settings(config, **settings)
+    chosen, earlier = load_config(config, **settings)
     selections = select(columns, source_columns, target_columns, keep, source_keep, target_keep)
-    return register_pair(
-        source, target, chosen, matches=matches, init=init, selections=selections, threads=threads
-    )
+    check_columns(selections, [source], [target])
+    selections = earlier.selections(selections, [source], [target])
+    hints = {"matches": matches, "init": init, "earlier": earlier}
+    return register_pair(source, target, chosen, selections=selections, threads=threads, **hints)

@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,36 +10,54 @@ from pydantic import ValidationError
 
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError, InputError
+from sdrsac_cli.io.sidecars.inputs import LIMITS, Earlier, had_start, read_inputs
 
 ALIASES = {"ε": "epsilon", "γ": "gamma", "N_sample": "n_sample"}
 
 
-def load_settings(config: str | os.PathLike[str] | Mapping[str, Any] | None = None, **flags: Any) -> Settings:
-    """Defaults, then `config` (a YAML file, a preset's name or a mapping), then the flags that are set."""
-    origin = ""
-    stored: Mapping[str, Any] = {}
-    if isinstance(config, Mapping):
-        stored = config
-    elif config is not None:
-        origin = f"{config}: "
-        stored = _read_config(config)
-    given = _canonical_keys({key: value for key, value in flags.items() if value is not None}, "")
-    values = _canonical_keys(stored, origin) | given
+Config = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_settings(config: Config | Sequence[Config] | None = None, **flags: Any) -> Settings:
+    return load_config(config, **flags)[0]
+
+
+def load_config(config: Config | Sequence[Config] | None = None, **flags: Any) -> tuple[Settings, Earlier]:
+    """Defaults, then each `config` (a file, a preset's name or a mapping), then the flags that are set."""
+    layers = [] if config is None else config if isinstance(config, list | tuple) else [config]
+    values: dict[str, Any] = {}
+    origins: dict[str, int] = {}  # the last layer that has each key
+    names, earlier, record_layer = [], Earlier(), -1
+    for number, layer in enumerate([*layers, {key: v for key, v in flags.items() if v is not None}]):
+        names.append("" if isinstance(layer, Mapping) else f"{layer}: ")
+        try:
+            stored = layer if isinstance(layer, Mapping) else _read_config(layer)
+            if "schema" in stored and isinstance(stored.get("config"), dict):
+                name = names[-1][:-2] or "the record"
+                inputs = read_inputs(stored, name)
+                earlier, record_layer = Earlier(name, inputs, had_start(stored, inputs)), number
+                stored = stored["config"]
+        except InputError as error:
+            raise ConfigError(str(error)) from None
+        values |= (own := _canonical_keys(stored, names[-1]))
+        origins |= dict.fromkeys(own, number)
+    if not any(values.get(key) and origins[key] == record_layer for key in LIMITS):
+        earlier = earlier._replace(needs_start=False)
     try:
         settings = Settings(**values)
     except ValidationError as error:
         fault = error.errors()[0]
         cause = fault["msg"].removeprefix("Value error, ")
         if not fault["loc"]:
-            raise ConfigError(origin + cause) from None
+            raise ConfigError("".join(names) + cause) from None
         key = str(fault["loc"][0])
         cause = f"{key} {cause.removeprefix('Input ')}, but is {fault['input']!r:.60}"
-        raise ConfigError(cause if key in given else origin + cause) from None
+        raise ConfigError(names[origins[key]] + cause) from None
     if settings.solver != Settings().solver:  # looking one up imports PICOS, which a batch's parent can skip
         from sdrsac_cli.registration.sdrsac.solvers import make_solver
 
         make_solver(settings.solver)
-    return settings
+    return settings, earlier
 
 
 def presets() -> dict[str, Path]:
@@ -57,12 +75,7 @@ def _read_config(config: str | os.PathLike[str]) -> Mapping[str, Any]:
         path = presets()[str(config)]
     elif not os.path.exists(path):
         raise ConfigError(f"{config}: no such file or preset (the presets are {', '.join(presets())})")
-    try:
-        values = read_mapping(path)
-    except InputError as error:
-        raise ConfigError(str(error)) from None
-    is_record = "schema" in values and isinstance(values.get("config"), dict)
-    return values["config"] if is_record else values
+    return read_mapping(path)
 
 
 def _canonical_keys(values: Mapping[str, Any], origin: str) -> dict[str, Any]:

@@ -15,6 +15,12 @@ class OutputError(SdrsacError):
     """A result cannot be written."""
 
 
+class NotAlignedError(SdrsacError):
+    """A pose was to be used that its record does not vouch for."""
+
+    exit_status = 3
+
+
 class ConfigError(SdrsacError):
     """A setting, or a combination of options, is wrong."""
 

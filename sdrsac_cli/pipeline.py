@@ -1,5 +1,6 @@
 """From inputs to a record: the layer between files and registration."""
 
+import logging
 import os
 import time
 from functools import partial
@@ -13,6 +14,7 @@ from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of
 from sdrsac_cli.io.selection import EVERYTHING, Selections
+from sdrsac_cli.io.sidecars.inputs import MOST_LISTED_MATCHES, Earlier, Inputs, Side, digest
 from sdrsac_cli.record import SCHEMA, STAGES, Candidate, Record, pair_name
 from sdrsac_cli.registration.consensus import CHUNK, count_consensus, inlier_share
 from sdrsac_cli.registration.problem import Problem
@@ -21,6 +23,8 @@ from sdrsac_cli.registration.sdrsac.solvers import make_solver
 from sdrsac_cli.runtime.progress import Observer, Progress
 from sdrsac_cli.runtime.threads import ThreadPool
 from sdrsac_cli.scans import Scan, prepare_scan, read_scan
+
+log = logging.getLogger(__name__)
 
 
 def register_pair(
@@ -63,13 +67,21 @@ def register_scans(
     *,
     pair_id: str | None = None,
     matches: Any = None,
+    matches_file: Any = None,
     init: Any = None,
+    earlier: Earlier | None = None,
     threads: int | None = None,
     progress: Observer | None = None,
     read_seconds: float = 0.0,
     prepare_seconds: float = 0.0,
 ) -> Record:
-    """The two `_seconds` are what the caller spent on loading the scans for this pair."""
+    """The two `_seconds` are what the caller spent on loading the scans for this pair.
+
+    `matches_file` is where `matches` came from, if the caller has read them.
+    """
+    if earlier:
+        init, matches = earlier.pose_hints((scan.points for scan in (source, target)), init, matches)
+    inputs = Inputs(source=_side(source), target=_side(target))
     if matches is not None and init is not None:
         raise ConfigError("give matches or init, not both: init skips the search that matches would guide")
     solver = make_solver(settings.solver)
@@ -78,17 +90,25 @@ def register_scans(
         if matches is not None:
             from sdrsac_cli.io.sidecars.matches import read_matches
 
+            file = matches if matches_file is None else matches_file
             matches = read_matches(matches, source.rows, target.rows, (source.labels, target.labels))
+            is_long = isinstance(file, str | os.PathLike) and len(matches[0]) > MOST_LISTED_MATCHES
+            inputs.matches = os.path.abspath(file) if is_long else np.hstack(matches).tolist()
         if init is not None:
-            from sdrsac_cli.io.sidecars.matrix import as_rigid, read_matrix
+            from sdrsac_cli.io.sidecars.matrix import as_matrix, exact_motion, read_matrix
 
             is_path = isinstance(init, str | os.PathLike)
-            init = read_matrix(init, settings.scale) if is_path else as_rigid(init, "init", settings.scale)
+            init = read_matrix(init, settings.scale) if is_path else as_matrix(init, "init", settings.scale)
+            inputs.init = init.tolist()
+            init = exact_motion(init, source.prepared.centroid, settings.scale)
+        if init is not None or matches is not None:
+            inputs.scans = digest(scan.points for scan in (source, target))
     with ThreadPool(threads) as thread_pool:
         problem = Problem(
             source.deciding, target.deciding, settings, solver, thread_pool, timer, matches, init
         )
         result = register(problem)
+        log.debug("%s, with confidence %.3f", result.verdict.status, result.verdict.confidence)
         transform, epsilon = result.transform, result.settings.epsilon
         assert epsilon
         with timer.stage("score"):
@@ -149,7 +169,15 @@ def register_scans(
         changed=quality.changed,
         uncertainty=quality.uncertainty,
         candidates=candidates + others,
+        inputs=inputs.model_dump(),
     )
+
+
+def _side(scan: Scan) -> Side:
+    columns, keep = scan.selection
+    table = Side(columns=columns, header=list(scan.header)) if columns and scan.header else Side()
+    table.keep = list(map(str, keep))
+    return table
 
 
 def warm_up() -> None:

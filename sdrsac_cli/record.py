@@ -55,6 +55,7 @@ class Record(TypedDict):
     changed: float | None
     uncertainty: float | None
     candidates: list[Candidate]  # the best first, which is the record's own; not in CSV
+    inputs: dict[str, Any] | None  # as io/sidecars/inputs.py has them; not in CSV
 
 
 def error_record(
@@ -91,6 +92,7 @@ def error_record(
         changed=None,
         uncertainty=None,
         candidates=[],
+        inputs=None,
     )
 
 

@@ -36,6 +36,7 @@ class Scan:
     columns_note: str = ""  # which columns were taken, unless simply x, y and z
     kept: PreparedScan | None = None  # the points that meet `selection.keep`, unless all do
     system: CoordinateSystem | None = None
+    header: tuple[str, ...] = ()  # a table's names, or empty ones, for all its columns
 
     @property
     def deciding(self) -> PreparedScan:
@@ -86,6 +87,7 @@ class Unprepared(NamedTuple):
     normals: np.ndarray | None = None  # of the usable rows
     station: np.ndarray | None = None  # as the file states it
     system: CoordinateSystem | None = None
+    header: tuple[str, ...] = ()
 
     @property
     def rows(self) -> np.ndarray:
@@ -118,6 +120,7 @@ def read_scan(cloud: Any, selection: Selection = EVERYTHING[0], role: str = "clo
     points = _close_gaps(np.require(stored.points, requirements=["C", "W"]), usable)
     if dropped := total - len(points) - withheld:
         log.warning("%s: dropped %d of %d rows that are NaN or infinite", label, dropped, total)
+    log.debug("read %s: %d points", label, len(points))
     return Unprepared(
         name,
         label,
@@ -132,6 +135,7 @@ def read_scan(cloud: Any, selection: Selection = EVERYTHING[0], role: str = "clo
         None if stored.normals is None else stored.normals[usable],
         np.array(viewpoint) if any(viewpoint := stored.frame.viewpoint[:3]) else stored.station,
         system=stored.frame.system,
+        header=stored.taken.names if stored.taken else (),
     )
 
 
@@ -160,6 +164,7 @@ def prepare_scan(read: Unprepared) -> Scan:
         read.columns_note,
         kept,
         system=read.system,
+        header=read.header,
     )
 
 

@@ -4,12 +4,12 @@ import itertools
 import logging
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from sdrsac_cli.batch.fingerprints import Fingerprint, is_unchanged
 from sdrsac_cli.batch.journal import Journal, journal_path, saving
 from sdrsac_cli.errors import ConfigError, OutputError
-from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.safe import check_outputs
 
 log = logging.getLogger(__name__)
@@ -22,12 +22,13 @@ def results_exist(path: Path) -> ConfigError:
     )
 
 
-def claim(
-    output: Path, inputs: Iterable[PathLike | None], resume: bool, overwrite: bool, is_live: bool
-) -> Journal:
-    """The output's journal, locked and ready to add to. A live output grows with its journal."""
+def claim(output: Path, others: Iterable[Path], resume: bool, overwrite: bool, is_live: bool) -> Journal:
+    """The output's journal, locked and ready to add to. A live output grows with its journal.
+
+    `others` are the run's other outputs, which `resume` replaces only as far as they are its own.
+    """
     path = journal_path(output)
-    check_outputs([output, path], inputs)
+    check_outputs([output, path], ())
     for each in (output, path):
         if each.exists() and not each.is_file():
             raise OutputError(f"{each}: is a pipe or a device. Leave out -o to use standard output.")
@@ -43,9 +44,15 @@ def claim(
             journal.load()
             if _has_content(output) and _was_edited(output, journal):
                 _set_aside(output, "was changed after its run")
+            for other in others:
+                if other.is_file() and _has_content(other) and not journal.wrote(other):
+                    _set_aside(other, "is not in the journal as it is now", logging.INFO)
             journal.begin()
             return journal
-        if not overwrite:
+        if overwrite:
+            with suppress(OutputError):  # only to learn which clouds are its own
+                journal.load()
+        else:
             if _has_content(output):
                 raise results_exist(output)
             journal.load()
@@ -68,9 +75,9 @@ def _was_edited(output: Path, journal: Journal) -> bool:
     return isinstance(known, list) and not is_unchanged(output, Fingerprint(*known))
 
 
-def _set_aside(output: Path, cause: str) -> None:
+def _set_aside(output: Path, cause: str, level: int = logging.WARNING) -> None:
     real = os.path.realpath(output)
     backup = next(name for n in itertools.count(1) if not os.path.lexists(name := f"{real}.{n}.bak"))
     with saving(output):
         os.rename(real, backup)
-    log.warning("%s: %s, so it is kept as %s", output, cause, os.path.basename(backup))
+    log.log(level, "%s: %s, so it is kept as %s", output, cause, os.path.basename(backup))

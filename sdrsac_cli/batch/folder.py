@@ -1,12 +1,19 @@
 """Which files of a folder are scans, and in what order."""
 
+import functools
 import logging
+import math
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+from sdrsac_cli.batch.fingerprints import RASTER_SUFFIXES
 from sdrsac_cli.errors import InputError, SdrsacError
+from sdrsac_cli.geometry.points import finite_points
 from sdrsac_cli.io.files import Malformed
 from sdrsac_cli.io.gzipped import first_bytes
 from sdrsac_cli.io.text.decoding import encoding_of
@@ -15,10 +22,12 @@ from sdrsac_cli.runtime.scan_names import stem_of, suffix_of
 log = logging.getLogger(__name__)
 
 _GENERAL_SUFFIXES = (".txt", ".csv", ".tsv")  # also those of notes, poses and tables
-_RASTER_SUFFIXES = (".tif", ".tiff")  # also those of photos and textures
 _LANDMARK_SUFFIXES = (".fcsv", ".mrk.json")
 _SNIFFED_BYTES = 1 << 16
-_FEWEST_ROWS = 10
+_NUMBER = rb"[-+]?\.?\d[\d.]*(?:e[-+]?\d+)?"
+_TWO_NUMBERS = re.compile(rb'(?<![^\s,;|"])%s(?: ?m)?[\s,;|"]+%s(?![\d.]*[-/:])' % (_NUMBER, _NUMBER))
+# As the header of a PLY, a PCD, a table or a LAS names it.
+_SCAN_FIELD = re.compile(rb"(?m)^(?:property \w+|FIELDS .*|.*[,\t]|# .*) ?\bscan\r?$|scan\0{28}")
 
 
 def natural_key(name: str | os.PathLike[str]) -> tuple[list[str | int], str]:
@@ -44,13 +53,8 @@ def list_scans(folder: str | os.PathLike[str], exclude: Iterable[Path | None] = 
         and os.path.realpath(path) not in excluded
     ]
     others = _companions(paths)
-    others |= _pictures([path for path in paths if path not in others])
-    for suffixes in ((".dat",), _GENERAL_SUFFIXES):
-        left = [path for path in paths if path not in others]
-        general = [path for path in left if suffix_of(path) in suffixes]
-        others |= {
-            path for path in general if _is_no_scan(path, among_other_formats=len(general) < len(left))
-        }
+    others |= {path for path in paths if path not in others and _is_no_scan(path)}
+    others |= _merged_clouds([path for path in paths if path not in others])
     if others:
         shown = sorted(path.name for path in others)
         more = f" and {len(shown) - 5} more" if len(shown) > 5 else ""
@@ -72,40 +76,78 @@ def _companions(paths: list[Path]) -> set[Path]:
     }
 
 
-def _pictures(paths: list[Path]) -> set[Path]:
+def _is_no_scan(path: Path) -> bool:
+    """A picture, results, pairs, a matrix or notes. In doubt it is a scan, whose fault gets reported."""
     from sdrsac_cli.io.clouds import is_picture
 
-    rasters, pictures = [path for path in paths if suffix_of(path) in _RASTER_SUFFIXES], set()
-    for path in rasters:
-        try:
-            if is_picture(path):
-                pictures.add(path)
-        except InputError:  # in doubt it is a scan
-            continue
-        except SdrsacError as missing_extra:
-            if len(rasters) == len(paths):
-                raise
-            log.warning("TIFF files are left out. %s", missing_extra)
-            return set(rasters)
-    return pictures
-
-
-def _is_no_scan(path: Path, among_other_formats: bool) -> bool:
-    """Results, a pair list, a matrix or notes. In doubt it is a scan, whose fault then gets reported."""
+    if suffix_of(path) in RASTER_SUFFIXES:
+        with suppress(InputError):
+            return is_picture(path)
+    if suffix_of(path) not in (*_GENERAL_SUFFIXES, ".dat"):
+        return False
     if os.path.exists(f"{path}.journal"):
         return True
-    if not os.path.isfile(path):
-        return False
-    try:
-        start = first_bytes(path, _SNIFFED_BYTES)
-    except (OSError, Malformed):
-        return False
+    start = _start_of(path)
     if suffix_of(path) == ".dat" and b"\0" in start and not encoding_of(start[:1024]).startswith("utf"):
         return True  # some program's binary data
-    lines = start.replace(b"\0", b"").lower().strip().splitlines()  # UTF-16 has a NUL in each character
-    if not lines:
+    text = start.replace(b"\0", b"").lower()  # UTF-16 has a NUL in each character
+    if not (lines := list(filter(bytes.strip, text.splitlines()))):
         return False
-    counts = [len(re.findall(rb"-?\d[\d.]*(?:e[-+]?\d+)?", line)) for line in lines]
-    is_pair_table = {b"source", b"target"} <= set(re.findall(rb"\w+", lines[0])) and b"#" not in lines[0]
-    is_notes = len(start) < _SNIFFED_BYTES and sum(count >= 3 for count in counts) < _FEWEST_ROWS
-    return is_pair_table or counts == [4] * 4 or (is_notes and among_other_formats)
+    if {b"source", b"target"} <= set(re.findall(rb"\w+", lines[0])) and b"#" not in lines[0]:
+        return True
+    rows = sum(bool(_TWO_NUMBERS.search(line)) for line in lines)
+    is_notes = (
+        rows < 3
+        and (not rows or bool(re.search(rb"[a-z]{2} [a-z]{2}", text)))
+        and len(start) < _SNIFFED_BYTES
+    )
+    return is_notes or (rows <= 4 and _is_matrix(path))
+
+
+def _start_of(path: Path) -> bytes:
+    with suppress(OSError, Malformed):
+        if os.path.isfile(path):
+            return first_bytes(path, _SNIFFED_BYTES)
+    return b""
+
+
+def _is_matrix(path: Path) -> bool:
+    from sdrsac_cli.io.sidecars.matrix import as_matrix, read_saved
+
+    with suppress(InputError):
+        as_matrix(read_saved(path)[0], str(path), scaling=True)
+        return True
+    return False
+
+
+def _merged_clouds(paths: list[Path]) -> set[Path]:
+    """Those whose field `scan` numbers parts, of which one is another of the files, moved."""
+    from sdrsac_cli.io.clouds import read_cloud
+
+    @functools.cache
+    def shapes(path: Path, are_parts: bool) -> list[tuple[int, float]]:
+        """The count and the spread of the cloud, and of each part if it has several."""
+        try:
+            cloud = read_cloud(path, with_fields=are_parts)
+        except SdrsacError:
+            return []
+        parts = [finite_points(cloud.points)]
+        if are_parts:
+            numbers = cloud.fields.get("scan", np.empty(0))
+            if numbers.ndim > 1 or numbers.dtype.kind not in "iu" or len(distinct := np.unique(numbers)) < 2:
+                return []
+            parts += np.split(cloud.points, np.searchsorted(numbers, distinct[1:]))
+        return [(len(part), float(part.var(axis=0).sum())) for part in parts if len(part)]
+
+    def holds(merged: Path, other: Path) -> bool:
+        return any(
+            count == own_count and math.isclose(spread, own_spread, rel_tol=1e-3)
+            for count, spread in shapes(merged, True)
+            for own_count, own_spread in shapes(other, False)
+        )
+
+    suspects = [path for path in paths if _SCAN_FIELD.search(_start_of(path))]
+    if not (others := [path for path in paths if path not in suspects]):
+        others = suspects  # the scans have such a field of their own
+        suspects = [path for path in suspects if b"scan_" in _start_of(path)]
+    return {path for path in suspects if any(holds(path, other) for other in others if other != path)}

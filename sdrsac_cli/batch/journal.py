@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from sdrsac_cli.batch.fingerprints import Fingerprint
+from sdrsac_cli.batch.fingerprints import Fingerprint, is_unchanged
 from sdrsac_cli.batch.tasks import Outcome
 from sdrsac_cli.errors import OutputError
 from sdrsac_cli.io.sidecars.records import record_json
@@ -60,6 +60,7 @@ class Journal:
         self.outdated: dict[str, str] = {}  # of those, the ones last run by other code, and its version
         self.closing: dict[str, Any] = {}  # the last line, unless the last run was killed
         self._places: dict[tuple[str, str], int] = {}
+        self._written: dict[str | None, set[Fingerprint]] = {}  # by pair, or None for a whole run's files
         self._synced = 0.0
         with saving(path):
             self._file: IO[bytes] = open(path, "a+b", buffering=0) if path else io.BytesIO()  # noqa: SIM115
@@ -111,13 +112,18 @@ class Journal:
             return None
         return place, _outcome(json.loads(self._line_at(place)))
 
+    def wrote(self, path: Path, pair_id: str | None = None) -> bool:
+        """Whether the file is as an earlier run left it, and so holds nothing of the user's."""
+        return any(is_unchanged(path, known) for known in self._written.get(pair_id, ()))
+
     def record_at(self, place: int) -> Record:
         return json.loads(self._line_at(place))["record"]
 
-    def end(self, is_finished: bool, output: Fingerprint | None) -> None:
-        """Note how the output was left, so that a later run can tell if someone has edited it."""
+    def end(self, is_finished: bool, output: Fingerprint | None, others: list[Fingerprint]) -> None:
+        """Note how the outputs were left, so that a later run can tell if someone has edited them."""
         self._synced = 0.0
-        self._append(record_json({"finished": is_finished, "output": output}).encode() + b"\n")
+        closing = {"finished": is_finished, "output": output, "others": others}
+        self._append(record_json(closing).encode() + b"\n")
 
     def close(self) -> None:
         self._file.close()
@@ -126,6 +132,9 @@ class Journal:
         try:
             entry = dict(json.loads(line))
             self.closing = entry if "finished" in entry else {}
+            for known in filter(None, [entry.get("aligned"), *entry.get("others", ())]):
+                owner = entry["record"]["id"] if "record" in entry else None
+                self._written.setdefault(owner, set()).add(Fingerprint(*map(str, known)))
             if "record" not in entry or entry["record"]["status"] == "error":
                 return
             pair_id, version = entry["record"]["id"], entry.get("version", UNNAMED_VERSION)

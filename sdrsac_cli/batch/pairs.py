@@ -138,7 +138,7 @@ def named_pairs(scans: Sequence[str | Path], links: Iterable[tuple[int, int]]) -
 
 def with_aligned_paths(pairs: Sequence[Pair], folder: Path, deviation: bool = False) -> list[Pair]:
     """Name each moved source after its pair's id, in a way that any file system takes."""
-    from sdrsac_cli.io.clouds import copy_suffix
+    from sdrsac_cli.io.clouds import copy_suffix, holds_fields
 
     def stem(pair: Pair) -> str:
         kept = "".join(c if c.isalnum() or c in "-_.+ " else "_" for c in pair.id)
@@ -146,9 +146,7 @@ def with_aligned_paths(pairs: Sequence[Pair], folder: Path, deviation: bool = Fa
 
     def suffix(pair: Pair) -> str:
         own = copy_suffix(pair.source_path)
-        # Scripts know an OBJ's copy as a PLY, and an STL could not hold the deviation.
-        is_kept = own != ".obj" and not (deviation and own == ".stl")
-        return own if is_kept else ".ply"
+        return ".ply" if deviation and not holds_fields(f"copy{own}") else own
 
     return [
         replace(pair, aligned_path=folder / (name + suffix(pair)), deviation=deviation)

@@ -18,8 +18,8 @@ from sdrsac_cli.batch.pool import Pool
 from sdrsac_cli.batch.tasks import Backend, Job, Notice, Outcome, Task
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError, OutputError
-from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.selection import EVERYTHING, Selections
+from sdrsac_cli.io.sidecars.inputs import Earlier
 from sdrsac_cli.record import Record
 
 log = logging.getLogger(__name__)
@@ -61,25 +61,27 @@ class Session:
         options: RunOptions,
         *,
         selections: Selections = EVERYTHING,
+        earlier: Earlier | None = None,
         output: Path | None = None,
-        inputs: Iterable[PathLike | None] = (),
+        others: Sequence[Path] = (),
         observers: Iterable[Observer] = (),
         is_live: bool = False,
     ) -> None:
         if options.resume and output is None:
             raise ConfigError("--resume needs -o FILE, the output of the run to go on from")
         self._job = Job(
-            settings.model_dump(), selections, options.timeout, log.getEffectiveLevel(), bool(output)
+            settings.model_dump(), selections, options.timeout, log.getEffectiveLevel(), bool(output), earlier
         )
         self._digest = self._job.digest()
-        self._output, self._observers = output, list(observers)
+        self._output, self._others, self._observers = output, others, list(observers)
+        self._overwrite = options.overwrite
         self._cached: dict[Hashable, Sequence[Path]] = {}
         self._said: set[Notice] = set()
         with ExitStack() as stack:
             self._backend = self._open_backend(options)  # first, so that a wrong address costs no results
             stack.callback(self._backend.close)
             self.journal = (
-                claim(output, inputs, options.resume, options.overwrite, is_live) if output else Journal(None)
+                claim(output, others, options.resume, options.overwrite, is_live) if output else Journal(None)
             )
             stack.pop_all()
 
@@ -91,7 +93,8 @@ class Session:
             self._backend.close()
             if self._output:
                 with suppress(OutputError):  # every record is in already, or a fault is on its way
-                    self.journal.end(fault is None, fingerprint(self._output))
+                    others = list(filter(None, map(fingerprint, self._others)))
+                    self.journal.end(fault is None, fingerprint(self._output), others)
         finally:
             self.journal.close()
 
@@ -177,7 +180,8 @@ class Session:
                 forget = () if keep_scans else plan.spent(self._cached.get(lane, ()))
                 index = waiting[plan.take(lane)]
                 threads = self._backend.threads_for(unfinished)
-                task = Task(self._job, pairs[index].absolute(), threads, forget, known.get(index))
+                pair = pairs[index].absolute()
+                task = Task(self._job, pair, threads, forget, known.get(index), self._may_replace(pair))
                 pending = self._backend.submit(lane, task)
                 running[pending] = lane, index, task
                 pending.add_done_callback(done.put)
@@ -192,6 +196,9 @@ class Session:
                 self._notify(notice)
             unfinished -= 1
             yield index, outcome
+
+    def _may_replace(self, pair: Pair) -> bool:
+        return self._overwrite or bool(pair.aligned_path and self.journal.wrote(pair.aligned_path, pair.id))
 
     def _open_backend(self, options: RunOptions) -> Backend:
         if options.scheduler is None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from sdrsac_cli.batch.fingerprints import Fingerprint
 from sdrsac_cli.batch.pairs import Pair
 from sdrsac_cli.io.selection import Selections
+from sdrsac_cli.io.sidecars.inputs import Earlier
 from sdrsac_cli.record import Record, error_record
 from sdrsac_cli.runtime.version import code_version
 
@@ -23,11 +24,13 @@ class Job:
     timeout: float | None
     log_level: int
     is_resumable: bool  # else nobody needs fingerprints
+    earlier: Earlier | None = None
     version: str = field(default_factory=code_version)
 
     def digest(self) -> str:
         """Covers all that can change a result, apart from the files."""
-        text = json.dumps([self.version, self.settings, self.selections], sort_keys=True)
+        hints = self.earlier and self.earlier.inputs.scans and self.earlier.inputs.model_dump()
+        text = json.dumps([self.version, self.settings, self.selections, hints], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
@@ -55,6 +58,7 @@ class Task:
     threads: int = 1
     forget: Sequence[Path] = ()  # cached scans that no pair needs any more
     known: Outcome | None = None  # a reused result, of which only the moved cloud is missing
+    may_replace: bool = False  # a file that is where the moved cloud goes
 
     def failed(self, reason: str) -> Outcome:
         pair = self.pair

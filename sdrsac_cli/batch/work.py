@@ -1,6 +1,9 @@
 """One pair, inside a worker: cached scans in, a record and perhaps a moved cloud out."""
 
+import filecmp
 import logging
+import os
+import tempfile
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
@@ -10,7 +13,7 @@ from sdrsac_cli.analysis.deviation import Deviation
 from sdrsac_cli.batch.fingerprints import fingerprint, stamp_of
 from sdrsac_cli.batch.tasks import Outcome, Task
 from sdrsac_cli.config import Settings
-from sdrsac_cli.errors import InputError, SdrsacError
+from sdrsac_cli.errors import InputError, OutputError, SdrsacError
 from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.io.selection import Selection, Selections
 from sdrsac_cli.io.sidecars.matrix import parse_matrix
@@ -94,12 +97,23 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
     outcome = task.known or _register(task, cache)
     outcome.aligned, outcome.has_deviation = None, pair.deviation
     if pair.aligned_path and outcome.record["status"] == "aligned":
-        _save_cloud(task, pair.aligned_path, outcome.record, cache)
+        is_free = task.may_replace or not os.path.lexists(pair.aligned_path)
+        (_save_cloud if is_free else _confirm_cloud)(task, pair.aligned_path, outcome.record, cache)
         outcome.aligned = fingerprint(pair.aligned_path) if job.is_resumable else None
     for path, stamp in zip(pair.inputs, stamps, strict=True):
         if stamp_of(path) != stamp:
             raise InputError(f"{path}: changed while it was in use. Run the pair again with --resume.")
     return outcome
+
+
+def _confirm_cloud(task: Task, path: Path, record: Record, cache: ScanCache) -> None:
+    """A file that the journal does not know is the user's, unless a killed run had just saved it."""
+    with tempfile.TemporaryDirectory(prefix=".sdrsac-", dir=path.parent) as folder:
+        _save_cloud(task, ours := Path(folder, path.name), record, cache)
+        if not (path.is_file() and filecmp.cmp(ours, path, shallow=False)):
+            raise OutputError(
+                f"{path}: is not as this batch wrote it, so it stays. Move it away, and resume."
+            )
 
 
 def _save_cloud(task: Task, path: Path, record: Record, cache: ScanCache) -> None:
@@ -126,6 +140,7 @@ def _register(task: Task, cache: ScanCache) -> Outcome:
         pair_id=pair.id,
         matches=pair.matches_path,
         init=init,
+        earlier=job.earlier,
         threads=task.threads,
         read_seconds=read,
         prepare_seconds=prepare,

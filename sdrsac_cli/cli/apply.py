@@ -1,13 +1,14 @@
 """`sdrsac apply`: move a cloud by a saved matrix."""
 
 import logging
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, Any
 
 import typer
 
-from sdrsac_cli.cli.options import Columns, Quiet, Verbose
+from sdrsac_cli.cli.options import Columns, Drop, Quiet, Verbose
 from sdrsac_cli.cli.terminal import start_logging
-from sdrsac_cli.errors import ConfigError
+from sdrsac_cli.errors import ConfigError, NotAlignedError, SdrsacError
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,7 @@ def apply(
     inverse: Annotated[bool, typer.Option("--inverse", help="Undo the matrix: target onto source.")] = False,
     scale: Annotated[bool, typer.Option("--scale", help="Accept a matrix with a uniform scale.")] = False,
     columns: Columns = None,
+    drop: Drop = None,
     quiet: Quiet = False,
     verbose: Verbose = False,
 ) -> None:
@@ -31,13 +33,35 @@ def apply(
     from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_cloud
     from sdrsac_cli.io.moving import write_moved
     from sdrsac_cli.io.safe import check_output
-    from sdrsac_cli.io.sidecars.matrix import read_matrix
+    from sdrsac_cli.io.selection import check_columns, select
+    from sdrsac_cli.io.sidecars.matrix import as_matrix, doubt_of, read_saved
 
     start_logging(quiet, verbose)
     if is_named_as_cloud(matrix):
         raise ConfigError(f"{matrix}: is a cloud, not a matrix. The order is MATRIX SRC OUT.")
     check_cloud_output(out)
     check_output(out, [matrix, source])
-    transform = read_matrix(matrix, scale, trust_record=True)
-    write_moved(source, np.linalg.inv(transform) if inverse else transform, out, columns)
+    check_columns(select(columns), [source], [])
+    values, record = read_saved(matrix)
+    if doubt := doubt_of(record, matrix):
+        raise NotAlignedError(f"{doubt}. To use a candidate all the same, name it, as in {matrix}#1")
+    transform = as_matrix(values, matrix, scale or record.get("scale") not in (None, 1))
+    own, other = ("target", "source") if inverse else ("source", "target")
+    if not columns and record.get("inputs"):
+        from sdrsac_cli.io.sidecars.inputs import read_inputs
+
+        if columns := getattr(read_inputs(record, matrix), own).columns_of(source):
+            log.info("%s: read by the record's columns, %s", source, columns)
+    transform = np.linalg.inv(transform) if inverse else transform
+    write_moved(source, transform, out, columns, _with_system(record.get(other), out), drop=drop or ())
     log.debug("wrote %s", out)
+
+
+def _with_system(cloud: Any, out: str) -> str | None:
+    """The cloud that the pose leads onto, if it is still there and names a system that `out` can take."""
+    from sdrsac_cli.io.clouds import is_named_as_las, read_frame
+
+    with suppress(SdrsacError):
+        if isinstance(cloud, str) and is_named_as_las(out) and read_frame(cloud).system:
+            return cloud
+    return None

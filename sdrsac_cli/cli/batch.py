@@ -38,7 +38,8 @@ def batch(
     ],
     settings: Any,
     selections: Any,
-    config_file: str | None,
+    earlier: Any,
+    config_files: list[str],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Save the records: .jsonl, .json, .csv or .log."),
@@ -74,19 +75,27 @@ def batch(
     """
     from sdrsac_cli.batch import RunOptions, Session
     from sdrsac_cli.cli.batch_outputs import Outputs
+    from sdrsac_cli.io.selection import check_columns
 
     start_logging(quiet, verbose)
     if deviation and not aligned_dir:
         raise ConfigError("--deviation needs --aligned-dir DIR, for the clouds that gain the field")
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
     outputs = Outputs(output, aligned_dir, report, _read_pairs(given, pairing, target, split), deviation)
-    outputs.check(given, config_file, may_replace=resume or overwrite)
+    sources = list(dict.fromkeys(pair.source_path for pair in outputs.pairs))
+    targets = list(dict.fromkeys(pair.target_path for pair in outputs.pairs))
+    check_columns(selections, sources, targets)
+    selections = earlier.selections(selections, sources, targets)
+    if len(outputs.pairs) > 1 and any(pair.init is None for pair in outputs.pairs):
+        earlier.refuse_lost_centre()
+    outputs.check(given, config_files, may_replace=resume or overwrite)
     with (
         watch(quiet) as display,
         Session(
             settings,
             options,
             selections=selections,
+            earlier=earlier,
             output=output,
             observers=[*outputs.observers, display],
             is_live=True,

@@ -49,7 +49,7 @@ class Outputs:
         self._file = ResultFile(results, pairs) if results else None
         self.observers: list[Observer] = [self._file or Printer()]
 
-    def check(self, given: str, config_file: str | None, may_replace: bool) -> None:
+    def check(self, given: str, config_files: list[str], may_replace: bool) -> None:
         """Refuse now whatever could not be written after the work."""
         check_suffix("-o", self._results, RESULT_SUFFIXES)
         if self._report:
@@ -59,7 +59,7 @@ class Outputs:
         if self._aligned_dir:
             _make_folder(self._aligned_dir, given)
         clouds = [pair.aligned_path for pair in self.pairs if pair.aligned_path]
-        inputs = {given, config_file, *(path for pair in self.pairs for path in pair.inputs)}
+        inputs = [given, *config_files, *map(str, {path for pair in self.pairs for path in pair.inputs})]
         check_outputs(
             [self._results, self._results and journal_path(self._results), self._report, *clouds], inputs
         )
@@ -77,7 +77,7 @@ class Outputs:
                 journal.path,
             )
         if self._aligned_dir:
-            self._remove_stale_clouds(records)
+            self._remove_stale_clouds(records, journal)
         if self._report:
             from sdrsac_cli.report.batch import write_batch_report
 
@@ -85,11 +85,14 @@ class Outputs:
             columns = {pair[side]: selections[side].columns for side in (0, 1) for pair in files.values()}
             write_batch_report(self._report, records, lambda record: files[record["id"]], columns)
 
-    def _remove_stale_clouds(self, records: Sequence[Record]) -> None:
+    def _remove_stale_clouds(self, records: Sequence[Record], journal: Journal) -> None:
         """A cloud from an earlier run would pass for this run's. After an error it may still be good."""
         for pair, record in zip(self.pairs, records, strict=True):
             path = pair.aligned_path
             if path and record["status"] in ("ambiguous", "failed") and path.exists():
+                if not journal.wrote(path, pair.id):
+                    log.warning("%s: is no result of this batch, whose pair is %s", path, record["status"])
+                    continue
                 try:
                     path.unlink()
                 except OSError as error:

@@ -5,6 +5,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 from sdrsac_cli.cli.terminal import say
+from sdrsac_cli.errors import ConfigError
 
 PANELLED = ("register", "batch", "merge")
 # In the order shown. An option that is not listed goes into the last.
@@ -12,7 +13,7 @@ PANELS = {
     "Everyday": "output aligned aligned_dir merged report as_json up scale pairing target resume overwrite",
     "What you know of the pose": "init within within_deg matches",
     "What to read": "keep source_keep target_keep columns source_columns target_columns split appearance",
-    "More outputs": "deviation pairs_out plot component",
+    "More outputs": "deviation drop pairs_out plot component",
     "Search": "config effort min_confidence epsilon voxel refine seed",
     "SDRSAC's sampling": "gamma n_sample m p_s min_iter max_iter inner_iters sampler score solver",
     "Running": "jobs threads timeout scheduler quiet verbose",
@@ -21,11 +22,15 @@ PANELS = {
 
 class PanelledCommand(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Warns of a value that a later one replaces."""
+        """A later setting replaces an earlier, with a warning. A file that is named would be lost."""
         values, _, given = self.make_parser(ctx).parse_args(list(args))
-        for each in dict.fromkeys([] if ctx.resilient_parsing or values.get("quiet") else given):
+        for each in dict.fromkeys([] if ctx.resilient_parsing else given):
             if given.count(each) > 1 and not (each.multiple or getattr(each, "is_flag", False)):
-                say(f"warning: {each.opts[0]} was given {given.count(each)} times, and only the last counts")
+                repeated = f"{each.opts[0]} was given {given.count(each)} times"
+                if each.metavar and each.name not in PANELS["Running"].split():
+                    raise ConfigError(f"{repeated}, and takes one {each.metavar}")
+                if not values.get("quiet"):
+                    say(f"warning: {repeated}, and only the last counts")
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:

@@ -12,7 +12,7 @@ import typer
 
 from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Split, Timeout
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
-from sdrsac_cli.cli.options import Columns, Keep, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.options import Columns, Drop, Keep, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
 from sdrsac_cli.errors import ConfigError
 
@@ -28,7 +28,8 @@ log = logging.getLogger(__name__)
 def merge(
     given: Annotated[list[str], typer.Argument(metavar="DIR|FILE...", help="The scans, in any order.")],
     settings: Any,
-    config_file: str | None,
+    earlier: Any,
+    config_files: list[str],
     output: Annotated[
         list[Path] | None,
         typer.Option(
@@ -41,6 +42,7 @@ def merge(
     component: Annotated[
         int, typer.Option(min=0, metavar="N", help="The component for .aln and --merged; 0 is the largest.")
     ] = 0,
+    drop: Drop = None,
     split: Split = False,
     jobs: Jobs = None,
     resume: Resume = False,
@@ -61,7 +63,7 @@ def merge(
     """
     from sdrsac_cli.batch import RunOptions, Session, named_pairs
     from sdrsac_cli.cli.merge_outputs import Outputs
-    from sdrsac_cli.io.selection import select
+    from sdrsac_cli.io.selection import check_columns, select
     from sdrsac_cli.multiway.model import merge_scans
     from sdrsac_cli.multiway.reading import find_scans, read_thinned
 
@@ -73,19 +75,29 @@ def merge(
         )
     selections = select(columns, keep=keep)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
-    outputs = Outputs(output or [], merged, report, component)
+    outputs = Outputs(output or [], merged, report, component, drop or [])
     paths = find_scans(given, merged, split)
-    outputs.check(paths, config_file, may_replace=resume or overwrite)
+    check_columns(selections, paths, paths)
+    selections = earlier.selections(selections, paths, paths)
+    if selections[0] != selections[1]:
+        raise ConfigError(f"{earlier.name}: reads its scans differently. Give --columns or --keep for all")
+    earlier.refuse_lost_centre()
+    outputs.check(paths, config_files, may_replace=resume or overwrite)
     with (
         watch(quiet) as display,
         Session(
-            settings, options, selections=selections, output=outputs.journalled, observers=[display]
+            settings,
+            options,
+            selections=selections,
+            output=outputs.journalled,
+            others=outputs.others,
+            observers=[display],
         ) as session,
     ):
         log.info("reading %d scans", len(paths))
         thinned = read_thinned(paths, selections[0], jobs)
         model = merge_scans(paths, thinned, lambda pairs: session.run(named_pairs(paths, pairs)), settings)
-        outputs.write(model, columns)
+        outputs.write(model, selections[0].columns)
     if not quiet:
         say("\n".join(summary(model, display)))
     elif model.exit_status == 1:

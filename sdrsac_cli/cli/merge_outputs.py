@@ -25,6 +25,7 @@ class Outputs(NamedTuple):
     merged: Path | None
     report: Path | None
     component: int
+    drop: list[str]
 
     @property
     def journalled(self) -> Path | None:
@@ -32,10 +33,15 @@ class Outputs(NamedTuple):
         return self.poses[0] if self.poses else None
 
     @property
+    def others(self) -> list[Path]:
+        """Those that the session guards besides."""
+        return list(filter(None, [*self.poses[1:], self.merged]))
+
+    @property
     def projects(self) -> list[Path]:
         return [path for path in self.poses if path.suffix.lower() == ".aln"]
 
-    def check(self, scans: list[str], config_file: str | None, may_replace: bool) -> None:
+    def check(self, scans: list[str], config_files: list[str], may_replace: bool) -> None:
         """Refuse now whatever could not be written after the work."""
         for path in self.poses:
             check_suffix("-o", path, POSE_SUFFIXES)
@@ -47,11 +53,11 @@ class Outputs(NamedTuple):
 
             check_available("report", self.report)
         journal = self.journalled and journal_path(self.journalled)
-        check_outputs([*self.poses, journal, self.merged, self.report], [*scans, config_file])
+        check_outputs([*self.poses, journal, self.merged, self.report], [*scans, *config_files])
         for project in self.projects:
             for scan in scans:
                 aln_name(scan, project)
-        for path in filter(None, [*self.poses[1:], self.merged]):
+        for path in self.others:
             if not may_replace and os.path.isfile(path) and os.path.getsize(path):
                 raise results_exist(path)
 
@@ -81,7 +87,7 @@ class Outputs(NamedTuple):
             write_merge_report(self.report, model, columns)
         if self.merged and numbers:
             scans = {n: (model.scans[n]["path"], np.array(model.scans[n]["transform"])) for n in numbers}
-            write_merged(self.merged, scans, columns)
+            write_merged(self.merged, scans, columns, self.drop)
         elif self.merged:
             log.warning("%s: not written, because there is no component %d", self.merged, self.component)
         if self.component and not numbers:

@@ -10,6 +10,10 @@ import typer
 Deviation = Annotated[
     bool, typer.Option("--deviation", help="Give each saved point its signed distance to the target.")
 ]
+Drop = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FIELD", help="Leave this field out of the saved cloud. May be repeated."),
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress, warnings or summary.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show each step on standard error.")]
 Columns = Annotated[
@@ -62,7 +66,7 @@ _SETTING_FLAGS: dict[str, tuple[type, str]] = {
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command `-c` and a flag for each setting, and hand it the result as `settings`.
 
-    A command that also takes `config_file` gets the value of `-c`, to keep outputs off that file. One
+    It also gets the values of `-c` as `config_files`, and the record among them as `earlier`. A command
     that takes `selections` gets the flags for each side's columns and points.
     """
 
@@ -72,8 +76,10 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
 
     # Older Typers ignore the options in an annotation that is still a string.
     own = inspect.signature(command, eval_str=True).parameters
-    config_help = "A YAML file, or a preset: default, thorough, paper."
-    flags = [flag("config", str, typer.Option("--config", "-c", metavar="FILE|PRESET", help=config_help))]
+    config_help = "A YAML file, a record to repeat, or a preset: default, thorough, paper. Later ones win."
+    flags = [
+        flag("config", list[str], typer.Option("--config", "-c", metavar="FILE|PRESET", help=config_help))
+    ]
     for name, (kind, text) in _SETTING_FLAGS.items():
         word = name.replace("_", "-")
         spelling = f"--{word}/--no-{word}" if kind is bool else f"--{word}"
@@ -85,20 +91,18 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
         )
 
     @functools.wraps(command)
-    def run(config: str | None, **arguments: Any) -> None:
-        from sdrsac_cli.config_loading import load_settings
+    def run(config: list[str] | None, **arguments: Any) -> None:
+        from sdrsac_cli.config_loading import load_config
 
-        settings = load_settings(config, **{name: arguments.pop(name) for name in _SETTING_FLAGS})
+        settings, earlier = load_config(config, **{name: arguments.pop(name) for name in _SETTING_FLAGS})
         if "selections" in own:
             from sdrsac_cli.io.selection import select
 
             arguments["selections"] = select(**{name: arguments.pop(name) for name in _SELECTION_FLAGS})
-        if "config_file" in own:
-            arguments["config_file"] = config
-        command(settings=settings, **arguments)
+        command(settings=settings, earlier=earlier, config_files=config or [], **arguments)
 
     parameters = [
-        p for name, p in own.items() if name not in ("settings", "selections", "config_file")
+        p for name, p in own.items() if name not in ("settings", "selections", "earlier", "config_files")
     ] + flags
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

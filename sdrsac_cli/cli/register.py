@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdrsac_cli.cli.options import Deviation, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.options import Deviation, Drop, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
@@ -36,7 +36,8 @@ def register(
     target: Annotated[str, typer.Argument(metavar="DST", help="The cloud that stays.")],
     settings: Any,
     selections: Any,
-    config_file: str | None,
+    earlier: Any,
+    config_files: list[str],
     as_json: Annotated[bool, typer.Option("--json", help="Print the record alone.")] = False,
     output: Annotated[
         Path | None,
@@ -44,6 +45,7 @@ def register(
     ] = None,
     aligned: Annotated[Path | None, _file("CLOUD", "Save the moved source.", "--aligned")] = None,
     deviation: Deviation = False,
+    drop: Drop = None,
     pairs_out: Annotated[
         Path | None, _file("FILE.csv", "Save which point matched which, and how well.", "--pairs-out")
     ] = None,
@@ -62,7 +64,8 @@ def register(
     """Find the rigid motion that takes SRC onto DST."""
     from sdrsac_cli.cli.register_outputs import Outputs
     from sdrsac_cli.cli.register_summary import reading_notes, summary
-    from sdrsac_cli.io.clouds import check_faces
+    from sdrsac_cli.io.clouds import check_faces, holds_fields
+    from sdrsac_cli.io.selection import check_columns
     from sdrsac_cli.io.sidecars.records import record_json
 
     start_logging(quiet, verbose)
@@ -70,8 +73,15 @@ def register(
         raise ConfigError("give --matches or --init, not both: --init skips the search")
     if deviation and not aligned:
         raise ConfigError("--deviation needs --aligned CLOUD, the file that gains the field")
+    if drop and not aligned:
+        raise ConfigError("--drop needs --aligned CLOUD, the file that goes without the field")
     outputs = Outputs(output, aligned, report, plot, pairs_out)
-    outputs.check([path for path in (source, target, matches, init, config_file) if path])
+    named = source, target, matches, init, earlier.inputs.matches, *config_files
+    outputs.check([path for path in named if path and isinstance(path, str)])
+    if deviation and aligned and not holds_fields(aligned):
+        raise ConfigError(f"{aligned}: this format has no place for the deviation. Write PLY, LAS or CSV")
+    check_columns(selections, [source], [target])
+    selections = earlier.selections(selections, [source], [target])
     if aligned:
         check_faces(aligned, source, selections[0].columns)
 
@@ -82,12 +92,14 @@ def register(
         with compiling_ahead(threads), _progress(quiet) as progress:
             scans, read, prepare = load_pair(source, target, selections, threads)
             notes = reading_notes(scans)
+            init, matches = earlier.pose_hints((scan.points for scan in scans), init, matches)
             given = None if matches is None else _read_matches(matches, scans, notes)
             record = register_scans(
                 scans[0],
                 scans[1],
                 settings,
                 matches=given,
+                matches_file=matches,
                 init=init,
                 threads=threads,
                 progress=progress,
@@ -110,11 +122,11 @@ def register(
         elif not quiet:
             show(printable(summary(record, scans[0].prepared, notes), keep=LAYOUT))
     finally:  # a closed pipe must not cost the files
-        outputs.write(record, scans, given, deviation, threads)
+        outputs.write(record, scans, given, deviation, threads, drop or [])
     raise typer.Exit(exit_status([record["status"]]))
 
 
-def _read_matches(path: str, scans: list[Scan], notes: list[tuple[str, str]]) -> np.ndarray:
+def _read_matches(path: Any, scans: list[Scan], notes: list[tuple[str, str]]) -> np.ndarray:
     """As K×6 coordinates, once for the search and for --pairs-out."""
     import numpy as np
 

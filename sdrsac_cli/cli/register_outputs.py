@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.io.clouds import check_cloud_output
+from sdrsac_cli.io.clouds import check_cloud_output, is_table
 from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.io.safe import check_outputs, check_suffix
 from sdrsac_cli.io.sidecars.records import RECORD_SUFFIXES, write_record
@@ -50,6 +50,7 @@ class Outputs(NamedTuple):
         matches: np.ndarray | None,
         deviation: bool,
         threads: int | None,
+        drop: list[str],
     ) -> None:
         """Empties `scans` if no file needs them, which leaves their memory to the moved cloud."""
         columns = scans[0].selection.columns
@@ -66,16 +67,27 @@ class Outputs(NamedTuple):
                 log.warning("%s: uses the best pose found, but the pair is %s", path, record["status"])
         if self.record and not (bare_matrix and transform is None):
             write_record(self.record, record)
-        if self.aligned and (name := record["source"]) and transform is not None:
+            if columns and is_table(record["source"]) and self.record.suffix.lower() != ".json":
+                log.info("%s: only .json keeps the columns, so give apply --columns %s", self.record, columns)
+        if scans:
+            self._write_views(record, scans, matches, deviation, threads)
+        if self.aligned and (name := record["source"]) and transform is not None:  # last: it may be refused
             with ThreadPool(threads) as thread_pool:
                 measure = (
                     _deviation(self.aligned, record, scans[0], scans[1], thread_pool) if deviation else None
                 )
-                write_moved(name, np.array(transform), self.aligned, columns, record["target"], measure)
-        if not scans:
-            return
+                write_moved(name, np.array(transform), self.aligned, columns, record["target"], measure, drop)
+
+    def _write_views(
+        self,
+        record: Record,
+        scans: list[Scan],
+        matches: np.ndarray | None,
+        deviation: bool,
+        threads: int | None,
+    ) -> None:
         source, target = scans
-        if self.pairs and transform is not None:
+        if self.pairs and record["transform"] is not None:
             _write_pairs(self.pairs, record, source, target, matches)
         if self.plot:
             from sdrsac_cli.report.plot import write_plot
@@ -84,7 +96,7 @@ class Outputs(NamedTuple):
         if self.report:
             from sdrsac_cli.report.candidates import RunFiles
 
-            files = RunFiles(self.record, self.aligned, columns)
+            files = RunFiles(self.record, self.aligned, deviation)
             _write_report(self.report, record, source, target, threads, files)
 
 
@@ -98,7 +110,8 @@ def _write_report(
         deviation = (
             Deviation(source.prepared, target.prepared, record, thread_pool) if record["transform"] else None
         )
-        write_pair_report(path, record, source.surface_points, target.surface_points, deviation, files)
+        points = source.surface_points, target.surface_points
+        write_pair_report(path, record, *points, deviation, files, target.prepared.mesh)
 
 
 def _deviation(path: Path, record: Record, source: Scan, target: Scan, thread_pool: ThreadPool) -> Deviation:

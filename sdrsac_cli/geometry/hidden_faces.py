@@ -37,7 +37,10 @@ class TrimmedMesh(Mesh):
         rows = np.flatnonzero(self._is_suspect[projections.faces])
         # A little inward, since the rim of a hidden face lies on the surface.
         middles = self.vertices[self.triangles[projections.faces[rows]]].mean(axis=1)
-        places = projections.points[rows] + 0.01 * (middles - projections.points[rows])
+        inward = middles - projections.points[rows]
+        # By a length and not a share, or on a large face it would pass under a solid that stands nearby.
+        shares = LIFT * self.areas.sum() ** 0.5 / (np.linalg.norm(inward, axis=1, keepdims=True) + 1e-300)
+        places = projections.points[rows] + np.minimum(shares, 0.01) * inward
         rows = rows[_is_buried(self, places, projections.faces[rows])]
         found = self._open.nearest(queries[rows])[0]
         faces = self._open_faces[found]

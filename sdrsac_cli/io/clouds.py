@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from sdrsac_cli.errors import ConfigError, SdrsacError
+from sdrsac_cli.errors import ConfigError, OutputError, SdrsacError
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.files import Malformed, PathLike, reading
 from sdrsac_cli.io.frames import NO_VIEWPOINT, Frame
 from sdrsac_cli.io.gzipped import first_bytes, unpacked
+from sdrsac_cli.io.ply_labels import with_labels
 from sdrsac_cli.io.safe import atomic_path
 from sdrsac_cli.runtime.extras import require
 from sdrsac_cli.runtime.scan_names import file_of, parse_name, suffix_of
@@ -85,6 +86,11 @@ def copy_suffix(name: PathLike) -> str:
     return own if own in _WRITERS else _COPY_SUFFIXES.get(own, ".ply")
 
 
+def holds_fields(path: PathLike) -> bool:
+    """Whether an output has room for any field. The other formats are chosen for the little they hold."""
+    return Path(path).suffix.lower() not in (".pts", ".obj", ".stl")
+
+
 def is_named_as_las(path: PathLike) -> bool:
     return _WRITERS.get(Path(path).suffix.lower()) == "las_writer"
 
@@ -106,7 +112,7 @@ def read_cloud(name: PathLike, columns: str | None = None, with_fields: bool = T
         cloud = _call(kind, "read", file, with_fields, **options)
         if not len(cloud.points):
             raise Malformed("holds no points" + ("" if number is None else f" in scan {number}"))
-        return cloud
+        return with_labels(cloud)
 
 
 def read_frame(name: PathLike) -> Frame:
@@ -138,6 +144,15 @@ def read_e57_poses(name: PathLike) -> list[np.ndarray]:
         return _call(kind, "scan_poses", file) if kind == "e57" else []
 
 
+def is_table(cloud: Any) -> bool:
+    """Whether columns can be chosen from it. A faulty file passes, to fail in use."""
+    if not isinstance(cloud, str | os.PathLike):
+        return False
+    with contextlib.suppress(SdrsacError), _opening(file_of(cloud)) as kind:
+        return kind in _TABLES
+    return True
+
+
 def is_picture(path: PathLike) -> bool:
     """Whether the file is a TIFF that is no elevation model."""
     with _opening(file := os.fspath(path)) as kind:
@@ -166,6 +181,11 @@ def write_cloud(cloud: Cloud, path: PathLike) -> None:
     suffix = Path(path).suffix.lower()
     with atomic_path(path) as temporary, np.errstate(all="ignore"):
         lost = _module(_WRITERS[suffix]).write(cloud, temporary, Path(path))
+        if holds_fields(path) and (fields := [name for name in lost if name in cloud.fields]):
+            raise OutputError(
+                f"{path}: this format cannot hold the values of {', '.join(fields)}. Write .csv, or leave "
+                f"{'it' if len(fields) == 1 else 'them'} out with --drop {' --drop '.join(fields)}"
+            )
     if suffix not in (".ply", ".obj", ".stl"):
         lost += ["faces"] * bool(cloud.faces)
     if suffix != ".ply":

@@ -1,12 +1,14 @@
 """Saving a moved cloud, labelled with the frame that it has moved into."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
 
+from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.added_fields import with_field
+from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_las, read_cloud, read_frame, write_cloud
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.frames import NO_VIEWPOINT, Frame
@@ -14,6 +16,8 @@ from sdrsac_cli.io.safe import check_output
 from sdrsac_cli.io.suspicions import warn_of_suspicions
 
 log = logging.getLogger(__name__)
+
+LEVEL = 2e-6  # radians of tilt: a height that is guessed 100 m wrong then moves its point by 0.2 mm
 
 
 def write_moved(
@@ -23,8 +27,12 @@ def write_moved(
     columns: str | None = None,
     target: PathLike | None = None,
     deviation: Callable[[np.ndarray], np.ndarray] | None = None,
+    drop: Collection[str] = (),
 ) -> None:
-    """`target` is the cloud that `transform` leads onto, if known. `deviation` measures moved points."""
+    """`target` is the cloud that `transform` leads onto, if known. `deviation` measures moved points.
+
+    The fields in `drop` are left out.
+    """
     check_cloud_output(out)
     check_output(out, [source, target])
     cloud = read_cloud(source, columns)
@@ -38,8 +46,37 @@ def write_moved(
         log.warning(
             "%s: written without the source's VIEWPOINT, by which some tools would move it again", out
         )
-    cloud = replace(cloud.moved(transform), frame=frame)
+    if unknown := [name for name in drop if name not in cloud.fields]:
+        raise InputError(f"{source}: has no field {unknown[0]} to drop. `sdrsac info` lists its fields")
+    cloud = _moved(cloud, transform, source, out)
+    cloud = replace(
+        cloud,
+        frame=frame,
+        fields={name: values for name, values in cloud.fields.items() if name not in drop},
+        no_data={name: none for name, none in cloud.no_data.items() if name not in drop},
+    )
+    if columns and (taken := cloud.taken):  # the header's own names for these columns may not be true
+        names = ("" if place in taken.places else name for place, name in enumerate(taken.names))
+        cloud = replace(cloud, taken=taken._replace(names=tuple(names)))
     write_cloud(with_field(cloud, "deviation", deviation(cloud.points), out) if deviation else cloud, out)
+
+
+def _moved(cloud: Cloud, transform: np.ndarray, source: PathLike, out: PathLike) -> Cloud:
+    """A listed point that has no height keeps its place in plan, if that does not depend on the height."""
+    moved, points = cloud.moved(transform), cloud.points
+    if cloud.taken is None or not (lacks_z := np.isnan(points[:, 2])).any():
+        return moved
+    rows = np.flatnonzero(lacks_z & np.isfinite(points[:, :2]).all(axis=1))
+    is_level = np.hypot(*transform[:2, 2]) <= LEVEL * abs(transform[2, 2])
+    if is_level and not is_named_as_las(out):
+        height = 0 if lacks_z.all() else np.median(points[~lacks_z, 2])
+        moved.points[rows, :2] = points[rows, :2] @ transform[:2, :2].T + transform[:2, 2:] @ [height, 1]
+    elif len(rows) and 2 * len(np.unique(points[:, 0])) > len(points):  # else they are a grid's empty cells
+        cause = "LAS cannot hold it" if is_level else "the matrix tilts, so its new x and y depend on that"
+        raise InputError(
+            f"{source}: point {rows[0] + 1} has no height, and {cause}. Give it one, or remove its row"
+        )
+    return moved
 
 
 def warn_of_dropped_system(own: Frame, taken: Frame, target: PathLike, out: PathLike) -> None:

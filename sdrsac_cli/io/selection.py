@@ -1,9 +1,11 @@
 """What to take from each cloud of a pair: which columns, and which points."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from sdrsac_cli.errors import ConfigError
+from sdrsac_cli.io.clouds import is_table
 from sdrsac_cli.io.keep import Condition, parse_condition
 from sdrsac_cli.io.text.columns import parse_option
 
@@ -37,6 +39,19 @@ def select(
         return Selection(own_columns or columns, tuple(sorted(conditions)))
 
     return side("source", source_columns, source_keep), side("target", target_columns, target_keep)
+
+
+def check_columns(selections: Selections, sources: Sequence[Any], targets: Sequence[Any]) -> None:
+    """Refuse columns that no cloud would take. Those for both sides need to suit only one."""
+    clouds: dict[str | None, list[Any]] = {}
+    for selection, side in zip(selections, (sources, targets), strict=True):
+        clouds.setdefault(selection.columns, []).extend(side)
+    for columns, named in clouds.items():
+        if columns and not any(map(is_table, named)):
+            name = named[0] if isinstance(named[0], str | os.PathLike) else "an array"
+            raise ConfigError(
+                f"{name}: the columns {columns} cannot be chosen, as it is no text or .npy table"
+            )
 
 
 def _conditions(keep: Keep, flag: str) -> list[Condition]:

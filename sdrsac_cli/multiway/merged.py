@@ -1,8 +1,8 @@
-"""Placed scans as one cloud, with a scan number on each point and the fields that all of them have."""
+"""Placed scans as one cloud, with a scan number on each point and all their fields."""
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,12 +12,9 @@ from sdrsac_cli.errors import SdrsacError
 from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.io.cloud import Cloud, LasOrigin, fine_steps
 from sdrsac_cli.io.clouds import read_cloud, write_cloud
-from sdrsac_cli.io.fields import (
-    Fields,
-    unused,
-)
+from sdrsac_cli.io.fields import Fields, unused
 from sdrsac_cli.io.moving import warn_of_dropped_system
-from sdrsac_cli.multiway.merged_fields import on_common_terms, shared_fields
+from sdrsac_cli.multiway.merged_fields import joined_fields, on_common_terms
 
 SCAN_FIELD = "scan"
 CLOUDCOMPARE_SCAN_FIELD = "scalar_scan"  # its command line drops a PLY's fields that lack the prefix
@@ -25,14 +22,16 @@ CLOUDCOMPARE_SCAN_FIELD = "scalar_scan"  # its command line drops a PLY's fields
 log = logging.getLogger(__name__)
 
 
-def write_merged(path: Path, scans: Mapping[int, tuple[str, np.ndarray]], columns: str | None) -> None:
+def write_merged(
+    path: Path, scans: Mapping[int, tuple[str, np.ndarray]], columns: str | None, drop: Collection[str] = ()
+) -> None:
     """`scans` has the file and the transform for each scan number. The first one's frame is the cloud's."""
     files = [file for file, _ in scans.values()]
     points = np.empty((0, 3))
     clouds = on_common_terms(
         [_pour(read_cloud(file, columns).moved(pose), points) for file, pose in scans.values()]
     )
-    merged = _joined_cloud(points, dict(zip(scans, clouds, strict=True)), path)
+    merged = _joined_cloud(points, dict(zip(scans, clouds, strict=True)), path, drop)
     labelled = next((cloud.frame for cloud in clouds if cloud.frame.system), merged.frame)
     warn_of_dropped_system(labelled, merged.frame, files[0], path)
     del clouds
@@ -60,14 +59,14 @@ def _pour(cloud: Cloud, points: np.ndarray) -> Cloud:
     )
 
 
-def _joined_cloud(points: np.ndarray, scans: Mapping[int, Cloud], path: Path) -> Cloud:
+def _joined_cloud(points: np.ndarray, scans: Mapping[int, Cloud], path: Path, drop: Collection[str]) -> Cloud:
     """Takes the fields out of `scans`, one at a time."""
     first, *_ = clouds = list(scans.values())
-    shared, others = shared_fields([cloud.fields for cloud in clouds])
-    if others := others + ["faces"] * any(cloud.faces for cloud in clouds):
-        log.warning(
-            "%s: holds points and the fields that all its scans have, so not %s", path, ", ".join(others)
-        )
+    shared, partial = joined_fields(clouds, drop, path)
+    if partial:
+        log.warning("%s: has 0, NaN or no text for the scans that lack %s", path, ", ".join(partial))
+    if any(cloud.faces for cloud in clouds):
+        log.warning("%s: holds the points, and not the faces. Move each mesh with `sdrsac apply`", path)
     if "gps_time" in shared:
         _warn_of_two_time_types(path, scans)
     numbers = np.repeat(np.array(list(scans), dtype=np.uint16), [len(cloud.points) for cloud in clouds])

@@ -2,34 +2,52 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from sdrsac_cli.errors import OutputError
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import Fields, colour_scale, colours_16_bit, flattened, has_colours, is_text, loose
 
 
 def on_common_terms(clouds: list[Cloud]) -> list[Cloud]:
-    for step in (_with_one_shape, _with_withheld, _with_one_no_data, _with_one_colour_scale):
+    for step in (_with_one_shape, _with_one_no_data, _with_one_colour_scale):
         clouds = step(clouds)
     return clouds
 
 
-def shared_fields(scans: list[Fields]) -> tuple[dict[str, list[np.ndarray]], list[str]]:
-    """Each shared field's values by scan, under the first scan's spelling; and the names of the others."""
-    spellings = [{loose(name): name for name in fields} for fields in scans]
-    shared = {}
-    for name in scans[0]:
-        names = [
-            name if name in own else spelt.get(loose(name))
-            for own, spelt in zip(scans, spellings, strict=True)
+def joined_fields(
+    clouds: list[Cloud], drop: Collection[str], out: Path
+) -> tuple[dict[str, list[np.ndarray]], list[str]]:
+    """Each field's values by scan, under its first spelling; and the names of those that some scans lack."""
+    found: dict[str, dict[int, np.ndarray]] = {}
+    spellings: dict[str, str] = {}
+    for number, cloud in enumerate(clouds):
+        for own, values in cloud.fields.items():
+            name = own if own in found else spellings.setdefault(loose(own), own)
+            is_taken = name != own and name in cloud.fields or number in found.get(name, ())
+            found.setdefault(own if is_taken else name, {})[number] = values
+    joined = {}
+    for name, parts in found.items():
+        if name in drop:
+            continue
+        if any(map(is_text, parts.values())):  # one list may number its points, and another name them
+            parts = {n: v if v.dtype == object else v.astype(str).astype(object) for n, v in parts.items()}
+        if len({(part.shape[1:], is_text(part), part.dtype == object) for part in parts.values()}) > 1:
+            raise OutputError(f"{out}: its scans' {name} are of different kinds. Give --drop {name}")
+        like = next(iter(parts.values()))
+        joined[name] = [
+            parts[n] if n in parts else _blank(like, len(cloud.points)) for n, cloud in enumerate(clouds)
         ]
-        parts = [fields[own] for fields, own in zip(scans, names, strict=True) if own is not None]
-        kinds = {(part.shape[1:], is_text(part), part.dtype == object) for part in parts}
-        if len(parts) == len(scans) and len(kinds) == 1:
-            shared[name] = parts
-    present = {loose(name) for name in shared}
-    return shared, sorted({name for fields in scans for name in fields if loose(name) not in present})
+    return joined, [name for name in joined if len(found[name]) < len(clouds)]
+
+
+def _blank(like: np.ndarray, count: int) -> np.ndarray:
+    blank = np.zeros((1, *like.shape[1:]), like.dtype)
+    if like.dtype.kind in "fO":
+        blank[0] = "" if is_text(like) else like[0][:0] if like.dtype == object else np.nan
+    return np.broadcast_to(blank, (count, *like.shape[1:]))
 
 
 def _with_one_shape(clouds: list[Cloud]) -> list[Cloud]:
@@ -39,18 +57,6 @@ def _with_one_shape(clouds: list[Cloud]) -> list[Cloud]:
         return clouds
     return [
         replace(cloud, fields=flattened(_no_data_as_nan(cloud, cloud.no_data), 3), no_data={})
-        for cloud in clouds
-    ]
-
-
-def _with_withheld(clouds: list[Cloud]) -> list[Cloud]:
-    """Without the flag, deleted points would come back, so scans that lack it get one."""
-    if all(cloud.withheld is None for cloud in clouds):
-        return clouds
-    return [
-        cloud
-        if "withheld" in map(loose, cloud.fields)
-        else replace(cloud, fields=cloud.fields | {"withheld": np.zeros(len(cloud.points), np.uint8)})
         for cloud in clouds
     ]
 
@@ -83,8 +89,11 @@ def _no_data_as_nan(cloud: Cloud, names: Collection[str]) -> Fields:
 
 def _with_one_colour_scale(clouds: list[Cloud]) -> list[Cloud]:
     """Formats differ in the value of white."""
-    if not all(has_colours(cloud.fields) for cloud in clouds):
+    if len({colour_scale(cloud.fields) for cloud in clouds if has_colours(cloud.fields)}) < 2:
         return clouds
-    if len({colour_scale(cloud.fields) for cloud in clouds}) == 1:
-        return clouds
-    return [replace(cloud, fields=cloud.fields | colours_16_bit(cloud.fields)) for cloud in clouds]
+    return [
+        replace(cloud, fields=cloud.fields | colours_16_bit(cloud.fields))
+        if has_colours(cloud.fields)
+        else cloud
+        for cloud in clouds
+    ]

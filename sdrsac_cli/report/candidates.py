@@ -21,7 +21,7 @@ class RunFiles:
 
     record: Path | None = None
     aligned: Path | None = None
-    columns: str | None = None  # of the source
+    has_deviation: bool = False  # whether that cloud has the field
 
     @property
     def saved_record(self) -> Path | None:
@@ -56,8 +56,12 @@ def accept_command(record: Record, number: int, files: RunFiles) -> str:
     source = record["source"] or "SRC"
     suffix = Path(file_of(source)).suffix.lower()
     moved = files.aligned or f"{stem_of(source)}_aligned{suffix if suffix in WRITE_SUFFIXES else '.ply'}"
-    paths = [f"{files.saved_record or download_name(record)}#{number}", source, str(moved)]
-    words = ["sdrsac", "apply", *(f"./{path}" if path.startswith("-") else path for path in paths)]
-    if files.columns:
-        words += ["--columns", files.columns]
+    if files.aligned and files.has_deviation:  # it is measured again, beside the run's own cloud
+        moved = files.aligned.with_stem(f"{files.aligned.stem}_{number}")
+    paths = files.saved_record or download_name(record), source, record["target"] or "DST", moved
+    saved, source, target, out = (f"./{path}" if str(path).startswith("-") else str(path) for path in paths)
+    words = ["sdrsac", "apply", f"{saved}#{number}", source, out]
+    if files.has_deviation:
+        words = ["sdrsac", "register", source, target, "-c", saved, "--init", f"{saved}#{number}"]
+        words += ["--refine", "none", "--aligned", out, "--deviation"]
     return printable(subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words))

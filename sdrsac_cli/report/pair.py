@@ -19,6 +19,7 @@ from sdrsac_cli.report.wording import describe, stray_note
 
 if TYPE_CHECKING:
     from sdrsac_cli.analysis.deviation import Deviation
+    from sdrsac_cli.geometry.mesh import Mesh
 
 POINTS_PER_SCAN = 150_000  # a thin section holds about a hundredth of them
 HISTOGRAM_POINTS = 100_000
@@ -35,7 +36,9 @@ def write_pair_report(
     target_points: np.ndarray,
     deviation: "Deviation | None" = None,
     files: RunFiles | None = None,
+    mesh: "Mesh | None" = None,
 ) -> None:
+    """`mesh` is the target's, if it has faces."""
     check_available("report")
     files = files or RunFiles()
     source, target = (make_preview(points, POINTS_PER_SCAN) for points in (source_points, target_points))
@@ -43,7 +46,7 @@ def write_pair_report(
     page = Page()
     before = page.view_data(pair_views(record, source, target)[0])
     views = _views_of_candidates(page, records, source, target, deviation) if records else []
-    histograms = distance_histograms(records, source_points, target_points)
+    histograms = distance_histograms(records, source_points, target_points, mesh)
     candidates = [
         {
             "text": describe(each),
@@ -60,6 +63,7 @@ def write_pair_report(
         "pair.html",
         text=describe(record),
         candidates=candidates,
+        has_faces=mesh is not None,
         distances=next(iter(histograms), None),
         download=None if files.saved_record else download,
     )
@@ -116,26 +120,30 @@ def _in_base_64(content: bytes) -> str:
     return base64.b64encode(content).decode()
 
 
-def distance_histograms(records: list[Record], source: np.ndarray, target: np.ndarray) -> list[dict | None]:
+def distance_histograms(
+    records: list[Record], source: np.ndarray, target: np.ndarray, mesh: "Mesh | None" = None
+) -> list[dict | None]:
     """Distances from moved source points to the whole target: a thinned one would lengthen them."""
     if not records or (epsilon := records[0]["config"].get("epsilon")) is None:
         return [None] * len(records)
-    rows = random_rows(finite_points(source), HISTOGRAM_POINTS)
+    rows, reach = random_rows(finite_points(source), HISTOGRAM_POINTS), EPSILONS_SHOWN * epsilon
+    moved = (move_with_blas(rows, np.array(each["transform"])) for each in records)
+    if mesh:
+        return [_histogram(np.abs(mesh.nearest(each, reach).distances), epsilon) for each in moved]
     tree = cKDTree(finite_points(target), leafsize=64, balanced_tree=False, compact_nodes=False)
-    return [_histogram(move_with_blas(rows, np.array(each["transform"])), tree, epsilon) for each in records]
+    return [_histogram(tree.query(each, distance_upper_bound=reach)[0], epsilon) for each in moved]
 
 
-def _histogram(moved: np.ndarray, tree: cKDTree, epsilon: float) -> dict[str, Any]:
-    distances, _ = tree.query(finite_points(moved), distance_upper_bound=EPSILONS_SHOWN * epsilon)
+def _histogram(distances: np.ndarray, epsilon: float) -> dict[str, Any]:
     found = distances[np.isfinite(distances)]
     # Bins include their upper edge, as the consensus includes ε.
     bins = np.clip(np.ceil(found / epsilon * BINS_PER_EPSILON) - 1, 0, None).astype(int)
-    shares = np.bincount(bins, minlength=EPSILONS_SHOWN * BINS_PER_EPSILON) / len(moved)
+    shares = np.bincount(bins, minlength=EPSILONS_SHOWN * BINS_PER_EPSILON) / len(distances)
     return {
         "epsilon": epsilon,
         "bin_width": epsilon / BINS_PER_EPSILON,
         "shares": shares.tolist(),
         "epsilons_shown": EPSILONS_SHOWN,
-        "beyond": 1 - len(found) / len(moved),
-        "points": len(moved),
+        "beyond": 1 - len(found) / len(distances),
+        "points": len(distances),
     }

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -39,12 +40,15 @@ def preview_files(
             return printable(f"{path}: the file is no longer there")
         own = columns.get(path) if isinstance(columns, Mapping) else columns
         try:
-            points = _drawn_points(read_cloud(path, own, with_fields=False), count)
+            cloud = read_cloud(path, own, with_fields=False)
+            points = _with_faces(own_points := finite_points(cloud.usable_points()), cloud, count)
         except SdrsacError as error:
             return printable(str(error))
         except MemoryError:
             return printable(f"{path}: too large to read again")
-        return make_preview(points, count) if len(points) else printable(f"{path}: no finite points")
+        if not len(points):
+            return printable(f"{path}: no finite points")
+        return replace(make_preview(points, count), total=len(own_points))
 
     with ThreadPoolExecutor(READERS) as pool:
         previews = dict(zip(weights, pool.map(preview, weights), strict=True))
@@ -53,9 +57,8 @@ def preview_files(
     return previews
 
 
-def _drawn_points(cloud: Cloud, count: int) -> np.ndarray:
+def _with_faces(points: np.ndarray, cloud: Cloud, count: int) -> np.ndarray:
     """With samples of the faces, if the file is a mesh: its corners alone may show nothing of it."""
-    points = finite_points(cloud.usable_points())
     if cloud.polygons is None:
         return points
     triangles = triangulate(cloud.points, cloud.polygons)

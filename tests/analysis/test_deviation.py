@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from plyfile import PlyData
 from shapes import lump
+from solids import fixture, save_mesh
 from support import call_sdrsac, moved, random_pose
 
 from sdrsac_cli.analysis.deviation import DEVIATING, Deviation
@@ -15,6 +16,7 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import read_cloud, write_cloud
 from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.runtime.threads import ALONE, ThreadPool
+from sdrsac_cli.scans import load_scan
 
 MAP = np.array([500_000.0, 5_400_000, 300])
 
@@ -188,3 +190,10 @@ def test_open_ground_is_not_taken_to_be_seen_from_beneath():
     points, normals = hills(500, 1)
     deviations = Deviation(prepare(points), target, {"config": {}})(points + 0.2 * normals)
     assert np.nanmedian(deviations) == pytest.approx(0.2, abs=0.005)
+
+
+def test_a_point_beside_a_joint_is_measured_to_the_face_that_it_lies_on(tmp_path):
+    target = load_scan(save_mesh(tmp_path / "part.stl", fixture())).prepared
+    along, gaps = np.meshgrid(np.linspace(6, 24, 40), [0.1, 0.2, 0.35])
+    ring = [np.c_[x.ravel(), along.ravel(), np.full(along.size, 12.01)] for x in (40 - gaps, 60 + gaps)]
+    assert np.abs(target.mesh.nearest(np.vstack(ring)).distances - 0.01).max() < 1e-6

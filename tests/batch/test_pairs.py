@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import random_pose
 
 from sdrsac_cli.batch import Pair, list_scans, named_pairs
 from sdrsac_cli.batch.pairs import folder_pairs, listed_pairs, with_aligned_paths
 from sdrsac_cli.errors import InputError
+from sdrsac_cli.multiway.merged import write_merged
 
 ROWS = "1.5 2 3\n" * 12
 
@@ -38,6 +41,35 @@ def test_a_folder_gives_its_scans_in_natural_order(tmp_path):
 
 def test_a_broken_text_scan_among_its_like_is_not_skipped(tmp_path):
     assert len(list_scans(fill(tmp_path, {"a.txt": ROWS, "b.txt": "1 2 3\n"}))) == 2
+
+
+def test_short_lists_of_targets_are_scans_beside_any_other(tmp_path):
+    lists = {
+        "a.csv": "".join(f"T{n},{n}.5,2.25,-3.5\n" for n in range(4)),
+        "b.txt": "".join(f"{n} {n}.5 2.25 -3.5\n" for n in range(4)),
+        "c.csv": "Site 4\nby RJ\n\nPoint;E;N;Code\n" + "CP;1,5;2,25;nail by the old gate\n" * 3,
+        "d.xyz": ROWS,
+    }
+    others = {
+        "notes.txt": "Site\n2024-05-01 10:30\n2024-05-02 11:30\n2024-05-03 9:10\n",
+        "p.txt": "0 -2 0 5\n2 0 0 6\n0 0 2 7\n",
+    }
+    assert [path.name for path in list_scans(fill(tmp_path, lists | others))] == list(lists)
+
+
+@pytest.mark.parametrize("suffix", [".ply", ".pcd", ".laz", ".csv", ".xyz"])
+@pytest.mark.parametrize("header", ["x,y,z,heat", "x,y,z,scan"])
+def test_a_merged_cloud_is_no_scan_beside_its_own_scans(suffix, header, tmp_path):
+    scans = [tmp_path / f"s{n}.csv" for n in range(2)]
+    for n, path in enumerate(scans):
+        rows = np.c_[np.random.default_rng(n).random((9, 3)), np.arange(9) // 5]
+        np.savetxt(path, rows, "%.6g", ",", header=header, comments="")
+    merged = tmp_path / f"all{suffix}"
+    write_merged(merged, {n: (str(path), random_pose(n)) for n, path in enumerate(scans)}, None)
+    assert list_scans(tmp_path) == scans
+    for path in scans:
+        path.write_text(ROWS)
+    assert list_scans(tmp_path) == [merged, *scans]
 
 
 def test_the_ways_to_pair_a_folder(tmp_path):

@@ -1,11 +1,12 @@
 """What an earlier run's results are good for, and that they are never lost."""
 
 import os
-import shutil
 
 import numpy as np
 import pytest
+from support import call_sdrsac
 
+from sdrsac_cli.batch.fingerprints import fingerprint, is_unchanged
 from sdrsac_cli.runtime.version import code_version
 
 RESUME = ("-o", "out.jsonl", "--resume", "--jobs", 1)
@@ -99,9 +100,51 @@ def test_missing_clouds_are_written_without_a_new_search(finished):
 
     # The last pair no longer aligns, and its old cloud must not pass for a new one.
     kept = (finished / "moved/s2_to_s1.ply").stat().st_mtime_ns
-    shutil.copy(finished / "moved/s2_to_s1.ply", finished / "moved/s3_to_s2.ply")
+    (finished / "moved/s3_to_s2.ply").unlink()
     np.save(finished / "scans/s4.npy", np.random.default_rng(0).uniform(-5, 5, (500, 3)))
     assert finished.call("scans", *RESUME, "--aligned-dir", "moved").returncode == 3
     assert sorted(os.listdir(finished / "moved")) == ["s2_to_s1.ply", "s3_to_s2.ply"]
     assert (finished / "moved/s2_to_s1.ply").stat().st_mtime_ns == kept
     assert (finished / "moved/s2_to_s1.ply").read_bytes() != (finished / "moved/s3_to_s2.ply").read_bytes()
+
+
+def test_only_what_the_journal_wrote_is_touched(finished):
+    (finished / "moved").mkdir()
+    mine = [finished / "moved/s2_to_s1.ply", finished / "moved/s4_to_s3.ply"]
+    for path in mine:
+        path.write_text("mine")
+    np.save(finished / "scans/s4.npy", np.random.default_rng(0).uniform(-5, 5, (500, 3)))
+    assert finished.call("scans", *RESUME, "--aligned-dir", "moved").returncode == 1
+    first, second, third = finished.records()
+    assert "is not as this batch wrote it" in first["reason"] and second["status"] == "aligned"
+    assert third["status"] in ("failed", "ambiguous")
+    assert [path.read_text() for path in mine] == ["mine", "mine"] and len(
+        os.listdir(finished / "moved")
+    ) == 3
+
+
+def test_a_cloud_that_a_killed_run_had_just_saved_is_taken_over(finished):
+    journal = (finished / "out.jsonl.journal").read_bytes()
+    assert finished.call("scans", *RESUME, "--aligned-dir", "moved").returncode == 0
+    (finished / "out.jsonl.journal").write_bytes(journal)
+    assert finished.call("scans", *RESUME, "--aligned-dir", "moved").returncode == 0
+
+
+def test_a_merge_replaces_its_own_cloud_and_keeps_another_aside(site):
+    command = "merge", "scans/s1.npy", "scans/s2.npy", "-o", "m.json", "--resume", "--merged", "m.ply", "-j1"
+    (site / "m.ply").write_text("mine")
+    for _ in range(2):
+        assert call_sdrsac(*command, cwd=site.folder).returncode == 0
+    assert [path.read_text() for path in site.folder.glob("*.bak")] == ["mine"]
+
+
+@pytest.mark.parametrize("sidecar", ["b.tfw", "b.TFW", "b.wld", "b.tif.aux.xml", "b.tif.msk"])
+def test_a_raster_changes_with_its_sidecars(sidecar, tmp_path):
+    for name in ("b.tif", sidecar):
+        (tmp_path / name).write_text("1")
+    known = fingerprint(tmp_path / "b.tif")
+    for name in ("b2.tfw", "b.json", "b.json.journal", "b.laz"):
+        (tmp_path / name).write_text("1")
+    assert is_unchanged(tmp_path / "b.tif", known)
+    (tmp_path / sidecar).write_text("22")
+    assert not is_unchanged(tmp_path / "b.tif", known)

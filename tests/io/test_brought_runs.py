@@ -33,13 +33,12 @@ def test_a_folders_other_files_are_no_scans(samples, save, tmp_path):
     assert [path.name for path in list_scans(tmp_path)] == list(scans)
 
 
-def test_a_missing_extra_gives_its_command(samples, save, tmp_path, monkeypatch, warned):
+def test_a_missing_extra_gives_its_command(samples, save, tmp_path, monkeypatch):
     raster = save("a.tif", tiff_bytes(HEIGHTS))
     monkeypatch.setitem(sys.modules, "rasterio", None)
+    save("b.glb", samples["scene.glb"])
     with pytest.raises(SdrsacError, match=r"pip install .*\[raster\]"):
         list_scans(tmp_path)
-    mesh = save("b.glb", samples["scene.glb"])
-    assert list_scans(tmp_path) == [mesh] and "TIFF files are left out" in warned()
     with pytest.raises(SdrsacError, match=r"pip install .*\[raster\]"):
         read_cloud(raster)
 

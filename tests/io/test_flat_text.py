@@ -82,7 +82,7 @@ def test_an_array_of_two_columns(tmp_path):
         (rows("{x} {y}"), 0, "b.txt", "7.75 21.5\n"),
         (rows("{x} {y}"), 0, "b.csv", "x,y\n7.75,21.5\n"),
         ("name,x,y\n" + rows("T{i},{x},{y}"), 0, "b.xyz", "# x y name\n7.75 21.5 T1\n"),
-        ("id,x,y\n" + rows("{i},{x},{y}"), 0, "b.csv", "x,y,z,id\n7.75,21.5,0.0,1\n"),
+        ("id,x,y\n" + rows("{i},{x},{y}"), 0, "b.csv", "id,x,y,z\n1,7.75,21.5,0.0\n"),
         (rows("{x} {y}"), 2, "b.txt", "7.75 21.5 2.0\n"),
         (rows("{x} {y}"), 0, "b.pts", "5\n7.75 21.5 0.0\n"),
         (rows("{x} {y} 0"), 0, "b.txt", "7.75 21.5 0.0\n"),

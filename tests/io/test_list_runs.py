@@ -57,7 +57,7 @@ def test_one_sides_columns_in_a_batch(folder):
     (folder / "list.csv").write_text("source,target\npnezd.txt,targets.csv\n")
     result = run(folder, "batch list.csv --source-columns PNEZD --aligned-dir out -j 1")
     assert "columns: x = N" not in result.stderr and "columns: x = E (column 3)" in result.stderr
-    saved = np.loadtxt(folder / "out/pnezd_to_targets.txt", usecols=(0, 1, 2))
+    saved = np.loadtxt(folder / "out/pnezd_to_targets.txt", usecols=(2, 1, 3))
     np.testing.assert_allclose(saved, POINTS[::-1], 0, 1e-3)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import random_pose
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.sidecars.matrix import as_rigid, format_matrix, read_matrix
+from sdrsac_cli.io.sidecars.matrix import as_matrix, exact_motion, format_matrix, read_matrix
 
 POSE = random_pose(0, 2000)
 BARE = "".join(" ".join(map(repr, row)) + "\n" for row in POSE.tolist())
@@ -53,28 +53,25 @@ def test_a_written_matrix_is_bare_and_exact(seed):
 
 
 @pytest.mark.parametrize("decimals", [2, 3, 4, 6])
-def test_a_rounded_matrix_becomes_exactly_rigid(decimals, warned):
+def test_a_rounded_start_becomes_exactly_rigid(decimals, warned):
     for pose in map(random_pose, range(100)):
-        rigid = as_rigid(pose.round(decimals), "pose")
+        rigid = exact_motion(as_matrix(pose.round(decimals), "pose"), np.zeros(3))
         np.testing.assert_allclose(rigid[:3, :3] @ rigid[:3, :3].T, np.eye(3), 0, 1e-12)
         np.testing.assert_allclose(rigid, pose, 0, 10.0**-decimals)
     assert not warned()
 
 
 def test_doubtful_matrices_are_warned_about(save, warned):
-    as_rigid(POSE @ np.diag([0.9998, 0.9998, 0.9998, 1]), "drifted")
-    as_rigid(random_pose(0, 5e6).round(6), "far")
+    as_matrix(random_pose(0, 5e6).round(6), "far")
     read_matrix(save("a.json", json.dumps(RECORD | {"status": "ambiguous"})))
-    for warning in ("drifted: strays by", "far: its rotation is rounded", "status is ambiguous"):
+    for warning in ("far: its rotation is rounded", "status is ambiguous"):
         assert warning in warned()
 
 
-def test_a_grids_scale_factor_is_kept_or_named(warned):
+@pytest.mark.parametrize("scaling", [True, False])
+def test_a_grids_scale_factor_is_kept(scaling, warned):
     matrix = POSE @ np.diag([0.9996, 0.9996, 0.9996, 1])
-    np.testing.assert_allclose(as_rigid(matrix, "grid", scaling=True), matrix, 0, 1e-12)
-    assert not warned()
-    as_rigid(matrix, "grid")
-    assert "drops its scale of 0.9996: add --scale" in warned()
+    assert np.array_equal(as_matrix(matrix, "grid", scaling), matrix) and not warned()
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ def test_names_and_codes_survive_a_move(tmp_path):
     (tmp_path / "a.csv").write_text("Point,E,N,H,Code\n" + ROWS)
     np.savetxt(tmp_path / "pose.txt", np.eye(4))
     assert call_sdrsac("apply", "pose.txt", "a.csv", "b.csv", cwd=tmp_path).returncode == 0
-    rows = [line.split(",")[3:] for line in (tmp_path / "b.csv").read_text().splitlines()[1:]]
+    rows = [line.split(",")[::4] for line in (tmp_path / "b.csv").read_text().splitlines()[1:]]
     assert rows == [["1.10", "1E2"], ["1.1", "2.50"], ["2.20", "7"], ["3", "7"]]
 
 

@@ -15,6 +15,7 @@ from plyfile import PlyData, PlyElement
 from support import moved, random_pose
 from survey_files import UTM, system_of, utm_wkt, write_las
 
+from sdrsac_cli.errors import OutputError
 from sdrsac_cli.io.clouds import WRITE_SUFFIXES
 from sdrsac_cli.io.moving import write_moved
 
@@ -201,8 +202,12 @@ def move(tmp_path, caplog, warned):
 
     def run(source, suffix, seed):
         caplog.clear()
-        write_moved(source, pose := random_pose(seed, 1000), out := tmp_path / f"moved{suffix}")
-        return out, pose, warned()
+        pose, out, dropped = random_pose(seed, 1000), tmp_path / f"moved{suffix}", []
+        try:
+            write_moved(source, pose, out)
+        except OutputError as refusal:  # then the user is told, and drops them
+            write_moved(source, pose, out, drop=(dropped := re.findall(r"--drop (\S+)", str(refusal))))
+        return out, pose, " ".join([warned(), *dropped])
 
     return run
 

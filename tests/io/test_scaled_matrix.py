@@ -5,7 +5,7 @@ from support import call_sdrsac, moved, random_pose
 
 from sdrsac_cli import InputError
 from sdrsac_cli.io.clouds import read_cloud
-from sdrsac_cli.io.sidecars.matrix import as_rigid
+from sdrsac_cli.io.sidecars.matrix import as_matrix, exact_motion
 
 POINTS = np.random.default_rng(0).uniform(0, 40, (50, 3)).round(3)
 
@@ -16,7 +16,8 @@ def similarity(factor):
 
 @pytest.mark.parametrize("factor, decimals", [(1.0002, 17), (0.001, 6), (0.3048, 4), (1000, 3)])
 def test_a_rounded_similarity_keeps_its_scale(factor, decimals):
-    matrix = as_rigid(similarity(factor).round(decimals), "matrix", scaling=True)
+    matrix = as_matrix(similarity(factor).round(decimals), "matrix", scaling=True)
+    matrix = exact_motion(matrix, np.zeros(3), scaling=True)
     scales = np.linalg.svd(matrix[:3, :3])[1]
     assert scales == pytest.approx(scales[0], rel=1e-12)
     assert scales[0] == pytest.approx(factor, abs=max(10.0**-decimals, 1e-14))
@@ -33,7 +34,7 @@ def test_a_rounded_similarity_keeps_its_scale(factor, decimals):
 )
 def test_only_a_uniform_scale_is_accepted(diagonal, cause):
     with pytest.raises(InputError, match=cause):
-        as_rigid(np.diag([*diagonal, 1.0]), "matrix", scaling=True)
+        as_matrix(np.diag([*diagonal, 1.0]), "matrix", scaling=True)
 
 
 @pytest.mark.parametrize("factor", [0.001, 1000])

@@ -11,6 +11,7 @@ from hypothesis.extra.numpy import arrays
 from plyfile import PlyData
 from support import moved, random_pose
 
+from sdrsac_cli.errors import OutputError
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import WRITE_SUFFIXES, read_cloud, read_points, write_cloud
 from sdrsac_cli.io.moving import write_moved
@@ -110,15 +111,19 @@ def test_faces_survive(name, faces, samples, save, tmp_path):
         ("polygons.ply", ".pcd", "faces"),
         ("polygons.ply", ".csv", "faces"),
         ("polygons.ply", ".las", "faces"),
-        ("named.csv", ".ply", "code"),
-        ("named.csv", ".pcd", "code"),
-        ("named.csv", ".laz", "code"),
         ("cloudcompare.asc", ".pts", "nx, ny, nz"),
     ],
 )
 def test_what_a_format_cannot_hold_is_warned_about(name, suffix, lost, samples, save, tmp_path, warned):
     write_moved(save(name, samples[name]), np.eye(4), tmp_path / f"out{suffix}")
     assert warned().endswith(f"out{suffix}: written without what it cannot hold: {lost}")
+
+
+@pytest.mark.parametrize("suffix", [".pcd", ".laz"])
+def test_labels_are_not_dropped_unasked(suffix, samples, save, tmp_path):
+    with pytest.raises(OutputError, match="cannot hold the values of code"):
+        write_moved(save("a.csv", samples["named.csv"]), np.eye(4), tmp_path / f"out{suffix}")
+    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
 
 
 @pytest.mark.parametrize("point_format", [3, 7])

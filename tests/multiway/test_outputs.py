@@ -33,7 +33,7 @@ def write_las(laspy, path, points, point_format):
     return str(path)
 
 
-def test_shared_fields_are_kept_and_the_others_named(tmp_path, caplog):
+def test_fields_are_kept_even_if_some_scans_lack_them(tmp_path, caplog):
     pose, upward = random_pose(1), {"nx": 0, "ny": 0, "nz": 1}
     with_hole = np.vstack([POINTS, [np.nan] * 3])
     first = write_table(tmp_path / "a.csv", POINTS, red=255, green=0, blue=51, **upward, scan=9, heat=1)
@@ -41,13 +41,25 @@ def test_shared_fields_are_kept_and_the_others_named(tmp_path, caplog):
     write_merged(tmp_path / "m.ply", {1: (first, np.eye(4)), 300: (second, pose)}, None)
 
     cloud = PlyData.read(tmp_path / "m.ply")["vertex"].data
-    assert set(cloud.dtype.names) == {*"xyz", "red", "green", "blue", *upward, "scan", "scan_", "scalar_scan"}
+    assert set(cloud.dtype.names) == {
+        *"xyz",
+        "red",
+        "green",
+        "blue",
+        *upward,
+        "heat",
+        "label",
+        "scan",
+        "scan_",
+        "scalar_scan",
+    }
     assert cloud["scalar_scan"].tolist() == cloud["scan"].tolist()
     assert cloud[["scan", "scan_"]].tolist() == [(1, 9)] * 20 + [(300, 8)] * 20
     assert set(cloud[["red", "green", "blue"]].tolist()) == {(255, 0, 51)}
     np.testing.assert_allclose(cloud[list(upward)][-1].tolist(), pose[:3, 2], atol=1e-6)
     np.testing.assert_allclose(cloud[list("xyz")][20:].tolist(), moved(POINTS, pose), atol=1e-9)
-    assert "so not heat, label" in caplog.text
+    assert cloud[["heat", "label"]].tolist() == [(1, 0)] * 20 + [(0, 2)] * 20
+    assert "for the scans that lack heat, label" in caplog.text
 
 
 @pytest.mark.parametrize("second_format", [1, 3, 6])

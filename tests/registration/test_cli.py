@@ -48,11 +48,13 @@ def test_the_saved_matrix_has_every_digit_and_a_saved_record_is_a_config(tmp_pat
     assert np.loadtxt(tmp_path / "pose.txt").tolist() == expected["transform"]
 
 
-def test_a_value_that_a_later_one_replaces_is_warned_of(tmp_path):
-    twice = ["-o", "r.json", "-o", "pose.txt", "--keep", "z=-99:", "--keep", "z=:99"]
+def test_a_later_setting_wins_and_a_second_output_is_refused(tmp_path):
+    twice = ["--seed", 1, "--seed", 2, "--keep", "z=-99:", "--keep", "z=:99"]
     done = run_sdrsac("register", SOURCE, TARGET, *twice, cwd=tmp_path)
-    assert done.stderr == "warning: --output was given 2 times, and only the last counts\n"
-    assert [path.name for path in tmp_path.iterdir()] == ["pose.txt"]
+    assert done.stderr == "warning: --seed was given 2 times, and only the last counts\n"
+    done = run_sdrsac("register", SOURCE, TARGET, "-o", "r.json", "-o", "pose.txt", cwd=tmp_path)
+    assert done.returncode == 2 and "--output was given 2 times" in done.stderr
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_pair_that_does_not_align_exits_with_3(tmp_path):

@@ -5,11 +5,15 @@ import base64
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
+from solids import fixture, save_mesh
 from support import moved
 
+from sdrsac_cli.geometry.mesh import Mesh
+from sdrsac_cli.io.clouds import read_points
 from sdrsac_cli.report.page import Page
 from sdrsac_cli.report.pair import distance_histograms
 from sdrsac_cli.report.preview import make_preview
+from sdrsac_cli.report.scans import preview_files
 from sdrsac_cli.report.views import pair_views
 
 UTM = np.array([512_345.0, 5_432_100.0, 310.0])
@@ -77,3 +81,10 @@ def test_the_bars_below_epsilon_add_up_to_the_fitness(example, make_record):
     assert sum(histogram["shares"][:inliers]) == pytest.approx(np.mean(distances <= 0.15))
     assert histogram["beyond"] == pytest.approx(np.mean(distances > 0.6))
     assert sum(histogram["shares"]) + histogram["beyond"] == pytest.approx(1)
+
+
+def test_a_mesh_is_counted_by_its_vertices_and_measured_by_its_faces(make_record, tmp_path):
+    path, mesh = save_mesh(tmp_path / "part.stl", fixture()), Mesh(*fixture())
+    assert preview_files({path: 1})[path].total == len(read_points(path))
+    [histogram] = distance_histograms([make_record(np.eye(4))], mesh.sample(500)[0], mesh.vertices, mesh)
+    assert histogram["shares"][0] == 1

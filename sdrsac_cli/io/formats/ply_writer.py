@@ -10,6 +10,7 @@ from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
 from sdrsac_cli.io.fields import Fields, ascii_names, colours_8_bit, flattened, is_text, narrowed
 from sdrsac_cli.io.formats.packed import run_indices, write_packed
 from sdrsac_cli.io.formats.ply_rows import TYPE_NAMES
+from sdrsac_cli.io.ply_labels import numbered
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +27,12 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     # Viewers expect bytes for colours, and no lists. But a PLY stays as it came.
     if cloud.ply_comments is None:
         fields, lost = colours_8_bit(flattened(fields, widest=3))
+    fields, labels = numbered(fields)
     elements = {"vertex": dict(zip("xyz", points.T, strict=True)) | _storable(fields, lost)}
     for name, properties in ({"face": cloud.faces or {}} | cloud.ply_elements).items():
         if kept := _storable(properties, lost):
             elements.setdefault(_ascii(name), kept)
-    header = ["ply", "format binary_little_endian 1.0", *map(_ascii, cloud.ply_comments or ())]
+    header = ["ply", "format binary_little_endian 1.0", *map(_ascii, cloud.ply_comments or ()), *labels]
     for name, properties in elements.items():
         header.append(f"element {name} {len(next(iter(properties.values())))}")
         header += [f"property {_declaration(values)} {label}" for label, values in properties.items()]

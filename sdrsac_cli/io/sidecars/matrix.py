@@ -5,6 +5,7 @@ import io
 import json
 import logging
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,33 +26,42 @@ MAX_MATRIX_BYTES = 1 << 20
 _EXACT = 1e-12
 _MOST_SCALE = 1e12
 _DRIFT = 5e-4  # published poses stray up to 2e-4 from a rotation, however many digits they print
-_UNNOTICED_DRIFT = 1e-5  # what products of float32 matrices gather
 _RECORD_HEADER = re.compile(r'\bt[0-3]{2}[" ]*([,;\t|])[" ]*t[0-3]{2}\b', re.I)
 _RECORD_COLUMNS = [f"t{row}{column}" for row in range(4) for column in range(4)]
 
 
-def read_matrix(path: PathLike, scaling: bool = False, trust_record: bool = False) -> np.ndarray:
-    """With `scaling` it may have a uniform scale; with `trust_record`, if it is in a record that says so.
+def read_matrix(path: PathLike, scaling: bool = False) -> np.ndarray:
+    """As written. With `scaling` it may have a uniform scale."""
+    values, record = read_saved(path)
+    if doubt := doubt_of(record, path):
+        log.warning("%s", doubt)
+    return as_matrix(values, str(path), scaling)
 
-    `RECORD.json#N` is the record's candidate N, from 1.
-    """
+
+def doubt_of(record: Mapping[str, Any], path: PathLike) -> str | None:
+    """Why the record's pose may be wrong, unless the user has chosen it by its number."""
+    if (status := record.get("status", "aligned")) == "aligned" or parse_name(path).number is not None:
+        return None
+    return f"{path}: the record's status is {status!s:.40}, so its transform may be wrong"
+
+
+def read_saved(path: PathLike) -> tuple[Any, dict[str, Any]]:
+    """The numbers, unchecked, and their record if they have one. `RECORD.json#N` is its candidate N."""
     file, number = parse_name(path)
     with reading(file):
         if Path(file).suffix.lower() == ".npy":
             _refuse_number(number)
-            return as_rigid(load_array(file), file, scaling)
+            return load_array(file), {}
         text = read_text(file, MAX_MATRIX_BYTES)
         if not text.strip():
             raise Malformed("the file is empty")
         text = re.sub(r"(?m)^[ \t]*(?://|```).*", "", text)
         if re.match(r"\s*(\[\s*)?\{", text):
-            values, is_scaled = _transform_of(_json_records(text), file, number)
-        elif header := _RECORD_HEADER.search(text):
-            values, is_scaled = _transform_of(_csv_records(text, header), file, number)
-        else:
-            _refuse_number(number)
-            values, is_scaled = _text_rows(text, path), False
-    return as_rigid(values, str(path), scaling or (trust_record and is_scaled))
+            return _transform_of(_json_records(text), number)
+        if header := _RECORD_HEADER.search(text):
+            return _transform_of(_csv_records(text, header), number)
+        _refuse_number(number)
+        return _text_rows(text, path), {}
 
 
 def parse_matrix(text: str, name: str, scaling: bool = False) -> np.ndarray:
@@ -61,16 +71,13 @@ def parse_matrix(text: str, name: str, scaling: bool = False) -> np.ndarray:
     if len(cells) not in (12, 16):
         raise InputError(f"{name}: has {len(cells)} numbers, but a matrix is four rows of four")
     try:
-        return as_rigid(Notation.of(cells).parse_row(cells, 1), name, scaling)
+        return as_matrix(Notation.of(cells).parse_row(cells, 1), name, scaling)
     except Malformed as error:
         raise InputError(f"{name}: {str(error).removeprefix('line 1: ')}") from None
 
 
-def as_rigid(array: ArrayLike, name: str, scaling: bool = False) -> np.ndarray:
-    """The 4×4 motion that `array` stands for. One that was rounded becomes the nearest exact one.
-
-    With `scaling` it may have a uniform scale too.
-    """
+def as_matrix(array: ArrayLike, name: str, scaling: bool = False) -> np.ndarray:
+    """As 4×4, with its values as they are. It must be nearly rigid, or with `scaling` nearly a similarity."""
     try:
         values = np.asarray(array)
         if values.size not in (12, 16) or values.shape not in (
@@ -92,17 +99,28 @@ def as_rigid(array: ArrayLike, name: str, scaling: bool = False) -> np.ndarray:
         hint = "" if matrix[:3, 3].any() else ". It may be transposed: the shift belongs in the last column"
         raise InputError(f"{name}: the matrix is not rigid: its last row is not 0 0 0 1{hint}")
     matrix[3] = 0, 0, 0, 1
-    rotation, scale = _nearest_rotation(matrix[:3, :3], name, scaling)
-    if (error := np.abs(rotation - matrix[:3, :3] / scale).max()) > _EXACT:
-        matrix[:3, :3] = scale * rotation
-        if (shift := np.linalg.norm(matrix[:3, 3])) > 1e4 and error * shift > 0.01:
-            log.warning(
-                "%s: its rotation is rounded or inexact, which this far from the origin can move points by "
-                "about %.2g. Use a copy with all its digits, if there is one.",
-                name,
-                error * shift,
-            )
+    _check_block(block := matrix[:3, :3], name, scaling)
+    error = np.abs(exact_motion(matrix, np.zeros(3), scaling=True)[:3, :3] - block).max()
+    if (shift := np.linalg.norm(matrix[:3, 3])) > 1e4 and error * shift > 0.01:
+        log.warning(
+            "%s: its rotation is rounded or inexact, which this far from the origin can move points by "
+            "about %.2g. Use a copy with all its digits, if there is one.",
+            name,
+            error * shift,
+        )
     return matrix
+
+
+def exact_motion(matrix: np.ndarray, centre: np.ndarray, scaling: bool = False) -> np.ndarray:
+    """The nearest rigid motion, or similarity, that takes `centre` to the same place.
+
+    Mended about the origin, a scale of a few ppm would move a georeferenced scan by tens of metres.
+    """
+    left, scales, right = np.linalg.svd(block := matrix[:3, :3])
+    exact = left @ right * (scales.mean() if scaling else 1)
+    if np.abs(exact - block).max() <= _EXACT * scales[0]:
+        return matrix
+    return np.vstack([np.c_[exact, matrix[:3, 3] + (block - exact) @ centre], matrix[3]])
 
 
 def format_matrix(transform: ArrayLike) -> str:
@@ -110,8 +128,7 @@ def format_matrix(transform: ArrayLike) -> str:
     return "".join(" ".join(f"{value:.17g}" for value in row) + "\n" for row in np.asarray(transform))
 
 
-def _nearest_rotation(block: np.ndarray, name: str, scaling: bool) -> tuple[np.ndarray, float]:
-    """And the scale, which is 1 without `scaling`."""
+def _check_block(block: np.ndarray, name: str, scaling: bool) -> None:
     left, scales, right = np.linalg.svd(block)
     rotation, scale = left @ right, float(scales.mean()) if scaling else 1.0
     if not 1 / _MOST_SCALE < scale < _MOST_SCALE:
@@ -132,12 +149,6 @@ def _nearest_rotation(block: np.ndarray, name: str, scaling: bool) -> tuple[np.n
         raise InputError(f"{name}: the matrix is not rigid: {cause}")
     if np.linalg.det(rotation) < 0:
         raise InputError(f"{name}: the matrix is not rigid: it mirrors")
-    if (drift := np.abs(error).max()) > max(step, _UNNOTICED_DRIFT):
-        strays = f"strays by {drift:.1g} from a rotation, more than rounding explains; used the nearest"
-        if not scaling and np.ptp(scales) < drift / 10:  # as with a grid's scale factor
-            strays += f". That drops its scale of {scales.mean():.7g}: add --scale if it is meant"
-        log.warning("%s: %s", name, strays)
-    return rotation, scale
 
 
 def _text_rows(text: str, path: PathLike) -> list[list[float]]:
@@ -203,8 +214,7 @@ def _candidate(record: dict[str, Any], number: int) -> Any:
     return candidates[number - 1].get("transform")
 
 
-def _transform_of(records: list[Any], path: PathLike, number: int | None) -> tuple[Any, bool]:
-    """And whether the record says that it has a scale."""
+def _transform_of(records: list[Any], number: int | None) -> tuple[Any, dict[str, Any]]:
     if not records:
         raise Malformed("has a header but no record")
     if len(records) > 1:
@@ -212,11 +222,6 @@ def _transform_of(records: list[Any], path: PathLike, number: int | None) -> tup
     record = {key.strip().lower(): value for key, value in records[0].items()}
     if "transform" not in record:
         raise Malformed("is not the record of one pair: it has no 'transform'")
-    status = record.get("status", "aligned")
     if record["transform"] is None:
-        raise Malformed(f"the record has no transform (its status is {status!s:.40})")
-    transform = record["transform"] if number is None else _candidate(record, number)
-    if status != "aligned" and (number is None or status != "ambiguous"):  # a number is the user's own choice
-        log.warning("%s: the record's status is %.40s, so its transform may be wrong", path, status)
-    scale = record.get("scale")
-    return transform, isinstance(scale, int | float) and scale != 1
+        raise Malformed(f"the record has no transform (its status is {record.get('status')!s:.40})")
+    return record["transform"] if number is None else _candidate(record, number), record

@@ -64,6 +64,8 @@ def _without_nan(value: Any) -> Any:
 def _flattened(record: Record) -> dict[str, Any]:
     cells: dict[str, Any] = {}
     for name, value in _without_nan(record).items():
+        if name == "inputs":
+            continue
         if name == "transform":
             cells |= {f"t{i}{j}": value[i][j] if value else None for i in range(4) for j in range(4)}
         elif isinstance(value, dict):
