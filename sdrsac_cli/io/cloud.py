@@ -27,6 +27,15 @@ class LasOrigin:
 
 
 @dataclass(frozen=True)
+class ObjOrigin:
+    """An OBJ's own lines, with its textures, materials and groups."""
+
+    lines: list[str]
+    normals: np.ndarray  # of the `vn` lines
+    folder: str  # from which it names its materials
+
+
+@dataclass(frozen=True)
 class Cloud:
     """`fields` has a row for each point: a value, k values (N×k), or a list of any length (objects)."""
 
@@ -52,6 +61,7 @@ class Cloud:
     ply_comments: tuple[str, ...] | None = None
     pcd_height: int = 1
     las: LasOrigin | None = None
+    obj: ObjOrigin | None = None
 
     @property
     def polygons(self) -> np.ndarray | None:
@@ -80,6 +90,7 @@ class Cloud:
             normals=None,  # the fields have them, turned
             station=None if self.station is None else move_with_blas(self.station[None], transform)[0],
             faces=self.faces and moved_fields(self.faces, transform),
+            obj=self.obj and replace(self.obj, normals=moved_fields({"n": self.obj.normals}, transform)["n"]),
             steps=None if self.steps is None else _moved_steps(self.steps, transform[:3, :3]),
         )
 

@@ -200,7 +200,9 @@ def write_cloud(cloud: Cloud, path: PathLike) -> None:
             for name, none in cloud.no_data.items()
             if (cloud.fields[name] == none).any()
         ]
-    if lost := [*lost, *cloud.left_behind]:
+    if not (cloud.obj and suffix == ".obj"):
+        lost += cloud.left_behind
+    if lost:
         log.warning("%s: written without what it cannot hold: %s", path, ", ".join(lost))
 
 

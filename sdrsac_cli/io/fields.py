@@ -165,18 +165,8 @@ def ascii_names(fields: Fields, longest: int = 200) -> Fields:
     return renamed
 
 
-def lists(rows: Sequence[Sequence[float]], kind: np.dtype) -> np.ndarray:
-    """Lists as an N×k array if all have one length, else as an array of arrays."""
-    if len({len(row) for row in rows}) == 1:
-        return np.array(list(rows), dtype=kind)
-    column = np.empty(len(rows), dtype=object)
-    for index, row in enumerate(rows):
-        column[index] = np.array(row, dtype=kind)
-    return column
-
-
 def as_lists(values: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The same from the lists' values, end to end."""
+    """Lists from their values end to end: an N×k array if all have one length, else an array of arrays."""
     if (lengths == lengths[0]).all():
         return values.reshape(len(lengths), lengths[0])
     spans = itertools.pairwise([0, *np.cumsum(lengths).tolist()])

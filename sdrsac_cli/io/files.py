@@ -33,6 +33,8 @@ def reading(path: PathLike) -> Iterator[None]:
         raise InputError(f"{path}: is too large for the memory that is free") from None
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: no such file") from None
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: has letters that this locale lacks. Set LANG=C.UTF-8") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
 

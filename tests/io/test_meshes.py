@@ -102,8 +102,20 @@ def test_what_a_mesh_format_cannot_hold_is_named(suffix, lost, points, tmp_path,
 
 
 def test_an_objs_groups_are_named_as_lost(samples, save, tmp_path, warned):
-    write_moved(save("a.obj", b"g lid\n" + samples["mesh.obj"]), np.eye(4), tmp_path / "b.obj")
+    write_moved(save("a.obj", b"g lid\n" + samples["mesh.obj"]), np.eye(4), tmp_path / "b.ply")
     assert warned().endswith("the names of objects and groups")
+
+
+def test_a_moved_obj_keeps_all_else(save, tmp_path, warned):
+    others = ["g lid", "vt 0.5 0.25", "usemtl steel", "f 1/1/1 2/1/1 3/1/1", "f 3/1/-1 2/1/-1 -3/1/-1"]
+    start = "mtllib a b.mtl\nv 1 0 0 1 0 0 0.5\nv 0 1 0 0 1 0 1\nv 0 0 1 0 0 1 1\nvn 1 0 0\nvn 0 1 0\n"
+    turn = np.array([[0, -2, 0, 5], [2, 0, 0, 0], [0, 0, 2, 0], [0, 0, 0, 1.0]])
+    save("a b.mtl", "newmtl steel")
+    (out := tmp_path / "moved" / "b.obj").parent.mkdir()
+    write_moved(save("a.obj", start + "\n".join(others)), turn, out)
+    lines = out.read_text().replace("\\", "/").splitlines()
+    assert lines[:2] == ["mtllib ../a b.mtl", "v 5.0 2.0 0.0 1 0 0 0.5"] and not warned()
+    assert lines[4:] == ["vn 0.0 1.0 0.0", "vn -1.0 0.0 0.0", *others]
 
 
 @pytest.mark.parametrize("command", ["register a.xyz b.xyz --aligned", "merge a.xyz b.xyz --merged"])

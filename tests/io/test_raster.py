@@ -123,6 +123,13 @@ def test_an_esri_grid(name, save):
     header = "NCOLS 3\r\nNROWS 2\r\nXLLCORNER 500000\r\nYLLCORNER 5399996\r\nCELLSIZE 2\r\nNODATA_value 7\r\n"
     points = read_points(save(name, header + "7 11 12\r\n13 14 1234.567\r\n"))
     assert points.tolist() == [*CENTRES[1:5], [*CENTRES[5][:2], 1234.567]]
+    for last, cause in (
+        ("#REF!", "line 8: .* is not a number"),
+        ("", "1 cells fewer"),
+        ("1 2", "1 cells more"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            read_points(save(name, header + f"7 11 12\n13 14 {last}"))
 
 
 @pytest.mark.parametrize("sidecar", ["a.tif.aux.xml", "a.tif.gz.aux.xml"])

@@ -1,15 +1,22 @@
 """Wavefront OBJ: vertices with every digit, their colours and normals, and faces."""
 
+import contextlib
+import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
-from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
+from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud, ObjOrigin
 from sdrsac_cli.io.fields import COLOURS, NORMALS, colours_8_bit, has_colours
 
 
 def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
+    if cloud.obj:
+        with open(temporary, "w", encoding="utf-8", newline="\n") as stream:
+            stream.writelines(f"{line}\n" for line in _own_lines(cloud, cloud.obj, path))
+        return [name for name in cloud.fields if name not in (*COLOURS, *NORMALS)]
     fields, lost = colours_8_bit(cloud.fields)
     colours = COLOURS if has_colours(fields) else ()
     has_normals = all(name in fields and fields[name].ndim == 1 for name in NORMALS)
@@ -29,6 +36,23 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
                 broken += 1
     lost += [name for name in fields if name not in (*colours, *normals)]
     return lost + cloud.face_fields() + [f"{broken} faces that lack a corner"] * bool(broken)
+
+
+def _own_lines(cloud: Cloud, origin: ObjOrigin, path: Path) -> Iterator[str]:
+    """The source's, with its vertices and normals moved, and its materials named from the new place."""
+    rows, end = (
+        {"v": iter(cloud.points), "vn": iter(origin.normals)},
+        None if has_colours(cloud.fields) else 3,
+    )
+    for line in origin.lines:
+        keyword, *rest = line.split() or [""]
+        if (keyword := keyword.lower()) in rows:
+            line = " ".join([keyword, *map(repr, next(rows[keyword]).tolist()), *rest[3:end]])
+        elif keyword == "mtllib" and os.path.isfile(file := os.path.join(origin.folder, " ".join(rest))):
+            with contextlib.suppress(ValueError):  # on another drive
+                file = os.path.relpath(file, path.parent)
+            line = f"mtllib {file}"
+        yield line
 
 
 def _write_rows(stream: TextIO, keyword: str, rows: np.ndarray) -> None:

@@ -67,11 +67,6 @@ def write_packed(stream: BinaryIO, columns: Sequence[np.ndarray]) -> None:
         stream.write(rows.tobytes())
 
 
-def run_indices(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The ranges from each start, of each length, one after another."""
-    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
-
-
 def as_declared(values: np.ndarray, kind: np.dtype) -> np.ndarray:
     """A copy in the type that the header gave, unless values parsed from text do not fit that."""
     cast = values.astype(kind)

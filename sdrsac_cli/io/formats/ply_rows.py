@@ -10,22 +10,28 @@ import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import plyfile
 
-from sdrsac_cli.io.fields import lists
+from sdrsac_cli.io.fields import as_lists
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.packed import MISMATCH, as_declared, bytes_left, check_at_end
 from sdrsac_cli.io.text.decoding import Lines, lines_after
 from sdrsac_cli.io.text.numbers import check_complete, parse_rows, read_rows, words
 
 _STANDARD = {"i1": "char", "u1": "uchar", "i2": "short", "u2": "ushort", "i4": "int", "u4": "uint"}
-TYPE_NAMES = {np.dtype(code): name for code, name in (_STANDARD | {"f4": "float", "f8": "double"}).items()}
+TYPE_NAMES: dict[np.dtype, str] = {
+    np.dtype(code): name for code, name in (_STANDARD | {"f4": "float", "f8": "double"}).items()
+}
 # Types beyond the standard pass through plyfile as another of their size.
-_CARRIERS = TYPE_NAMES | {np.dtype("i8"): "double", np.dtype("u8"): "double", np.dtype("f2"): "ushort"}
-TYPES = {name: kind for kind, name in TYPE_NAMES.items()} | {kind.name: kind for kind in _CARRIERS}
+_CARRIERS: dict[np.dtype, str] = TYPE_NAMES | {
+    np.dtype("i8"): "double",
+    np.dtype("u8"): "double",
+    np.dtype("f2"): "ushort",
+}
+TYPES = {kind.name: kind for kind in _CARRIERS} | {name: kind for kind, name in TYPE_NAMES.items()}
 
 
 class Property(NamedTuple):
@@ -42,7 +48,9 @@ class Element:
 
     def column(self, rows: np.ndarray, column: int) -> np.ndarray:
         values, kind = np.asarray(rows[f"f{column}"]), self.properties[column].kind
-        return lists(values, kind) if values.dtype == object else as_declared(values, kind)
+        if values.dtype != object:
+            return as_declared(values, kind)
+        return as_lists(as_declared(np.concatenate(list(values)), kind), np.array(list(map(len, values))))
 
 
 def element_rows(
@@ -91,13 +99,13 @@ def _binary_rows(body: _Body, form: str, element: Element) -> np.ndarray:
         rows = read(element.count, lengths)
     except Malformed:
         rows = read(element.count, {})
-    fields = dict(rows.dtype.fields or {})
+    fields: dict[str, Any] = dict(rows.dtype.fields or {})
     for (name, (own, offset, *_)), each in zip(fields.items(), element.properties, strict=True):
         if each.kind not in TYPE_NAMES:
             if rows.dtype.hasobject:
                 raise Malformed("has lists of varying length beside a type that is not in the PLY standard")
             fields[name] = np.dtype((each.kind.newbyteorder(own.base.byteorder), own.shape)), offset
-    return rows if rows.dtype.hasobject else rows.view(np.dtype(fields))  # type: ignore[arg-type]
+    return rows if rows.dtype.hasobject else rows.view(np.dtype(fields))  # type: ignore[call-overload]
 
 
 def _text_rows(lines: Lines, element: Element) -> np.ndarray:
@@ -106,10 +114,16 @@ def _text_rows(lines: Lines, element: Element) -> np.ndarray:
         return read_rows(lines, element.count, width, range(width)).view("f8," * width)[:, 0]
     rows = [row for _, block in lines.take(element.count) for row in block]
     check_complete(len(rows), element.count)
-    with contextlib.suppress(Malformed):  # faces of one size
-        table = parse_rows(range(len(rows)), rows, len(words(rows[0])))
-        if width == 1 and (table[:, 0] == table.shape[1] - 1).all():
-            return np.rec.fromarrays([table[:, 1:]], [("f0", "f8", (table.shape[1] - 1,))])
+    with contextlib.suppress(Malformed, ValueError, OverflowError, IndexError):  # lists of one length
+        table, start, columns = parse_rows(range(len(rows)), rows, len(words(rows[0]))), 0, []
+        for each in element.properties:
+            end = start + 1 + (max(int(table[0, start]), 0) if each.length_type else 0)
+            if each.length_type and (table[:, start] != end - start - 1).any():
+                raise Malformed
+            columns.append(table[:, start + 1 : end] if each.length_type else table[:, start])
+            start = end
+        if start == table.shape[1]:
+            return np.rec.fromarrays(columns, [(f"f{c}", "f8", v.shape[1:]) for c, v in enumerate(columns)])
     warnings.filterwarnings("ignore", module="plyfile")  # of each empty list
     return _parsed(io.StringIO(_header("ascii", element, element.count) + "\n".join(rows)), element, {})
 

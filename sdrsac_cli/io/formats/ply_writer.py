@@ -6,9 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
+from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import Fields, ascii_names, colours_8_bit, flattened, is_text, narrowed
-from sdrsac_cli.io.formats.packed import run_indices, write_packed
+from sdrsac_cli.io.formats.packed import write_packed
 from sdrsac_cli.io.formats.ply_rows import TYPE_NAMES
 from sdrsac_cli.io.ply_labels import numbered
 
@@ -87,22 +87,7 @@ def _write_rows(stream: BinaryIO, properties: list[np.ndarray]) -> None:
         columns.append(values)
     if all(values.dtype != object for values in columns):
         write_packed(stream, columns)
-        return
-    for start in range(0, len(columns[0]), CHUNK_ROWS):
-        parts = [_as_bytes(values[start : start + CHUNK_ROWS]) for values in columns]
-        row_sizes = np.sum([sizes for _, sizes in parts], axis=0)
-        rows, places = np.empty(row_sizes.sum(), np.uint8), np.cumsum(row_sizes) - row_sizes
-        for data, sizes in parts:
-            rows[run_indices(places, sizes)] = data
-            places += sizes
-        stream.write(rows.tobytes())
-
-
-def _as_bytes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A column's little-endian bytes, and how many of them each row has."""
-    kind = _item_type(values).newbyteorder("<")
-    if values.dtype == object:
-        flat, lengths = np.concatenate(list(values)), np.array(list(map(len, values)))
     else:
-        flat, lengths = values.ravel(), np.full(len(values), values[0].size)
-    return flat.astype(kind).view(np.uint8), lengths * kind.itemsize
+        kinds = [_item_type(values).newbyteorder("<") for values in columns]
+        for row in zip(*columns, strict=True):
+            stream.writelines(np.asarray(cell, kind).tobytes() for cell, kind in zip(row, kinds, strict=True))

@@ -18,6 +18,7 @@ from sdrsac_cli.io.fill import fill_cells
 from sdrsac_cli.io.frames import CoordinateSystem, Frame
 from sdrsac_cli.io.growing import GrowingRows
 from sdrsac_cli.io.gzipped import first_bytes
+from sdrsac_cli.io.text.decoding import lines_after
 from sdrsac_cli.runtime.extras import require
 
 log = logging.getLogger(__name__)
@@ -52,6 +53,8 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             )
         if (bands := len(_data_bands(raster))) > 1:
             log.warning("%s: has %d bands, and the first was taken for the height", path, bands)
+        if raster.driver == "AAIGrid":
+            _check_cells(path, raster.width * raster.height)
         points = _cell_centres(raster)
         is_fill, is_level = fill_cells(points[:, 2], path)
         if is_fill.any():
@@ -123,6 +126,20 @@ def _no_model_fault(raster: Any) -> str | None:
             "If they are heights, convert it with `gdal_translate -ot Float32`"
         )
     return None
+
+
+def _check_cells(path: PathLike, count: int) -> None:
+    """GDAL reads a word as 0, and passes over the cells beyond its header's count."""
+    with lines_after(path, 0) as lines:
+        while re.match(r"\s*(?!nan|null)[a-z]", lines.peek(), re.I):
+            lines.one()
+        for numbers, block in lines.take():
+            for number, line in zip(numbers, block, strict=True):
+                if word := re.search(r"[^-+.,\deE\s]+", line.lower().replace("nan", "").replace("null", "")):
+                    raise Malformed(f"line {number}: {quoted(word[0])} is not a number")
+                count -= len(line.split())
+    if count:
+        raise Malformed(f"has {abs(count):,} cells {'fewer' if count > 0 else 'more'} than its header counts")
 
 
 def _cell_centres(raster: Any) -> np.ndarray:
