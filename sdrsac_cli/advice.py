@@ -1,6 +1,7 @@
 """What a user can do about a verdict. Only here does a reason name flags."""
 
 import logging
+import math
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sdrsac_cli.registration.scan.resolution import derive_voxel
 
 log = logging.getLogger(__name__)
 
+NOTABLE_GROWTH = 0.001  # a difference in scale that is worth a sentence
 SMALL_GAMMA = 0.25  # voxels
 ODD_VOXEL = 3.0  # times the derived one, either way
 GRID_SCALE = 0.002  # beyond the scale factors of survey grids
@@ -62,8 +64,15 @@ def across_systems(found: Finding, source: CoordinateSystem | None, target: Coor
     return ""
 
 
-def reason(found: Finding, problem: Problem) -> str:
+def reason(found: Finding, problem: Problem, of_points: str = "") -> str:
+    """`of_points` tells the fit of the single points that fix the pose."""
     verdict = found.verdict
+    if verdict.pairs and of_points:
+        verdict = verdict._replace(finding=verdict.finding.replace(verdict.pairs.in_words, of_points))
+    if found.fit and abs(growth := found.fit.growth) > NOTABLE_GROWTH:
+        better = f"{abs(math.expm1(growth)):.2%} {'larger' if growth > 0 else 'smaller'}"
+        said = f"The source fits better if it is made {better}: check its scale, or add --scale."
+        verdict = verdict._replace(finding=f"{verdict.finding} {said}")
     key = verdict.remedy or verdict.cause
     if key in ("ok", "rival", "free_motion", "regular") and (missed := _missed_matches(problem, found)):
         return f"{verdict.finding} {missed}"

@@ -3,10 +3,14 @@
 import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
-from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.geometry.transforms import move, residuals
 from sdrsac_cli.io.sidecars.paired_points import PairedPoints
+from sdrsac_cli.registration.last_fit.fit import Fit
 from sdrsac_cli.registration.scan.chance import one_to_one
 from sdrsac_cli.scans import Scan
+
+NAMED = 5  # of the points that were left out
+LABELLED = 100_000  # points; a larger file is not read again for its labels
 
 
 def pair_points(
@@ -33,6 +37,42 @@ def pair_points(
     return PairedPoints(
         np.vstack([given_rows, rows]), there - move(here, transform), np.arange(len(here)) < len(given_rows)
     )
+
+
+def points_in_words(fit: Fit, source: Scan, target: Scan) -> str:
+    """How the landmarks or control points fit, and which were left out. Empty if surfaces fix the pose."""
+    if not (points := fit.points):
+        return ""
+    kept, misses = (residuals(pairs, fit.pose) for pairs in (points.kept, points.left_out))
+    counted = f"{len(kept)} of {len(kept) + len(misses)}" if len(misses) else f"{len(kept)}"
+    words = (
+        f"{counted} {points.kind} fix the pose, and fit to {fit.residual:.3g} RMS, {kept.max():.3g} at worst."
+    )
+    if not len(misses):
+        return words
+    worst = np.argsort(-misses, kind="stable")[:NAMED]
+    names = _names(source, target, points.left_out[worst])
+    named = [f"{name} is off by {miss:.3g}" for name, miss in zip(names, misses[worst], strict=True)]
+    more = f", and {len(misses) - NAMED} more by less" if len(misses) > NAMED else ""
+    return f"{words} Left out, as the others disagree: {', '.join(named)}{more}."
+
+
+def _names(source: Scan, target: Scan, pairs: np.ndarray) -> list[str]:
+    """By the files' labels, or else by the source's row, or else by its place."""
+    labels: list[dict[str, None]] = [{} for _ in pairs]
+    rows = [
+        _rows_at(scan, _tree_of(scan), places)
+        for scan, places in ((source, pairs[:, :3]), (target, pairs[:, 3:]))
+    ]
+    for scan, found in zip((source, target), rows, strict=True):
+        if (found >= 0).any() and scan.prepared.count <= LABELLED and (own := scan.labels()) is not None:
+            for each, row in zip(labels, found, strict=True):
+                each |= {str(own[row]): None} if row >= 0 and own[row] != "" else {}
+    return [
+        "/".join(each)
+        or (f"the source's row {row}" if row >= 0 else "the point at ({:.8g}, {:.8g}, {:.8g})".format(*place))
+        for each, row, place in zip(labels, rows[0], pairs[:, :3], strict=True)
+    ]
 
 
 def _tree_of(scan: Scan) -> KdTree:

@@ -3,20 +3,19 @@
 import logging
 import os
 import time
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sdrsac_cli.advice import across_systems, reason
-from sdrsac_cli.analysis.quality import assess
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.geometry.transforms import move, rotation_degrees, scale_of
 from sdrsac_cli.io.selection import EVERYTHING, Selections
 from sdrsac_cli.io.sidecars.inputs import MOST_LISTED_MATCHES, Earlier, Inputs, Side, digest
+from sdrsac_cli.paired_points import points_in_words
 from sdrsac_cli.record import SCHEMA, STAGES, Candidate, Record, pair_name
-from sdrsac_cli.registration.consensus import CHUNK, count_consensus, inlier_share
+from sdrsac_cli.registration.consensus import count_consensus, inlier_share
 from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.register import register
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
@@ -110,17 +109,12 @@ def register_scans(
         result = register(problem)
         log.debug("%s, with confidence %.3f", result.verdict.status, result.verdict.confidence)
         transform, epsilon = result.transform, result.settings.epsilon
+        fit = result.fit
         assert epsilon
         with timer.stage("score"):
-            measure = partial(assess, problem, result)
-            count = partial(
-                count_consensus, source.prepared, target.prepared, transform, epsilon, thread_pool
+            consensus, rmse = count_consensus(
+                source.prepared, target.prepared, transform, epsilon, thread_pool
             )
-            if source.prepared.count > CHUNK:
-                counted, quality = thread_pool.both(count, measure)
-            else:
-                quality, counted = thread_pool.both(measure, count)
-            consensus, rmse = counted
             others = [
                 Candidate(
                     transform=pose.tolist(),
@@ -134,6 +128,7 @@ def register_scans(
     timer.seconds["total"] = time.perf_counter() - start + read_seconds + prepare_seconds
     centroid = source.prepared.centroid[None]
     fitness, confidence = consensus / source.prepared.count, result.verdict.confidence
+    of_points = points_in_words(fit, source, target) if fit else ""
     candidates = []
     if transform is not None:
         candidates.append(Candidate(transform=transform.tolist(), confidence=confidence, fitness=fitness))
@@ -143,7 +138,7 @@ def register_scans(
         source=source.name,
         target=target.name,
         status=result.verdict.status,
-        reason=across_systems(result, source.system, target.system) or reason(result, problem),
+        reason=across_systems(result, source.system, target.system) or reason(result, problem, of_points),
         transform=None if transform is None else transform.tolist(),
         consensus=consensus,
         source_points=source.prepared.count,
@@ -165,11 +160,12 @@ def register_scans(
         config=result.settings.model_dump(),
         cause=result.verdict.cause,
         scale=1.0 if transform is None else scale_of(transform),
-        residual=quality.residual,
-        changed=quality.changed,
-        uncertainty=quality.uncertainty,
+        residual=fit.residual if fit else None,
+        changed=fit.changed if fit else None,
+        uncertainty=fit.uncertainty if fit else None,
         candidates=candidates + others,
         inputs=inputs.model_dump(),
+        covariance=None if not fit or fit.covariance is None else fit.covariance.tolist(),
     )
 
 

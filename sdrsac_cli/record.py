@@ -56,6 +56,7 @@ class Record(TypedDict):
     uncertainty: float | None
     candidates: list[Candidate]  # the best first, which is the record's own; not in CSV
     inputs: dict[str, Any] | None  # as io/sidecars/inputs.py has them; not in CSV
+    covariance: list[list[float]] | None  # 6×6; not in CSV
 
 
 def error_record(
@@ -93,6 +94,7 @@ def error_record(
         uncertainty=None,
         candidates=[],
         inputs=None,
+        covariance=None,
     )
 
 

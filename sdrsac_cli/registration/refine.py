@@ -5,19 +5,17 @@ import math
 import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.geometry.transforms import invert, make_pose, move, residuals, scale_of
+from sdrsac_cli.geometry.transforms import invert, make_pose, move, scale_of
 from sdrsac_cli.registration.icp import correspondences as paired
 from sdrsac_cli.registration.icp.information import information
-from sdrsac_cli.registration.icp.kernels import OF_POINTS, least_squares, tight, tukey
+from sdrsac_cli.registration.icp.kernels import OF_POINTS, tight, tukey
 from sdrsac_cli.registration.icp.loop import Correspondences, Pairs, icp
 from sdrsac_cli.registration.icp.motions import out_of_plan
+from sdrsac_cli.registration.icp.points import on_landmarks, on_matches, unless_control_objects
 from sdrsac_cli.registration.limits import SAME_SIZE, fault_of
-from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.scan.chance import PLAIN, agreement
 from sdrsac_cli.registration.scan.contact import DetailPair
-from sdrsac_cli.registration.scan.control import satisfied, tolerance_of
-from sdrsac_cli.registration.scan.landmarks import LANDMARKS
 from sdrsac_cli.registration.scan.view import View
 
 QUERIES, FINAL_QUERIES = 400, 3000
@@ -35,9 +33,9 @@ def refine(
         return pose
     motion = pair.motion(pair.settings.scale or fault_of(pair.problem, pose) == "scale")
     motion = motion if origin.held_about is None else out_of_plan(origin.held_about)
-    pose = on_matches = _on_matches(pair, pose, motion)
+    pose = matched = on_matches(pair, pose, motion)
     if pair.landmarks and (origin.centre is not None or not pair.has_surface):
-        pose = _on_landmarks(pair, pose, motion, None if is_final else origin.centre)
+        pose = on_landmarks(pair, pose, motion, None if is_final else origin.centre)
     elif pair.has_surface:
         max_distance = 0.0 if is_final else origin.max_distance
         pose = _on_surfaces(
@@ -49,11 +47,11 @@ def refine(
             FINAL_QUERIES if is_final else QUERIES,
         )
         if pair.landmarks and agreement(pair.landmarks, pose).evidence > PLAIN:
-            pose = _on_landmarks(pair, pose, motion, None)
+            pose = on_landmarks(pair, pose, motion, None)
     if fault_of(pair.problem, pose) == "scale" and abs(math.log(factor := scale_of(pose))) < SAME_SIZE:
         rigid = pose @ make_pose(np.eye(3) / factor, pair.source.centroid * (1 - 1 / factor))
         return refine(pool, rigid, origin, method, is_final)
-    pose = pair.in_plane(_unless_control_objects(pair, pose, on_matches))
+    pose = pair.in_plane(unless_control_objects(pair, pose, matched))
     return pair.problem.start if pair.apart(pose, pair.problem.start) < EXACT else pose
 
 
@@ -126,58 +124,3 @@ def _overlapping(
 def _places(view: View, way: DetailPair, count: int) -> np.ndarray:
     scan = view.target if way.is_backward else view.source
     return move(spread(scan.sample, count), invert(scan.local_from_file))
-
-
-def _on_landmarks(pair: ScanPair, pose: np.ndarray, motion: np.ndarray, centre: int | None) -> np.ndarray:
-    """Ever farther from the `centre`, if there is one, since a small error of turn parts the far points."""
-    sets = pair.landmarks
-    assert sets
-    points = sets.smaller.points
-    order = np.argsort(np.sum((points - points[centre or 0]) ** 2, axis=1), kind="stable")
-    count = len(points) if centre is None or len(points) <= LANDMARKS.whole else LANDMARKS.whole // 2
-
-    def pairing(pose: np.ndarray, max_distance: float) -> Pairs:
-        found = agreement(sets, pose, order[:count])
-        pairs = sets.points_of(found.pairs[: len(found.pairs) * (found.evidence > -PLAIN or count < 150)])
-        return paired.between(move(pairs[:, :3], pose), pairs[:, 3:])
-
-    while True:
-        steps = 12 if count >= len(points) else 2
-        pose = icp(pose, pairing, [0.0] * steps, motion, least_squares, settled=0.01)
-        if count >= len(points):
-            return pose
-        count *= 3
-
-
-def _on_matches(pair: ScanPair, pose: np.ndarray, motion: np.ndarray) -> np.ndarray:
-    """Fitted to the matches that it nearly satisfies, if they are more than chance gives."""
-    if (matches := pair.matches) is None:
-        return pose
-    tolerance = match_tolerance(pair)
-
-    def pairing(pose: np.ndarray, max_distance: float) -> Pairs:
-        kept = matches[residuals(matches, pose) < max(max_distance, tolerance)]
-        if pair.control_points and not max_distance and scale_of(pose) == 1:
-            kept = satisfied(matches, pose, tolerance)
-        kept = kept[: len(kept) * (len(kept) >= 3 + len(matches) // 200)]
-        return paired.between(move(kept[:, :3], pose), kept[:, 3:])
-
-    return icp(
-        pose, pairing, [2 * tolerance, 1.5 * tolerance] + [0.0] * 5, motion, least_squares, settled=0.01
-    )
-
-
-def _unless_control_objects(pair: ScanPair, pose: np.ndarray, on_matches: np.ndarray) -> np.ndarray:
-    """The surfaces may improve on control points within the noise that those show."""
-    if pair.matches is None or not pair.control_points:
-        return pose
-    kept = satisfied(pair.matches, on_matches, match_tolerance(pair))
-    if len(kept) < 3 or pair.apart(pose, on_matches) > 1:
-        return pose
-    before, after = (np.sum(residuals(kept, each) ** 2) for each in (on_matches, pose))
-    return pose if after - before < 20 * before / (3 * len(kept) - 6) else on_matches
-
-
-def match_tolerance(pair: ScanPair) -> float:
-    assert pair.matches is not None
-    return tolerance_of(pair.matches, pair.voxel) if pair.control_points else pair.voxel

@@ -13,6 +13,7 @@ from sdrsac_cli.registration.derived import derived_settings, final_settings
 from sdrsac_cli.registration.judge.judge import Judge, Ranking
 from sdrsac_cli.registration.judge.model import Model, load_model
 from sdrsac_cli.registration.judge.verdict import CAUSES, FITTING, Verdict, decide
+from sdrsac_cli.registration.last_fit.fit import Fit, last_fit
 from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.pool import Candidate, Draw, Hypothesis, Pool, Salient
 from sdrsac_cli.registration.problem import Answer, Problem
@@ -38,6 +39,7 @@ class Finding(NamedTuple):
     solves: int
     solver_failures: int
     others: list[Answer]  # the other poses that could be right, the likeliest first
+    fit: Fit | None  # of the transform
 
 
 def register(problem: Problem, model: Model | None = None) -> Finding:
@@ -115,6 +117,14 @@ class Loop:
             index = answers.reported(pair, ranking)
             verdict = decide(pair, ranking, index)
             transform, others = answers.poses(pair, ranking, index)
+        fit = None
+        if transform is not None:
+            origin = Hypothesis(transform, None)
+            if ranking and index is not None:
+                origin = ranking.candidates[index].origin
+            with self._stage("refine"):
+                fit = last_fit(pair, transform, origin, self.settings, verdict)
+            transform = fit.pose
         if problem.is_given:
             stopped_by = "init"
         elif self._iterations >= self.settings.max_iter and not (
@@ -125,7 +135,7 @@ class Loop:
             stopped_by = "p_s"
         settings = final_settings(pair, self.settings, transform, verdict)
         work = self._iterations, self._matcher.solves, self._matcher.failures
-        return Finding(transform, verdict, settings, stopped_by, *work, others)
+        return Finding(transform, verdict, settings, stopped_by, *work, others, fit)
 
     def _lead(self) -> None:
         """Rank the pool, until its leader is a polished pose that was fitted to the SDP's pairs."""

@@ -38,6 +38,7 @@ def candidate_records(record: Record, centroid: np.ndarray) -> list[Record]:
         rival["confidence"], rival["fitness"] = candidate["confidence"], candidate["fitness"]
         rival["rotation_deg"] = rotation_degrees(pose)
         rival["centroid_shift"] = float(np.linalg.norm(pose[:3, :3] @ centroid + pose[:3, 3] - centroid))
+        rival["covariance"] = None
         rival["consensus"] = rival["rmse"] = rival["residual"] = rival["changed"] = rival["uncertainty"] = (
             None
         )

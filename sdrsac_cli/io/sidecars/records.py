@@ -70,7 +70,7 @@ def _flattened(record: Record) -> dict[str, Any]:
             cells |= {f"t{i}{j}": value[i][j] if value else None for i in range(4) for j in range(4)}
         elif isinstance(value, dict):
             cells |= {f"{name}_{key}": item for key, item in value.items()}
-        elif name != "candidates":
+        elif name not in ("candidates", "covariance"):
             cells[name] = value
         if name == "uncertainty":  # every column keeps its place, so the settings go on here
             for key in itertools.dropwhile("within".__ne__, record["config"]):

@@ -41,7 +41,7 @@ class Detail:
         """With the normal of a `plane`, the scan is 2D. Heavy `noise` takes wider neighbourhoods."""
         self.mesh, self.plane, self.is_noisy = mesh, plane, noise > 0
         self._locate = locate
-        self._neighbours = int(np.clip(18 * (noise / spacing) ** 2, NEIGHBOURS, MOST_NEIGHBOURS))
+        self.neighbours = int(np.clip(18 * (noise / spacing) ** 2, NEIGHBOURS, MOST_NEIGHBOURS))
         self.voxel, self.whole = voxel, whole
         self._file_from_local, self.tree = invert(local_from_file), whole
         if plane is not None:
@@ -58,7 +58,8 @@ class Detail:
         rng = np.random.default_rng(0)
         shuffled = sample.take(rng.permutation(len(sample)), axis=0)
         spaced = rng.permutation(voxel_firsts(shuffled, PREPROCESS.query_spacing * voxel))
-        self._places = move(shuffled.take(spaced, axis=0), self._file_from_local)
+        # Points of the scan, spread evenly by area. Any leading part is a fair sample.
+        self.places = move(shuffled.take(spaced, axis=0), self._file_from_local)
         self._queries = np.empty((0, COLUMNS))
         self.area = len(spaced) * (PREPROCESS.query_spacing * voxel) ** 2
 
@@ -71,7 +72,7 @@ class Detail:
         return self._planes
 
     def _fit(self, points: np.ndarray, thread_pool: ThreadPool) -> np.ndarray:
-        count = self._neighbours if self.plane is None else LINE_NEIGHBOURS
+        count = self.neighbours if self.plane is None else LINE_NEIGHBOURS
         own, found = self.tree.points, self.tree.neighbours(points, count, thread_pool=thread_pool)[0]
         fitted = fit_own_layer(own, found) if self.plane is None else fit_lines(own, found, self.plane)
         normals = fitted.normals
@@ -88,7 +89,7 @@ class Detail:
     def queries(self, count: int | None = None, thread_pool: ThreadPool = ALONE) -> np.ndarray:
         """The planes of up to `count` points, spread evenly by area. Any leading part is a fair sample."""
         known = self._queries
-        if len(new := self._places[len(known) : count]):
+        if len(new := self.places[len(known) : count]):
             self._queries = known = np.vstack([known, self.planes_near(new, thread_pool)])
         return known[:count]
 
@@ -97,14 +98,14 @@ class Detail:
     ) -> np.ndarray:
         """As `queries`, but of those that `pose` brings within `reach` of the other scan."""
         chosen, tried = np.empty(0, dtype=int), 0
-        while len(chosen) < 0.7 * count and tried < min(len(self._places), 12 * count):
-            places = self._places[tried : tried + (count if not tried else 2 * tried)]
+        while len(chosen) < 0.7 * count and tried < min(len(self.places), 12 * count):
+            places = self.places[tried : tried + (count if not tried else 2 * tried)]
             is_near = other.nearest(move(places, pose), reach, thread_pool)[0] >= 0
             chosen, tried = np.r_[chosen, tried + np.flatnonzero(is_near)], tried + len(places)
         chosen = chosen[:count]
         known = np.searchsorted(chosen, len(self._queries))
         return np.vstack(
-            [self._queries[chosen[:known]], self.planes_near(self._places[chosen[known:]], thread_pool)]
+            [self._queries[chosen[:known]], self.planes_near(self.places[chosen[known:]], thread_pool)]
         )
 
     @lazy

@@ -7,8 +7,8 @@ import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move, residuals
+from sdrsac_cli.registration.icp.points import match_tolerance
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.refine import match_tolerance
 from sdrsac_cli.registration.scan.chance import agreement, near_misses
 from sdrsac_cli.registration.scan.control import satisfied
 from sdrsac_cli.registration.scan.landmarks import LandmarkSets, spreads

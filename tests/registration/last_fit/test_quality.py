@@ -9,17 +9,14 @@ from shapes import featureless, lump, overlapping_halves
 from support import moved, random_pose
 
 import sdrsac_cli
-from sdrsac_cli.analysis.motions import Motions
-from sdrsac_cli.analysis.quality import assess
-from sdrsac_cli.analysis.uncertainty import of_point_pairs
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.transforms import kabsch, make_pose
-from sdrsac_cli.registration.judge.verdict import Verdict
-from sdrsac_cli.registration.problem import Problem
-from sdrsac_cli.registration.register import Finding
+from sdrsac_cli.registration.icp.correspondences import between
+from sdrsac_cli.registration.icp.motions import RIGID
+from sdrsac_cli.registration.last_fit.covariance import Body, of_points
+from sdrsac_cli.registration.last_fit.fit import refit
 from sdrsac_cli.registration.scan.prepared import prepare
-from sdrsac_cli.runtime.threads import ALONE
 
 MAP = np.array([500_000.0, 5_400_000, 300])
 STILL = np.eye(4)
@@ -32,9 +29,7 @@ def error_of(points, pose, truth):
 def quality(source, target, pose=STILL, mesh=None):
     """Of a pose that is taken as aligned, with no search."""
     scans = prepare(source), replace(prepare(target), mesh=mesh)
-    settings = Settings(voxel=scans[0].voxel)
-    found = Finding(pose, Verdict("aligned", "ok", 1.0, ""), settings, "init", 0, 0, 0, [])
-    return assess(Problem(*scans, settings, None, ALONE, None), found)
+    return refit(*scans, pose, Settings(refine="none"))
 
 
 def shift(*offset):
@@ -182,7 +177,8 @@ def test_the_bound_of_paired_points_holds_without_being_loose(count, noise):
         points, cloud = rng.uniform(-1, 1, (count, 3)), rng.uniform(-2, 2, (30, 3))
         partners = points + 0.001 * rng.normal(size=(count, 3)) * noise
         pose = kabsch(points, partners)
-        bound = of_point_pairs(np.hstack([moved(points, pose), partners]), Motions(cloud, None, False))
+        body = Body(prepare(cloud), cloud.mean(axis=0), pose)
+        bound = body.uncertainty(of_points(between(moved(points, pose), partners), RIGID, body, 3))
         ratios.append(bound / error_of(cloud, pose, STILL))
     assert 0.9 <= np.mean(np.array(ratios) >= 1) <= 0.99
     assert np.median(ratios) < 5
