@@ -48,8 +48,8 @@ def assert_true_label(name, case):
         has_no_answer and not any(word in name for word in ("other_units", "otherwise"))
     )
     if case.truth is not None:
-        may_share_nothing = any(word in name for word in ("far_in", "offices", "further", "any_two"))
-        assert may_share_nothing or contact(case, case.truth) > 0.1
+        may_share_nothing = any(word in name for word in ("far_in", "offices", "any_two", "chained"))
+        assert may_share_nothing or contact(case, case.truth) > 0.1, name
         assert is_right(case, case.truth) and is_as_good(case, case.truth)
         assert (np.linalg.det(case.truth) < 0) == ("mirrored" in name or "swapped" in name)
 

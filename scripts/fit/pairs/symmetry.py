@@ -10,7 +10,7 @@ from harness.clouds import moved
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from pairs.draws import Array, spacing_of
+from pairs.draws import Array, size_of, spacing_of
 from sdrsac_cli.geometry.mesh import Mesh
 
 INF = np.inf
@@ -52,7 +52,7 @@ class Symmetry:
 
     @cached_property
     def _near_target(self) -> tuple[KDTree, float]:
-        return KDTree(self._target), 3 * spacing_of(self._target)
+        return KDTree(self._target), max(3 * spacing_of(self._target), 0.05 * size_of(self._target))
 
 
 def on_box(low: Array | tuple, high: Array | tuple, points: Array) -> Shape:

@@ -90,7 +90,7 @@ def control_list(rng: Rng) -> Scene:
 def panel(rng: Rng, against: str = "points") -> Scene:
     """A face of a sheet, in mm, against "points" or a "mesh" of both, or the "same" or "other" face."""
     sides, thickness = rng.uniform((150, 100), (260, 170)), rng.uniform(1.2, 4)
-    height, count = relief(rng, rng.uniform(40, 60), 220, rng.uniform(5, 10)), how_many(rng, 6000, 16_000)
+    height, count = relief(rng, rng.uniform(40, 60), 220, rng.uniform(5, 10)), how_many(rng, 10_000, 22_000)
     noise, side = thickness * spread(rng, 0.005, 0.04), rng.choice([-1, 1])
 
     def face(places: Array, side: int | Array, noise: float = 0) -> Cloud:

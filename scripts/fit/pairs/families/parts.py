@@ -170,7 +170,10 @@ def scanned_part(
     scene = Scene(source, target, *tolerances, is_related=not is_other, frames=(away, home))
     if kind != "plain":
         return scene
-    points = np.vstack([rng.permutation(part.solid.points)[:150], sampled(rng, part.solid, 80).points])
+    # Only what the scans show can tell poses apart.
+    seen = [rng.permutation(scan.points)[:500] for scan in ([source] if is_modelled else [source, target])]
+    found = Mesh(part.solid.points, part.solid.polygons).nearest(np.vstack(seen), 3 * noise)
+    points = rng.permutation(found.points[found.faces >= 0])[:400]
     if sensor == "table" and not is_modelled:  # so that it cannot be turned over
         on_table = SIZE * directions(rng, 8, is_level=True)
         return replace(scene, shape=on_mesh(united(part.solid, TABLE), np.vstack([points, on_table])))
