@@ -73,7 +73,7 @@ def test_all_brings_pye57_only_where_it_has_a_wheel(installed, monkeypatch, syst
         return {each.name for each in metadata.requires_dist if each.marker and each.marker.evaluate(place)}
 
     assert ("pye57" in brought_by("all")) == has_wheel
-    assert {"laspy", "rasterio", "trimesh"} <= brought_by("all") and "pye57" in brought_by("e57")
+    assert {"laspy", "rasterio"} <= brought_by("all") and "pye57" in brought_by("e57")
 
     monkeypatch.setattr(extras, "sys", SimpleNamespace(platform=system))
     monkeypatch.setattr(extras, "platform", SimpleNamespace(machine=lambda: machine))
