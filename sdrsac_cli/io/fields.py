@@ -138,6 +138,12 @@ def colours_8_bit(fields: Fields) -> tuple[Fields, list[str]]:
     return fields | narrow, ["colour finer than 8 bits"] if is_fine else []
 
 
+def viewable_colours(fields: Fields) -> Fields:
+    """Colours as the bytes that viewers expect. Finer ones stay too, as original_red and so on."""
+    narrow, lost = colours_8_bit(fields)
+    return narrow | {unused(f"original_{name}", fields): fields[name] for name in COLOURS if lost}
+
+
 def flattened(fields: Fields, widest: float = np.inf) -> Fields:
     """A field of k values a point as k fields, for k up to `widest`. A normal gets the usual names."""
     flat: Fields = {}

@@ -154,3 +154,10 @@ def test_matches_by_label_or_row(text, source_labels, target_labels, save):
 def test_labels_that_name_no_single_point(text, labels, cause, save):
     with pytest.raises(InputError, match=f"m.csv: .*{cause}"):
         matched(save, text, labels, labels)
+
+
+def test_no_height_is_made_up_between_a_few_landmarks(save):
+    marks = np.array([[0, 0, 1.0], [30, 0, 2], [0, 30, 4], [30, 30, 3]])
+    rows = "".join(f"{x},{y},{z},{x + 4.5},{y + 3.5}\n" for x, y, z in marks)
+    with pytest.raises(InputError, match="line 2: gives no z"):
+        read_matches(save("m.csv", "source_x,source_y,source_z,target_x,target_y\n" + rows), marks, marks)

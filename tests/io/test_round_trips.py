@@ -187,9 +187,10 @@ def check(before, after, pose, warnings, tolerance):
         elif name in COLOURS and after[name].max() != values.max():
             wide, narrow = sorted([values.astype(int), after[name].astype(int)], key=np.max, reverse=True)
             assert (wide >> 8).tolist() == narrow.tolist(), name
-            assert after[name].max() > 255 or "colour finer than 8 bits" in warnings
-        elif name == "intensity" and "intensity to more than 7 digits" in warnings:
-            np.testing.assert_allclose(after[name], values, 1e-7)
+            if after[name].max() <= 255 and "colour finer than 8 bits" not in warnings:  # as of PTS and OBJ
+                assert after[f"original{name}"].tolist() == values.tolist(), name
+        elif name == "intensity" and "originalintensity" in after:
+            assert after["originalintensity"].tolist() == values.tolist()
         elif values.dtype == np.float32:
             assert after[name].astype("f4").tolist() == values.tolist(), name
         else:

@@ -11,11 +11,12 @@ from sdrsac_cli.io.fields import (
     NORMALS,
     Fields,
     ascii_names,
-    colours_8_bit,
     flattened,
     has_colours,
     holds,
     narrowed,
+    unused,
+    viewable_colours,
 )
 from sdrsac_cli.io.formats.packed import write_packed
 
@@ -32,8 +33,8 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
             path,
         )
     points = cloud.points.astype(np.float32 if is_single else np.float64, copy=False)
-    fields, lost = colours_8_bit(flattened(cloud.fields, widest=3) if cloud.las else cloud.fields)
-    lost += [name for name, values in fields.items() if values.dtype.kind not in "fiub" or not values.size]
+    fields = viewable_colours(flattened(cloud.fields, widest=3) if cloud.las else cloud.fields)
+    lost = [name for name, values in fields.items() if values.dtype.kind not in "fiub" or not values.size]
     columns = dict(zip("xyz", points.T, strict=True))
     columns |= ascii_names(_as_pcl_has_them({name: fields[name] for name in fields if name not in lost}))
     if (
@@ -41,7 +42,7 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
         and "intensity" in fields
         and not _is_same_decimal(columns["intensity"], fields["intensity"])
     ):
-        lost.append("intensity to more than 7 digits")
+        columns[unused("original_intensity", columns)] = fields["intensity"]
     height = cloud.pcd_height if len(points) % cloud.pcd_height == 0 else 1
     header: dict[str, list] = {
         "VERSION": [0.7],

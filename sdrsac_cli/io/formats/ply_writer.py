@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.fields import Fields, ascii_names, colours_8_bit, flattened, is_text, narrowed
+from sdrsac_cli.io.fields import Fields, ascii_names, flattened, is_text, narrowed, viewable_colours
 from sdrsac_cli.io.formats.packed import write_packed
 from sdrsac_cli.io.formats.ply_rows import TYPE_NAMES
 from sdrsac_cli.io.ply_labels import numbered
@@ -26,7 +26,7 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     fields, lost = cloud.fields, list[str]()
     # Viewers expect bytes for colours, and no lists. But a PLY stays as it came.
     if cloud.ply_comments is None:
-        fields, lost = colours_8_bit(flattened(fields, widest=3))
+        fields = viewable_colours(flattened(fields, widest=3))
     fields, labels = numbered(fields)
     elements = {"vertex": dict(zip("xyz", points.T, strict=True)) | _storable(fields, lost)}
     for name, properties in ({"face": cloud.faces or {}} | cloud.ply_elements).items():

@@ -113,13 +113,14 @@ def _with_heights(places: np.ndarray, side: Side, role: str, lines: Sequence[int
 
     tree = KDTree(points[:, :2], balanced_tree=False)
     heights = np.full(len(places), np.nan)
+    is_surface = len(points) > 4 * _NEIGHBOURS  # between a few landmarks there is no ground
     for match in np.flatnonzero(np.isfinite(places).all(axis=1)).tolist():
         distances, rows = tree.query(places[match], min(_NEIGHBOURS, len(points)))
         near = points[rows]
         reach = np.linalg.norm(np.ptp(near[:, :2], axis=0))
         if distances[0] <= 0.01 * reach < distances[1]:  # it is one of the cloud's points
             heights[match] = near[0, 2]
-        elif distances[0] <= reach and np.ptp(near[:, 2]) <= 0.5 * reach:
+        elif is_surface and distances[0] <= reach and np.ptp(near[:, 2]) <= 0.5 * reach:
             heights[match] = np.median(near[:3, 2])
         else:
             raise Malformed(
