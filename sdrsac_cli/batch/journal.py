@@ -25,7 +25,6 @@ from sdrsac_cli.runtime.version import code_version
 log = logging.getLogger(__name__)
 
 HEADER = b'{"sdrsac_journal": 1}\n'
-UNNAMED_VERSION = "0.1.0"  # the one whose entries do not name it
 SYNC_SECONDS = 1.0  # a write survives the process at once; only a power cut needs the slow sync
 
 
@@ -119,7 +118,7 @@ class Journal:
     def record_at(self, place: int) -> Record:
         return json.loads(self._line_at(place))["record"]
 
-    def end(self, is_finished: bool, output: Fingerprint | None, others: list[Fingerprint]) -> None:
+    def end(self, is_finished: bool, output: Fingerprint | None, others: Sequence[Fingerprint] = ()) -> None:
         """Note how the outputs were left, so that a later run can tell if someone has edited them."""
         self._synced = 0.0
         closing = {"finished": is_finished, "output": output, "others": others}
@@ -137,7 +136,7 @@ class Journal:
                 self._written.setdefault(owner, set()).add(Fingerprint(*map(str, known)))
             if "record" not in entry or entry["record"]["status"] == "error":
                 return
-            pair_id, version = entry["record"]["id"], entry.get("version", UNNAMED_VERSION)
+            pair_id, version = entry["record"]["id"], entry.get("version", "0.1.0")
             if version == code_version():
                 self._places[entry["job"], _outcome(entry).record["id"]] = place
                 self.outdated.pop(pair_id, None)

@@ -39,7 +39,7 @@ def _root(
     """
 
 
-def _make_app(commands: Sequence[str]) -> typer.Typer:
+def make_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     made = typer.Typer(
         add_completion=len(commands) > 1,  # a run that names its command is spared the imports
         no_args_is_help=True,
@@ -54,13 +54,6 @@ def _make_app(commands: Sequence[str]) -> typer.Typer:
     return made
 
 
-def __getattr__(name: str) -> typer.Typer:
-    """`app`, with every command. It is made when asked for, since a run needs only its own."""
-    if name == "app":
-        return _make_app(COMMANDS)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
 def run() -> None:
     """Run the command in `sys.argv`, and raise SystemExit with its status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for BLAS's threads
@@ -70,7 +63,7 @@ def run() -> None:
     try:
         if named in (["register"], ["warm"]):
             claim_blas_buffers()
-        _make_app(named or COMMANDS)(prog_name="sdrsac")
+        make_app(named or COMMANDS)(prog_name="sdrsac")
     except SdrsacError as error:
         say(f"error: {error}")
         sys.exit(error.exit_status)

@@ -24,4 +24,5 @@ class Progress:
         start = time.perf_counter()
         yield
         self.seconds[name] += (seconds := time.perf_counter() - start)
-        log.debug("  %-8s%7.1f ms", name, 1e3 * seconds)
+        if seconds > 5e-4:  # a step that had nothing to do is not worth a line
+            log.debug("%-8s%8.1f ms", name, 1e3 * seconds)

@@ -107,7 +107,7 @@ def test_flags_layer_settings_and_show_each_step(run, save):
     result = run("register", "a.npy", "b.npy", "-c", "thorough", "-c", "mine.yaml", "--json", "-v")
     config = json.loads(result.stdout)["config"]
     assert (config["effort"], config["seed"]) == (10, 4) and "warning" not in result.stderr
-    assert "read a.npy: 800 points" in result.stderr and "match" in result.stderr
+    assert "read a.npy: 800 points" in result.stderr and "\nmatch " in result.stderr
 
 
 @pytest.mark.parametrize(

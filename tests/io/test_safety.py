@@ -75,7 +75,7 @@ def test_an_alias_bomb_is_refused_within_a_gigabyte(save):
     levels = [f"a{n + 1}: &a{n + 1} {{<<: [{', '.join([f'*a{n}'] * 9)}]}}\n" for n in range(12)]
     bomb = save("bomb.yaml", "a0: &a0 {m: 4}\n" + "".join(levels))
     result = run_limited("RLIMIT_AS", 2**30, "register", "a.ply", "b.ply", "-c", bomb)
-    assert result.returncode == 2 and "once its aliases are expanded" in result.stderr
+    assert result.returncode == 2 and "aliases may stand only for single values" in result.stderr
 
 
 @linux_only

@@ -10,7 +10,7 @@ from plyfile import PlyData
 from support import degrees_between, moved, run_sdrsac
 from typer.testing import CliRunner
 
-from sdrsac_cli.cli.app import app
+from sdrsac_cli.cli.app import make_app
 from sdrsac_cli.errors import ConfigError, InputError, OutputError
 
 NAMES = ["scan2.ply", "scan10.ply", "z é [red].ply"]  # in natural order
@@ -140,5 +140,5 @@ def test_what_cannot_work_is_refused_before_the_work(copy, monkeypatch, argument
     monkeypatch.chdir(copy)
     before = {path: path.read_bytes() for path in copy.rglob("*.*")}
     with pytest.raises(error, match=message):
-        CliRunner().invoke(app, ["merge", *arguments.split()], catch_exceptions=False)
+        CliRunner().invoke(make_app(), ["merge", *arguments.split()], catch_exceptions=False)
     assert {path: path.read_bytes() for path in copy.rglob("*.*")} == before

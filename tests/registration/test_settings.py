@@ -4,7 +4,7 @@ import pytest
 import yaml
 from support import ROOT
 
-from sdrsac_cli import ConfigError
+from sdrsac_cli import ConfigError, register
 from sdrsac_cli.cli.options import _SETTING_FLAGS
 from sdrsac_cli.config import Settings
 from sdrsac_cli.config_loading import load_settings, presets
@@ -56,3 +56,9 @@ def test_a_wrong_setting_names_the_file_and_the_cause(tmp_path, text, message):
 def test_an_unknown_preset_lists_the_known_ones():
     with pytest.raises(ConfigError, match="default, paper, thorough"):
         load_settings("quick")
+
+
+def test_min_confidence_is_what_aligned_needs():
+    pair = [ROOT / "examples" / name for name in ("source.ply", "target.ply")]
+    record = register(*pair, min_confidence=1)
+    assert 0.9 < record["confidence"] < 1 and record["status"] != "aligned"

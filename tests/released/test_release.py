@@ -27,7 +27,7 @@ import yaml
 from support import ROOT, call_sdrsac, moved
 
 import sdrsac_cli
-from sdrsac_cli.cli.app import app
+from sdrsac_cli.cli.app import make_app
 from sdrsac_cli.config_loading import load_settings
 from sdrsac_cli.io.clouds import read_points
 from sdrsac_cli.record import Cause, Status
@@ -201,14 +201,15 @@ def test_unfinished_work_is_not_discarded_unasked(folder):
 @pytest.mark.parametrize("name", ["register", "batch", "merge", "apply", "info"])
 def test_a_command_keeps_its_arguments_and_options(name, released):
     command = json.loads((released / "commands.json").read_text())[name]
-    parameters = typer.main.get_command(app).commands[name].params
+    parameters = typer.main.get_command(make_app()).commands[name].params
     options = {
         spelling: "flag" if each.is_flag else "values" if each.multiple else "value"
         for each in parameters
         if each.param_type_name == "option"
         for spelling in each.opts
     }
-    assert options.items() >= command["options"].items()
+    for spelling, kind in command["options"].items():  # an option may come to be repeated
+        assert options[spelling] == kind or (kind, options[spelling]) == ("value", "values"), spelling
     assert [each.nargs for each in parameters if each.required] == command["arguments"]
 
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.files import Malformed, PathLike, quoted, reading
 from sdrsac_cli.io.formats.npy import load_array
+from sdrsac_cli.io.sidecars.records import most_bytes
 from sdrsac_cli.io.text.decoding import IGNORED_LINE, read_text
 from sdrsac_cli.io.text.layout import find_layout, split
 from sdrsac_cli.io.text.numbers import Notation
@@ -22,7 +23,6 @@ from sdrsac_cli.runtime.scan_names import parse_name
 
 log = logging.getLogger(__name__)
 
-MAX_MATRIX_BYTES = 1 << 20
 _EXACT = 1e-12
 _MOST_SCALE = 1e12
 _DRIFT = 5e-4  # published poses stray up to 2e-4 from a rotation, however many digits they print
@@ -40,9 +40,10 @@ def read_matrix(path: PathLike, scaling: bool = False) -> np.ndarray:
 
 def doubt_of(record: Mapping[str, Any], path: PathLike) -> str | None:
     """Why the record's pose may be wrong, unless the user has chosen it by its number."""
-    if (status := record.get("status", "aligned")) == "aligned" or parse_name(path).number is not None:
+    status = str(record.get("status", "aligned")).strip().lower()
+    if status == "aligned" or parse_name(path).number is not None:
         return None
-    return f"{path}: the record's status is {status!s:.40}, so its transform may be wrong"
+    return f"{path}: the record's status is {status:.40}, so its transform may be wrong"
 
 
 def read_saved(path: PathLike) -> tuple[Any, dict[str, Any]]:
@@ -52,7 +53,7 @@ def read_saved(path: PathLike) -> tuple[Any, dict[str, Any]]:
         if Path(file).suffix.lower() == ".npy":
             _refuse_number(number)
             return load_array(file), {}
-        text = read_text(file, MAX_MATRIX_BYTES)
+        text = read_text(file, most_bytes(file))
         if not text.strip():
             raise Malformed("the file is empty")
         text = re.sub(r"(?m)^[ \t]*(?://|```).*", "", text)
@@ -203,14 +204,13 @@ def _refuse_number(number: int | None) -> None:
 
 
 def _candidate(record: dict[str, Any], number: int) -> Any:
-    """The transform. A CSV record, or one of an earlier version, has only its own."""
+    """The transform. A record that lists none, as in CSV, has only its own."""
     candidates = record.get("candidates") or [record]
     if not isinstance(candidates, list) or not all(isinstance(each, dict) for each in candidates):
         raise Malformed("its 'candidates' should be a list of poses, each with a 'transform'")
     if not 1 <= number <= len(candidates):
         held = "only #1" if len(candidates) == 1 else f"#1 to #{len(candidates)}"
-        hint = "" if "candidates" in record else ". Others are in the .json records of this version"
-        raise Malformed(f"has no candidate #{number}, but {held}{hint}")
+        raise Malformed(f"has no candidate #{number}, but {held}")
     return candidates[number - 1].get("transform")
 
 

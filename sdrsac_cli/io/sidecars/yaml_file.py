@@ -7,11 +7,8 @@ from typing import Any
 import yaml
 
 from sdrsac_cli.io.files import Malformed, PathLike, quoted, reading
+from sdrsac_cli.io.sidecars.records import most_bytes
 from sdrsac_cli.io.text.decoding import read_text
-
-MAX_CONFIG_BYTES = 1 << 20
-MAX_CONFIG_VALUES = 10_000
-_MAX_DEPTH = 32
 
 # PyYAML follows YAML 1.1, where 1e-3 is a string, 010 is eight and 1:30 is ninety.
 _SCALARS = {
@@ -24,7 +21,7 @@ _SCALARS = {
 
 
 class _Loader(yaml.SafeLoader):
-    """Counts values as aliases would expand them, so that a bomb is refused before it is built."""
+    """Every setting is one value, so no alias needs to stand for more, as those of a bomb do."""
 
     yaml_implicit_resolvers = {
         None: [
@@ -32,23 +29,10 @@ class _Loader(yaml.SafeLoader):
         ]
     }
 
-    def __init__(self, text: str) -> None:
-        super().__init__(text)
-        self._values = self._depth = 0
-        self._sizes: dict[int, int] = {}
-
     def compose_node(self, parent: Any, index: Any) -> Any:
-        is_alias, before = self.check_event(yaml.AliasEvent), self._values
-        self._depth += 1
-        if self._depth > _MAX_DEPTH:
-            raise Malformed("is nested too deeply to be a settings file")
-        node = super().compose_node(parent, index)
-        self._depth -= 1
-        # An alias of a node that has no size yet lies inside that node, and so expands for ever.
-        self._values += self._sizes.get(id(node), MAX_CONFIG_VALUES) if is_alias else 1
-        self._sizes.setdefault(id(node), self._values - before)
-        if self._values > MAX_CONFIG_VALUES:
-            raise Malformed(f"holds more than {MAX_CONFIG_VALUES:,} values once its aliases are expanded")
+        is_alias, node = self.check_event(yaml.AliasEvent), super().compose_node(parent, index)
+        if is_alias and not isinstance(node, yaml.ScalarNode):
+            raise Malformed("its aliases may stand only for single values")
         if isinstance(node, yaml.MappingNode):
             _without_repeats([(key.value, None) for key, _ in node.value if isinstance(key, yaml.ScalarNode)])
         return node
@@ -60,7 +44,7 @@ _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value)
 def read_mapping(path: PathLike) -> dict[str, Any]:
     """The keys and values of a YAML or JSON file. An empty file has none."""
     with reading(path):
-        values = _parse(re.sub(r"(?m)^```.*", "", read_text(path, MAX_CONFIG_BYTES)))  # a pasted fence
+        values = _parse(re.sub(r"(?m)^```.*", "", read_text(path, most_bytes(path))))  # a pasted fence
         if values is not None and not isinstance(values, dict):
             raise Malformed("should hold lines of `key: value`, with a space after each colon")
         return values or {}
@@ -73,6 +57,8 @@ def _parse(text: str) -> Any:
         pass
     try:
         return yaml.load(text.expandtabs(4).replace("\xa0", " "), _Loader)
+    except RecursionError:
+        raise Malformed("is nested too deeply to be a settings file") from None
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise Malformed(f"{line}not valid YAML: {error.problem!s:.200}") from None
