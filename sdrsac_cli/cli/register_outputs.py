@@ -69,35 +69,23 @@ class Outputs(NamedTuple):
             write_record(self.record, record)
             if columns and is_table(record["source"]) and self.record.suffix.lower() != ".json":
                 log.info("%s: only .json keeps the columns, so give apply --columns %s", self.record, columns)
-        if scans:
-            self._write_views(record, scans, matches, deviation, threads)
+        if self.pairs and transform is not None:
+            _write_pairs(self.pairs, record, scans[0], scans[1], matches)
+        if self.plot:
+            from sdrsac_cli.report.plot import write_plot
+
+            write_plot(self.plot, record, scans[0].surface_points, scans[1].surface_points)
+        if self.report:
+            from sdrsac_cli.report.candidates import RunFiles
+
+            files = RunFiles(self.record, self.aligned, deviation)
+            _write_report(self.report, record, scans[0], scans[1], threads, files)
         if self.aligned and (name := record["source"]) and transform is not None:  # last: it may be refused
             with ThreadPool(threads) as thread_pool:
                 measure = (
                     _deviation(self.aligned, record, scans[0], scans[1], thread_pool) if deviation else None
                 )
                 write_moved(name, np.array(transform), self.aligned, columns, record["target"], measure, drop)
-
-    def _write_views(
-        self,
-        record: Record,
-        scans: list[Scan],
-        matches: np.ndarray | None,
-        deviation: bool,
-        threads: int | None,
-    ) -> None:
-        source, target = scans
-        if self.pairs and record["transform"] is not None:
-            _write_pairs(self.pairs, record, source, target, matches)
-        if self.plot:
-            from sdrsac_cli.report.plot import write_plot
-
-            write_plot(self.plot, record, source.surface_points, target.surface_points)
-        if self.report:
-            from sdrsac_cli.report.candidates import RunFiles
-
-            files = RunFiles(self.record, self.aligned, deviation)
-            _write_report(self.report, record, source, target, threads, files)
 
 
 def _write_report(
