@@ -45,6 +45,11 @@ def quoted(text: object) -> str:
     return repr(shown if len(shown) <= 60 else shown[:57] + "...")
 
 
+def most_bytes(path: PathLike) -> int:
+    """Of a matrix or a settings file. A record may list many matches."""
+    return 1 << (26 if os.fspath(path).lower().endswith(".json") else 20)
+
+
 def check_count(count: int, least_bytes: int, room: int) -> None:
     """Refuse a header's claim before memory is set aside for it."""
     if least_bytes > room:

@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.io.files import Malformed, PathLike, quoted, reading
+from sdrsac_cli.io.files import Malformed, PathLike, most_bytes, quoted, reading
 from sdrsac_cli.io.formats.npy import load_array
-from sdrsac_cli.io.sidecars.records import most_bytes
 from sdrsac_cli.io.text.decoding import IGNORED_LINE, read_text
 from sdrsac_cli.io.text.layout import find_layout, split
 from sdrsac_cli.io.text.numbers import Notation

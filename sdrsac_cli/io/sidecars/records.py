@@ -19,11 +19,6 @@ RECORD_SUFFIXES = (".json", ".csv", ".txt")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
-def most_bytes(path: PathLike) -> int:
-    """Of a matrix or a settings file. A record may list many matches."""
-    return 1 << (26 if Path(path).suffix.lower() == ".json" else 20)
-
-
 def record_json(record: Mapping[str, Any]) -> str:
     """One line of strict JSON that reads back to the same bits. ASCII, so any file name survives."""
     try:

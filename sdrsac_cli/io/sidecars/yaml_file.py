@@ -6,8 +6,7 @@ from typing import Any
 
 import yaml
 
-from sdrsac_cli.io.files import Malformed, PathLike, quoted, reading
-from sdrsac_cli.io.sidecars.records import most_bytes
+from sdrsac_cli.io.files import Malformed, PathLike, most_bytes, quoted, reading
 from sdrsac_cli.io.text.decoding import read_text
 
 # PyYAML follows YAML 1.1, where 1e-3 is a string, 010 is eight and 1:30 is ninety.
