@@ -9,8 +9,8 @@ from sdrsac_cli.errors import InputError
 from sdrsac_cli.geometry.transforms import scale_of
 from sdrsac_cli.io.frames import REPROJECTING, CoordinateSystem
 from sdrsac_cli.registration.problem import Problem
-from sdrsac_cli.registration.register import Finding
-from sdrsac_cli.registration.scan.control import missed_control
+from sdrsac_cli.registration.result import Result
+from sdrsac_cli.registration.scan.control import CONTROL, agreeing_matches, misses
 from sdrsac_cli.registration.scan.resolution import derive_voxel
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,6 @@ SMALL_GAMMA = 0.25  # voxels
 ODD_VOXEL = 3.0  # times the derived one, either way
 GRID_SCALE = 0.002  # beyond the scale factors of survey grids
 
-_THREE_POINTS = "Three points also fit if easting and northing are swapped: check that, or add a fourth."
 _ADVICE = {
     "rival": "Compare the candidates with --report, or limit the pose with --within and --within-deg.",
     "free_motion": "Include something that fixes this motion, such as a corner, or add exact --matches.",
@@ -34,6 +33,7 @@ _ADVICE = {
     "tilt": "Check that --up names the vertical of both scans, or leave it out.",
     "landmarks": "Check that the sets share a unit and at least m points (see --m), or try --matches.",
     "regular": "The layout repeats: name three pairs of points with --matches, or give --within.",
+    "level_twin": "Check the order of the columns, or add a point that is well off their plane.",
     "line": "Add a point that is well off that line.",
     "control": "Check that each row of --matches names the same point in both clouds.",
     "units": "Check the units, or add --scale.",
@@ -42,7 +42,7 @@ _ADVICE = {
 }
 
 
-def across_systems(found: Finding, source: CoordinateSystem | None, target: CoordinateSystem | None) -> str:
+def across_systems(found: Result, source: CoordinateSystem | None, target: CoordinateSystem | None) -> str:
     """The reason, if the scans declare different projections and did not align.
 
     A projection stretches the plan alone, so a pose whose scale is no change of unit would spoil the heights.
@@ -64,7 +64,7 @@ def across_systems(found: Finding, source: CoordinateSystem | None, target: Coor
     return ""
 
 
-def reason(found: Finding, problem: Problem, of_points: str = "") -> str:
+def reason(found: Result, problem: Problem, of_points: str = "") -> str:
     """`of_points` tells the fit of the single points that fix the pose."""
     verdict = found.verdict
     if verdict.pairs and of_points:
@@ -76,34 +76,25 @@ def reason(found: Finding, problem: Problem, of_points: str = "") -> str:
     key = verdict.remedy or verdict.cause
     if key in ("ok", "rival", "free_motion", "regular") and (missed := _missed_matches(problem, found)):
         return f"{verdict.finding} {missed}"
-    is_overturned = found.transform is not None and found.transform[2, 2] < 0
-    if is_overturned and verdict.pairs and len(verdict.pairs.kept) == 3:
-        log.warning("the pose turns z upside down. %s", _THREE_POINTS)
-        return f"{verdict.finding} The pose turns z upside down. {_THREE_POINTS}"
     if key in ("no_fit", "no_pose", "beaten", "likely"):
         advice = _own_settings(problem, found) or _ADVICE.get(key) or _search_harder(problem)
         return f"{verdict.finding} {advice}"
     return f"{verdict.finding} {_ADVICE.get(key, '')}".strip()
 
 
-def _missed_matches(problem: Problem, found: Finding) -> str | None:
+def _missed_matches(problem: Problem, found: Result) -> str | None:
     """Control points that the pose does not follow must not pass in silence."""
     if not problem.matches or found.transform is None or not found.settings.voxel:
         return None
-    pairs = np.hstack(problem.matches)
-    misses, is_aligned = (
-        missed_control(pairs, found.transform, found.settings.voxel),
-        found.verdict.cause == "ok",
-    )
-    if not len(misses):
+    pairs, voxel = np.hstack(problem.matches), found.settings.voxel
+    are_guesses = len(pairs) > CONTROL.few and not agreeing_matches(pairs, voxel)
+    if are_guesses or not len(far := misses(found.transform, pairs, voxel)):
         return None
-    missed = f"The pose misses {len(misses)} of the {len(pairs)} --matches, by up to {misses.max():.3g}."
-    if is_aligned and 2 * len(misses) > len(pairs):
-        log.warning("the scans align, but not where --matches puts them. %s", missed)
+    missed = f"The pose misses {len(far)} of the {len(pairs)} --matches, by up to {far.max():.3g}."
     return f"{missed} Check that each row names one point, first in the source and then in the target."
 
 
-def _own_settings(problem: Problem, found: Finding) -> str | None:
+def _own_settings(problem: Problem, found: Result) -> str | None:
     """A choice of the user's that is enough to explain the failure."""
     given, voxel = problem.settings, found.settings.voxel
     if problem.is_limited:

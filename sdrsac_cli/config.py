@@ -43,6 +43,7 @@ class Settings(BaseModel):
     within_deg: Annotated[float, Field(gt=0, le=180)] | None = None
     appearance: StrictBool = True
     min_confidence: float = Field(default=0.9, gt=0, le=1)
+    motion: Literal["rigid", "level", "shift"] = "rigid"
 
     @field_validator("*", mode="before")
     @classmethod
@@ -52,7 +53,7 @@ class Settings(BaseModel):
             raise ValueError("Input should not be true or false")
         return value
 
-    @field_validator("sampler", "score", "solver", "refine", "up", mode="before")
+    @field_validator("sampler", "score", "solver", "refine", "up", "motion", mode="before")
     @classmethod
     def _ignore_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value

@@ -152,9 +152,9 @@ def register_scans(
         centroid_shift=None
         if transform is None
         else float(np.linalg.norm(move(centroid, transform) - centroid)),
-        iterations=result.iterations,
-        sdp_solves=result.solves,
-        sdp_failures=result.solver_failures,
+        iterations=result.work.iterations,
+        sdp_solves=result.work.solves,
+        sdp_failures=result.work.failures,
         stopped_by=result.stopped_by,
         seconds={stage: round(timer.seconds[stage], 6) for stage in STAGES},
         config=result.settings.model_dump(),

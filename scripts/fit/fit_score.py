@@ -1,38 +1,37 @@
-"""Fit the score that screens hundreds of rough poses down to the few that the judge sees.
+"""Fits the score that screens hundreds of rough poses down to the few that the judge sees."""
 
-    python scripts/fit/fit_score.py --data DATA -o sdrsac_cli/registration/judge/weights.json
-
-It learns from real surfaces, and prints how often its best pose is right with each site left out.
-The score is also evidence, so the judge must be fitted again afterwards.
-"""
-
-import argparse
 import json
-import multiprocessing
-import sys
-from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
-sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
+import numpy as np
+from corpus import problem_of
+from folded import on_every_core
+from folds import FOLDS, Folds, fold_of, is_left_out
+from pairs import Recipe, is_right
+from scipy.optimize import minimize
+from scipy.special import softmax
 
-import numpy as np  # noqa: E402
-from folds import FOLDS, assign, fold_of, is_left_out  # noqa: E402
-from pairs import Recipe, is_right, recipes  # noqa: E402
-from scipy.optimize import minimize  # noqa: E402
-from scipy.special import softmax  # noqa: E402
-from trials import job_of, made  # noqa: E402
+from sdrsac_cli.registration.hypotheses import RoughPoses
+from sdrsac_cli.registration.judge.model import SCORE, load_score
+from sdrsac_cli.registration.judge.score import measure_features, terms
+from sdrsac_cli.registration.pair import ScanPair
+from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST, SECOND, hold
+from sdrsac_cli.registration.screening import screen
 
-from sdrsac_cli.registration.judge.evidence.coarse import measure_features, terms  # noqa: E402
-from sdrsac_cli.registration.judge.model import load_weights  # noqa: E402
-from sdrsac_cli.registration.pair import ScanPair  # noqa: E402
-from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST, SECOND, Round, hold  # noqa: E402
-from sdrsac_cli.registration.proposers.surfaces.screening import SCREENING, screen  # noqa: E402
-from sdrsac_cli.runtime.threads import usable_cores  # noqa: E402
-
-SUITES = ("indoor", "low_overlap", "objects", "lidar", "stress", "unrelated", "airborne", "more_scans")
-ROUNDS = FIRST, SECOND, Round(1, 400, larger_votes=True)
+SUITES = [
+    "indoor",
+    "low_overlap",
+    "objects",
+    "lidar",
+    "stress",
+    "unrelated",
+    "airborne",
+    "more_scans",
+    "overlapping",
+    "any_two",
+]
+FIRST_GUESS = dict.fromkeys(("near", "far", "rough", "rim", "violations", "offset"), 0.0) | {"firmness": 1.0}
 # A ranking leaves the scale open, and screening has thresholds on it. So these medians pin it: of each pair's
 # best wrong pose, and of its best right one.
 WRONG_SCORE, RIGHT_SCORE = 11.5, 20.5
@@ -50,14 +49,32 @@ class Rivals(NamedTuple):
         return sum((weights[name] * values for name, values in self.terms.items()), np.zeros(1))
 
 
+def fit_score(recipes: Sequence[Recipe], folds: Folds) -> str:
+    """Writes it into the package, and tells how often its best pose is right."""
+    chosen, weights = (
+        [each for each in recipes if each.origin == "real" and each.suite in SUITES],
+        FIRST_GUESS,
+    )
+    for some in (chosen[::4], chosen):  # the score also picks the poses that it is fitted to
+        _write(weights)
+        pairs = on_every_core(rivals_of, some, 4)
+        weights = fit(pairs)
+    _write(weights)
+    both = [*zip(chosen, pairs, strict=True)]
+    folded = [fit([each for recipe, each in both if not is_left_out(recipe, k, folds)]) for k in range(FOLDS)]
+    right = sum(each.right[each.scores(folded[fold_of(recipe, folds)]).argmax()] for recipe, each in both)
+    return f"{weights}: with its site left out, the best pose is right for {right} of {len(both)} pairs"
+
+
 def rivals_of(recipe: Recipe) -> Rivals:
-    labelled, source, target = made(recipe)
-    pair = ScanPair(job_of(labelled, source, target))
-    view = pair.whole()
-    votes = [hold(pair, view, round_) for round_ in ROUNDS]
-    poses = np.concatenate([screen(view.resolution, *each[:2], SCREENING.most_poses) for each in votes])
-    right = [is_right(labelled, pose, 1) for pose in view.resolution.to_files(poses)]
-    return Rivals(terms(measure_features(view.resolution, poses)), np.array(right))
+    case, problem = problem_of(recipe)
+    view = (pair := ScanPair(problem)).views.whole()
+    rounds = [
+        each for one in (FIRST, SECOND) for each in hold(pair, view, one) if isinstance(each, RoughPoses)
+    ]
+    poses = np.concatenate([screen(view, each.poses, each.strength, each.most) for each in rounds])
+    right = [is_right(case, pose) for pose in view.resolution.to_files(poses)]
+    return Rivals(terms(measure_features(view, poses)), np.array(right))
 
 
 def fit(pairs: Sequence[Rivals]) -> dict[str, float]:
@@ -88,33 +105,6 @@ def fit(pairs: Sequence[Rivals]) -> dict[str, float]:
     return {name: round(float(value), 2) for name, value in pinned.items()}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--data", type=Path, required=True, help="the folder of the real suites")
-    parser.add_argument("-o", "--output", type=Path, help="the file of weights to write")
-    given = parser.parse_args()
-    every = recipes(given.data)
-    folds, chosen = assign(every), [each for each in every if each.origin == "real" and each.suite in SUITES]
-    with multiprocessing.Pool(usable_cores()) as workers:
-        pairs = list(zip(chosen, workers.map(rivals_of, chosen, 1), strict=True))
-    weights = fit([rivals for _, rivals in pairs])
-    of_folds = [
-        fit([rivals for recipe, rivals in pairs if not is_left_out(recipe.site, fold, folds)])
-        for fold in range(FOLDS)
-    ]
-    print(weights)
-    counts: Counter[str] = Counter()
-    for recipe, rivals in pairs:
-        kinds = {
-            "in use": load_weights()["score"],
-            "fitted": weights,
-            "left out": of_folds[fold_of(recipe.site, folds)],
-        }
-        counts.update(name for name, each in kinds.items() if rivals.right[rivals.scores(each).argmax()])
-    print(f"The best pose is right, of {len(pairs)} pairs: {dict(counts)}")
-    if given.output:
-        given.output.write_text(json.dumps(load_weights() | {"score": weights}, separators=(",", ":")) + "\n")
-
-
-if __name__ == "__main__":
-    main()
+def _write(weights: dict[str, float]) -> None:
+    SCORE.write_text(json.dumps(weights) + "\n")
+    load_score.cache_clear()

@@ -1,165 +1,216 @@
-"""The fits: which poses are one answer, and each pose's merit."""
+"""The fits: which poses are one answer, each pose's logit, and what each step of the plan is worth."""
 
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from corpus import Entry
 from network import fit_network
 from scipy.special import expit
 from trees import fit_trees
-from trials import Hearing, Trial
 
 from sdrsac_cli.registration.judge.learners import Columns, Trees, as_table
 from sdrsac_cli.registration.judge.model import likeness, same_answers, with_rivals
+from sdrsac_cli.registration.judge.table import Table
 
-MERIT_TREES, SAME_TREES = 700, 90
+LOGIT_TREES, SAME_TREES, WORTH_TREES = 500, 90, 120
 # Of the log odds that two poses are one answer. Most pairs in the fit have one poor pose, unlike two that
 # share the judge's belief.
 SHARPENING = 2
 LEAST_CREDIT = 0.02  # of a right pose
+LONE_CREDIT = 0.4  # of the only pose that was found, where others are as good
+PLACED_CREDIT = 3.0  # times the others', of the pose that the files have, where others are as good
+AS_GIVEN = 0.4  # of the pairs also stand for one that comes with a pose
+SEARCHED = frozenset(["votes", "field", "top_view"])  # the evidence that only a search leaves
 # The made pairs are traps far more often than users' pairs are.
-WEIGHTS = {"real": 4.0, "augmented": 1.2, "generated": 1.0}
+WEIGHTS = {"real": 4.0, "augmented": 1.2, "generated": 1.0, "held_out": 0.0}
 # Which way a measurement must count, which keeps the judge sane on kinds of data that it has not seen.
 FOR = """
     closer_score closer_firmness closer_contact closer_touching coarse_score coarse_firmness coarse_contact
-    coarse_touching gaps_* on on_smaller on_larger agreeing agreeing_smaller agreeing_count parallel mingled*
-    extent grip firmness loosest upheld* relief relief_sigmas shade shade_sigmas shown_* voted* over_mirror
-    fine_image* coarse_image* image_tops image_ground image_shade worst_quarter duel duel_with_strong
-    beyond_chance* paired* close_of_smaller closer_fit matched matched_share *_lead *_ratio
+    coarse_touching residuals_* on on_smaller on_larger agreeing agreeing_smaller agreeing_count parallel
+    mingled* extent grip firmness min_eigenvalue upheld* relief relief_sigmas intensity intensity_sigmas
+    shown_* voted* over_mirror fine_image* coarse_image* image_tops image_ground image_intensity worst_quarter
+    *duel *duel_with_strong beyond_chance* paired* close_of_smaller closer_fit matched matched_share
+    *_lead *_ratio
 """
 AGAINST = """
-    closer_near closer_far coarse_near coarse_far differing through through_least through_smaller
-    through_larger behind play turn_play usual_gap raster turned_over duel_losses faulty mirrored outside
+    closer_near closer_far coarse_near coarse_far *_violations differing passed passed_least passed_smaller
+    passed_larger behind violations violations_deep violations_flat violations_least violations_most
+    violations_of_shown opposed_* inside_out play turn_play usual_gap raster turned_over *duel_losses faulty
+    mirrored outside
 """
-APART = "apart* turn growth across* pushed *contested *outdone"  # against being one answer
+APART = "apart* turn growth across* perturbed *contested *outdone"  # against being one answer
 
 
-def fit(trials: Sequence[Trial]) -> dict[str, Any]:
-    trials = [trial for trial in trials if trial.hearings]
-    same = _fit_same(trials)
-    return {"same": same} | _fit_merits(trials, Trees(same))
+class Groups(NamedTuple):
+    """Ranking groups: the poses of one round, of which a right one is to be chosen, or "none of them"."""
+
+    names: list[str]
+    table: np.ndarray  # a row for each pose
+    sizes: np.ndarray
+    credit: np.ndarray  # for each pose
+    is_shared: np.ndarray  # for each group: its credit is the wanted shares, and not a choice among poses
+    entries: np.ndarray  # the index of each group's pair
+
+    def of(self, is_kept: np.ndarray) -> "Groups":
+        rows = np.repeat(is_kept, self.sizes)
+        kept = self.sizes[is_kept], self.credit[rows], self.is_shared[is_kept], self.entries[is_kept]
+        return Groups(self.names, self.table[rows], *kept)
 
 
-def trial_weights(trials: Sequence[Trial]) -> np.ndarray:
+def entry_weights(entries: Sequence[Entry]) -> np.ndarray:
     """A site of hundreds of pairs counts for more than one of ten, but not by that much."""
-    sizes = Counter((trial.suite, trial.site) for trial in trials)
-    weights = np.array([min(1.0, (12 / sizes[trial.suite, trial.site]) ** 0.3) for trial in trials])
-    return weights * [WEIGHTS[trial.origin] for trial in trials]
+    sizes = Counter((entry.suite, entry.site) for entry in entries)
+    weights = np.array([min(1.0, (12 / sizes[entry.suite, entry.site]) ** 0.3) for entry in entries])
+    return weights * [WEIGHTS[entry.origin] for entry in entries]
 
 
-def _fit_same(trials: Sequence[Trial]) -> dict[str, Any]:
+def same_examples(entry: Entry, without: frozenset[str]) -> tuple[Columns, np.ndarray]:
     """Given that one pose is right, whether another is."""
-    rows, labels = [], []
-    for trial in trials:
-        for case, right, _ in trial.hearings[-1:]:
-            is_asked = (
-                right & ~np.eye(len(right), dtype=bool) & (case.own["faulty"] == case.own["faulty"][:, None])
-            )
-            rows.append({name: table[is_asked] for name, table in likeness(case).items()})
-            labels.append(np.broadcast_to(right[:, None], is_asked.shape)[is_asked])
+    table, right = entry.rounds[-1].table(True, without), entry.right
+    is_asked = right & ~np.eye(len(right), dtype=bool) & (table.faults == table.faults[:, None])
+    columns = {name: values[is_asked] for name, values in likeness(table.columns).items()}
+    return columns, np.broadcast_to(right[:, None], is_asked.shape)[is_asked]
+
+
+def fit_same(examples: Sequence[tuple[Columns, np.ndarray]]) -> dict[str, Any]:
+    trees = _fit_odds(examples, APART, SAME_TREES, feature_fraction=0.7, min_data_in_leaf=15)
+    return trees | {"leaves": np.round(SHARPENING * np.array(trees["leaves"]), 4).tolist()}
+
+
+def fit_worth(examples: Sequence[tuple[Columns, Sequence[bool]]]) -> dict[str, Any]:
+    return _fit_odds(examples, "", WORTH_TREES, feature_fraction=0.5, min_data_in_leaf=40, lambda_l2=3.0)
+
+
+def ranking_groups(entry: Entry, same: Trees, without: frozenset[str]) -> list[tuple[Columns, np.ndarray]]:
+    """The inputs and the credit of a few of a pair's rounds, each at a glance or after a close look."""
+    rng, found = np.random.default_rng(zlib.crc32(entry.id.encode())), []
+    ripe = [each for each in entry.rounds if each.found.searches or each.table(False).columns["given"][0]]
+    picks = {0, 1, rng.integers(len(ripe) or 1), len(ripe) - 1} & set(range(len(ripe)))
+    tables = [
+        (ripe[pick].table(bool(turn % 2), without), None)
+        for turn, pick in enumerate(sorted(picks), rng.integers(2))
+    ]
+    if ripe and rng.random() < AS_GIVEN:
+        tables.append(_as_if_given(entry, rng, without))
+    for table, rows in tables:
+        rows = np.arange(len(table.faults)) if rows is None else rows
+        alike = same_answers(same(likeness(table.columns)))
+        part = entry._replace(right=entry.right[rows], as_good=entry.as_good[rows])
+        credit = (_as_good if entry.is_undecidable else _wanted)(part, table, alike)
+        found.append((with_rivals(table.columns, alike), credit))
+    return found
+
+
+def _as_if_given(entry: Entry, rng: np.random.Generator, without: frozenset[str]) -> tuple[Table, np.ndarray]:
+    """One good-looking pose and its variants, with no search, as with `--init`."""
+    last = entry.rounds[-1]
+    table, found = last.table(bool(rng.integers(2)), without | SEARCHED), last.found
+    looks = np.nan_to_num(table.columns.get("coarse_score", table.columns.get("beyond_chance", entry.right)))
+    row = np.argmax(looks - 1e3 * (table.faults != "") - 1e2 * entry.near * rng.integers(2))
+    given = found.candidates[row]
+    rows = np.flatnonzero(
+        [each is given or found.steps[each.step].leader is given for each in found.candidates]
+    )
+    table = table.of(rows)
+    table.columns.pop("from_start", None)
+    table.columns["searches"][:] = 0
+    return table, rows
+
+
+def stacked_groups(entries: Sequence[Entry], groups: Sequence[list[tuple[Columns, np.ndarray]]]) -> Groups:
+    """From the `groups` of each entry."""
+    owners = np.repeat(np.arange(len(entries)), [len(each) for each in groups])
+    inputs, credits = zip(*(group for each in groups for group in each), strict=True)
+    names, is_shared = (
+        sorted(set().union(*inputs)),
+        np.array([each.is_undecidable for each in entries])[owners],
+    )
+    sizes = np.array([len(each) for each in credits])
+    return Groups(names, _table(inputs, names), sizes, np.concatenate(credits), is_shared, owners)
+
+
+def fit_logits(groups: Groups, weights: np.ndarray, size: float = 1.0) -> dict[str, Any]:
+    """A conditional logit. `weights` are the entries'; a smaller `size` is quicker, and a bit worse."""
+    owners = np.repeat(np.arange(len(groups.sizes)), groups.sizes)
+    weight = (weights / np.bincount(groups.entries, minlength=len(weights)).clip(1) ** 0.7)[groups.entries][
+        owners
+    ]
+    is_shared = groups.is_shared[owners]
+
+    def derivatives(logits: np.ndarray, rows: Any, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        odds = np.exp(logits.clip(-30, 30))
+        shares, earned = odds / (1 + np.bincount(owners, odds))[owners], groups.credit[rows] * odds
+        chosen = earned / np.maximum(np.bincount(owners, earned), 1e-30)[owners]
+        wanted = np.where(is_shared[rows], groups.credit[rows], chosen)
+        return weight[rows] * (shares - wanted), weight[rows] * (shares * (1 - shares) + 1e-4)
+
+    names, table = groups.names, groups.table
+    signs = dict.fromkeys(_matching(names, FOR), 1) | dict.fromkeys(_matching(names, AGAINST), -1)
+    signs |= {"area_ratio": 0, "size_ratio": 0}
+
+    def objective(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return derivatives(logits, slice(None), owners)
+
+    return {
+        "trees": fit_trees(table, names, objective, signs, int(size * LOGIT_TREES), extra_trees=True),
+        "network": fit_network(
+            table, names, groups.sizes, lambda *batch: derivatives(*batch)[0], signs, size
+        ),
+    }
+
+
+def log_losses(groups: Groups, logits: np.ndarray) -> np.ndarray:
+    """For each group."""
+    owners, odds = np.repeat(np.arange(len(groups.sizes)), groups.sizes), np.exp(logits.clip(-30, 30))
+    totals, credit = 1 + np.bincount(owners, odds), np.bincount(owners, groups.credit)
+    chosen = np.where(credit > 0, np.bincount(owners, groups.credit * odds), 1)
+    shared = np.log(totals) - np.bincount(owners, groups.credit * np.log(odds))
+    return np.where(groups.is_shared, shared, np.log(totals / chosen))
+
+
+def _fit_odds(
+    examples: Sequence[tuple[Columns, Any]], against: str, count: int, **options: Any
+) -> dict[str, Any]:
+    rows, labels = zip(*examples, strict=True)
     names, wanted = sorted(set().union(*rows)), np.concatenate(labels)
 
     def objective(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return expit(values) - wanted, expit(values) * expit(-values)
 
-    signs = dict.fromkeys(_matching(names, APART), -1)
-    options = {"feature_fraction": 0.7, "min_data_in_leaf": 15}
-    trees = fit_trees(_table(rows, names), names, objective, signs, SAME_TREES, **options)
-    return trees | {"leaves": np.round(SHARPENING * np.array(trees["leaves"]), 4).tolist()}
-
-
-def _fit_merits(trials: Sequence[Trial], same: Trees) -> dict[str, Any]:
-    """A conditional logit: a right pose is to be chosen, or "none of them" if there is none."""
-    rows, labels, weights, is_even = [], [], [], []
-    for trial, weight in zip(trials, trial_weights(trials), strict=True):
-        for hearing in (chosen := _telling(trial.hearings)):
-            alike = same_answers(same(likeness(hearing.case)))
-            rows.append(with_rivals(hearing.case, alike))
-            labels.append((_as_good if trial.is_undecidable else _wanted)(hearing, alike))
-            weights.append(weight / len(chosen) ** 0.7)
-            is_even.append(trial.is_undecidable)
-    names, sizes = sorted(set().union(*rows)), [len(each) for each in labels]
-    groups, credit = np.repeat(np.arange(len(sizes)), sizes), np.concatenate(labels)
-    weight, is_shared = np.repeat(weights, sizes), np.repeat(is_even, sizes)
-
-    def derivatives(merits: np.ndarray, rows: Any, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        odds = np.exp(merits.clip(-30, 30))
-        shares = odds / (1 + np.bincount(groups, odds))[groups]
-        earned = credit[rows] * np.where(is_shared[rows], 1, odds)
-        wanted = earned / np.maximum(np.bincount(groups, earned), 1e-30)[groups]
-        return weight[rows] * (shares - wanted), weight[rows] * (shares * (1 - shares) + 1e-4)
-
-    table, signs = _table(rows, names), merit_signs(names)
-    return {
-        "trees": fit_trees(
-            table,
-            names,
-            lambda merits: derivatives(merits, slice(None), groups),
-            signs,
-            MERIT_TREES,
-            extra_trees=True,
-        ),
-        "network": fit_network(table, names, np.array(sizes), lambda *batch: derivatives(*batch)[0], signs),
-    }
-
-
-def merit_signs(names: list[str]) -> dict[str, int]:
-    signs = dict.fromkeys(_matching(names, FOR), 1) | dict.fromkeys(_matching(names, AGAINST), -1)
-    return signs | {"area_ratio": 0}
+    signs = dict.fromkeys(_matching(names, against), -1)
+    return fit_trees(_table(rows, names), names, objective, signs, count, **options)
 
 
 def _matching(names: list[str], patterns: str) -> list[str]:
     return [name for name in names if any(fnmatchcase(name, each) for each in patterns.split())]
 
 
-def _table(rows: list[Columns], names: list[str]) -> np.ndarray:
-    return np.vstack([as_table(columns, names) for columns in rows])
+def _table(rows: Sequence[Columns], names: list[str]) -> np.ndarray:
+    return np.vstack([as_table(columns, names).astype(np.float32) for columns in rows])
 
 
-def _telling(hearings: list[Hearing]) -> list[Hearing]:
-    """The first few, at which most pairs end, and the last."""
-    return hearings if len(hearings) <= 5 else [*hearings[:3], hearings[len(hearings) // 2 + 1], hearings[-1]]
+def _plainest(is_good: np.ndarray, table: Table) -> np.ndarray:
+    """A pose that finds fault with the scans gets no credit, if one that finds none is as good."""
+    is_plain = is_good & (table.faults == "")
+    return is_plain if is_plain.any() else is_good
 
 
-def _wanted(hearing: Hearing, same: np.ndarray) -> np.ndarray:
-    """The right poses that are one answer with the best of them: belief that is split serves no pair.
-
-    A pose that finds fault with the scans gets no credit, if one that finds none is right too.
-    """
-    own = hearing.case.own
-    is_plain = hearing.right & (own["faulty"] == 0)
-    is_right = is_plain if is_plain.any() else hearing.right
-    support = 1 + np.nan_to_num(own.get("agreeing_count", 0)) + np.nan_to_num(own.get("paired", 0))
+def _wanted(entry: Entry, table: Table, same: np.ndarray) -> np.ndarray:
+    """The right poses that are one answer with the best of them: belief that is split serves no pair."""
+    is_right, columns = _plainest(entry.right, table), table.columns
+    support = 1 + np.nan_to_num(columns.get("agreeing_count", 0)) + np.nan_to_num(columns.get("paired", 0))
     return is_right * np.maximum(same[np.argmax(support * is_right)], LEAST_CREDIT)
 
 
-def _as_good(hearing: Hearing, same: np.ndarray) -> np.ndarray:
-    """Where the data cannot decide, all poses that fit about as well as the best share the credit evenly."""
-    own = hearing.case.own
-    is_plain, masks = own["faulty"] == 0, []
-    if "paired" in own and (
-        np.nanmax(own["beyond_chance"]) > 5 and own["points"][0] <= 2000 or "on" not in own
-    ):
-        masks.append(
-            (own["paired"] - 3 >= 0.4 * (np.max(own["paired"] * is_plain) - 3)) & (own["misfit"] < 0.1)
-        )
-    if "on" in own:
-        support = own["agreeing_count"] * is_plain
-        masks.append(
-            (support > 0.45 * support.max()) & (own["agreeing"] > 0.6 * own["agreeing"][support.argmax()])
-        )
-        if own["push"].any():  # a copy's own noise doubles the support of one pose
-            masks.append(support >= 0.3 * support.max())
-    if "residual" in own:  # a pose between two bodies lies well on neither
-        is_loose = own["residual"] > 2 * own["residual"][np.argmax(own["agreeing_count"] * is_plain)]
-        masks = [mask & ~is_loose for mask in masks] + masks
-    for name, least in (("fine_image", 0.25), ("shade", 0.25), ("matched", 2)):  # a pattern may repeat
-        if name in own and (best := np.fmax.reduce(own[name] * is_plain)) > least:
-            masks = [mask & ~(own[name] < best / 2) for mask in masks] + masks
-    for is_good in (is_plain & mask for mask in masks):
-        answers = is_good / (same[:, is_good].sum(axis=1) + 1e-9)
-        if answers.sum() > 1.5:
-            return answers / answers.max()
-    return np.zeros(len(is_plain))
+def _as_good(entry: Entry, table: Table, same: np.ndarray) -> np.ndarray:
+    """Where the data cannot decide, the answers that are as good as the truth share the credit."""
+    is_good = _plainest(entry.as_good, table)
+    answers = is_good / (same[:, is_good].sum(axis=1) + 1e-9)
+    if answers.sum() < 1.5:
+        return LONE_CREDIT * answers
+    answers *= np.where(entry.is_placed & entry.right, PLACED_CREDIT, 1)
+    return answers / answers.sum()

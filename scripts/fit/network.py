@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrsac_cli.registration.judge.learners import network_inputs, padded
 
-Slope = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # at the merits of some rows, in groups
+Slope = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # at the logits of some rows, in groups
 
 MEMBERS, HIDDEN, EPOCHS, BATCH = 6, 64, 12, 64
 RATE, DROPPED = 4e-3, 0.05
@@ -17,7 +17,7 @@ KNOTS = 13
 
 
 def fit_network(
-    table: np.ndarray, names: list[str], sizes: np.ndarray, slope: Slope, signs: dict[str, int]
+    table: np.ndarray, names: list[str], sizes: np.ndarray, slope: Slope, signs: dict[str, int], size: float
 ) -> dict[str, Any]:
     """The rows of `table` come in groups of those `sizes`. The members are stored side by side, as one.
 
@@ -30,14 +30,15 @@ def fit_network(
     senses = np.r_[[signs.get(name, 0) for name in names], np.zeros(len(flagged))]
     # Few pairs have matches or colour, and the usual decay would wear away all that they teach.
     commonness = np.r_[np.mean(~np.isnan(table), axis=0), np.ones(len(flagged))].astype(np.float32)
+    members = 2 * max(round(size * MEMBERS / 2), 1)
     first, offsets, second, direct, offset = zip(
-        *(_member(inputs, sizes, slope, senses * (seed % 2), commonness, seed) for seed in range(MEMBERS)),
+        *(_member(inputs, sizes, slope, senses * (seed % 2), commonness, seed) for seed in range(members)),
         strict=True,
     )
     weights = {
         "first": np.hstack(first),
         "offsets": np.hstack(offsets),
-        "second": np.hstack(second) / MEMBERS,
+        "second": np.hstack(second) / members,
         "direct": np.mean(direct, axis=0),
         "offset": np.mean(offset),
     }
@@ -78,16 +79,16 @@ def _member(
         kept = (rng.random((len(batch), width), dtype=np.float32) > DROPPED) / np.float32(1 - DROPPED)
         shown = inputs[rows] * kept[groups]
         hidden = np.maximum(shown @ first + offsets, 0)
-        at_merits = (slope(hidden @ second + shown @ direct + offset, rows, groups) / BATCH).astype(
+        at_logits = (slope(hidden @ second + shown @ direct + offset, rows, groups) / BATCH).astype(
             np.float32
         )
-        at_hidden = (hidden > 0) * at_merits[:, None] * second
+        at_hidden = (hidden > 0) * at_logits[:, None] * second
         slopes = (
             shown.T @ at_hidden,
             at_hidden.sum(axis=0),
-            at_merits @ hidden,
-            at_merits @ shown,
-            at_merits.sum(),
+            at_logits @ hidden,
+            at_logits @ shown,
+            at_logits.sum(),
         )
         rate = RATE * min(1, 2 * (1 - step / (len(batches) + 1)))
         for weight, mean, square, each, decay in zip(

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.normals import fit_lines, fit_planes
-from sdrsac_cli.registration.pair import common_planes
+from sdrsac_cli.registration.kind import common_planes
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 
 TRUSTED = 1.5  # lengths from a patch's origin

@@ -6,9 +6,9 @@ import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move
-from sdrsac_cli.registration.motion import up_vector
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT, is_flat
 from sdrsac_cli.registration.scan.prepared import PreparedScan
+from sdrsac_cli.registration.upright import up_vector
 
 
 class Siding(NamedTuple):

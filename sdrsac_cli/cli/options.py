@@ -60,6 +60,7 @@ _SETTING_FLAGS: dict[str, tuple[type, str]] = {
     "within_deg": (float, "The same for its turn, in degrees."),
     "appearance": (bool, "Use colour or intensity where both scans have it. On if left out."),
     "min_confidence": (float, "The confidence that aligned needs, up to 1. 0.9 if left out."),
+    "motion": (str, "rigid; level, a turn about the vertical and a shift; or shift alone."),
 }
 
 

@@ -95,6 +95,12 @@ def kabsch(source: np.ndarray, target: np.ndarray, weights: np.ndarray | None = 
     return make_pose(u @ vt, target_mean - u @ vt @ source_mean)
 
 
+def mirrored_fit(pairs: np.ndarray) -> np.ndarray:
+    """The least-squares reflection of rows of a point and its partner."""
+    mirror = np.diag([-1.0, 1, 1, 1])
+    return kabsch(move(pairs[:, :3], mirror), pairs[:, 3:]) @ mirror
+
+
 def fit_similarity(source: np.ndarray, target: np.ndarray, motion: np.ndarray | None = None) -> np.ndarray:
     """The similarity of paired points, with the turn of `motion` if given.
 

@@ -9,7 +9,7 @@ from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan
 from sdrsac_cli.multiway.tuning import MULTIWAY
-from sdrsac_cli.registration.judge.evidence.sight import contradictions
+from sdrsac_cli.registration.judge.evidence.sides import contradictions
 from sdrsac_cli.registration.scan.contact import DetailPair
 from sdrsac_cli.registration.scan.detail import Detail
 from sdrsac_cli.runtime.threads import ALONE
@@ -41,7 +41,7 @@ class Details:
             contact = pair.touch(queries, motion)
             said = contradictions(pair, queries, contact, pair.moving.sight, pair.fixed.sight)
             agreeing += pair.agreement(contact)[~said.behind].sum()
-            impossible += np.sum(said.behind | said.through)
+            impossible += np.sum(said.behind | said.violations)
         return bool(impossible > MULTIWAY.stray_sightings + MULTIWAY.most_impossible * agreeing)
 
 

@@ -11,7 +11,7 @@ from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan
 from sdrsac_cli.multiway.tuning import MULTIWAY
 from sdrsac_cli.record import Record
-from sdrsac_cli.registration.judge.verdict import FITTING
+from sdrsac_cli.registration.judge.decide import BELIEVED
 
 
 class Edge(NamedTuple):
@@ -78,7 +78,7 @@ def rms_apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def make_edge(record: Record, source: int, target: int, thinned: Sequence[ThinnedScan]) -> Edge | None:
     """None if the pair has no pose, or puts its scans nowhere in contact."""
-    is_free = record.get("cause") == "free_motion" and record["confidence"] < FITTING
+    is_free = record.get("cause") == "free_motion" and record["confidence"] < BELIEVED
     if (
         record["transform"] is None
         or record.get("cause") in ("mirrored", "scale")

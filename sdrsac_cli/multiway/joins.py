@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from sdrsac_cli.geometry.transforms import invert, kabsch
 from sdrsac_cli.multiway.edges import Edges, move_each, rms_apart
 from sdrsac_cli.multiway.tuning import MULTIWAY
-from sdrsac_cli.registration.judge.verdict import ALIGNED
+from sdrsac_cli.registration.judge.decide import BLAMING as ALIGNED
 
 JUST_ALIGNED = -math.log(1 - ALIGNED)  # the support of such an edge
 

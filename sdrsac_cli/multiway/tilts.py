@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan
-from sdrsac_cli.registration.motion import MOST_TILT, up_vector
+from sdrsac_cli.registration.upright import MOST_TILT, up_vector
 
 
 def local_ups(thinned: Sequence[ThinnedScan], up: str | None) -> np.ndarray | None:

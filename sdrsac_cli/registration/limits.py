@@ -4,13 +4,13 @@ from typing import Literal
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import invert, make_pose, rotation_degrees, scale_of
-from sdrsac_cli.registration.motion import MOST_TILT, Upright, up_vector
+from sdrsac_cli.geometry.transforms import invert, rotation_degrees, scale_of
 from sdrsac_cli.registration.problem import Problem
+from sdrsac_cli.registration.upright import MOST_TILT, Upright, up_vector
 
 SAME_SIZE = 0.01  # the logarithm of a factor that is too small to blame the scans for
 
-Fault = Literal["", "mirrored", "heights", "scale", "tilt", "outside"]
+Fault = Literal["", "mirrored", "heights", "scale", "tilt", "outside", "control"]
 
 
 def fault_of(problem: Problem, pose: np.ndarray) -> Fault:
@@ -27,8 +27,13 @@ def fault_of(problem: Problem, pose: np.ndarray) -> Fault:
 
 
 def are_upright(problem: Problem, poses: np.ndarray, spare: float = 0.0) -> np.ndarray:
-    """Which the `up` setting allows, with `spare` degrees."""
-    if problem.settings.up is None:
+    """Which the `up` and `motion` settings allow, with `spare` degrees."""
+    settings = problem.settings
+    if settings.motion != "rigid":
+        turns, up = poses @ invert(problem.start), up_vector(settings.up or "z")
+        tilts = Upright(up, up, np.zeros(3)).tilt(turns) if settings.motion == "level" else _degrees(turns)
+        return tilts <= MOST_TILT + spare
+    if settings.up is None:
         return np.ones(len(poses), dtype=bool)
     return _upright(problem).tilt(poses) <= MOST_TILT + spare
 
@@ -42,9 +47,7 @@ def are_within(
         shifts = (poses - problem.start)[:, :3] @ np.append(problem.source.centroid, 1)
         is_within &= np.linalg.norm(shifts, axis=1) <= settings.within + spare
     if settings.within_deg:
-        turns = (poses @ invert(problem.start))[:, :3, :3]
-        cosines = (np.einsum("kii->k", turns) / np.linalg.norm(turns[:, 0], axis=1) - 1) / 2
-        is_within &= np.degrees(np.arccos(cosines.clip(-1, 1))) <= settings.within_deg + spare_degrees
+        is_within &= _degrees(poses @ invert(problem.start)) <= settings.within_deg + spare_degrees
     return is_within
 
 
@@ -59,19 +62,12 @@ def beyond(problem: Problem, pose: np.ndarray) -> tuple[float, float]:
     return float(np.linalg.norm(shift)), rotation_degrees(pose @ invert(problem.start))
 
 
-def in_plane(
-    pose: np.ndarray, centres: tuple[np.ndarray, np.ndarray], normals: tuple[np.ndarray, np.ndarray]
-) -> np.ndarray:
-    """The nearest pose that lays one flat cloud in the plane of the other. Turning over is mirroring."""
-    here, there = (np.linalg.svd(normal[None])[2][1:] for normal in normals)
-    u, _, vt = np.linalg.svd(there @ pose[:3, :3] @ here.T)
-    scale = scale_of(pose)
-    linear = scale * (there.T @ u @ vt @ here + np.outer(normals[1], normals[0]))
-    landed = pose[:3, :3] @ centres[0] + pose[:3, 3]
-    landed -= normals[1] * ((landed - centres[1]) @ normals[1])
-    return make_pose(linear, landed - linear @ centres[0]) + 0.0
-
-
 def _upright(problem: Problem) -> Upright:
     assert problem.settings.up
     return Upright(up_vector(problem.settings.up), up_vector(problem.settings.up), problem.source.centroid)
+
+
+def _degrees(poses: np.ndarray) -> np.ndarray:
+    turns = poses[:, :3, :3]
+    cosines = (np.einsum("kii->k", turns) / np.linalg.norm(turns[:, 0], axis=1) - 1) / 2
+    return np.degrees(np.arccos(cosines.clip(-1, 1)))

@@ -1,59 +1,54 @@
-"""Upright motions: those that turn about the vertical, and tilt it by little."""
-
-from typing import NamedTuple
+"""The motions that a pose may make: any, those in the plane of 2D scans, or those of the `motion` setting."""
 
 import numpy as np
 
-AXES = "xyz"
-MOST_TILT = 5.0  # degrees, which the `up` setting promises
+from sdrsac_cli.geometry.transforms import make_pose, move, scale_of
+from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar
+from sdrsac_cli.registration.kind import Directions
+from sdrsac_cli.registration.problem import Problem
+from sdrsac_cli.registration.upright import turn_about, up_vector
 
 
-class Upright(NamedTuple):
-    """Which way is up in the source's frame and in the target's."""
+class Motion:
+    def __init__(self, problem: Problem, planes: Directions | None) -> None:
+        self._problem, self._planes, settings = problem, planes, problem.settings
+        self._name, self._up = settings.motion, up_vector(settings.up or "z")
+        self.verticals: Directions | None = (self._up, self._up) if settings.up else None
+        if self._name != "rigid":
+            self.verticals = problem.start[:3, :3].T @ self._up / scale_of(problem.start), self._up
 
-    source_up: np.ndarray
-    target_up: np.ndarray
-    pivot: np.ndarray  # in the source's frame; it stays where it is when a pose is righted
+    def twists(self, is_scaled: bool) -> np.ndarray:
+        """What ICP may do: columns of a turn, a shift and a growth, in the target's axes."""
+        twists = planar(self._planes[1], is_scaled) if self._planes else SIMILARITY if is_scaled else RIGID
+        if self._name == "rigid":
+            return twists
+        turns = twists[:3].any(axis=0)
+        if self._name == "shift" or np.linalg.norm(self._up @ twists[:3]) < 1 - 1e-9:
+            return twists[:, ~turns].copy()
+        return np.column_stack([np.r_[self._up, np.zeros(4)], twists[:, ~turns]])
 
-    def tilt(self, poses: np.ndarray) -> np.ndarray:
-        """In degrees, of one pose or of each in a stack."""
-        up = poses[..., :3, :3] @ self.source_up
-        return np.degrees(
-            np.arctan2(np.linalg.norm(np.cross(up, self.target_up), axis=-1), up @ self.target_up)
-        )
+    def nearest(self, pose: np.ndarray) -> np.ndarray:
+        """Of the poses that such motions reach. One that mirrors or stretches stays so: it names a fault."""
+        pose = self._in_plane(pose) if self._planes else pose
+        start, centroid, scale = self._problem.start, self._problem.source.centroid, scale_of(pose)
+        turn = pose[:3, :3] @ start[:3, :3].T / (scale * scale_of(start))
+        if self._name == "rigid" or np.linalg.det(turn) < 0.9:
+            return pose
+        heading = 0.0
+        if self.twists(False)[:3].any():
+            sine = self._up @ (turn - turn.T)[[2, 0, 1], [1, 2, 0]]
+            heading = np.arctan2(sine, turn.trace() - self._up @ turn @ self._up)
+        linear = turn_about(self._up, heading, np.zeros(3))[:3, :3] @ start[:3, :3]
+        linear = linear * (scale / scale_of(start))
+        return make_pose(linear, move(centroid[None], pose)[0] - linear @ centroid) + 0.0
 
-    def righted(self, poses: np.ndarray, most: float = MOST_TILT) -> np.ndarray:
-        """Of one pose or of each in a stack, the nearest that tilts by at most `most` degrees."""
-        excess = np.radians(np.maximum(self.tilt(poses) - most * (1 - 1e-6), 0))  # a hair more, for rounding
-        level = np.cross(self.target_up, np.eye(3)[np.abs(self.target_up).argmin()])
-        axes = np.cross(poses[..., :3, :3] @ self.source_up, self.target_up)
-        axes = np.where(np.linalg.norm(axes, axis=-1, keepdims=True) > 1e-12, axes, level)  # or upside down
-        return turn_about(axes, excess, poses[..., :3, :3] @ self.pivot + poses[..., :3, 3]) @ poses
-
-
-def turn_about(axes: np.ndarray, angles: np.ndarray | float, points: np.ndarray) -> np.ndarray:
-    """The pose, or the stack of poses, that turns by an angle in radians about an axis through a point."""
-    cross = np.cross(np.eye(3), (axes / np.linalg.norm(axes, axis=-1, keepdims=True))[..., None, :])
-    angles = np.asarray(angles)[..., None, None]
-    change = np.sin(angles) * cross + (1 - np.cos(angles)) * (cross @ cross)
-    poses = np.zeros((*change.shape[:-2], 4, 4))
-    poses[..., :3, :3], poses[..., :3, 3:] = change, -change @ points[..., None]
-    return poses + np.eye(4)
-
-
-def up_vector(up: str) -> np.ndarray:
-    return np.eye(3)[AXES.index(up)]
-
-
-def planar_poses(rows: np.ndarray) -> np.ndarray:
-    """From rows of a heading about z, in radians, and a shift in x and y."""
-    poses = np.tile(np.eye(4), (len(rows), 1, 1))
-    poses[:, 0, 0] = poses[:, 1, 1] = np.cos(rows[:, 0])
-    poses[:, 1, 0], poses[:, 0, 1], poses[:, :2, 3] = np.sin(rows[:, 0]), -np.sin(rows[:, 0]), rows[:, 1:3]
-    return poses
-
-
-def in_plan(poses: np.ndarray) -> np.ndarray:
-    """The heading about z and the shift in x and y of each pose."""
-    headings = np.arctan2(poses[:, 1, 0] - poses[:, 0, 1], poses[:, 0, 0] + poses[:, 1, 1])
-    return np.column_stack([headings, poses[:, :2, 3]])
+    def _in_plane(self, pose: np.ndarray) -> np.ndarray:
+        """Lays one flat cloud in the plane of the other. Turning over is mirroring."""
+        assert self._planes
+        (own, other), source, target = self._planes, self._problem.source, self._problem.target
+        here, there = (np.linalg.svd(normal[None])[2][1:] for normal in (own, other))
+        u, _, vt = np.linalg.svd(there @ pose[:3, :3] @ here.T)
+        linear = scale_of(pose) * (there.T @ u @ vt @ here + np.outer(other, own))
+        landed = pose[:3, :3] @ source.centroid + pose[:3, 3]
+        landed -= other * ((landed - target.centroid) @ other)
+        return make_pose(linear, landed - linear @ source.centroid) + 0.0

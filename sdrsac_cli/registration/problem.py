@@ -1,7 +1,6 @@
-"""What goes into a registration, and what comes out. Poses here are in the files' coordinates."""
+"""What goes into a registration. Poses here are in the files' coordinates."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -37,7 +36,7 @@ class Problem:
         """Whether the user's pose is to be refined and judged, with no search."""
         return self.init is not None and not self.is_limited
 
-
-class Answer(NamedTuple):
-    transform: np.ndarray
-    confidence: float
+    @property
+    def is_published(self) -> bool:
+        """Whether the answer is to come from uniform samples, as in the paper."""
+        return self.settings.sampler == "uniform" and self.init is None and not self.matches

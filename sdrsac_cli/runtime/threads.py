@@ -2,8 +2,10 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
@@ -61,7 +63,8 @@ class ThreadPool:
         boxes = [[partial(work, item)] for item in items[1:]]
         others = [(box, self._pool.submit(_run_boxed, box)) for box in boxes]
         first = work(items[0])
-        return [first] + [_run_boxed(box) if other.cancel() else other.result() for box, other in others]
+        own = {other: _run_boxed(box) for box, other in others if other.cancel()}
+        return [first] + [own[other] if other in own else other.result() for _, other in others]
 
     def both(self, first: Callable[[], Result], second: Callable[[], Item]) -> tuple[Result, Item]:
         """Only `first` gains the other's core when that is done, so it should be the longer."""
@@ -84,6 +87,21 @@ class ThreadPool:
 ALONE = ThreadPool(1)
 
 
+class Memo:
+    """Results of pure functions. Each is made once, however many threads ask for it."""
+
+    def __init__(self) -> None:
+        self._results: dict[Hashable, Any] = {}
+
+    def __call__(self, make: Callable[..., Result], *arguments: Hashable) -> Result:
+        key = make, *arguments
+        if key not in self._results:
+            with _making((id(self), key)):
+                if key not in self._results:
+                    self._results[key] = make(*arguments)
+        return cast(Result, self._results[key])
+
+
 class lazy(Generic[Result]):  # noqa: N801
     """A cached property without the one lock for all instances that functools has before Python 3.12."""
 
@@ -93,5 +111,21 @@ class lazy(Generic[Result]):  # noqa: N801
     def __get__(self, instance: Any, owner: type | None = None) -> Result:
         if instance is None:
             return self  # type: ignore[return-value]
-        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
-        return value
+        name, known = self._compute.__name__, instance.__dict__
+        with _making((id(instance), name)):
+            if name not in known:
+                known[name] = self._compute(instance)
+        return cast(Result, known[name])
+
+
+_LOCKS: dict[Hashable, threading.Lock] = {}
+
+
+@contextmanager
+def _making(key: Hashable) -> Iterator[None]:
+    """The lock lives outside of its owner, which can then be pickled."""
+    with _LOCKS.setdefault(key, threading.Lock()):
+        try:
+            yield
+        finally:
+            _LOCKS.pop(key, None)

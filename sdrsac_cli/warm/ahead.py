@@ -12,7 +12,7 @@ from numba.core import event
 from sdrsac_cli.geometry.nearest_grid import make_grid
 from sdrsac_cli.geometry.occlusion import occluded_shares
 from sdrsac_cli.geometry.station import likely_viewpoints
-from sdrsac_cli.registration.judge.evidence import coarse
+from sdrsac_cli.registration.judge.score import score
 from sdrsac_cli.registration.proposers.surfaces.pair_table import make_table
 from sdrsac_cli.registration.proposers.surfaces.voting import vote
 from sdrsac_cli.registration.proposers.variants.shortlist import settled
@@ -67,4 +67,4 @@ def compile_later() -> None:
     occluded_shares(np.zeros((1, 3)), directions.T.copy(), np.ones((1, 7)))
     view = View(ball, ball, 0.2, 1.0, 0, ALONE)
     settled(view.ways[0], pose, ball.detail.queries(50), [0.1])
-    coarse.score(view.resolution, pose[None])
+    score(view, pose[None])

@@ -13,7 +13,7 @@ from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.pipeline import register_pair
-from sdrsac_cli.registration.judge.evidence.sight import contradictions
+from sdrsac_cli.registration.judge.evidence.sides import contradictions
 from sdrsac_cli.registration.scan.contact import detail_pair
 from sdrsac_cli.report.scans import preview_files
 from sdrsac_cli.runtime.threads import ALONE

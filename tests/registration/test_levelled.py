@@ -10,7 +10,7 @@ from shapes import overlapping_halves
 from support import call_sdrsac, moved, random_pose
 
 from sdrsac_cli import register
-from sdrsac_cli.registration import pair
+from sdrsac_cli.registration import views
 
 TRUTH = heading(130, (40, -25, 6))
 IN_PLANE = heading(-70, (3, 8, 0))
@@ -161,14 +161,14 @@ def test_files_of_x_and_y_are_aligned_and_saved_as_such(tmp_path):
 
 
 def test_objects_pay_for_no_images(monkeypatch):
-    monkeypatch.setattr(pair, "TopView", lambda *_: pytest.fail("height images were made"))
+    monkeypatch.setattr(views, "TopView", lambda *_: pytest.fail("height images were made"))
     source, target = overlapping_halves(1)
     assert register(source, moved(target, random_pose(1)))["status"] == "aligned"
     assert register(source, overlapping_halves(2)[1])["status"] != "aligned"
 
 
 def test_a_scan_in_another_unit_is_not_searched_as_a_vast_map(monkeypatch):
-    monkeypatch.setattr(pair, "TopView", lambda *_: pytest.fail("height images were made"))
+    monkeypatch.setattr(views, "TopView", lambda *_: pytest.fail("height images were made"))
     points = np.random.default_rng(0).uniform(0, (60, 60, 0.1), (40_000, 3))
     rings = np.repeat(points[::8], 8, axis=0) + points % 1 / 200  # close neighbours, as on a LiDAR's rings
     assert register(rings * 39.37, rings)["status"] != "aligned"

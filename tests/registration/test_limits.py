@@ -5,16 +5,13 @@ import pytest
 from outdoors import heading
 from shapes import featureless, lump, overlapping_halves
 from solids import boxes, save_mesh
+from stages import findings_of, pair_of
 from support import degrees_between, moved, random_pose
 
 from sdrsac_cli import register
-from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.mesh import Mesh
-from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
-from sdrsac_cli.registration.problem import Problem
-from sdrsac_cli.registration.scan.prepared import prepare
-from sdrsac_cli.runtime.threads import ALONE
+from sdrsac_cli.registration.hypotheses import Hypothesis
+from sdrsac_cli.registration.judge.measure import measure
 
 POSE = random_pose(2, shift=3)
 ROUGHLY = POSE @ heading(3, (0.05, -0.04, 0.03))
@@ -87,9 +84,9 @@ def test_a_fit_beyond_the_limits_is_named_and_is_not_the_answer(error):
     assert all(degrees_between(each["transform"], POSE @ error) <= 6 for each in record["candidates"])
 
 
-def test_a_pushed_pose_must_keep_the_limits_once_it_can_be_the_answer():
-    scans = map(prepare, overlapping_halves(0))
-    pool = Pool(ScanPair(Problem(*scans, Settings(**LIMITS), None, ALONE, None)))
-    push = Hypothesis(heading(0, (0.7, 0, 0)), role="push")
-    assert pool.add(push.pose, push).fault == ""
-    assert pool.add(push.pose, push, is_fitted=True).fault == "outside"
+def test_a_perturbed_pose_beyond_the_limits_is_a_rival_but_never_the_answer():
+    pair = pair_of(*overlapping_halves(0), **LIMITS)
+    beyond = heading(0, (0.7, 0, 0))
+    found = findings_of(pair, Hypothesis(beyond, None, "perturbation"), Hypothesis(beyond @ beyond, None))
+    table = measure(pair, found)
+    assert (table.faults.tolist(), table.is_eligible.tolist()) == (["", "outside"], [False, False])

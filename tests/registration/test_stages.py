@@ -14,25 +14,26 @@ from sdrsac_cli.geometry.voxel_grid import central_rows, neighbours_within
 from sdrsac_cli.registration.icp.correspondences import with_surface
 from sdrsac_cli.registration.icp.information import information
 from sdrsac_cli.registration.icp.motions import RIGID
-from sdrsac_cli.registration.judge.evidence.coarse import measure_features, score
+from sdrsac_cli.registration.judge.score import measure_features, score
 from sdrsac_cli.registration.proposers.surfaces.pair_table import make_table
-from sdrsac_cli.registration.proposers.surfaces.screening import SCREENING
 from sdrsac_cli.registration.proposers.surfaces.voting import vote
 from sdrsac_cli.registration.scan.prepared import prepare
-from sdrsac_cli.registration.scan.resolution import Resolution, derive_voxel
+from sdrsac_cli.registration.scan.resolution import derive_voxel
+from sdrsac_cli.registration.scan.view import View
+from sdrsac_cli.registration.screening import SCREENING
 from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
 
-def resolution_of(source, target):
+def view_of(source, target):
     """The two at working resolution, and their true pose there."""
     scans = prepare(source), prepare(moved(target, random_pose(0)))
-    resolution = Resolution(*scans, derive_voxel(*scans), 0, ALONE)
-    return resolution, resolution.from_files(random_pose(0))
+    view = View(*scans, derive_voxel(*scans), 1.0, 0, ALONE)
+    return view, view.resolution.from_files(random_pose(0))
 
 
 @functools.cache
 def halves():
-    return resolution_of(*overlapping_halves(0, 12_000))
+    return view_of(*overlapping_halves(0, 12_000))
 
 
 def votes_of(rows, filed, thread_pool=ALONE):
@@ -40,41 +41,41 @@ def votes_of(rows, filed, thread_pool=ALONE):
 
 
 def test_the_strongest_votes_are_for_the_true_pose():
-    resolution, truth = halves()
-    votes = votes_of(resolution.source.surface.coarse, resolution.target.surface.coarse)
+    view, truth = halves()
+    votes = votes_of(view.resolution.source.surface.coarse, view.resolution.target.surface.coarse)
     strongest = np.argsort(-votes.strength)[:20]
-    assert np.median(resolution.metric.distance(votes.poses[strongest], truth)) < 2
+    assert np.median(view.resolution.metric.distance(votes.poses[strongest], truth)) < 2
     pairs = votes.pairs[strongest]
     assert np.median(np.linalg.norm(moved(pairs[:, :3], truth) - pairs[:, 3:], axis=1)) < 1.2
 
 
 def test_votes_do_not_depend_on_the_signs_of_normals():
-    resolution, truth = halves()
-    rows = [side.surface.coarse.copy() for side in (resolution.source, resolution.target)]
-    counts = [(resolution.metric.distance(votes_of(*rows).poses, truth) < 2).sum()]
+    view, truth = halves()
+    rows = [side.surface.coarse.copy() for side in (view.resolution.source, view.resolution.target)]
+    counts = [(view.resolution.metric.distance(votes_of(*rows).poses, truth) < 2).sum()]
     rows[0][::2, 3:] *= -1
     rows[1][::3, 3:] *= -1
-    counts.append((resolution.metric.distance(votes_of(*rows).poses, truth) < 2).sum())
+    counts.append((view.resolution.metric.distance(votes_of(*rows).poses, truth) < 2).sum())
     assert counts[0] > 40
     assert counts[1] == pytest.approx(counts[0], rel=0.15)
 
 
 def test_votes_are_the_same_on_any_number_of_threads():
-    rows = [side.surface.coarse for side in (halves()[0].source, halves()[0].target)]
+    rows = [side.surface.coarse for side in (halves()[0].resolution.source, halves()[0].resolution.target)]
     with ThreadPool(3) as thread_pool:
         np.testing.assert_array_equal(votes_of(*rows, thread_pool).poses, votes_of(*rows).poses)
 
 
 def test_a_plane_casts_no_vote():
-    resolution, _ = resolution_of(featureless("plane"), featureless("plane", seed=1))
-    assert not len(votes_of(resolution.source.surface.coarse, resolution.target.surface.coarse).poses)
+    view, _ = view_of(featureless("plane"), featureless("plane", seed=1))
+    assert not len(
+        votes_of(view.resolution.source.surface.coarse, view.resolution.target.surface.coarse).poses
+    )
 
 
 def test_the_score_falls_as_the_pose_leaves_the_truth():
-    resolution, truth = halves()
-    scores = score(
-        resolution, np.stack([make_pose(np.eye(3), [0, 0, shift]) @ truth for shift in (0, 0.5, 1.2)])
-    )
+    view, truth = halves()
+    scores = score(view, np.stack([make_pose(np.eye(3), [0, 0, shift]) @ truth for shift in (0, 0.5, 1.2)]))
     assert scores[0] > SCREENING.clear
     assert scores[0] > scores[1] > scores[2]
     assert scores[2] < 14
@@ -82,20 +83,21 @@ def test_the_score_falls_as_the_pose_leaves_the_truth():
 
 @pytest.mark.parametrize(("height", "feature"), [(0, "contact"), (0.9, "near"), (1.8, "far")])
 def test_each_height_over_a_surface_has_its_feature(height, feature):
-    resolution, truth = resolution_of(featureless("plane"), featureless("plane", seed=1))
-    counts = measure_features(resolution, (make_pose(np.eye(3), [0, 0, height]) @ truth)[None])._asdict()
+    view, truth = view_of(featureless("plane"), featureless("plane", seed=1))
+    counts = measure_features(view, (make_pose(np.eye(3), [0, 0, height]) @ truth)[None])._asdict()
     others = sum(counts[name] for name in ("contact", "near", "far", "rough") if name != feature)
     assert counts[feature] > 3000
     assert others < 0.02 * counts[feature]
 
 
 def test_a_contact_is_firm_only_if_it_holds_every_way():
-    flat, lumpy = resolution_of(featureless("plane"), featureless("plane", seed=1)), halves()
-    firmness = [measure_features(resolution, truth[None]).firmness[0] for resolution, truth in (flat, lumpy)]
+    flat, lumpy = view_of(featureless("plane"), featureless("plane", seed=1)), halves()
+    firmness = [measure_features(view, truth[None]).firmness[0] for view, truth in (flat, lumpy)]
     assert firmness[1] > 10 * firmness[0]
     loose = [
-        information(with_surface(resolution, 2000)(resolution.oriented(truth), 0.5), RIGID).values < 0.01
-        for resolution, truth in (flat, lumpy)
+        information(with_surface(view.resolution, 2000)(view.resolution.oriented(truth), 0.5), RIGID).values
+        < 0.01
+        for view, truth in (flat, lumpy)
     ]
     assert [each.sum() for each in loose] == [3, 0]
 
@@ -105,12 +107,10 @@ def test_the_grid_names_a_nearest_point_within_its_reach():
     grid = make_grid(np.hstack([points, points * 0]).astype(np.float32))
     places = np.hstack([rng.uniform(-22, 22, (20_000, 3)), np.zeros((20_000, 3))])
     found, tree = pair_up(places, np.eye(4), grid), KdTree(points)
-    nearest, max_distance = tree.nearest(found[:, :3])[1], 0.5 * 3**0.5  # a cell's diagonal
-    assert (np.linalg.norm(found[:, :3] - found[:, 6:9], axis=1) < nearest + max_distance).all()
-    assert nearest.max() < REACH + max_distance / 2
-    assert (nearest < REACH - max_distance / 2).sum() == (
-        tree.nearest(places[:, :3])[1] < REACH - max_distance / 2
-    ).sum()
+    nearest, slack = tree.nearest(found[:, :3])[1], 0.5 * 3**0.5  # a cell's diagonal
+    assert (np.linalg.norm(found[:, :3] - found[:, 6:9], axis=1) < nearest + slack).all()
+    assert nearest.max() < REACH + slack / 2
+    assert (nearest < REACH - slack / 2).sum() == (tree.nearest(places[:, :3])[1] < REACH - slack / 2).sum()
 
 
 def test_neighbours_on_a_grid_are_those_within_reach():

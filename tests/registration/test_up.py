@@ -9,7 +9,7 @@ from support import degrees_between, moved, random_pose, run_sdrsac
 from sdrsac_cli import ConfigError, register
 from sdrsac_cli.batch.tasks import Job
 from sdrsac_cli.config import Settings
-from sdrsac_cli.registration.motion import Upright
+from sdrsac_cli.registration.upright import Upright
 
 
 def turned(up, heading, tilt=0.0):

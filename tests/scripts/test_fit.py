@@ -1,62 +1,78 @@
-"""The script that fits the judge."""
+"""The frozen corpus, its replay, and the fits."""
 
 import json
 
+import corpus
 import numpy as np
 import pytest
-from ablation import proposer_table
-from folds import FOLDS, assign, fold_of, is_left_out
-from models import fit
-from outcomes import calibration_table, served_table
+from corpus import Entry, Packed, Round, entry_at, path_of, problem_of, record
+from folded import Corpus
+from folds import FOLDS
+from outcomes import report
 from pairs import recipes
-from trials import Hearing, Trial, run_trial
+from replay import replay
 
-from sdrsac_cli.registration.judge.model import Case, Model, load_model
-from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST
+from sdrsac_cli.config import Settings
+from sdrsac_cli.registration.hypotheses import Candidate, Findings, Hypothesis, Step
+from sdrsac_cli.registration.judge.model import Model, load_model
+from sdrsac_cli.registration.judge.table import Table
+from sdrsac_cli.registration.register import register
 
 
 def made_up(seed):
     """Five poses, the first two of them one answer. In half of the pairs that is right, and fits better."""
-    rng = np.random.default_rng(seed)
+    rng, places = np.random.default_rng(seed), np.array([0, 0.2, 10, 20, 30])
     right = (np.arange(5) < 2) & bool(seed % 2)
-    own = {"on": rng.normal(size=5) + 3 * right, "rim": rng.normal(size=5)}
-    own |= dict.fromkeys(("faulty", "outside", "push"), np.zeros(5))
-    if seed % 3:
-        own["relief"] = rng.normal(size=5)
-    places = np.array([0, 0.2, 10, 20, 30])
-    case = Case(np.tile(np.eye(4), (5, 1, 1)), own, {"apart": np.abs(places - places[:, None])}, 1)
-    return Trial(
-        "suite", str(seed), str(seed), "generated", False, [Hearing(case, right, right)], *[None] * 6
+    columns = {"on": rng.normal(size=5) + 3 * right, "rim": rng.normal(size=5), "searches": np.ones(5)}
+    columns |= dict.fromkeys(("faulty", "outside", "perturbed", "given"), np.zeros(5))
+    columns |= {"apart": np.abs(places - places[:, None])} | (
+        {"relief": rng.normal(size=5)} if seed % 3 else {}
     )
+    candidates = tuple(Candidate(np.eye(4), Hypothesis(np.eye(4)), "", 1) for _ in places)
+    found = Findings((Step("starts"), Step("votes")), candidates)
+    bare = Table({}, np.array([""] * 5), np.ones(5, dtype=bool))
+    rounds = [Round(found, bare, np.arange(0), {"contact": Packed.of(columns)})]
+    names = "suite", str(seed), str(seed), "generated"
+    return Entry(*names, Settings(), False, False, rounds, right, right, right & False, {}, 0.0)
 
 
 def test_the_stored_fit_gives_probabilities_that_hold_on_other_pairs():
-    model = Model(json.loads(json.dumps(fit([made_up(seed) for seed in range(600)]))))
-    hearings = [made_up(seed).hearings[0] for seed in range(1000, 1400)]
-    odds = [model.odds(each.case) for each in hearings]
+    entries = [made_up(seed) for seed in range(600)]
+    weights, losses = Corpus(entries, {each.site: (int(each.site) % FOLDS,) for each in entries}).fit(
+        size=0.3
+    )
+    assert 0 < losses.mean() < 0.35
+    model, others = Model(json.loads(json.dumps(weights[0]))), [made_up(seed) for seed in range(1000, 1400)]
+    odds = [model.odds(each.rounds[0].table(False).columns) for each in others]
     assert odds[0].same[0, 1] > 0.95 and odds[0].same[0, 2] < 0.05
     confidence = np.concatenate([each.same @ each.shares for each in odds])
-    right = np.concatenate([each.right for each in hearings])
+    right = np.concatenate([each.right for each in others])
     assert confidence.mean() == pytest.approx(right.mean(), abs=0.02)
     assert right[confidence > 0.9].mean() > 0.95 and np.mean(confidence[right] > 0.9) > 0.6
 
 
-def test_no_site_is_on_both_sides_of_a_fold():
-    every = recipes(None)
-    folds = assign(every)
-    assert set(folds.values()) == set(range(FOLDS))
-    assert all(is_left_out(recipe.site, fold_of(recipe.site, folds), folds) for recipe in every)
-    assert [is_left_out("a+b", fold, {"a": 0, "b": 2}) for fold in range(3)] == [True, False, True]
+@pytest.fixture(scope="module")
+def frozen(tmp_path_factory):
+    recipe = next(each for each in recipes(None) if each.id.startswith("lumps_"))
+    record(recipe, load_model(), store := tmp_path_factory.mktemp("store"))
+    return recipe, path_of(store, "entries", recipe)
 
 
-def test_a_trial_keeps_what_the_judge_was_shown():
-    trial = run_trial(next(recipe for recipe in recipes(None) if recipe.id == "lumps_1000"), load_model())
-    assert (trial.status, trial.is_right) == ("aligned", True)
-    assert trial.hearings[-1].right.any()
-    assert served_table([trial]).splitlines()[-2:] == [
-        "| generated_objects | 1 | 1 | 1 | 0 | 0 | 0 |",
-        "| all generated | 1 | 1 | 1 | 0 | 0 | 0 |",
-    ]
-    assert "1/1" in calibration_table([trial])
-    rows = [row.split(" | ") for row in proposer_table([trial], lambda _: load_model()).splitlines()[2:]]
-    assert [row[0] for row in rows if row[3] == "1"] == [f"| {FIRST!r}"], "it alone serves the pair"
+def test_a_replay_decides_as_the_product_does(frozen):
+    recipe, path = frozen
+    entry, verdict = entry_at(path), register(problem_of(recipe)[1]).verdict
+    outcome = replay(entry, load_model())
+    assert (outcome.status, outcome.is_right, verdict.status) == ("aligned", True, "aligned")
+    assert outcome.confidence == pytest.approx(verdict.confidence, abs=0.01)
+    assert f"| {recipe.suite} | 1 | 1 | 1 | 0 | 0 | 0 |" in report([entry], [outcome], None)
+    assert not replay(entry, load_model(), frozenset(outcome.steps)).is_right
+
+
+def test_only_a_family_whose_source_changed_is_measured_again(frozen, monkeypatch):
+    before = entry_at(frozen[1]).rounds[-1].table(False).columns
+    monkeypatch.setitem(corpus.FAMILIES, "votes", lambda pair, found, some: {"new": np.ones(len(some))})
+    monkeypatch.setitem(corpus.FAMILIES, "contact", lambda *_: pytest.fail("it has not changed"))
+    monkeypatch.setitem(corpus.versions(), "votes", "another digest")
+    after = entry_at(frozen[1]).rounds[-1].table(False).columns
+    assert "new" in after and "voted" in before.keys() - after.keys()
+    np.testing.assert_array_equal(after["on"], before["on"])

@@ -8,13 +8,12 @@ import numpy as np
 from sdrsac_cli.geometry.nearest_grid import pair_up
 from sdrsac_cli.geometry.transforms import invert, move
 from sdrsac_cli.registration.icp.loop import Correspondences, Pairs
-from sdrsac_cli.registration.scan.contact import PARALLEL, Contact, DetailPair
+from sdrsac_cli.registration.scan.contact import PARALLEL, SMOOTH, Contact, DetailPair
 from sdrsac_cli.registration.scan.detail import OFFSET, WIDTH
 from sdrsac_cli.registration.scan.resolution import Resolution
 from sdrsac_cli.runtime.jit import kernel
 
 LEAST_REACH = 0.6  # voxels
-SMOOTH = 0.4  # of a scan; if less of it is surface, its normals are no guide to which pairs are true
 OVER_FACE = 0.9  # the cosine between a face's normal and the way to it, below which a query is past an edge
 SPREADING = 0.2  # of a neighbourhood's width, counted as noise
 

@@ -15,11 +15,17 @@ def planar(normal: np.ndarray, is_scaled: bool = False) -> np.ndarray:
     return motion if is_scaled else motion[:, :3].copy()
 
 
-def out_of_plan(up: np.ndarray) -> np.ndarray:
+def out_of_plan(up: np.ndarray, may_tilt: bool = True) -> np.ndarray:
     """A rise and a tilt, which leave a pose where it is in plan."""
     motion = np.zeros((7, 3))
     motion[:3, :2], motion[3:6, 2] = _across(up), up
-    return motion
+    return motion if may_tilt else motion[:, 2:].copy()
+
+
+def turned(motion: np.ndarray, pose: np.ndarray) -> np.ndarray:
+    """The same motions, in the frame that a pose leads to."""
+    turn = pose[:3, :3] / np.linalg.norm(pose[0, :3])
+    return motion if motion.shape[1] > 5 else np.vstack([turn @ motion[:3], turn @ motion[3:6], motion[6:]])
 
 
 def held_part(speeds: np.ndarray, weights: np.ndarray) -> np.ndarray:

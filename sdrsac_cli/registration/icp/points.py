@@ -14,7 +14,7 @@ from sdrsac_cli.registration.scan.landmarks import LANDMARKS
 
 def on_landmarks(pair: ScanPair, pose: np.ndarray, motion: np.ndarray, centre: int | None) -> np.ndarray:
     """Ever farther from the `centre`, if there is one, since a small error of turn parts the far points."""
-    sets = pair.landmarks
+    sets = pair.kind.landmarks
     assert sets
     points = sets.smaller.points
     order = np.argsort(np.sum((points - points[centre or 0]) ** 2, axis=1), kind="stable")
@@ -56,7 +56,7 @@ def unless_control_objects(pair: ScanPair, pose: np.ndarray, matched: np.ndarray
     if pair.matches is None or not pair.control_points:
         return pose
     kept = satisfied(pair.matches, matched, match_tolerance(pair))
-    if len(kept) < 3 or pair.apart(pose, matched) > 1:
+    if len(kept) < 3 or pair.views.apart(pose, matched) > 1:
         return pose
     before, after = (np.sum(residuals(kept, each) ** 2) for each in (matched, pose))
     return pose if after - before < 20 * before / (3 * len(kept) - 6) else matched
@@ -64,4 +64,4 @@ def unless_control_objects(pair: ScanPair, pose: np.ndarray, matched: np.ndarray
 
 def match_tolerance(pair: ScanPair) -> float:
     assert pair.matches is not None
-    return tolerance_of(pair.matches, pair.voxel) if pair.control_points else pair.voxel
+    return tolerance_of(pair.matches, pair.views.voxel) if pair.control_points else pair.views.voxel

@@ -1,121 +1,81 @@
-"""Measures every pose of the pool the same way, whoever proposed it."""
+"""What is worth its time: a close look at a pose, a variant of it, or another search."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import scale_of
-from sdrsac_cli.registration.judge.evidence import (
-    coarse,
-    contact,
-    duels,
-    patterns,
-    points,
-    search,
-    sight,
-)
-from sdrsac_cli.registration.judge.model import Case, Model
-from sdrsac_cli.registration.pool import Candidate, Pool
+from sdrsac_cli.config import Settings
+from sdrsac_cli.registration.hypotheses import Findings
+from sdrsac_cli.registration.judge.decide import Decision, decide
+from sdrsac_cli.registration.judge.model import Model
+from sdrsac_cli.registration.judge.table import Columns, Table
+
+MOST_CONTENDERS = 8
+
+Look = Callable[[np.ndarray], Columns]  # measures some rows closely
 
 
-class Ranking(NamedTuple):
-    """The judge's view of a pool. Arrays have an entry for each of the `candidates`."""
+@dataclass(frozen=True)
+class Judge:
+    """Its bars are shares of the doubt that both `p_s` and `min_confidence` allow."""
 
-    candidates: list[Candidate]
-    case: Case
-    shares: np.ndarray
-    same: np.ndarray
+    model: Model
+    settings: Settings
+    glance: float = 0.2  # that a glance may leave, since it errs more often than a close look
+    contending: float = 0.2  # the share from which a pose could still win
+    search: float = 0.4  # the chance that a search changes the outcome, from which it is run
+    variant: float = 0.04  # the same for a variant
+
+    def weigh(self, found: Findings, table: Table, look: Look) -> Decision:
+        """Decides at a glance; if that leaves doubt, after a close look at the poses that could win."""
+        decision, doubt = decide(table, self.model, self.settings), self._doubt
+        rows = np.argsort(-decision.odds.shares, kind="stable")[:MOST_CONTENDERS]
+        rows = np.sort(rows[decision.odds.shares[rows] > self.contending * doubt])
+        if not len(rows) or not decision.is_ripe or 1 - decision.surety <= self.glance * doubt:
+            return decision
+        columns = look(rows)
+        return decide(table.with_columns(columns, rows), self.model, self.settings) if columns else decision
+
+    def is_final(self, found: Findings, decision: Decision | None) -> bool:
+        """Whether the right pose has been found. A tie gets a second search, which may add to it."""
+        if not decision or not decision.is_ripe or self._owes_iterations(found):
+            return False
+        sure = 1 - self._doubt
+        return decision.surety >= sure or (found.searches > 1 and decision.share_of("") >= sure)
+
+    def is_worth_searching(self, name: str, found: Findings, decision: Decision | None) -> bool:
+        if not decision or not found.searches or self.settings.effort > 1 or self._owes_iterations(found):
+            return True
+        return bool(self._worthwhile([name], found, decision, self.search))
+
+    def worthwhile_variants(self, names: Sequence[str], found: Findings, decision: Decision) -> list[str]:
+        return self._worthwhile(names, found, decision, self.variant / self.settings.effort) if names else []
 
     @property
-    def confidence(self) -> np.ndarray:
-        """That each is right."""
-        faults = np.array([each.fault for each in self.candidates])
-        return (self.same * (faults == faults[:, None])) @ self.shares
+    def _doubt(self) -> float:
+        return 1 - max(self.settings.p_s, self.settings.min_confidence)
 
-    def share_of(self, fault: str) -> float:
-        return float(self.shares[[each.fault == fault for each in self.candidates]].sum())
+    def _worthwhile(self, names: Sequence[str], found: Findings, decision: Decision, bar: float) -> list[str]:
+        chances = self.model.worth(prospects(names, found, decision))
+        return [name for name, each in zip(names, chances, strict=True) if each > bar * self._doubt]
 
-    def against(self, index: int) -> np.ndarray:
-        """The shares of the sound poses that are another answer than that one."""
-        return self.shares * [not each.fault for each in self.candidates] * (self.same[index] < 0.5)
-
-    def evidence(self, index: int) -> dict[str, float]:
-        return {name: values[index] for name, values in self.case.own.items() if not np.isnan(values[index])}
+    def _owes_iterations(self, found: Findings) -> bool:
+        return max(found.work.iterations, found.searches, 1) < self.settings.min_iter
 
 
-class Measured(NamedTuple):
-    evidence: dict[str, float]
-    readings: list[contact.Reading]
-
-
-class Judge:
-    def __init__(self, pool: Pool, model: Model) -> None:
-        self._pool, self._model = pool, model
-        self._measured: dict[tuple, Measured] = {}
-
-    def rank(self) -> Ranking:
-        pool = self._pool
-        candidates, poses, known = list(pool.candidates), pool.poses, self._measured
-        keys = [(pose.tobytes(), pool.is_close, *map(id, pool.salient.values())) for pose in poses]
-        measured = [known.get(key) or self._measure(pose) for key, pose in zip(keys, poses, strict=True)]
-        self._measured = dict(zip(keys, measured, strict=True))
-        rows = [
-            self._circumstances(each) | self._with_search(each.pose, found.evidence)
-            for each, found in zip(candidates, measured, strict=True)
-        ]
-        own = {
-            name: np.array([row.get(name, np.nan) for row in rows], dtype=float)
-            for name in set().union(*rows)
-        }
-        between = duels.between(pool.pair, poses, [each.readings for each in measured])
-        case = Case(poses, own, between, pool.searches, tuple(each.origin.proposer for each in candidates))
-        return Ranking(candidates, case, *self._model.odds(case))
-
-    def _with_search(self, pose: np.ndarray, found: dict[str, float]) -> dict[str, float]:
-        """With the evidence that grows as the search goes on: its images, and its rough poses."""
-        pool, pair, key = self._pool, self._pool.pair, pose.tobytes()
-        if plan := pair.plan_for(pose):
-            found = found | pair.kept((plan, key), lambda: patterns.from_above(plan, pose))
-            found["cell"] = plan.cell / pair.close_voxel()
-        state = key, plan, pool.is_close, len(pool.polls), len(pool.heats)
-        return found | pair.kept(state, lambda: search.evidence(pool, pose, found))
-
-    def _measure(self, pose: np.ndarray) -> Measured:
-        pool, pair = self._pool, self._pool.pair
-        found: dict[str, float] = {}
-        readings = []
-        if pair.has_surface:
-            readings = contact.read(pair, pose, pool.salient, pool.is_close)
-            found |= contact.evidence(pair, readings)
-        if pair.has_surfaces:
-            found |= coarse.evidence(pair.view(pose), pose)
-        if pair.has_surfaces and pool.is_close:
-            found |= sight.evidence(pair, pose, readings) | patterns.on_surfaces(pair, pose)
-            if closer := pair.view(pose).closer:
-                found |= coarse.evidence(closer, pose, "closer")
-        if pair.landmarks:
-            found |= points.of_landmarks(pair, pose)
-        if pair.matches is not None:
-            found |= points.of_matches(pair, pose)
-        return Measured(found, readings)
-
-    def _circumstances(self, candidate: Candidate) -> dict[str, float]:
-        """What kind of pair and pose it is, and how hard rivals have been sought."""
-        pool, pair = self._pool, self._pool.pair
-        return {
-            "faulty": bool(candidate.fault),
-            "mirrored": candidate.fault == "mirrored",
-            "resized": abs(math.log(scale_of(candidate.pose)))
-            if candidate.fault in ("scale", "heights")
-            else 0.0,
-            "outside": candidate.fault in ("outside", "tilt"),
-            "push": candidate.role == "push",
-            "flat": pair.planes is not None,
-            "points": pair.fewer,
-            "meshes": bool(pair.source.mesh) + bool(pair.target.mesh),
-            "scaled": pair.settings.scale,
-            "limited": pair.problem.is_limited,
-            "searches": min(pool.searches, 3),
-            "close": pool.is_close,
-        }
+def prospects(names: Sequence[str], found: Findings, decision: Decision) -> Columns:
+    """What tells whether a step could change a decision, with a row for each of some steps."""
+    values = {name: each[decision.leader] for name, each in decision.odds.inputs.items()}
+    values |= {
+        "confidence": decision.confidence,
+        "found": decision.odds.shares.sum(),
+        "searched": found.searches,
+    }
+    columns = dict(
+        zip(values, np.array([*values.values()], dtype=float)[:, None].repeat(len(names), 1), strict=True)
+    )
+    columns |= {f"step_{name}": np.where(np.equal(names, name), 1.0, np.nan) for name in names}
+    return columns | {
+        "repeats": np.array([sum(step.name == name for step in found.steps) for name in names], float)
+    }

@@ -1,6 +1,6 @@
 """From evidence to probabilities. scripts/fit/ writes every weight.
 
-Each pose gets a merit, from trees and a small network alike, and "none of them" has a merit of 0.
+Each pose gets a logit, from trees and a small network alike, and "none of them" has a logit of 0.
 A softmax turns those into shares. A pose's confidence is its own share plus those of the poses that are
 the same answer, which is fitted too.
 """
@@ -14,28 +14,38 @@ import numpy as np
 
 from sdrsac_cli.registration.judge.learners import Columns, Network, Trees
 
-SAY = 1, 2  # of the trees and the network; the trees help on real scans, and err more on odd shapes
+WEIGHTS, SCORE = (Path(__file__).with_name(name) for name in ("weights.json", "score.json"))
+SAY = {"trees": 1, "network": 2}  # the trees help on real scans, and err more on odd shapes
 
 # Measurements that are also taken against the best of the other answers.
 LEADS = (  # by difference; each with its most, which an unopposed pose gets
     dict.fromkeys(("coarse_score", "closer_score", "beyond_chance"), 30.0)
-    | dict.fromkeys(("on", "agreeing", "parallel", "gaps_under_0.15", "mingled", "mingled_closely"), 1.0)
+    | dict.fromkeys(("on", "agreeing", "parallel", "residuals_under_0.15", "mingled", "mingled_closely"), 1.0)
     | dict.fromkeys(("upheld", "upheld_closely", "upheld_of_all", "matched_share"), 1.0)
-    | dict.fromkeys(("relief", "shade", "fine_image", "worst_quarter"), 1.0)
+    | dict.fromkeys(("relief", "intensity", "fine_image", "worst_quarter"), 1.0)
 )
-FAULTS = ("differing", "through", "behind", "residual", "misfit", "usual_gap")  # of which less is better
+FAULTS = (
+    "differing",
+    "violations",
+    "passed",
+    "behind",
+    "residual",
+    "misfit",
+    "usual_gap",
+)  # of which less is better
 RATIOS = (  # by ratio; each with what is next to nothing
     dict.fromkeys(("agreeing_count", "voted_count", "beyond_chance", "paired", "matched"), 1.0)
-    | dict.fromkeys(("relief_sigmas", "shade_sigmas", "fine_image_sigmas", "coarse_image_sigmas"), 1.0)
+    | dict.fromkeys(("relief_sigmas", "intensity_sigmas", "fine_image_sigmas", "coarse_image_sigmas"), 1.0)
     | dict.fromkeys(("on_smaller", "grip", *FAULTS), 0.005)
 )
+DUELS = {"wins": "duel", "close_wins": "close_duel", "dense_wins": "dense_duel"}
 OF_BOTH = (
     "noise",
     "smooth",
     "residual",
     "flat",
     "misfit",
-    "loosest",
+    "min_eigenvalue",
     "fine_image",
     "agreeing",
     "scaled",
@@ -43,47 +53,47 @@ OF_BOTH = (
 )
 
 
-class Case(NamedTuple):
-    """All that was measured of a pool. What does not apply is missing, or NaN."""
-
-    poses: np.ndarray
-    own: Columns  # a value for each pose
-    between: Columns  # a table for each two
-    searches: int  # that have been made
-    proposers: tuple[str, ...] = ()  # of each pose, for the fit's tables; the model is blind to them
-
-
 class Odds(NamedTuple):
     shares: np.ndarray  # that each pose is the right one
     same: np.ndarray  # that the row's pose is right, if the column's is
+    inputs: Columns  # that the shares came from
 
 
 class Model:
     def __init__(self, weights: dict[str, Any]) -> None:
-        self._same, self._merits = (
-            Trees(weights["same"]),
-            (Trees(weights["trees"]), Network(weights["network"])),
+        self._same = Trees(weights["same"])
+        self._worth = Trees(weights["worth"]) if "worth" in weights else None
+        kinds: dict[str, Any] = {"trees": Trees, "network": Network}
+        self._learners = {name: kind(weights[name]) for name, kind in kinds.items() if name in weights}
+
+    def odds(self, columns: Columns) -> Odds:
+        same = same_answers(self._same(likeness(columns)))
+        inputs = with_rivals(columns, same)
+        return Odds(softmax(self.logits(inputs)), same, inputs)
+
+    def logits(self, inputs: Columns) -> np.ndarray:
+        say = [SAY[name] for name in self._learners]
+        return np.dot(say, [learner(inputs) for learner in self._learners.values()]) / sum(say)
+
+    def worth(self, prospects: Columns) -> np.ndarray:
+        """The chance that each of some steps changes the outcome. It is fitted last, and until then is 1."""
+        return (
+            1 / (1 + np.exp(-self._worth(prospects))) if self._worth else np.ones(len(prospects["repeats"]))
         )
-
-    def odds(self, case: Case) -> Odds:
-        same = same_answers(self._same(likeness(case)))
-        columns = with_rivals(case, same)
-        merits = np.average([merit(columns) for merit in self._merits], axis=0, weights=SAY)
-        return Odds(softmax(merits), same)
-
-
-@functools.cache
-def load_weights() -> dict[str, Any]:
-    return json.loads(Path(__file__).with_name("weights.json").read_text())
 
 
 @functools.cache
 def load_model() -> Model:
-    return Model(load_weights())
+    return Model(json.loads(WEIGHTS.read_text()))
 
 
-def softmax(merits: np.ndarray) -> np.ndarray:
-    odds = np.exp(merits - (top := max(merits.max(), 0)))
+@functools.cache
+def load_score() -> dict[str, float]:
+    return json.loads(SCORE.read_text())
+
+
+def softmax(logits: np.ndarray) -> np.ndarray:
+    odds = np.exp(logits - (top := max(logits.max(), 0)))
     return odds / (odds.sum() + np.exp(-top))
 
 
@@ -91,21 +101,22 @@ def same_answers(log_odds: np.ndarray) -> np.ndarray:
     return np.maximum(1 / (1 + np.exp(-log_odds)), np.eye(len(log_odds)))
 
 
-def likeness(case: Case) -> Columns:
+def likeness(columns: Columns) -> Columns:
     """What tells whether two poses are one answer."""
-    own, between = case.own, case.between
     found: Columns = {
-        name: between[name] for name in ("apart", "turn", "growth", "across") if name in between
+        name: columns[name] for name in ("apart", "turn", "growth", "across") if name in columns
     }
-    found |= {name: np.fmin(own[name], own[name][:, None]) for name in OF_BOTH if name in own}
-    found["pushed"] = np.maximum(own["push"], own["push"][:, None])
-    if "wins" in between:  # each is right where the other is wrong
-        counts = np.minimum(own["agreeing_count"], own["agreeing_count"][:, None]) + 10
-        found["contested"] = np.minimum(between["wins"], between["wins"].T) / counts
-        found["outdone"] = between["wins"].T / counts
-    if "cell" in own:  # images show a shift that is far under a voxel
-        found["apart_in_cells"] = found["apart"] / np.fmin(own["cell"], own["cell"][:, None])
-        quarters = np.array([own[f"quarter_{k}"] for k in range(4)])
+    found |= {name: np.fmin(columns[name], columns[name][:, None]) for name in OF_BOTH if name in columns}
+    found["perturbed"] = np.maximum(columns["perturbed"], columns["perturbed"][:, None])
+    if "wins" in columns:  # each is right where the other is wrong
+        counts = np.minimum(columns["agreeing_count"], columns["agreeing_count"][:, None]) + 10
+        found["contested"] = np.minimum(columns["wins"], columns["wins"].T) / counts
+        found["outdone"] = columns["wins"].T / counts
+    if "dense_wins" in columns:
+        found["densely_outdone"] = columns["dense_wins"].T
+    if "cell" in columns:  # images show a shift that is far under a voxel
+        found["apart_in_cells"] = found["apart"] / np.fmin(columns["cell"], columns["cell"][:, None])
+        quarters = np.array([columns[f"quarter_{k}"] for k in range(4)])
         gains = (quarters[:, :, None] - quarters[:, None]).max(axis=0)
         found["quarters_contested"], found["quarters_outdone"] = np.minimum(gains, gains.T), gains.T
     if "across" in found and "residual" in found:
@@ -113,9 +124,9 @@ def likeness(case: Case) -> Columns:
     return found
 
 
-def with_rivals(case: Case, same: np.ndarray) -> Columns:
+def with_rivals(columns: Columns, same: np.ndarray) -> Columns:
     """Each pose's own evidence, and how it stands against the strongest of the other answers."""
-    own, between = case.own, case.between
+    own = {name: values for name, values in columns.items() if values.ndim == 1}
     is_other = (np.maximum(same, same.T) < 0.5) | (own["faulty"] != own["faulty"][:, None])
     is_rival = is_other & ((own["faulty"] == 0) | (own["faulty"][:, None] > 0))
 
@@ -124,7 +135,11 @@ def with_rivals(case: Case, same: np.ndarray) -> Columns:
         least = np.fmin.reduce(np.where(is_rival, table, np.nan), axis=-1)
         return np.where(np.isnan(table.diagonal(0, -2, -1)), np.nan, np.fmin(least, unopposed))
 
-    found = {name: values for name, values in own.items() if not name.startswith("quarter_")}
+    found = {
+        name: values
+        for name, values in own.items()
+        if not name.startswith(("quarter_", "consensus", "given"))
+    }
     if "coinciding" in own:  # one scan was made from the other, so its noise matches as well as any feature
         found["copied"] = np.full(len(same), np.fmax.reduce(own["coinciding"]))
     names, values, most = _stacked(own, LEADS)
@@ -143,15 +158,14 @@ def with_rivals(case: Case, same: np.ndarray) -> Columns:
         found["closer_fit"] = np.fmin(
             np.fmin.reduce(table, axis=1) * np.sqrt(np.maximum(own["paired"] - 2.5, 0.1)), 20
         )
-    if "wins" in between:
-        wins, counts = between["wins"], own["agreeing_count"]
-        is_strong = counts > 0.5 * counts[:, None]
-        sigmas = (wins - wins.T) / np.sqrt(wins + wins.T + 1)
-        found["duel"] = against_best(sigmas, 15.0)
-        found["duel_with_strong"] = against_best(np.where(is_strong, sigmas, 15.0), 15.0)
-        found["duel_ratio"] = against_best(np.where(is_strong, np.log((wins + 2) / (wins.T + 2)), 4.0), 4.0)
-        found["duel_losses"] = -against_best(-wins.T / (counts[:, None] + 5), 0.0)
-        found["salient_lead"] = against_best(np.where(is_strong, between["salient_lead"], 15.0), 15.0)
+    for name in DUELS.keys() & columns.keys():
+        wins, counts, duel = columns[name], own["agreeing_count"], DUELS[name]
+        is_strong = ~(counts <= 0.5 * counts[:, None])
+        sigmas, ratios = (wins - wins.T) / np.sqrt(wins + wins.T + 1), np.log((wins + 2) / (wins.T + 2))
+        strong = against_best(np.where(is_strong, [sigmas, ratios], np.inf), np.array([[15.0], [4.0]]))
+        found[f"{duel}_with_strong"], found[f"{duel}_ratio"] = strong
+        found[duel] = against_best(sigmas, 15.0)
+        found[f"{duel}_losses"] = -against_best(-wins.T / (counts[:, None] + 5), 0.0)
     return found
 
 

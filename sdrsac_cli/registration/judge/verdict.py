@@ -1,28 +1,25 @@
-"""The one place where a verdict is made. The status follows from the judge's probabilities alone."""
+"""A decision in sentences, with the key of the advice that suits it."""
 
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sdrsac_cli.geometry.transforms import invert, rotation_degrees, scale_of
 from sdrsac_cli.record import Cause
-from sdrsac_cli.registration.judge import wording
+from sdrsac_cli.registration.hypotheses import Candidate, Findings
+from sdrsac_cli.registration.judge.decide import Decision, own_body
 from sdrsac_cli.registration.judge.evidence.points import FixingPairs, fixing_pairs
-from sdrsac_cli.registration.judge.judge import Ranking
+from sdrsac_cli.registration.limits import beyond
 from sdrsac_cli.registration.pair import ScanPair
+from sdrsac_cli.registration.scan.control import misses
+from sdrsac_cli.registration.units import name_units
+from sdrsac_cli.registration.upright import AXES, MOST_TILT
 
-ALIGNED = 0.9  # the confidence that a cause needs, if it sends users to change their data
-FITTING = 0.5  # a probability from which a pose is believed
-NOTABLE = 0.04  # a share from which a pose is worth naming
-UNHELD = 0.001  # the mean squared sine at which a motion runs into the surface
-BEATEN = 9.0  # times the answer's confidence
-
-CAUSES: dict[str, Cause] = {
-    "mirrored": "mirrored",
-    "scale": "scale",
-    "heights": "scale",
-    "outside": "outside",
-    "tilt": "no_fit",
-}
+FITS = "The scans fit, and no other pose comes close."
+LIKELY = "The best pose is likelier than not, but too doubtful to rely on."
+UNPROVEN = "No pose is convincing. This is the likeliest cause, but not a sure one:"
+LEVEL_TWIN = "The pose tips z over, and the points fit as well upright, were easting and northing swapped."
+UNIT_RATIO = 20.0  # of the two scans' sizes
 
 
 class Verdict(NamedTuple):
@@ -34,62 +31,120 @@ class Verdict(NamedTuple):
     pairs: FixingPairs | None = None  # if single points fix the pose
 
 
-def decide(pair: ScanPair, ranking: Ranking | None, answer: int | None) -> Verdict:
-    """`answer` is the index of the pose that is reported, if there is one."""
-    if ranking is None:
-        return Verdict("failed", "no_fit", 0.0, *wording.no_fit(pair, has_pose=False))
-    candidates, shares = ranking.candidates, ranking.shares
-    confidence = 0.0 if answer is None else float(ranking.confidence[answer])
-    if answer is not None and confidence >= pair.problem.settings.min_confidence:
-        pose = candidates[answer].pose
-        pairs = fixing_pairs(pair, pose, ranking.evidence(answer))
-        finding = pairs.in_words if pairs else wording.FITS
-        return Verdict("aligned", "ok", confidence, finding + wording.scaled(pair, pose), pairs=pairs)
-    for fault, cause in CAUSES.items():
-        if (chance := ranking.share_of(fault)) > FITTING:
-            likeliest = candidates[int(np.argmax(shares * [each.fault == fault for each in candidates]))]
-            finding = wording.fault(pair, likeliest)
-            if chance < ALIGNED:
-                return Verdict("failed", "no_fit", confidence, f"{wording.UNPROVEN} {finding}", fault)
-            return Verdict("failed", cause, confidence, finding, fault)
-    if answer is None or ranking.share_of("") < max(1 - shares.sum(), *map(ranking.share_of, CAUSES)):
-        return Verdict("failed", "no_fit", confidence, *wording.no_fit(pair, has_pose=answer is not None))
-    others = ranking.against(answer)
-    pose, rival = candidates[answer].pose, int(others.argmax())
-    if others.sum() < NOTABLE:
-        said = (wording.LIKELY, "likely") if confidence > FITTING else wording.no_fit(pair, has_pose=True)
-        return Verdict("failed", "no_fit", confidence, *said)
-    if ranking.confidence[rival] > max(BEATEN * confidence, FITTING):
-        return Verdict(
-            "failed",
-            "rival",
-            confidence,
-            wording.rival(pair, pose, candidates[rival].pose, "better"),
-            "beaten",
-        )
-    pushes = shares * [each.role == "push" for each in candidates]
-    is_loose = ranking.evidence(answer).get("loosest", 1) < UNHELD  # then its rivals are more of the same
-    if pushes.sum() > (NOTABLE / 20 if is_loose else max(NOTABLE / 2, others[rival] / 4)):
-        return Verdict(
-            "ambiguous", "free_motion", confidence, *wording.free(candidates[int(pushes.argmax())])
-        )
-    less, more = sorted((confidence, ranking.confidence[rival]))
-    if less + more >= ALIGNED and less > more / 4 and (share := _own_body(ranking, answer, rival)):
-        return Verdict(
-            "ambiguous",
-            "two_motions",
-            confidence,
-            wording.two_motions(pair, pose, candidates[rival].pose, share),
-        )
-    how = "about as well" if ranking.confidence[rival] > confidence / 4 else "less well, but is not ruled out"
-    finding = wording.rival(pair, pose, candidates[rival].pose, how)
-    return Verdict("ambiguous", "rival", confidence, finding, "regular" if pair.are_landmarks else "")
+def verdict_of(pair: ScanPair, found: Findings, decision: Decision | None) -> Verdict:
+    if decision is None:
+        return Verdict("failed", "no_fit", 0.0, *no_fit(pair, has_pose=False))
+    status, cause = decision.outcome[:2]
+    if status != "aligned" or decision.answer is None:
+        return Verdict(status, cause, decision.confidence, *_doubt(pair, found, decision))
+    pose = found.candidates[decision.answer].pose
+    pairs = fixing_pairs(pair, pose, decision.table.row(decision.answer))
+    finding = (pairs.in_words if pairs else FITS) + scaled(pair, pose)
+    return Verdict(status, cause, decision.confidence, finding, pairs=pairs)
 
 
-def _own_body(ranking: Ranking, own: int, other: int) -> float | None:
-    """The share that follows one of two near poses, if each explains much that speaks against the other."""
-    between, agreeing = ranking.case.between, ranking.evidence(own).get("agreeing_count", 0)
-    if "wins" not in between or between["apart"][own, other] > 4:
-        return None
-    wins, losses = between["wins"][own, other], between["wins"][other, own]
-    return float(wins / (wins + losses)) if min(wins, losses) > 0.2 * agreeing else None
+def _doubt(pair: ScanPair, found: Findings, decision: Decision) -> tuple[str, str]:
+    finding, answer, row = decision.outcome.finding, decision.leader, decision.outcome.other
+    if row is None:
+        said = {"likely": (LIKELY, "likely"), "level_twin": (LEVEL_TWIN, "level_twin")}
+        return said.get(finding) or no_fit(pair, has_pose=decision.answer is not None)
+    pose, other = found.candidates[answer].pose, found.candidates[row]
+    if finding in ("fault", "likely_fault"):
+        return f"{UNPROVEN} " * (finding == "likely_fault") + fault(pair, other), other.fault
+    if motion := finding == "free" and other.origin.free_motion:
+        return f"A motion is free: {motion.in_words}.", motion.remedy
+    if share := finding == "two_motions" and own_body(decision.table, answer, row):
+        return two_motions(pair, pose, other.pose, share), ""
+    if finding == "beaten":
+        return rival(pair, pose, other.pose, "better"), "beaten"
+    how = (
+        "about as well"
+        if decision.confidences[row] > decision.confidence / 4
+        else "less well, but is not ruled out"
+    )
+    return rival(pair, pose, other.pose, how), "regular" if pair.kind.are_landmarks else ""
+
+
+def scaled(pair: ScanPair, pose: np.ndarray) -> str:
+    factor = scale_of(pose)
+    return f" The source is scaled by {factor:.6g}{name_units(factor)}." if pair.settings.scale else ""
+
+
+def fault(pair: ScanPair, candidate: Candidate) -> str:
+    pose = candidate.pose
+    if candidate.fault == "mirrored":
+        return (
+            "The source's mirror image fits better."
+            if pair.kind.planes is None
+            else "The source fits only as its mirror image, or turned over."
+        )
+    if candidate.fault == "heights":
+        taller = "source" if np.linalg.det(pose) < 1 else "target"
+        return f"The {taller}'s heights are about 3.28 times the other's (feet against metres?)."
+    if candidate.fault == "scale":
+        factor = scale_of(pose)
+        return f"The scans fit clearly better with the source scaled by {factor:.4g}{name_units(factor)}."
+    if candidate.fault == "outside":
+        return "The scans fit, but {:.3g} and {:.1f}° from the start, which is beyond the limits.".format(
+            *beyond(pair.problem, pose)
+        )
+    if candidate.fault == "control" and pair.matches is not None:
+        missed = misses(pose, pair.matches, pair.views.voxel)
+        counted = f"{len(missed)} of the {len(pair.matches)} control points"
+        return f"The scans fit, but at a pose that misses {counted}, by up to {missed.max():.3g}."
+    up = pair.settings.up or "z"
+    tilt = np.degrees(np.arccos(np.clip(pose[AXES.index(up), AXES.index(up)] / scale_of(pose), -1, 1)))
+    return f"The best fit tilts the {up} axis by {tilt:.1f}°, and {MOST_TILT:g}° is allowed."
+
+
+def no_fit(pair: ScanPair, has_pose: bool) -> tuple[str, str]:
+    smaller, larger = sorted((pair.source.radius, pair.target.radius))
+    if not pair.kind.has_surface:
+        return (
+            "No pose pairs clearly more of the points than chance would.",
+            "control" if pair.control_points else "landmarks",
+        )
+    finding = "No pose fits convincingly." if has_pose else "No sample gave a pose."
+    if (ratio := larger / smaller) < UNIT_RATIO or pair.settings.scale:
+        return (
+            finding,
+            "control"
+            if pair.control_points
+            else ""
+            if pair.kind.has_surfaces or pair.problem.init is not None
+            else "probed",
+        )
+    name = "source" if pair.source.radius == larger else "target"
+    guess = "millimetres against metres" if ratio > 250 else "centimetres or inches against metres"
+    return (
+        f"{finding} The {name} is about {float(f'{ratio:.2g}'):g} times the other's size ({guess}?).",
+        "units",
+    )
+
+
+def rival(pair: ScanPair, pose: np.ndarray, other: np.ndarray, how: str) -> str:
+    factor = scale_of(other)
+    resized = f" with the source scaled by {factor:.4g}," if abs(factor / scale_of(pose) - 1) > 0.02 else ""
+    turn = rotation_degrees(other @ invert(pose))
+    return (
+        f"A different pose, turned {turn:.0f}° and {_apart(pair, pose, other):.3g} away,{resized} fits {how}."
+    )
+
+
+def two_motions(pair: ScanPair, pose: np.ndarray, other: np.ndarray, share: float) -> str:
+    centre = np.append(pair.source.centroid, 1)
+
+    def in_words(pose: np.ndarray) -> str:
+        return "a turn of {:.2f}° and a shift of ({:.4g}, {:.4g}, {:.4g})".format(
+            rotation_degrees(pose), *(pose @ centre - centre)[:3]
+        )
+
+    return (
+        f"Two parts of the scene moved differently. About {share:.0%} follows the pose given, "
+        f"{in_words(pose)}; {1 - share:.0%} follows {in_words(other)}, "
+        f"which is {_apart(pair, pose, other):.3g} away."
+    )
+
+
+def _apart(pair: ScanPair, pose: np.ndarray, other: np.ndarray) -> float:
+    return float(pair.views.apart(other, pose)) * pair.views.at(pose).voxel

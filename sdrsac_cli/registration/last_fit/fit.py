@@ -7,6 +7,7 @@ import numpy as np
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move, residuals
+from sdrsac_cli.registration.hypotheses import Hypothesis
 from sdrsac_cli.registration.icp.correspondences import with_points
 from sdrsac_cli.registration.icp.kernels import OF_POINTS
 from sdrsac_cli.registration.icp.loop import icp
@@ -25,7 +26,6 @@ from sdrsac_cli.registration.last_fit.points import (
 from sdrsac_cli.registration.last_fit.surfaces import Surfaces, growth_of, on_surfaces, step_on
 from sdrsac_cli.registration.limits import fault_of
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis
 from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.scan.chance import PLAIN, agreement
 from sdrsac_cli.registration.scan.prepared import PreparedScan
@@ -57,7 +57,7 @@ def last_fit(
 ) -> Fit:
     """The `settings` have nothing left to derive. A pair that is not aligned gets a quick fit."""
     method = "none" if origin.max_distance is None else settings.refine
-    by_points = verdict.pairs is not None or not pair.has_surface
+    by_points = verdict.pairs is not None or not pair.kind.has_surface
     return _fit(pair, pose, origin, method, by_points, verdict.status == "aligned")
 
 
@@ -75,20 +75,24 @@ def refit(
     settings = settings or Settings()
     solver = make_solver(settings.solver)
     pair = ScanPair(Problem(source, target, settings, solver, thread_pool, Progress(None), init=pose))
-    fit = _fit(pair, pose, Hypothesis(pose), settings.refine, not pair.has_surface, True)
+    fit = _fit(pair, pose, Hypothesis(pose), settings.refine, not pair.kind.has_surface, True)
     return Fit(pose) if fit.residual is None else fit
 
 
 def _fit(
     pair: ScanPair, judged: np.ndarray, origin: Hypothesis, method: str, by_points: bool, is_aligned: bool
 ) -> Fit:
-    motion, is_free = pair.motion(pair.settings.scale), method != "none"
+    motion, is_free = pair.motion.twists(pair.settings.scale), method != "none"
     body = Body(pair.source, pair.problem.source.centroid, judged)
     pose = matched = on_matches(pair, judged, motion) if is_free else judged
     surfaces = None
-    if pair.has_surface and (origin.centre is None or not pair.landmarks):
+    if pair.kind.has_surface and (origin.centre is None or not pair.kind.landmarks):
         pose, surfaces = _with_surfaces(pair, pose, origin, method, motion, body, is_aligned)
-    if is_free and pair.landmarks and (not surfaces or agreement(pair.landmarks, pose).evidence > PLAIN):
+    if (
+        is_free
+        and pair.kind.landmarks
+        and (not surfaces or agreement(pair.kind.landmarks, pose).evidence > PLAIN)
+    ):
         pose = on_landmarks(pair, pose, motion, None)
     pose = unless_control_objects(pair, pose, matched)
     points = paired_points(pair, pose, motion) if by_points else None
@@ -98,17 +102,17 @@ def _fit(
 
     if points:
         fit = Fit(pose, float(np.sqrt(np.mean(residuals(points.kept, pose) ** 2))), points=points)
-        error = error_of(points, pose, motion, body, 3 if pair.planes is None else 2)
+        error = error_of(points, pose, motion, body, 3 if pair.kind.planes is None else 2)
     elif surfaces:
-        residual, changed = misfit(pair.view(judged), surfaces.even, pose)
+        residual, changed = misfit(pair.views.at(judged), surfaces.even, pose)
         fit = Fit(pose, residual if residual > body.rounding else 0.0, changed)
         offset = body.twist(pose, surfaces.pose)
         if is_aligned and not pair.settings.scale:
-            growth = growth_of(surfaces, pair.motion(True), body, pair.view(judged).voxel)
+            growth = growth_of(surfaces, pair.motion.twists(True), body, pair.views.at(judged).voxel)
             fit, offset = fit._replace(growth=float(growth[6])), offset + growth
         error = surfaces.error._replace(offset=offset)
     else:
-        fit, error = Fit(pose), body.within(pair.view(judged).voxel, motion)
+        fit, error = Fit(pose), body.within(pair.views.at(judged).voxel, motion)
     if not is_aligned:
         return fit
     covariance = (error.covariance + np.outer(error.offset, error.offset))[:6, :6]
@@ -125,7 +129,7 @@ def _with_surfaces(
     is_aligned: bool,
 ) -> tuple[np.ndarray, Surfaces | None]:
     """The pose by that method; and the best fit of the surfaces, by which its error is told."""
-    view = pair.view(pose)
+    view = pair.views.at(pose)
     held = motion if origin.held_about is None else _common(motion, out_of_plan(origin.held_about))
     if method in OF_POINTS:
         way = max(ways_of(view), key=lambda each: each.moving.spacing * each.scale / each.voxel)
@@ -146,12 +150,12 @@ def _with_surfaces(
 
 def _allowed(pair: ScanPair, pose: np.ndarray, judged: np.ndarray) -> np.ndarray:
     """The verdict holds only near the pose that was judged, and within the user's limits."""
-    pose, start = pair.in_plane(pose), pair.problem.start
-    if not pair.apart(pose, judged) <= JUDGED or fault_of(pair.problem, pose) != fault_of(
+    pose, start = pair.motion.nearest(pose), pair.problem.start
+    if not pair.views.apart(pose, judged) <= JUDGED or fault_of(pair.problem, pose) != fault_of(
         pair.problem, judged
     ):
         return judged
-    return start if pair.apart(pose, start) < EXACT else pose
+    return start if pair.views.apart(pose, start) < EXACT else pose
 
 
 def _common(motion: np.ndarray, other: np.ndarray) -> np.ndarray:

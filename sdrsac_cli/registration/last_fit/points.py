@@ -31,14 +31,14 @@ class Points(NamedTuple):
 
 def paired_points(pair: ScanPair, pose: np.ndarray, motion: np.ndarray) -> Points | None:
     """The control points that the pose satisfies, or else the landmarks that it brings together."""
-    dimensions = 3 if pair.planes is None else 2
+    dimensions = 3 if pair.kind.planes is None else 2
     if (matches := pair.matches) is not None and pair.control_points:
         tolerance = match_tolerance(pair)
         is_near = residuals(matches, pose) <= tolerance
         if is_near.sum() >= 3:
             is_near[is_near] = _are_sound(matches[is_near], pose, motion, dimensions, ROUNDING * tolerance)
             return Points("control points", matches[is_near], matches[~is_near])
-    if not (sets := pair.landmarks) or len((found := agreement(sets, pose)).pairs) < 3:
+    if not (sets := pair.kind.landmarks) or len((found := agreement(sets, pose)).pairs) < 3:
         return None
     pairs, nearly = map(sets.points_of, (found.pairs, near_misses(sets, pose, found.tolerance)))
     least = max(*sets.rounding, sets.exact) * (scale_of(pose) if sets.swapped else 1)

@@ -6,22 +6,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import kabsch, residuals
-from sdrsac_cli.registration.judge.evidence.coarse import score
-from sdrsac_cli.registration.motion import turn_about
+from sdrsac_cli.registration.hypotheses import Findings, Hypothesis, Proposal, Subsets
+from sdrsac_cli.registration.judge.score import score
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.scan.landmarks import line_through
+from sdrsac_cli.registration.sdrsac.sampling import samples_of
+from sdrsac_cli.registration.upright import turn_about
 from sdrsac_cli.runtime.jit import kernel
 
 GROUP_SIZE, GROUPS, HEARD = 24, 60, 4
 ON_A_LINE = 0.02  # the width of some points, over their length
 
 
-def from_matches(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def from_matches(pair: ScanPair, found: Findings) -> Iterator[Proposal]:
     """The poses of the largest groups, by how many of all the matches they satisfy."""
     matches = pair.matches
     assert matches is not None
-    gamma = pair.settings.gamma or pair.voxel
+    gamma = pair.settings.gamma or pair.views.voxel
     groups = _grow_groups(_agreement_bits(np.ascontiguousarray(matches.T), gamma))
     sizes, used = (groups >= 0).sum(axis=1), np.zeros(len(matches), dtype=bool)
     poses: list[np.ndarray] = []
@@ -31,23 +32,25 @@ def from_matches(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
             poses.append(kabsch(matches[group, :3], matches[group, 3:]))
     if pair.control_points and not poses:  # they lie too close together to form a group
         poses.append(kabsch(matches[:, :3], matches[:, 3:]))
-    near = [matches[residuals(matches, pose) < 1.5 * pair.voxel] for pose in poses]
-    for index in np.argsort([-len(each) for each in near], kind="stable")[:HEARD]:
-        if 2 * len(near[index]) > max(map(len, near)):
-            yield from (
-                Hypothesis(pose, pairs=near[index]) for pose in _turned(pair, poses[index], near[index])
+    near = [matches[residuals(matches, pose) < 1.5 * pair.views.voxel] for pose in poses]
+    for rank, index in enumerate(np.argsort([-len(each) for each in near], kind="stable")[:HEARD]):
+        if not rank and not line_through(near[index][:, 3:], ON_A_LINE):
+            yield Subsets(
+                samples_of(near[index], pair.settings.n_sample, pair.views.voxel, pair.rng("matches"))
             )
+        if 2 * len(near[index]) > max(map(len, near)):
+            yield from map(Hypothesis, _turned(pair, poses[index], near[index]))
 
 
 def _turned(pair: ScanPair, pose: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Matches on a line leave the turn about it to the surfaces."""
-    if not pair.has_surfaces or not (line := line_through(pairs[:, 3:], ON_A_LINE)):
+    if not pair.kind.has_surfaces or not (line := line_through(pairs[:, 3:], ON_A_LINE)):
         return pose[None]
-    (axis, centre), resolution = line, pair.view(pose).resolution
+    (axis, centre), view = line, pair.views.at(pose)
     turns = [turn_about(axis, angle, centre) for angle in np.radians(np.arange(0, 360, 3))]
     poses = np.stack(turns) @ pose
-    rough = resolution.from_files(poses)
-    return poses[resolution.metric.distinct(rough, score(resolution, rough), 3.0, 2)]
+    rough = view.resolution.from_files(poses)
+    return poses[view.resolution.metric.distinct(rough, score(view, rough), 3.0, 2)]
 
 
 @kernel

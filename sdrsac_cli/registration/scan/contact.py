@@ -18,6 +18,7 @@ PARALLEL = 0.7  # the cosine between two normals of one surface
 HOVERING = 1.0  # voxels; a surface says nothing about a point that is farther from it
 ROUGH = 2.0  # times the usual noise; agreement on a rougher spot counts for less
 SHARP = 0.048  # voxels; noisier scans show nothing that their coarse surfaces do not
+SMOOTH = 0.4  # of a scan; if less of it is surface, its normals are no guide to which pairs are true
 PATCH = 1.6  # a plane speaks for this many times its width, which keeps out points past an edge
 
 

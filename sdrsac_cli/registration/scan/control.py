@@ -64,9 +64,15 @@ def _worst(pairs: np.ndarray) -> int:
     return int(np.argmin([np.sum(misfits(np.delete(pairs, k, axis=0)) ** 2) for k in range(len(pairs))]))
 
 
-def missed_control(pairs: np.ndarray, pose: np.ndarray, voxel: float) -> np.ndarray:
-    """How far the pose misses those that it does miss. Nothing, if the matches are a descriptor's guesses."""
-    if len(pairs) > CONTROL.few and not agreeing_matches(pairs, voxel):
-        return np.empty(0)
+def contradicts(pose: np.ndarray, pairs: np.ndarray, control_points: int, voxel: float) -> bool:
+    """Whether it misses half of the user's control points; or, of a few picks that disagree, all but two."""
+    if len(pairs) > CONTROL.few and not control_points:  # a descriptor's guesses
+        return False
+    met = len(pairs) - len(misses(pose, pairs, voxel))
+    return 2 * met <= len(pairs) if control_points else met < min(3, len(pairs))
+
+
+def misses(pose: np.ndarray, pairs: np.ndarray, voxel: float) -> np.ndarray:
+    """How far the pose is from the pairs that it does not meet."""
     misfits = residuals(pairs, pose)
-    return misfits[misfits > tolerance_of(pairs, voxel)]
+    return misfits[misfits > (tolerance_of(pairs, voxel) or voxel)]

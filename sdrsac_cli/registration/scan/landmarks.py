@@ -1,6 +1,5 @@
 """Clouds seen as landmarks: points that were each measured in both, with no surface between them."""
 
-import functools
 import math
 from typing import Literal, NamedTuple
 
@@ -10,6 +9,7 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
+from sdrsac_cli.runtime.threads import lazy
 
 
 class Landmarks(NamedTuple):
@@ -119,7 +119,7 @@ class LandmarkSets:
         ends = [self.smaller.points[pairs[:, 0]], self.larger.points[pairs[:, 1]]]
         return np.hstack(ends[::-1] if self.swapped else ends)
 
-    @functools.cached_property
+    @lazy
     def crowding(self) -> Crowding:
         found, distances = self.larger.neighbours(
             self.larger.points, min(LANDMARKS.crowds[0], len(self.larger.points))

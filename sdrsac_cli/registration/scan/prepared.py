@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdrsac_cli.errors import InputError
+from sdrsac_cli.geometry.depth_map import DepthMap
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.subsets import spread, spread_rows
 from sdrsac_cli.geometry.transforms import invert, make_pose, move
@@ -75,6 +76,15 @@ class PreparedScan:
     def station(self) -> np.ndarray | None:
         """Where the scanner stood, in the file's coordinates. None unless the points show one view."""
         return self.detail.station
+
+    @lazy
+    def depth_map(self) -> DepthMap | None:
+        """What the scanner saw through, if it has a station."""
+        if self.uncropped:
+            return self.uncropped.depth_map
+        if self.station is None:
+            return None
+        return DepthMap(self.station, move(self.sample, invert(self.local_from_file)), self.plane is not None)
 
     def fronts(self, points: np.ndarray) -> np.ndarray | None:
         """The stored unit normals nearest to `points`, both in the file's coordinates.

@@ -1,6 +1,5 @@
 """A pair of levelled scans in plan. Poses here take the smaller onto the larger, with z up, in fine cells."""
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from sdrsac_cli.geometry.subsets import spread, spread_rows
 from sdrsac_cli.geometry.transforms import invert, make_pose, move, rescale
 from sdrsac_cli.registration.scan.height_image import HeightImage, make_image
 from sdrsac_cli.registration.scan.prepared import PreparedScan
-from sdrsac_cli.runtime.threads import ThreadPool
+from sdrsac_cli.runtime.threads import ThreadPool, lazy
 
 
 class Planning(NamedTuple):
@@ -95,10 +94,16 @@ class Layer(NamedTuple):
 
 class TopView:
     def __init__(
-        self, source: Footprint, target: Footprint, cell: float, flat: bool, thread_pool: ThreadPool
+        self,
+        source: Footprint,
+        target: Footprint,
+        cell: float,
+        flat: bool,
+        is_flipped: bool,
+        thread_pool: ThreadPool,
     ) -> None:
         self.has_intensity = not flat and all(side.scan.intensity is not None for side in (source, target))
-        self.up = target.centred_from_file[2, :3]
+        self.up, self.is_flipped = target.centred_from_file[2, :3], is_flipped
         self.cell, self.flat, self.thread_pool = cell, flat, thread_pool
         self.target_is_smaller = target.radius < source.radius
         self.small, self.large = (target, source) if self.target_is_smaller else (source, target)
@@ -106,12 +111,12 @@ class TopView:
         self.area_ratio = (self.large.radius / self.small.radius) ** 2
         self._read = thread_pool.map(self._points, (self.small, self.large))
 
-    @functools.cached_property
+    @lazy
     def layers(self) -> list[Layer]:
         """The coarsest first, and the fine cell last."""
         return [self._layer(size) for size in (4.0, 2.0, 1.0) if self.radius >= PLANNING.least_radius * size]
 
-    @functools.cached_property
+    @lazy
     def metric(self) -> PoseMetric:
         places = self.layers[-1].cells[:2000, :2].astype(float)
         return PoseMetric(np.column_stack([places, np.zeros(len(places))]))

@@ -8,8 +8,8 @@ import numpy as np
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.normals import Planes, fit_planes
 from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.registration.motion import AXES
 from sdrsac_cli.registration.scan.prepared import PreparedScan
+from sdrsac_cli.registration.upright import AXES
 
 
 class Vertical(NamedTuple):

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdrsac_cli.geometry.depth_map import DepthMap
 from sdrsac_cli.geometry.subsets import spread_rows
 from sdrsac_cli.geometry.transforms import make_pose, move
-from sdrsac_cli.registration.scan.contact import DetailPair, detail_pair
+from sdrsac_cli.registration.scan.contact import SMOOTH, DetailPair, detail_pair
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.scan.resized import locally_resized
 from sdrsac_cli.registration.scan.resolution import Resolution
@@ -53,6 +54,20 @@ class View:
         """The smaller scan onto the larger, and back."""
         forth = detail_pair(self.source, self.target, self.voxel, self._thread_pool, self.scale)
         return forth, forth.reversed()
+
+    @lazy
+    def usable_ways(self) -> list[DetailPair]:
+        """Both, unless one scan's surface is far the better ruler."""
+        for way in self.ways:
+            is_model = way.fixed.mesh and not way.moving.mesh
+            if is_model or way.moving.smooth_share < min(SMOOTH, way.fixed.smooth_share / 2):
+                return [way]
+        return list(self.ways)
+
+    @lazy
+    def depth_maps(self) -> list[DepthMap | None]:
+        """The source's and the target's, if they have stations."""
+        return self._thread_pool.map(lambda scan: scan.depth_map, (self.source, self.target))
 
     @lazy
     def textures(self) -> list[Texture]:

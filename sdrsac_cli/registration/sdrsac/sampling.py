@@ -1,21 +1,22 @@
-"""Turning pairs of points into a sample for the SDP."""
+"""Samples of putative pairs, as in the paper's CSDRSAC: some are wrong and all are rough."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from sdrsac_cli.geometry.transforms import move
+from sdrsac_cli.geometry.transforms import scaling
 from sdrsac_cli.registration.sdrsac.matching import Sample
 
-PLAUSIBLE = 4.0  # units; points that a hypothesis puts farther apart are not proposed as a pair
 
-
-def sample_of(
-    pairs: np.ndarray, hypothesis: np.ndarray, size: int, unit: float, rng: np.random.Generator
-) -> Sample:
-    """Well spread `pairs` (rows of two points). Some are wrong and all are rough: the SDP chooses."""
-    pairs = pairs[_spread_out(pairs[:, :3], size, rng)]
-    source, target = move(pairs[:, :3], hypothesis), pairs[:, 3:]
-    allowed = np.linalg.norm(source[:, None] - target, axis=2) <= PLAUSIBLE * unit
-    return Sample(source, target, allowed, unit, start=hypothesis)
+def samples_of(
+    pairs: np.ndarray, size: int, unit: float, rng: np.random.Generator, scale: float = 1.0
+) -> Iterator[Sample]:
+    """Without end, of well spread `pairs` (rows of two points), whose sources are first scaled."""
+    while True:
+        drawn = pairs[_spread_out(pairs[:, :3], size, rng)]
+        yield Sample(
+            scale * drawn[:, :3], drawn[:, 3:], np.eye(len(drawn), dtype=bool), unit, 1.0, scaling(scale)
+        )
 
 
 def _spread_out(points: np.ndarray, count: int, rng: np.random.Generator) -> list[int]:

@@ -1,139 +1,39 @@
-"""How two surfaces lie on each other at working resolution.
+"""The screening score and its terms, at the working resolution and at a finer one."""
 
-Raw overlap favours wall on wall. What tells a right pose is that its contact holds it in every
-direction, and that where the two scans cover the same spot, neither hovers over the other.
-"""
-
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from sdrsac_cli.geometry.nearest_grid import (
-    BLOCK,
-    NX,
-    NY,
-    NZ,
-    PAIRS_SIZE,
-    SNX,
-    SNY,
-    SNZ,
-    SX,
-    SY,
-    SZ,
-    NearestGrid,
-    X,
-    Y,
-    Z,
-    place,
-)
-from sdrsac_cli.geometry.transforms import invert
-from sdrsac_cli.registration.judge.model import load_weights
-from sdrsac_cli.registration.scan.resolution import Resolution, Side
+from sdrsac_cli.registration.hypotheses import Candidate, Findings
+from sdrsac_cli.registration.judge.score import counted_points, measure_features, terms, weighed
+from sdrsac_cli.registration.judge.table import Columns, of_each
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.scan.view import View
-from sdrsac_cli.runtime.jit import kernel
-
-POINTS_PER_VOXEL = 2  # of the fine surface; more would add cost but little news
-GLANCE_POINTS = 2 * BLOCK
 
 
-class Features(NamedTuple):
-    """Soft counts of points, both ways, with one entry for each pose."""
-
-    firmness: np.ndarray  # det(Σ w n nᵀ)^⅓ over the points in close contact
-    contact: np.ndarray  # on the other surface, facing the same way
-    near: np.ndarray  # 0.6 to 1.2 voxels above or below the other surface
-    far: np.ndarray  # higher still
-    rough: np.ndarray  # on it, but facing another way, as happens in fine detail
-    rim: np.ndarray  # just past its edge
+def measure(pair: ScanPair, found: Findings, candidates: Sequence[Candidate]) -> Columns:
+    return of_each(of_pose, pair, candidates) if pair.kind.has_surfaces else {}
 
 
-def evidence(view: View, pose: np.ndarray, name: str = "coarse") -> dict[str, float]:
+def measure_closer(pair: ScanPair, found: Findings, candidates: Sequence[Candidate]) -> Columns:
+    return of_each(_closer, pair, candidates)
+
+
+def of_pose(pair: ScanPair, candidate: Candidate) -> dict[str, float]:
+    view = pair.views.at(candidate.pose)
+    return _terms(view, candidate.pose, "coarse") | {"blur": view.resolution.blur}
+
+
+def _closer(pair: ScanPair, candidate: Candidate) -> dict[str, float]:
+    view = pair.views.at(candidate.pose).closer
+    return _terms(view, candidate.pose, "closer") if view else {}
+
+
+def _terms(view: View, pose: np.ndarray, name: str) -> dict[str, float]:
     resolution = view.resolution
-    features = measure_features(resolution, resolution.from_files(pose)[None])
-    smaller = min(_counted_points(resolution.source), _counted_points(resolution.target))
-    found = terms(features) | {"score": _weigh(features), "contact": features.contact}
-    found["touching"] = features.contact / (2 * smaller)
-    return {f"{name}_{term}": float(value[0]) for term, value in found.items()} | {"blur": resolution.blur}
-
-
-def score(resolution: Resolution, poses: np.ndarray, glance: bool = False) -> np.ndarray:
-    """What rough poses are screened by. A `glance` estimates it from fewer points."""
-    return _weigh(measure_features(resolution, poses, glance))
-
-
-def terms(features: Features) -> dict[str, np.ndarray]:
-    """What the score's weights multiply: logarithms, the last four of shares of the contact."""
-    shares = ("near", "far", "rough", "rim")
-    return {"firmness": np.log(features.firmness)} | {
-        name: np.log(getattr(features, name) / (features.contact + 10) + 0.02) for name in shares
-    }
-
-
-def _weigh(features: Features) -> np.ndarray:
-    weights = load_weights()["score"]
-    return sum(weights[name] * value for name, value in terms(features).items()) + weights["offset"]
-
-
-def measure_features(resolution: Resolution, poses: np.ndarray, glance: bool = False) -> Features:
-    """A `glance` estimates the counts from fewer points."""
-
-    def one_way(job: tuple[Side, Side, np.ndarray]) -> np.ndarray:
-        moving, fixed, motions = job
-        wanted = _counted_points(moving)
-        blocks = moving.fine_blocks[: -(-min(wanted, GLANCE_POINTS if glance else wanted) // BLOCK)]
-        return _count(blocks, fixed.grid, motions) * (
-            wanted / min(len(blocks) * BLOCK, len(moving.surface.fine))
-        )
-
-    poses = np.ascontiguousarray(poses)
-    jobs = [
-        (resolution.source, resolution.target, poses),
-        (resolution.target, resolution.source, invert(poses)),
-    ]
-    both = np.stack(
-        resolution.thread_pool.map(one_way, jobs) if len(poses) > 3 else [one_way(job) for job in jobs]
+    features = measure_features(view, resolution.from_files(pose)[None])
+    found = terms(features) | {"score": weighed(features), "contact": features.contact}
+    found["touching"] = features.contact / (
+        2 * min(map(counted_points, (resolution.source, resolution.target)))
     )
-    holds = np.linalg.eigvalsh(both[:, :, 5:].reshape(2, -1, 3, 3), UPLO="U").sum(axis=0)
-    return Features(np.cbrt(np.prod(holds + 1, axis=1)), *both.sum(axis=0).T[:5])
-
-
-def _counted_points(side: Side) -> int:
-    return min(POINTS_PER_VOXEL * len(side.surface.coarse), len(side.surface.fine))
-
-
-@kernel
-def _count(blocks: np.ndarray, grid: NearestGrid, poses: np.ndarray) -> np.ndarray:
-    """For each pose: the five counts, then the upper half of Σ w n nᵀ."""
-    totals = np.zeros((len(poses), 14))
-    pairs, scratch = np.empty(PAIRS_SIZE, dtype=np.float32), np.empty(2 * BLOCK, dtype=np.uint32)
-    for index in range(len(poses)):
-        for block in range(len(blocks)):
-            _add_counts(pairs, place(blocks[block], poses[index], grid, scratch, pairs), totals[index])
-    return totals
-
-
-@kernel
-def _add_counts(pairs: np.ndarray, count: int, totals: np.ndarray) -> None:
-    f = np.float32
-    zero, one = f(0), f(1)
-    contact = near = far = rough = rim = xx = xy = xz = yy = yz = zz = zero
-    for i in range(count):
-        dx, dy, dz = pairs[SX + i] - pairs[X + i], pairs[SY + i] - pairs[Y + i], pairs[SZ + i] - pairs[Z + i]
-        nx, ny, nz = pairs[SNX + i], pairs[SNY + i], pairs[SNZ + i]
-        gap, square = abs(dx * nx + dy * ny + dz * nz), dx * dx + dy * dy + dz * dz
-        agreement = abs(pairs[NX + i] * nx + pairs[NY + i] * ny + pairs[NZ + i] * nz)
-        over = one if square < f(0.36) + f(1.05) * gap * gap else zero
-        loose = max(one - (gap / f(0.6)) ** 2, zero) ** 2 * min(max((agreement - f(0.7)) * f(5), zero), one)
-        close = max(one - (gap / f(0.3)) ** 2, zero) ** 2 * min(max((agreement - f(0.9)) * f(14), zero), one)
-        contact += over * loose
-        near += over if (gap > f(0.6)) & (gap <= f(1.2)) else zero
-        far += over if gap > f(1.2) else zero
-        rough += over if (gap <= f(0.6)) & (agreement < f(0.7)) else zero
-        rim += one - over if square < f(1.5) else zero
-        close *= over
-        xx, xy, xz = xx + close * nx * nx, xy + close * nx * ny, xz + close * nx * nz
-        yy, yz, zz = yy + close * ny * ny, yz + close * ny * nz, zz + close * nz * nz
-    for column, total in enumerate(
-        (contact, near, far, rough, rim, xx, xy, xz, zero, yy, yz, zero, zero, zz)
-    ):
-        totals[column] += total
+    return {f"{name}_{term}": float(value[0]) for term, value in found.items()}

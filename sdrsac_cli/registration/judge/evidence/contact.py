@@ -1,31 +1,33 @@
 """The residuals where one scan lies over the other, down to their noise, and how firmly the contact holds."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from sdrsac_cli.geometry.transforms import invert
+from sdrsac_cli.registration.hypotheses import Candidate, Findings
 from sdrsac_cli.registration.icp.information import information
 from sdrsac_cli.registration.icp.kernels import deviation_of
 from sdrsac_cli.registration.icp.loop import Pairs, jacobians
-from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar, products
+from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar, products, turned
+from sdrsac_cli.registration.judge.table import Columns, of_each
 from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.scan.contact import Contact, DetailPair
-from sdrsac_cli.registration.scan.detail import POINT, WIDTH, Detail, is_flat
+from sdrsac_cli.registration.scan.detail import POINT, WIDTH, is_flat
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 
-QUERIES = 500, 1000  # of the smaller scan: at a glance, and closely
+QUERIES = 600  # of the smaller scan
 REACH = 1.5  # voxels
 IN_VOXELS, IN_NOISE = (0.05, 0.15, 0.4, 0.8), (1.5, 3, 8)  # the bins of the residuals
 
 
 class Reading(NamedTuple):
-    """What the queries of one scan say of a pose. Those from `even` on lie on small features."""
+    """What the queries of one scan say of a pose."""
 
     way: DetailPair
     queries: np.ndarray
-    even: int
     contact: Contact
     agreeing: np.ndarray
     against: np.ndarray
@@ -36,25 +38,31 @@ class Reading(NamedTuple):
         return self.contact.is_facing & (np.abs(self.contact.residuals) < 0.3 * self.way.voxel)
 
 
-def read(
-    pair: ScanPair, pose: np.ndarray, salient: dict[Detail, np.ndarray], is_close: bool
-) -> list[Reading]:
+def measure(pair: ScanPair, found: Findings, candidates: Sequence[Candidate]) -> Columns:
+    return of_each(_of_pose, pair, candidates) if pair.kind.has_surface else {}
+
+
+def read(pair: ScanPair, candidate: Candidate, count: int = QUERIES) -> list[Reading]:
     """Both ways, unless one scan is too few points to lie on."""
-    readings: list[Reading] = []
-    for way in pair.view(pose).ways:
-        if len(way.fixed.whole.points) > PREPROCESS.few or (way is pair.view(pose).ways[1] and not readings):
-            larger = np.clip(way.moving.area * way.scale**2 / way.fixed.area, 1, 2)
-            even = way.moving.queries(int(QUERIES[is_close] * larger), way.thread_pool)
-            queries = np.vstack([even, salient[way.moving]]) if way.moving in salient else even
-            contact = way.touch(queries, along := way.oriented(pose), REACH)
-            against = way.differing(contact, along) & is_flat(queries)
-            readings.append(Reading(way, queries, len(even), contact, way.agreement(contact), against))
-    return readings
+
+    def one_way(way: DetailPair) -> Reading:
+        larger = np.clip(way.moving.area * way.scale**2 / way.fixed.area, 1, 2)
+        queries = way.moving.queries(int(count * larger), way.thread_pool)
+        contact = way.touch(queries, along := way.oriented(candidate.pose), REACH)
+        return Reading(
+            way, queries, contact, way.agreement(contact), way.differing(contact, along) & is_flat(queries)
+        )
+
+    ways = pair.views.at(candidate.pose).ways
+    usable = [way for way in ways if len(way.fixed.whole.points) > PREPROCESS.few] or [ways[1]]
+    return pair.thread_pool.map(one_way, usable)
 
 
-def evidence(pair: ScanPair, readings: list[Reading]) -> dict[str, float]:
-    def pooled(measure: Callable[[Reading], np.ndarray]) -> np.ndarray:
-        return np.concatenate([measure(each)[: each.even] for each in readings])
+def _of_pose(pair: ScanPair, candidate: Candidate) -> dict[str, float]:
+    readings = pair.once(read, pair, candidate)
+
+    def pooled(column: Callable[[Reading], np.ndarray]) -> np.ndarray:
+        return np.concatenate([column(each) for each in readings])
 
     residuals, noise = (
         pooled(lambda each: np.abs(each.contact.residuals) / each.way.voxel),
@@ -71,18 +79,22 @@ def evidence(pair: ScanPair, readings: list[Reading]) -> dict[str, float]:
     agreeing, against = pooled(lambda each: each.agreeing).sum(), pooled(lambda each: each.against).sum()
     first, over = readings[0], is_over.sum() + 3
     is_on = pooled(lambda each: each.is_on)
-    way, shares = first.way, [float(part.mean()) for part in np.split(is_on, [first.even]) if len(part)]
-    found = {f"gaps_under_{size}": np.sum(is_over & (residuals < size)) / over for size in IN_VOXELS}
+    way, shares = (
+        first.way,
+        [float(part.mean()) for part in np.split(is_on, [len(first.queries)]) if len(part)],
+    )
+    found = {f"residuals_under_{size}": np.sum(is_over & (residuals < size)) / over for size in IN_VOXELS}
     found |= {
-        f"gaps_under_{size}_noise": np.sum(is_over & (residuals < size * noise)) / over for size in IN_NOISE
+        f"residuals_under_{size}_noise": np.sum(is_over & (residuals < size * noise)) / over
+        for size in IN_NOISE
     }
     found |= {
         "on": is_on.sum() / over,
         "on_smaller": shares[0],
         "on_larger": shares[-1],
-        "over_smaller": is_over[: first.even].mean(),
+        "over_smaller": is_over[: len(first.queries)].mean(),
         "agreeing": agreeing / over,
-        "agreeing_smaller": first.agreeing[: first.even].mean(),
+        "agreeing_smaller": first.agreeing.mean(),
         "agreeing_count": agreeing,
         "differing": (against + 1) / (agreeing + 3),
         "parallel": np.sum(is_over & (residuals < 0.3) & (cosines > 0.95))
@@ -106,8 +118,8 @@ def evidence(pair: ScanPair, readings: list[Reading]) -> dict[str, float]:
 def _mingling(readings: list[Reading]) -> dict[str, float]:
     """Whether queries lie among the other scan's points as its own do. That needs no surface."""
     steps = []
-    for way, _, even, contact, *_ in readings:
-        rows = np.flatnonzero(contact.found[:even] >= 0)
+    for way, _, contact, *_ in readings:
+        rows = np.flatnonzero(contact.found >= 0)
         planes = way.fixed.planes(contact.found[rows]).take(contact.found[rows], axis=0)
         offsets = planes[:, POINT] - contact.points[rows]
         steps.append(np.sqrt(np.einsum("ki,ki->k", offsets, offsets)) / (planes[:, WIDTH] + 1e-3 * way.voxel))
@@ -115,13 +127,13 @@ def _mingling(readings: list[Reading]) -> dict[str, float]:
     return {
         "mingled": np.sum(every < 1) / (len(every) + 3),
         "mingled_closely": np.sum(every < 0.6) / (np.sum(every < 2.5) + 3),
-        "mingled_smaller": np.sum(steps[0] < 1) / readings[0].even,
+        "mingled_smaller": np.sum(steps[0] < 1) / len(readings[0].queries),
     }
 
 
 def _hold(pair: ScanPair, reading: Reading, residual: float) -> dict[str, float]:
-    """Of the tight contact: how far it reaches, and how loose its loosest motions are."""
-    way, contact = reading.way, Contact(*(column[: reading.even] for column in reading.contact))
+    """Of the tight contact: how far it reaches, and the least eigenvalues of its information matrix."""
+    way, contact = reading.way, reading.contact
     rows = np.flatnonzero(
         contact.is_facing & (np.abs(contact.residuals) < np.clip(3 * residual, 0.03, 0.4) * way.voxel)
     )
@@ -134,12 +146,12 @@ def _hold(pair: ScanPair, reading: Reading, residual: float) -> dict[str, float]
         else normals
     )
     held = information(Pairs(contact.points[rows], normals, own, ones, ones, ones), _motion(pair, way))
-    values, share = np.maximum(held.values, 1e-4), len(rows) / reading.even
+    values, share = np.maximum(held.values, 1e-4), len(rows) / len(reading.queries)
     distances = np.linalg.norm(way.fixed.tree.points[contact.found[rows]] - contact.points[rows], axis=1)
     return {
         "extent": held.radius / (math.sqrt(contact.points.var(axis=0).sum()) + 1e-300),
-        "loosest": values[0],
-        "next_loosest": values[1],
+        "min_eigenvalue": values[0],
+        "next_eigenvalue": values[1],
         "firmness": math.exp(np.log(values).mean()),
         "grip": values[0] * share,
         "play": residual / math.sqrt(values[0] * len(rows)),
@@ -174,6 +186,9 @@ def _upheld(pair: ScanPair, reading: Reading) -> dict[str, float]:
 
 
 def _motion(pair: ScanPair, way: DetailPair) -> np.ndarray:
+    if pair.settings.motion != "rigid":
+        twists = pair.motion.twists(pair.settings.scale)
+        return turned(twists, invert(pair.problem.start)) if way.is_backward else twists
     if way.fixed.plane is not None:
         return planar(way.fixed.plane, pair.settings.scale)
     return SIMILARITY if pair.settings.scale else RIGID

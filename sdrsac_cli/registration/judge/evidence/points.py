@@ -1,17 +1,21 @@
 """Single points that a pose brings together: landmarks, against chance, and the user's matches."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.geometry.transforms import invert, move, residuals
+from sdrsac_cli.geometry.transforms import invert, mirrored_fit, move, residuals, scale_of
+from sdrsac_cli.registration.hypotheses import Candidate, Findings
 from sdrsac_cli.registration.icp.points import match_tolerance
+from sdrsac_cli.registration.judge.table import Columns, of_each
 from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.scan.chance import agreement, near_misses
 from sdrsac_cli.registration.scan.control import satisfied
 from sdrsac_cli.registration.scan.landmarks import LandmarkSets, spreads
+from sdrsac_cli.registration.upright import MOST_TILT
 
 
 class FixingPairs(NamedTuple):
@@ -22,8 +26,16 @@ class FixingPairs(NamedTuple):
     in_words: str
 
 
-def of_landmarks(pair: ScanPair, pose: np.ndarray) -> dict[str, float]:
-    sets = pair.landmarks
+def of_landmarks(pair: ScanPair, found: Findings, candidates: Sequence[Candidate]) -> Columns:
+    return of_each(_of_landmarks, pair, candidates) if pair.kind.landmarks else {}
+
+
+def of_matches(pair: ScanPair, found: Findings, candidates: Sequence[Candidate]) -> Columns:
+    return of_each(_of_matches, pair, candidates) if pair.matches is not None else {}
+
+
+def _of_landmarks(pair: ScanPair, candidate: Candidate) -> dict[str, float]:
+    sets, pose = pair.kind.landmarks, candidate.pose
     assert sets
     found, along = agreement(sets, pose), sets.oriented(pose)
     if (count := len(found.pairs)) < 3:
@@ -52,12 +64,13 @@ def of_landmarks(pair: ScanPair, pose: np.ndarray) -> dict[str, float]:
         "depth": thickness / misfit,
         "raster": _raster_share(sets, found.pairs[:, 1], found.tolerance),
         # A mirror image of a level set fits if it is turned over.
+        "level_twin": _has_level_twin(ends, pose, misfit),
         "turned_over": float(normals[:, axis].min() > 0.985 and pose[axis, axis] < 0),
     }
 
 
-def of_matches(pair: ScanPair, pose: np.ndarray) -> dict[str, float]:
-    matches = pair.matches
+def _of_matches(pair: ScanPair, candidate: Candidate) -> dict[str, float]:
+    matches, pose = pair.matches, candidate.pose
     assert matches is not None
     tolerance = match_tolerance(pair)
     kept = matches[residuals(matches, pose) <= tolerance]
@@ -73,17 +86,29 @@ def fixing_pairs(pair: ScanPair, pose: np.ndarray, evidence: dict[str, float]) -
     """If single points fix a pose, and not surfaces."""
     if pair.matches is not None and pair.control_points:
         kept = satisfied(pair.matches, pose, match_tolerance(pair))
-        if len(kept) >= 3 and (evidence.get("loosest", 0) < 0.02 or not pair.has_surfaces):
+        if len(kept) >= 3 and (evidence.get("min_eigenvalue", 0) < 0.02 or not pair.kind.has_surfaces):
             misfit = math.sqrt(np.mean(residuals(kept, pose) ** 2))
             counted = f"{len(kept)} of {len(pair.matches)} control points"
             return FixingPairs(kept, kept[:0], f"{counted} fix the pose, and fit to {misfit:.3g} RMS.")
-    if pair.landmarks and (evidence["beyond_chance"] > 0 or not pair.has_surface) and evidence["paired"] >= 3:
-        sets, found = pair.landmarks, agreement(pair.landmarks, pose)
+    if (
+        pair.kind.landmarks
+        and (evidence["beyond_chance"] > 0 or not pair.kind.has_surface)
+        and evidence["paired"] >= 3
+    ):
+        sets, found = pair.kind.landmarks, agreement(pair.kind.landmarks, pose)
         kept, nearly = map(sets.points_of, (found.pairs, near_misses(sets, pose, found.tolerance)))
         return FixingPairs(
             kept, nearly, f"{len(kept)} landmarks pair up, far more closely than chance allows."
         )
     return None
+
+
+def _has_level_twin(ends: np.ndarray, pose: np.ndarray, misfit: float) -> float:
+    """Whether the points fit as well with two axes swapped, and z then stays up while the pose tips it."""
+    twin = mirrored_fit(ends)
+    is_as_good = len(ends) == 3 or np.sqrt(np.mean(residuals(ends, twin) ** 2)) < 1.5 * misfit
+    level = math.cos(math.radians(MOST_TILT))
+    return float(is_as_good and np.linalg.det(pose) > 0 and pose[2, 2] < level * scale_of(pose) < twin[2, 2])
 
 
 def _raster_share(sets: LandmarkSets, rows: np.ndarray, tolerance: float) -> float:

@@ -5,13 +5,16 @@ pose reaches it. So each pose is held against what chance gave for this very pai
 """
 
 import math
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import residuals, scale_of
-from sdrsac_cli.registration.motion import in_plan, planar_poses
-from sdrsac_cli.registration.pool import Poll, Pool
+from sdrsac_cli.registration.hypotheses import Candidate, Findings, ScoredFromAbove, ScoredOnSurfaces, Votes
+from sdrsac_cli.registration.judge.evidence import coarse, contact, top_view
+from sdrsac_cli.registration.judge.table import Columns, stacked
+from sdrsac_cli.registration.pair import ScanPair
+from sdrsac_cli.registration.upright import in_plan, planar_poses
 
 MISS, TURN = 1.5, 30.0  # by which a vote may be off: in the spacing of the voters, and in degrees
 LIKE_SIZE = 0.13  # the logarithm of two scales
@@ -19,16 +22,20 @@ ELSEWHERE = 4.0  # voxels RMS, or cells of an image
 CROWD = 5  # the rank of a passed-over pose that is no second answer, but mere chance
 
 
-def evidence(pool: Pool, pose: np.ndarray, found: dict[str, float]) -> dict[str, float]:
-    """`found` is what has been measured of the pose already."""
-    if not pool.pair.has_surfaces:
+def of_votes(pair: ScanPair, found: Findings, candidates: Sequence[Candidate]) -> Columns:
+    rounds = [note for note in found.notes if isinstance(note, Votes)]
+    return stacked([_voted(pair, rounds, each) for each in candidates]) if rounds else {}
+
+
+def of_field(pair: ScanPair, found: Findings, candidates: Sequence[Candidate]) -> Columns:
+    if not pair.kind.has_surfaces:
         return {}
-    return _of_votes(pool, pose, found) | _on_surfaces(pool, pose, found) | _from_above(pool, pose, found)
+    return stacked([_on_surfaces(pair, found, each) | _from_above(pair, found, each) for each in candidates])
 
 
-def _of_votes(pool: Pool, pose: np.ndarray, found: dict[str, float]) -> dict[str, float]:
-    pair, view, key = pool.pair, pool.pair.view(pose), pose.tobytes()
-    counts = [pair.kept((poll, key), partial(_count, poll, pose)) for poll in pool.polls if poll.view is view]
+def _voted(pair: ScanPair, rounds: list[Votes], candidate: Candidate) -> dict[str, float]:
+    voxel = pair.views.at(candidate.pose).voxel
+    counts = [pair.once(_count, votes, candidate) for votes in rounds if votes.voxel == voxel]
     voters, named, first = map(sum, zip(*counts, (0, 0, 0), strict=True))
     if not voters:
         return {}
@@ -36,47 +43,53 @@ def _of_votes(pool: Pool, pose: np.ndarray, found: dict[str, float]) -> dict[str
         "voted": named / voters,
         "voted_first": first / voters,
         "voted_count": named,
-        "voted_of_contact": named / (voters * found["on_smaller"] + 3),
+        "voted_of_contact": named / (voters * pair.once(contact.read, pair, candidate)[0].is_on.mean() + 3),
     }
 
 
-def _count(poll: Poll, pose: np.ndarray) -> tuple[int, int, int]:
+def _count(votes: Votes, candidate: Candidate) -> tuple[int, int, int]:
     """The voters that could have named the pose, those that did, and those that named it first."""
-    linear, voted_at = pose[:3, :3], poll.turns[0]
-    growth = np.linalg.det(linear) / np.linalg.det(voted_at)
+    pose, voted_at = candidate.pose, votes.turns[0]
+    growth = np.linalg.det(pose[:3, :3]) / np.linalg.det(voted_at)
     if growth <= 0 or abs(math.log(growth)) > 3 * LIKE_SIZE:
         return 0, 0, 0
-    traces = np.einsum("kij,ij->k", poll.turns, linear) / (scale_of(pose) * scale_of(voted_at))
-    is_for = (traces > 1 + 2 * math.cos(math.radians(TURN))) & (
-        residuals(poll.pairs, pose) < MISS * poll.reach
-    )
-    is_first = np.diff(poll.voter, prepend=-1) > 0
-    return poll.voters, len(set(poll.voter[is_for].tolist())), int(np.count_nonzero(is_for & is_first))
+    traces = np.einsum("kij,ij->k", votes.turns, pose[:3, :3]) / (scale_of(pose) * scale_of(voted_at))
+    is_for = traces > 1 + 2 * math.cos(math.radians(TURN))
+    is_for &= residuals(votes.pairs, pose) < MISS * votes.reach
+    is_first = np.diff(votes.voter, prepend=-1) > 0
+    return votes.voters, len(set(votes.voter[is_for].tolist())), int(np.count_nonzero(is_for & is_first))
 
 
-def _on_surfaces(pool: Pool, pose: np.ndarray, found: dict[str, float]) -> dict[str, float]:
-    view = pool.pair.view(pose)
-    if not (heats := [heat for heat in pool.heats if heat.ground is view]):
+def _on_surfaces(pair: ScanPair, found: Findings, candidate: Candidate) -> dict[str, float]:
+    voxel = pair.views.at(candidate.pose).voxel
+    notes = [note for note in found.notes if isinstance(note, ScoredOnSurfaces) and note.voxel == voxel]
+    if not notes:
         return {}
-    poses, scores = (
-        np.concatenate([each.poses for each in heats]),
-        np.concatenate([each.scores for each in heats]),
-    )
-    is_alike = np.repeat(
-        [np.linalg.det(each.poses[0] @ pose) > 0 for each in heats], [len(each.poses) for each in heats]
-    )
-    others = np.sort(scores[is_alike & (pool.pair.apart(poses, pose) > ELSEWHERE)])[-CROWD:]
-    rivals = {"field_lead": others[-1:], "crowd_lead": others[:1], "over_mirror": scores[~is_alike]}
-    return {name: found["coarse_score"] - float(each.max()) for name, each in rivals.items() if len(each)}
+    parts = zip(*(pair.once(_elsewhere, pair, note, candidate) for note in notes), strict=True)
+    others, mirrored = (np.sort(np.concatenate(each)) for each in parts)
+    rivals = {"field_lead": others[-1:], "crowd_lead": others[-CROWD:], "over_mirror": mirrored[-1:]}
+    own = pair.once(coarse.of_pose, pair, candidate)["coarse_score"]
+    return {name: own - each[0] for name, each in rivals.items() if len(each)}
 
 
-def _from_above(pool: Pool, pose: np.ndarray, found: dict[str, float]) -> dict[str, float]:
-    plan = pool.pair.plan_for(pose)
-    if not plan or not (heats := [heat for heat in pool.heats if heat.ground is plan]):
+def _elsewhere(pair: ScanPair, note: ScoredOnSurfaces, candidate: Candidate) -> tuple[np.ndarray, np.ndarray]:
+    """The scores of the other poses: those of the same hand, and the mirror images."""
+    if np.linalg.det(note.poses[0] @ candidate.pose) < 0:
+        return note.scores[:0], note.scores
+    return note.scores[pair.views.apart(note.poses, candidate.pose) > ELSEWHERE], note.scores[:0]
+
+
+def _from_above(pair: ScanPair, found: Findings, candidate: Candidate) -> dict[str, float]:
+    if not (top := pair.views.top_at(candidate.pose, found.top_views)):
         return {}
-    resolution = planar_poses(in_plan(plan.from_files(pose)[None]))[0]
-    scores = [each.scores[plan.metric.distance(each.poses, resolution) > 2 * ELSEWHERE] for each in heats]
-    others = np.sort(np.concatenate(scores))[-CROWD:]
-    own = max(found["fine_image_sigmas"], found["coarse_image_sigmas"])
+    notes = [
+        note
+        for note in found.notes
+        if isinstance(note, ScoredFromAbove) and note.is_flipped == top.is_flipped
+    ]
+    level = planar_poses(in_plan(top.from_files(candidate.pose)[None]))[0]
+    scores = [note.scores[top.metric.distance(note.poses, level) > 2 * ELSEWHERE] for note in notes]
+    others, images = np.sort(np.concatenate(scores))[-CROWD:], pair.once(top_view.of_pose, top, candidate)
+    own = max(images["fine_image_sigmas"], images["coarse_image_sigmas"])
     rivals = {"image_field_ratio": others[-1:], "image_crowd_ratio": others[:1]}
     return {name: math.log((own + 1) / (each[0] + 1)) for name, each in rivals.items() if len(each)}

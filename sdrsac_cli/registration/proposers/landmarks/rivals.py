@@ -8,20 +8,21 @@ from sdrsac_cli.geometry.transforms import (
     fit_similarity,
     kabsch,
     make_pose,
+    mirrored_fit,
     move,
     residuals,
     scale_of,
     scaling,
 )
+from sdrsac_cli.registration.hypotheses import Findings, FreeMotion, Hypothesis
 from sdrsac_cli.registration.limits import SAME_SIZE
-from sdrsac_cli.registration.motion import turn_about, up_vector
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
-from sdrsac_cli.registration.proposers.landmarks.neighbourhoods import Ballot, mirrored_fit
+from sdrsac_cli.registration.proposers.landmarks.triangles import TriangleTable
 from sdrsac_cli.registration.scan.chance import agreement, one_to_one
 from sdrsac_cli.registration.scan.control import CONTROL
 from sdrsac_cli.registration.scan.landmarks import LANDMARKS, line_through
 from sdrsac_cli.registration.units import FOOT
+from sdrsac_cli.registration.upright import turn_about, up_vector
 
 HEARD = 4
 WIDENINGS = (4.0, 3.0, 2.0)  # times the tolerance of the leader's pairs
@@ -29,17 +30,16 @@ CLEARLY = 5.0  # standard deviations of a fitted scale, or times the misfit unde
 TURN = 1.5  # radians about a line of points
 
 
-def rival_layouts(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def rival_layouts(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """Steps to a neighbour, congruent triangles, and the mirror image."""
-    sets = pair.landmarks
-    assert sets and pool.leader
-    leader = pool.leader.pose
+    sets = pair.kind.landmarks
+    assert sets
     if (best := agreement(sets, leader)).evidence < 0:
         return
     points, partners, scale = sets.smaller.points, sets.larger.points, scaling(scale_of(leader))
     paired = points[best.pairs[:, 0]]
     pairs = best.pairs[np.argsort(np.sum((paired - paired.mean(axis=0)) ** 2, axis=1), kind="stable")]
-    if pair.planes is None:
+    if pair.kind.planes is None:
         ends = sets.points_of(pairs)
         yield Hypothesis(
             mirrored_fit(np.hstack([move(ends[:, :3], scale), ends[:, 3:]])) @ scale, centre=pairs[0, 0]
@@ -50,9 +50,9 @@ def rival_layouts(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
         around = sets.larger.neighbours(partners[[partner]], sets.crowding.size)[0][0, 1:]
         poses = [make_pose(np.eye(3), step) @ own for step in partners[around] - partners[partner]]
         if not pair.settings.scale:
-            triangles = pair.once(Ballot).table.congruent(centre, pairs[:, 0], best.tolerance)
+            triangles = pair.once(TriangleTable, sets).congruent(centre, pairs[:, 0], best.tolerance)
             poses += [
-                sets.oriented(pair.in_plane(kabsch(*np.hsplit(sets.points_of(each), 2))))
+                sets.oriented(pair.motion.nearest(kabsch(*np.hsplit(sets.points_of(each), 2))))
                 for each in triangles
             ]
         near = points[sets.smaller.neighbours(points[[centre]], min(len(points), LANDMARKS.whole))[0][0]]
@@ -65,43 +65,43 @@ def rival_layouts(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
             yield Hypothesis(sets.oriented(pose), centre=centre)
 
 
-def with_more_pairs(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def with_more_pairs(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """A few points that fit closely by luck hold ICP, and keep out others that belong."""
-    sets = pair.landmarks
-    assert sets and pool.leader
-    pose, points = pool.leader.pose, sets.smaller.points
+    sets = pair.kind.landmarks
+    assert sets
+    pose, points = leader, sets.smaller.points
     if (best := agreement(sets, pose)).evidence < 0:
         return
     for width in WIDENINGS:
         reach = min(width * best.tolerance, sets.spacing / 2)
-        found = sets.larger.nearest(move(points, sets.oriented(pose)), reach)
-        if len(pairs := one_to_one(np.arange(len(points)), *found)[0]) <= len(best.pairs):
+        nearest = sets.larger.nearest(move(points, sets.oriented(pose)), reach)
+        if len(pairs := one_to_one(np.arange(len(points)), *nearest)[0]) <= len(best.pairs):
             return
         ends = np.hsplit(sets.points_of(pairs), 2)
-        pose = pair.in_plane(fit_similarity(*ends) if pair.settings.scale else kabsch(*ends))
+        pose = pair.motion.nearest(fit_similarity(*ends) if pair.settings.scale else kabsch(*ends))
     yield Hypothesis(pose)
 
 
-def resized_layout(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def resized_layout(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """Precise landmarks still pair up at a scale that is a few per cent off."""
-    assert pair.landmarks and pool.leader
-    pose = pool.leader.pose
-    if (best := agreement(pair.landmarks, pose)).evidence < 0:
+    assert pair.kind.landmarks
+    pose = leader
+    if (best := agreement(pair.kind.landmarks, pose)).evidence < 0:
         return
-    ends = pair.landmarks.points_of(best.pairs)
-    scaled = pair.in_plane(fit_similarity(*np.hsplit(ends, 2)))
+    ends = pair.kind.landmarks.points_of(best.pairs)
+    scaled = pair.motion.nearest(fit_similarity(*np.hsplit(ends, 2)))
     before, after = (np.sum(residuals(ends, each) ** 2) for each in (pose, scaled))
     is_clear = (before - after) * (2 * len(ends) - 7) > CLEARLY**2 * after
     if is_clear and abs(np.log(scale_of(scaled))) > SAME_SIZE:
         yield Hypothesis(scaled)
 
 
-def heights_in_feet(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def heights_in_feet(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """Targets on nearly level ground still pair up if their heights are in another unit, by a small tilt."""
-    assert pair.landmarks and pool.leader
+    assert pair.kind.landmarks
     ends = pair.matches
     if ends is None or len(ends) < 4 or not (pair.control_points or len(ends) <= CONTROL.few):
-        ends = pair.landmarks.points_of(agreement(pair.landmarks, pool.leader.pose).pairs)
+        ends = pair.kind.landmarks.points_of(agreement(pair.kind.landmarks, leader).pairs)
     if len(ends) < 4:
         return
     source, target = np.hsplit(ends, 2)
@@ -111,17 +111,17 @@ def heights_in_feet(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
         before, after = (
             np.linalg.norm(residuals(ends, each)) for each in (kabsch(source, target), stretched)
         )
-        if before > CLEARLY * max(after, pair.landmarks.exact):  # mere noise shrinks by 3.3 at the most
+        if before > CLEARLY * max(after, pair.kind.landmarks.exact):  # mere noise shrinks by 3.3 at the most
             yield Hypothesis(stretched, None)
 
 
-def turns_about_line(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def turns_about_line(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """Paired points that lie near a line hardly fix the turn about it."""
-    assert pair.landmarks and pool.leader
-    ends = pair.landmarks.points_of(agreement(pair.landmarks, pool.leader.pose).pairs)[:, 3:]
+    assert pair.kind.landmarks
+    ends = pair.kind.landmarks.points_of(agreement(pair.kind.landmarks, leader).pairs)[:, 3:]
     if not (line := line_through(ends, LANDMARKS.line_like)):
         return
     axis, centre = line
-    note = "the matched points lie near a line, and the source can rotate about it"
+    motion = FreeMotion("the matched points lie near a line, and the source can rotate about it", "line")
     for angle in (TURN, -TURN):
-        yield Hypothesis(turn_about(axis, angle, centre) @ pool.leader.pose, None, "push", note=note)
+        yield Hypothesis(turn_about(axis, angle, centre) @ leader, None, "perturbation", free_motion=motion)

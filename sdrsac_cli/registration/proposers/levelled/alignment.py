@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.scan.top_view import Layer
+from sdrsac_cli.registration.upright import in_plan, planar_poses
 from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 

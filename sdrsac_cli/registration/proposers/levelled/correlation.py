@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.registration.motion import planar_poses
 from sdrsac_cli.registration.scan.height_image import HeightImage
 from sdrsac_cli.registration.scan.top_view import Layer
+from sdrsac_cli.registration.upright import planar_poses
 from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import ThreadPool
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import move
-from sdrsac_cli.registration.motion import turn_about
 from sdrsac_cli.registration.scan.top_view import TopView
+from sdrsac_cli.registration.upright import turn_about
 
 
 class Lifting(NamedTuple):

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import fit_similarity, make_pose, move, residuals, scale_of
+from sdrsac_cli.registration.hypotheses import Findings, Hypothesis, Proposal, ScoredFromAbove
 from sdrsac_cli.registration.limits import SAME_SIZE, are_within
-from sdrsac_cli.registration.motion import in_plan, planar_poses
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Heat, Hypothesis, Pool
 from sdrsac_cli.registration.proposers.levelled.alignment import align_images
 from sdrsac_cli.registration.proposers.levelled.correlation import all_headings, correlate
 from sdrsac_cli.registration.proposers.levelled.heights import lift
 from sdrsac_cli.registration.scan.top_view import Layer, TopView
 from sdrsac_cli.registration.units import FOOT
+from sdrsac_cli.registration.upright import in_plan, planar_poses
 
 MIRROR = np.diag([-1.0, 1, 1, 1])
 
@@ -46,78 +46,77 @@ class Images:
     layer: int  # from the coarsest
     is_flipped: bool = False
 
-    def __call__(self, pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
-        plan = pair.plan(self.is_flipped)
-        if plan is None or self.layer >= len(plan.layers):
+    def __call__(self, pair: ScanPair, found: Findings) -> Iterator[Proposal]:
+        top = pair.views.top(self.is_flipped)
+        if top is None or self.layer >= len(top.layers):
             return
-        layer = plan.layers[self.layer]
-        headings = all_headings(layer, plan.radius)
-        if self.layer and pair.settings.within_deg:
-            turns = np.sin(headings - in_plan(plan.from_files(pair.problem.start)[None])[0, 0])
-            headings = headings[
-                np.abs(turns) <= np.sin(min(np.radians(pair.settings.within_deg) + headings[1], 1.57))
-            ]
-        if (
-            self.layer
-            and len(headings) * layer.large.heights[0].size > IMAGED.most_work * pair.settings.effort
-        ):
+        layer = top.layers[self.layer]
+        headings = all_headings(layer, top.radius)
+        settings, start = pair.settings, top.from_files(pair.problem.start)
+        most_turn = 1e-9 if settings.motion == "shift" else settings.within_deg if self.layer else None
+        if most_turn:
+            turns = np.abs(np.sin(headings - in_plan(start[None])[0, 0]))
+            headings = headings[turns <= np.sin(min(np.radians(most_turn) + headings[1], 1.57))]
+        if self.layer and len(headings) * layer.large.heights[0].size > IMAGED.most_work * settings.effort:
             return
-        poses, strength = _search(plan, layer, headings)
+        poses, strength = _search(top, layer, headings)
+        if settings.motion == "shift":  # each heading comes with its opposite
+            is_ahead = np.einsum("kij,ij->k", poses[:, :2, :2], start[:2, :2]) > 0
+            poses, strength = poses[is_ahead], strength[is_ahead]
         is_within = np.ones(len(poses), dtype=bool)
         if pair.problem.is_limited and len(poses):
-            poses[:, 2, 3] = plan.from_files(pair.problem.start)[2, 3]
-            is_within = are_within(pair.problem, plan.to_files(poses), 3 * layer.small.cell * plan.cell, 15)
+            poses[:, 2, 3] = start[2, 3]
+            is_within = are_within(pair.problem, top.to_files(poses), 3 * layer.small.cell * top.cell, 15)
         for chosen in (is_within, ~is_within):
-            found = _screen(plan, plan.layers[self.layer :], poses[chosen], strength[chosen])
-            yield from _admitted(pair, pool, plan, *found, IMAGED.heard[plan.flat])
+            screened = _screen(top, top.layers[self.layer :], poses[chosen], strength[chosen])
+            yield from _admitted(pair, found, top, *screened, IMAGED.heard[top.flat])
 
 
-def by_relief(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def by_relief(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Proposal]:
     """The leader as the images would have it, and the best shifts at its heading, such as a plantation's."""
-    plan, leader = _leading(pair, pool)
-    assert pool.leader
-    layers, own = plan.layers, _by_images(plan, leader)
-    if not plan.flat and plan.from_files(pool.leader.pose)[2, 2] > IMAGED.level * scale_of(pool.leader.pose):
-        yield Hypothesis(plan.to_files(lift(plan, own[0])), 0.2, "part", held_about=plan.up)
+    top, level = _from_above(pair, found, leader)
+    layers, own = top.layers, _by_images(top, level)
+    if not top.flat and top.from_files(leader)[2, 2] > IMAGED.level * scale_of(leader):
+        yield Hypothesis(top.to_files(lift(top, own[0])), 0.2, "part", held_about=top.up)
     finest = layers[-1]._replace(
-        large=layers[-1].large.around(leader[:2, 3], IMAGED.mirror_reach * plan.radius)
+        large=layers[-1].large.around(level[:2, 3], IMAGED.mirror_reach * top.radius)
     )
-    poses, strength = correlate(finest, plan.radius, in_plan(own)[:, 0], 6, plan.thread_pool)
-    poses = poses[plan.metric.distinct(poses, strength, IMAGED.same_pose, 6)] if len(poses) else poses
-    yield from _admitted(pair, pool, plan, *_scored(layers, poses, 1), IMAGED.heard[0])
+    poses, strength = correlate(finest, top.radius, in_plan(own)[:, 0], 6, top.thread_pool)
+    poses = poses[top.metric.distinct(poses, strength, IMAGED.same_pose, 6)] if len(poses) else poses
+    yield from _admitted(pair, found, top, *_scored(layers, poses, 1), IMAGED.heard[0])
 
 
-def start_by_relief(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def start_by_relief(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Proposal]:
     """Among like trees, ICP may lose the row on which the files had a scan."""
-    start, plan = pair.problem.start, pair.plan_for(pair.problem.start)
-    if plan and any(each.role == "start" for each in pool.candidates):
-        own = _by_images(plan, planar_poses(in_plan(plan.from_files(start)[None]))[0])
-        yield Hypothesis(plan.to_files(lift(plan, own[0])), 0.2, "start", held_about=plan.up)
+    start, top = pair.problem.start, pair.views.top_at(pair.problem.start, found.top_views)
+    if top and any(each.role == "start" for each in found.candidates):
+        own = _by_images(top, planar_poses(in_plan(top.from_files(start)[None]))[0])
+        yield Hypothesis(top.to_files(lift(top, own[0])), 0.2, "start", held_about=top.up)
 
 
-def _by_images(plan: TopView, pose: np.ndarray) -> np.ndarray:
+def _by_images(top: TopView, pose: np.ndarray) -> np.ndarray:
     poses = pose[None]
-    for layer in plan.layers[-2:]:
+    for layer in top.layers[-2:]:
         poses = align_images(layer, poses, 4, IMAGED.cells[1])[0]
     return poses
 
 
-def mirror_images(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
-    if not (plan := pair.plan()):
+def mirror_images(pair: ScanPair, found: Findings, leader: np.ndarray | None = None) -> Iterator[Proposal]:
+    if not (top := pair.views.top()):
         return
-    found = pair.kept((mirror_images, plan), lambda: _mirrored(plan))
-    yield from _admitted(pair, pool, plan, *found, 2, MIRROR)
+    screened = pair.once(_mirrored, top)
+    yield from _admitted(pair, found, top, *screened, 2, MIRROR)
 
 
-def _mirrored(plan: TopView) -> tuple[np.ndarray, np.ndarray]:
-    layers = [layer.mirrored() for layer in plan.layers]
-    return _screen(plan, layers, *_search(plan, layers[0], all_headings(layers[0], plan.radius)))
+def _mirrored(top: TopView) -> tuple[np.ndarray, np.ndarray]:
+    layers = [layer.mirrored() for layer in top.layers]
+    return _screen(top, layers, *_search(top, layers[0], all_headings(layers[0], top.radius)))
 
 
-def by_quarters(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def by_quarters(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Proposal]:
     """Each quarter of the overlap aligned alone: they part at another scale, or where a block has slid."""
-    plan, leader = _leading(pair, pool)
-    layer = plan.layers[-1]
+    top, leader = _from_above(pair, found, leader)
+    layer = top.layers[-1]
     cells = layer.cells[: 3 * IMAGED.cells[1]]
     cells = cells[layer.large.covers(move(cells[:, :3] * [1, 1, 0], leader))]
     if len(cells) < 400:
@@ -130,11 +129,11 @@ def by_quarters(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
         centre = np.append(own[:, :2].mean(axis=0), 0).astype(float)
         own[:, :2] -= centre[:2].astype(np.float32)  # so that a turn leaves it in place
         part = layer._replace(cells=own)
-        found, scores = align_images(part, starts @ make_pose(np.eye(3), centre), 3, IMAGED.cells[0])
-        found, scores = align_images(part, found[[scores.argmax()]], 6, IMAGED.cells[1])
+        fits, scores = align_images(part, starts @ make_pose(np.eye(3), centre), 3, IMAGED.cells[0])
+        fits, scores = align_images(part, fits[[scores.argmax()]], 6, IMAGED.cells[1])
         if scores.max() > IMAGED.chance / 2:
             centres.append(centre)
-            poses.append(found[scores.argmax()] @ make_pose(np.eye(3), -centre))
+            poses.append(fits[scores.argmax()] @ make_pose(np.eye(3), -centre))
     if len(centres) < 3:
         return
     landed = np.array([move(centre[None], pose)[0] for centre, pose in zip(centres, poses, strict=True)])
@@ -143,17 +142,17 @@ def by_quarters(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     misses = residuals(ends, leader)
     if misses.max() > 0.5 and residuals(ends, similarity).max() < misses.max() / 2:
         if pair.settings.scale or abs(np.log(scale_of(similarity))) > SAME_SIZE:
-            yield Hypothesis(plan.to_files(lift(plan, similarity)), 0.1, held_about=plan.up)
+            yield Hypothesis(top.to_files(lift(top, similarity)), 0.1, held_about=top.up)
     elif misses.max() > 0.6:
-        found, scores = align_images(layer, np.stack(poses), 5, IMAGED.cells[1])
-        for index in plan.metric.distinct(found, scores, 1.0, 2):
-            yield Hypothesis(plan.to_files(lift(plan, found[index])), 0.05, "part", held_about=plan.up)
+        fits, scores = align_images(layer, np.stack(poses), 5, IMAGED.cells[1])
+        for index in top.metric.distinct(fits, scores, 1.0, 2):
+            yield Hypothesis(top.to_files(lift(top, fits[index])), 0.05, "part", held_about=top.up)
 
 
-def heights_in_feet(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def heights_in_feet(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Proposal]:
     """Images keep only the pattern of heights, so they agree whatever the unit."""
-    plan, leader = _leading(pair, pool)
-    layer = plan.layers[0]
+    top, leader = _from_above(pair, found, leader)
+    layer = top.layers[0]
     places = np.pad(layer.cells[: IMAGED.cells[1], :2].astype(float), [(0, 0), (0, 1)])
     own, other = layer.small.heights_at(places)[0], layer.large.heights_at(move(places, leader))[0]
     if (shared := np.isfinite(own + other)).sum() < 30:
@@ -163,32 +162,31 @@ def heights_in_feet(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     own_relief, other_relief = (tops - terms @ np.linalg.lstsq(terms, tops, rcond=None)[0]).std(axis=0)
     for stretch in (FOOT, 1 / FOOT):
         if 0.7 * other_relief < stretch * own_relief < 1.4 * other_relief:
-            yield Hypothesis(plan.to_files(lift(plan, leader, stretch)))
+            yield Hypothesis(top.to_files(lift(top, leader, stretch)))
 
 
-def _leading(pair: ScanPair, pool: Pool) -> tuple[TopView, np.ndarray]:
-    assert pool.leader
-    plan = pair.plan_for(pool.leader.pose)
-    assert plan
-    return plan, planar_poses(in_plan(plan.from_files(pool.leader.pose)[None]))[0]
+def _from_above(pair: ScanPair, found: Findings, leader: np.ndarray) -> tuple[TopView, np.ndarray]:
+    top = pair.views.top_at(leader, found.top_views)
+    assert top
+    return top, planar_poses(in_plan(top.from_files(leader)[None]))[0]
 
 
-def _search(plan: TopView, layer: Layer, headings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    peaks = IMAGED.peaks + int(plan.area_ratio / IMAGED.area_per_peak)
-    return correlate(layer, plan.radius, headings, peaks, plan.thread_pool)
+def _search(top: TopView, layer: Layer, headings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    peaks = IMAGED.peaks + int(top.area_ratio / IMAGED.area_per_peak)
+    return correlate(layer, top.radius, headings, peaks, top.thread_pool)
 
 
 def _screen(
-    plan: TopView, layers: list[Layer], poses: np.ndarray, strength: np.ndarray
+    top: TopView, layers: list[Layer], poses: np.ndarray, strength: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The few best, aligned on each of the layers; and their scores."""
     if not len(poses):
         return poses, strength
     apart = max(2 * layers[0].small.cell, IMAGED.same_pose)
-    poses = poses[plan.metric.distinct(poses, strength, apart, IMAGED.poses + int(plan.area_ratio))]
+    poses = poses[top.metric.distinct(poses, strength, apart, IMAGED.poses + int(top.area_ratio))]
     for layer in layers[:-1]:
-        poses, scores = align_images(layer, poses, 3, IMAGED.cells[0], plan.thread_pool)
-        poses = poses[plan.metric.distinct(poses, scores, IMAGED.same_pose, max(len(poses) // 2, 12))]
+        poses, scores = align_images(layer, poses, 3, IMAGED.cells[0], top.thread_pool)
+        poses = poses[top.metric.distinct(poses, scores, IMAGED.same_pose, max(len(poses) // 2, 12))]
     return _scored(layers, poses, 3)
 
 
@@ -200,26 +198,30 @@ def _scored(layers: list[Layer], poses: np.ndarray, steps: int) -> tuple[np.ndar
 
 def _admitted(
     pair: ScanPair,
-    pool: Pool,
-    plan: TopView,
+    found: Findings,
+    top: TopView,
     poses: np.ndarray,
     scores: np.ndarray,
     most: int,
     image: np.ndarray | None = None,
-) -> Iterator[Hypothesis]:
-    """The best, raised into space, unless the pool has them or far better ones."""
+) -> Iterator[Proposal]:
+    """The best, raised into space, unless they or far better ones have been found."""
     if not len(poses):
         return
-    known = [each.pose for each in pool.candidates if not each.fault and pair.plan_for(each.pose) is plan]
-    level = planar_poses(in_plan(plan.from_files(np.reshape(known, (-1, 4, 4)))))
-    best = max(scores.max(), _scored(plan.layers, level, 0)[1].max(initial=0))
-    order = plan.metric.distinct(poses, scores, IMAGED.same_pose, len(poses))
+    known = [
+        each.pose
+        for each in found.candidates
+        if not each.fault and pair.views.top_at(each.pose, [top.is_flipped])
+    ]
+    level = planar_poses(in_plan(top.from_files(np.reshape(known, (-1, 4, 4)))))
+    best = max(scores.max(), _scored(top.layers, level, 0)[1].max(initial=0))
+    order = top.metric.distinct(poses, scores, IMAGED.same_pose, len(poses))
     if image is None:
-        pool.heats.append(Heat(plan, poses, scores))
+        yield ScoredFromAbove(top.is_flipped, poses, scores)
     poses = poses if image is None else poses @ image
-    is_new = plan.metric.apart(poses[order], level, IMAGED.same_pose / 2)
-    floor = max(IMAGED.trailing[plan.flat] * best, min(IMAGED.chance, 0.99 * best))
+    is_new = top.metric.apart(poses[order], level, IMAGED.same_pose / 2)
+    floor = max(IMAGED.trailing[top.flat] * best, min(IMAGED.chance, 0.99 * best))
     for index in order[is_new & (scores[order] > (floor if image is None else 0.9 * best))][:most]:
         yield Hypothesis(
-            plan.to_files(lift(plan, poses[index])), min(2 * plan.cell / pair.close_voxel(), 0.6)
+            top.to_files(lift(top, poses[index])), min(2 * top.cell / pair.views.close_voxel(), 0.6)
         )

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.geometry.transforms import fit_similarity, residuals
+from sdrsac_cli.geometry.transforms import fit_similarity, residuals, scale_of
+from sdrsac_cli.registration.hypotheses import Findings, Hypothesis, Proposal, Subsets
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.scan.control import CONTROL
 from sdrsac_cli.registration.scan.landmarks import LANDMARKS, LandmarkSets
+from sdrsac_cli.registration.sdrsac.sampling import samples_of
 
 COMPARED, TRIALS = 1000, 3000  # matches, and pairs of them
 ALIKE = 0.04  # two ratios of lengths
@@ -18,7 +19,7 @@ EDGE_WORK = 30_000_000  # comparisons of two neighbours, over all edges
 EDGES, FITTED_EDGES = 48, 10  # of the smaller set, and the best pairs of edges
 
 
-def similar_matches(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def similar_matches(pair: ScanPair, found: Findings) -> Iterator[Proposal]:
     """The similarity of the largest group of matches that form similar triangles."""
     assert pair.matches is not None
     pairs = spread(pair.matches, COMPARED)
@@ -38,16 +39,26 @@ def similar_matches(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
         group = np.r_[first[k], second[k], others[support >= 0.7 * support.max(initial=0)]]
         best = max(best, _settled(pairs, pairs[group]), key=len)
     if len(best) >= 3:
-        yield Hypothesis(fit_similarity(best[:, :3], best[:, 3:]), pairs=best)
+        yield from _fitted(pair, best, True)
 
 
-def similar_landmarks(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
-    sets = pair.landmarks
+def similar_landmarks(pair: ScanPair, found: Findings) -> Iterator[Proposal]:
+    sets = pair.kind.landmarks
     assert sets
-    for rows in _similar_neighbourhoods(sets):
+    for rank, rows in enumerate(_similar_neighbourhoods(sets)):
         pairs = sets.points_of(rows)
         if len(rows) >= 3 and pairs[:, :3].var(axis=0).any() and pairs[:, 3:].var(axis=0).any():
-            yield Hypothesis(fit_similarity(pairs[:, :3], pairs[:, 3:]), centre=rows[0, 0])
+            yield from _fitted(pair, pairs, not rank, rows[0, 0])
+
+
+def _fitted(
+    pair: ScanPair, pairs: np.ndarray, is_best: bool, centre: int | None = None
+) -> Iterator[Proposal]:
+    """At the scale of the best pairs, the SDP chooses among them too."""
+    yield (fitted := Hypothesis(fit_similarity(pairs[:, :3], pairs[:, 3:]), centre=centre))
+    if is_best:
+        unit, rng = pair.views.at(fitted.pose).voxel, pair.rng("similar")
+        yield Subsets(samples_of(pairs, pair.settings.n_sample, unit, rng, scale_of(fitted.pose)), fitted)
 
 
 def _lengths(points: np.ndarray) -> np.ndarray:

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import scale_of, scaling
+from sdrsac_cli.registration.hypotheses import Findings, Hypothesis, Proposal, RoughPoses, Votes
 from sdrsac_cli.registration.icp.correspondences import with_surface
 from sdrsac_cli.registration.icp.loop import icp
 from sdrsac_cli.registration.icp.motions import SIMILARITY, planar
-from sdrsac_cli.registration.judge.evidence.coarse import score
+from sdrsac_cli.registration.judge.score import score
 from sdrsac_cli.registration.limits import are_upright
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.surfaces.point_pairs import Round, hold
-from sdrsac_cli.registration.proposers.surfaces.screening import SCREENING, screen, trailing_floor
+from sdrsac_cli.registration.scan.view import View
+from sdrsac_cli.registration.screening import SCREENING, screen, trailing_floor
 from sdrsac_cli.registration.units import unit_ratios_near
 
 WIDTHS = (1.5, 1.2, 1.0, 0.8, 0.6, 0.6, 0.5, 0.4)  # voxels
@@ -38,69 +39,75 @@ class Sweeping(NamedTuple):
 SWEEPING = Sweeping()
 
 
-class Sweep:
-    """Each scale is scored at a voxel that suits it, so a shrunken scan has few points to score with."""
-
-    def __init__(self, pair: ScanPair) -> None:
-        self._pair, self._best = pair, -math.inf
-        self._voters: dict[float, int] = {}
-
-    def at(self, pool: Pool, factors: list[float], voters: int) -> Iterator[Hypothesis]:
-        found = [
-            each
-            for factor in factors
-            if self._voters.get(factor, 0) < voters
-            for each in self._vote(pool, factor, voters)
-        ]
-        heard: list[np.ndarray] = []
-        for value, pose in sorted(found, key=lambda each: -each[0]):
-            is_new = not heard or self._pair.apart(np.stack(heard), pose).min() > SCREENING.same_pose
-            if is_new and value > trailing_floor(self._best) and len(heard) < SCREENING.heard:
-                heard.append(pose)
-                yield Hypothesis(pose, 0.4)
-
-    def _vote(self, pool: Pool, factor: float, voters: int) -> Iterator[tuple[float, np.ndarray]]:
-        pair, view = self._pair, self._pair.whole(factor)
-        # Fresh voters each time, since the truth also draws votes at the scales next to it.
-        resolution, first, self._voters[factor] = view.resolution, sum(self._voters.values()), voters
-        poses, strength, _ = hold(pool, view, Round(1, voters), scaling(factor / view.scale), first)
-        if not (kept := are_upright(pair.problem, resolution.to_files(poses), SCREENING.rough_turn)).any():
-            return
-        poses = screen(resolution, poses[kept], strength[kept], 2 * voters)
-        scores, motion = (
-            score(resolution, poses),
-            SIMILARITY if pair.planes is None else planar(np.eye(3)[2], True),
-        )
-        for k in np.argsort(-scores, kind="stable")[: SWEEPING.refined]:
-            if scores[k] > self._best - SWEEPING.hopeless:
-                pose = resolution.oriented(
-                    icp(resolution.oriented(poses[k]), with_surface(resolution, 640), WIDTHS, motion)
-                )
-                if abs(math.log(scale_of(pose) / scale_of(poses[k]))) < SWEEPING.drift:
-                    self._best = max(self._best, value := float(score(resolution, pose[None])[0]))
-                    yield value, resolution.to_files(pose)
-
-
 @dataclass(frozen=True)
 class Scales:
-    """A pass over the scales about the ratio of sizes."""
+    """A pass over the scales about the ratio of sizes, but for those that an earlier pass has had."""
 
+    earlier: float
     reach: float
-    voters: int  # at each scale that has not had as many
+    voters: int = 48  # at each scale
 
-    def __call__(self, pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
-        most, ratio = int(self.reach / SWEEPING.step), pair.size_ratio
-        factors = [ratio * math.exp(k * SWEEPING.step) for k in sorted(range(-most, most + 1), key=abs)]
+    def __call__(self, pair: ScanPair, found: Findings) -> Iterator[Proposal]:
+        most, ratio = int(self.reach / SWEEPING.step), pair.kind.size_ratio
+        changes = [k * SWEEPING.step for k in sorted(range(-most, most + 1), key=abs)]
+        factors = [ratio * math.exp(change) for change in changes if abs(change) >= self.earlier]
         if self.reach > 1:  # for a small piece of a large scene: the same unit, another, or the same spacing
             spacings = pair.target.spacing / pair.source.spacing
             likely = [1.0, spacings, *unit_ratios_near(spacings, SWEEPING.near_size)[:2]]
             factors += [each for each in likely if self.reach < abs(math.log(each / ratio)) < SWEEPING.widest]
-        return pair.once(Sweep).at(pool, factors, self.voters)
+        return _sweep(pair, found, factors, self.voters)
 
 
-def other_units(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def other_units(pair: ScanPair, found: Findings) -> Iterator[Proposal]:
     """The few ratios of units that are cheap enough to try on any pair of unlike sizes."""
-    sizes, spacings = pair.size_ratio, pair.target.spacing / pair.source.spacing
+    sizes, spacings = pair.kind.size_ratio, pair.target.spacing / pair.source.spacing
     ratios = unit_ratios_near(spacings, SWEEPING.near_spacing) + unit_ratios_near(sizes, SWEEPING.near_size)
     ratios = [ratio for ratio in dict.fromkeys(ratios) if abs(math.log(ratio / sizes)) < SWEEPING.widest / 2]
-    return pair.once(Sweep).at(pool, ratios[:3], 100)
+    return _sweep(pair, found, ratios[:3], 100)
+
+
+def _sweep(pair: ScanPair, found: Findings, factors: list[float], voters: int) -> Iterator[Proposal]:
+    """Each scale is scored at a voxel that suits it, so a shrunken scan has few points to score with."""
+    known = [each.pose for each in found.candidates if not each.fault and pair.settings.scale]
+    best = max((_score(pair.views.whole(scale_of(pose)), pose) for pose in known), default=-math.inf)
+    first, scored = sum(note.voters for note in found.notes if isinstance(note, Votes)), []
+    for number, factor in enumerate(factors):
+        # Fresh voters each time, since the truth also draws votes at the scales next to it.
+        view = pair.views.whole(factor)
+        for each in hold(pair, view, Round(1, voters), scaling(factor / view.scale), first + number * voters):
+            if isinstance(each, Votes):
+                yield each
+                continue
+            scored += [(*fit, each.subsets) for fit in _with_free_scale(pair, each, 2 * voters, best)]
+            best = max([best, *(value for value, *_ in scored)])
+    heard: list[np.ndarray] = []
+    for value, pose, subsets in sorted(scored, key=lambda each: -each[0]):
+        is_new = not heard or pair.views.apart(np.stack(heard), pose).min() > SCREENING.same_pose
+        if is_new and value > trailing_floor(best) and len(heard) < SCREENING.heard:
+            if subsets and not heard:
+                yield subsets
+            heard.append(pose)
+            yield Hypothesis(pose, 0.4)
+
+
+def _with_free_scale(
+    pair: ScanPair, rough: RoughPoses, most: int, best: float
+) -> Iterator[tuple[float, np.ndarray]]:
+    view, resolution = rough.view, rough.view.resolution
+    kept = are_upright(pair.problem, resolution.to_files(rough.poses), SCREENING.rough_turn)
+    if not kept.any() or rough.strength is None:
+        return
+    poses = screen(view, rough.poses[kept], rough.strength[kept], most)
+    scores, motion = score(view, poses), planar(np.eye(3)[2], True) if pair.kind.planes else SIMILARITY
+    for k in np.argsort(-scores, kind="stable")[: SWEEPING.refined]:
+        if scores[k] > best - SWEEPING.hopeless:
+            pose = icp(resolution.oriented(poses[k]), with_surface(resolution, 640), WIDTHS, motion)
+            if (
+                abs(math.log(scale_of(pose := resolution.oriented(pose)) / scale_of(poses[k])))
+                < SWEEPING.drift
+            ):
+                yield float(score(view, pose[None])[0]), resolution.to_files(pose)
+
+
+def _score(view: View, pose: np.ndarray) -> float:
+    return float(score(view, view.resolution.from_files(pose)[None])[0])

@@ -11,13 +11,12 @@ from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert, move, rescale
 from sdrsac_cli.geometry.voxel_grid import central_rows, voxel_means
+from sdrsac_cli.registration.hypotheses import Findings, RoughPoses, Subsets
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.surfaces.pair_table import make_table
-from sdrsac_cli.registration.proposers.surfaces.screening import admitted, screen
 from sdrsac_cli.registration.proposers.surfaces.voting import vote
 from sdrsac_cli.registration.scan.surface import make_surface, normals_of
-from sdrsac_cli.registration.scan.view import View
+from sdrsac_cli.registration.sdrsac.sampling import samples_of
 
 
 class InScene(NamedTuple):
@@ -27,16 +26,16 @@ class InScene(NamedTuple):
     one_voter_in: int = 5
     most_voters: int = 4000
     poses: int = 200  # the strongest, which are screened
-    places: int = 5  # that those are sought at
+    places: int = 7  # that those are sought at
 
 
 IN_SCENE = InScene()
 
 
-def in_scene(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
-    is_backward = pair.size_ratio < 1
+def in_scene(pair: ScanPair, found: Findings) -> Iterator[RoughPoses]:
+    is_backward = pair.kind.size_ratio < 1
     model, scene = (pair.source, pair.target)[:: -1 if is_backward else 1]
-    voxel, rng = pair.close_voxel(), pair.rng
+    voxel, rng = pair.views.close_voxel(), pair.rng("in_scene")
     filed = make_surface(model.sample / voxel, 0.0, rng).coarse
     fine = voxel_means(
         move(spread(scene.tree.points, IN_SCENE.most_points), scene.local_from_file) / voxel, 0.5
@@ -47,23 +46,26 @@ def in_scene(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     if not len(rows):
         return
     voters = min(len(rows) // IN_SCENE.one_voter_in + 300, IN_SCENE.most_voters) * pair.settings.effort
-    poses, strength, *_ = vote(
+    poses, strength, pairs, _ = vote(
         rows.astype(np.float32), slice(voters), make_table(filed, pair.thread_pool), pair.thread_pool
     )
     poses, metric = invert(poses), PoseMetric(filed)
     if not len(poses):
         return
-    poses = poses[metric.distinct(poses, _pooled(metric.embed(poses), poses, strength), 2.0, IN_SCENE.poses)]
+    strength = _pooled(metric.embed(poses), poses, strength)
+    ends = np.hsplit(voxel * pairs[np.argsort(-strength, kind="stable")[: 2 * pair.settings.n_sample]], 2)
+    ends = [move(each, invert(scan.local_from_file)) for each, scan in zip(ends, (scene, model), strict=True)]
+    strongest = np.hstack(ends if is_backward else ends[::-1])
+    subsets: Subsets | None = Subsets(samples_of(strongest, pair.settings.n_sample, voxel, rng))
+    poses = poses[metric.distinct(poses, strength, 2.0, IN_SCENE.poses)]
     poses = invert(scene.local_from_file) @ rescale(poses, voxel) @ model.local_from_file
-    by_place: dict[View, list[np.ndarray]] = defaultdict(list)
+    by_place: dict[tuple, list[np.ndarray]] = defaultdict(list)
     for pose in invert(poses) if is_backward else poses:
-        if view := pair.view(pose) if len(by_place) < IN_SCENE.places else pair.known_view(pose):
-            by_place[view].append(pose)
-    for view, found in by_place.items():
-        rough = view.resolution.from_files(np.stack(found))
-        yield from admitted(
-            pool, view, screen(view.resolution, rough, -np.arange(len(rough)), len(rough)), most=2
-        )
+        by_place[pair.views.place_of(pose)].append(pose)
+    for there in list(by_place.values())[: IN_SCENE.places]:
+        view = pair.views.at(there[0])
+        yield RoughPoses(view, view.resolution.from_files(np.stack(there)), subsets=subsets)
+        subsets = None
 
 
 def _pooled(places: np.ndarray, poses: np.ndarray, strength: np.ndarray) -> np.ndarray:

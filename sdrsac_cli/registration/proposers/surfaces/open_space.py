@@ -11,11 +11,10 @@ import numpy as np
 
 from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.transforms import make_pose, move
+from sdrsac_cli.registration.hypotheses import Findings, Hypothesis
 from sdrsac_cli.registration.icp.kernels import tight
 from sdrsac_cli.registration.icp.loop import Correspondences, Pairs, icp
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
-from sdrsac_cli.registration.proposers.variants.shortlist import leading
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT, Detail, is_flat
 
 
@@ -47,8 +46,8 @@ class Raster(NamedTuple):
     layers: np.ndarray  # the surfaces that face along each axis, and against it; last, the space seen empty
 
 
-def through_open_space(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
-    way = leading(pool)[0]
+def through_open_space(pair: ScanPair, found: Findings) -> Iterator[Hypothesis]:
+    way = pair.views.whole().ways[0]
     assert way.moving.sight
     assert way.fixed.sight
     moving, fixed = pair.thread_pool.map(_station, (way.moving, way.fixed))
@@ -56,7 +55,9 @@ def through_open_space(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
         return
     axes = _main_axes(fixed.fronts)
     fixed = fixed.turned(axes)
-    rotations = _distinct_turns(way.oriented(np.concatenate([pool.poses, pool.spare]))[:, :3, :3])
+    rotations = _distinct_turns(way.oriented(np.concatenate([found.poses, found.rough_poses]))[:, :3, :3])
+    if not rotations:
+        return
     views = [moving.turned(axes @ rotation) for rotation in rotations]
     widths = np.ptp(fixed.points, axis=0) + np.max([np.ptp(each.points, axis=0) for each in views], axis=0)
     cell = max(OPEN_SPACE.cell * way.voxel, np.cbrt(widths.prod() / OPEN_SPACE.most_cells))
@@ -64,13 +65,13 @@ def through_open_space(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
     shape = _shape_of_shifts(held, rasters)
     spectra = _spectra(held, shape)
     peaks = pair.thread_pool.map(lambda raster: _best_shifts(raster, held, spectra, shape), rasters)
-    found = [(score, turn, shift) for turn, each in enumerate(peaks) for score, shift in each]
-    found.sort(key=lambda each: -each[0])
+    ranked = [(score, turn, shift) for turn, each in enumerate(peaks) for score, shift in each]
+    ranked.sort(key=lambda each: -each[0])
     pairing = _front_on_front(moving, fixed, cell)
     from_files = make_pose(np.eye(3), -way.moving.sight.station)
     to_files = make_pose(axes.T, way.fixed.sight.station)
-    for score, turn, shift in found[: OPEN_SPACE.heard]:
-        if score < found[0][0] - OPEN_SPACE.trailing:
+    for score, turn, shift in ranked[: OPEN_SPACE.heard]:
+        if score < ranked[0][0] - OPEN_SPACE.trailing:
             return
         max_distances = [cell * each for each in (1.5, 1, 0.7, 0.5, 0.3, 0.2, 0.1)]
         pose = icp(make_pose(axes @ rotations[turn], cell * shift), pairing, max_distances, weigh=tight)

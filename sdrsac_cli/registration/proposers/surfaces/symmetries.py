@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import AXIS_FLIPS
+from sdrsac_cli.registration.hypotheses import Findings, RoughPoses
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
-from sdrsac_cli.registration.proposers.surfaces.screening import screened
 
 _SWAPS = [np.eye(4)[[*order, 3]] for order in itertools.permutations(range(3))]
 CUBE_TURNS = np.array(
@@ -16,12 +15,11 @@ CUBE_TURNS = np.array(
 )
 
 
-def symmetries(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def symmetries(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[RoughPoses]:
     """About its principal axes. A model is whole, so its own axes are true, and any two may swap."""
-    assert pool.leader
-    view = pair.view(pool.leader.pose)
-    pose = view.resolution.from_files(pool.leader.pose)
+    view = pair.views.at(leader)
+    pose = view.resolution.from_files(leader)
     of_source, of_target = (
         (CUBE_TURNS if scan.mesh else AXIS_FLIPS)[1:] for scan in (pair.source, pair.target)
     )
-    yield from screened(pool, view, np.concatenate([pose @ of_source, of_target @ pose]))
+    yield RoughPoses(view, np.concatenate([pose @ of_source, of_target @ pose]))

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, make_pose, move, scale_of, twist_poses
+from sdrsac_cli.registration.hypotheses import Findings, Hypothesis
 from sdrsac_cli.registration.icp.correspondences import with_planes
 from sdrsac_cli.registration.icp.loop import Pairs, icp, jacobians
 from sdrsac_cli.registration.icp.motions import RIGID
 from sdrsac_cli.registration.limits import SAME_SIZE
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.variants.shortlist import leading, settled, shortlisted
-from sdrsac_cli.registration.refine import usable_ways
 from sdrsac_cli.registration.scan.contact import NOISE_WIDTHS, Contact, DetailPair
 from sdrsac_cli.registration.scan.detail import POINT, Detail
 
@@ -33,39 +32,40 @@ class Changes(NamedTuple):
 CHANGES = Changes()
 
 
-def changed_parts(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def changed_parts(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """ICP settles between a changed part and the rest, and stays there. So parts are fitted, each alone."""
-    way, pose = leading(pool)
+    way, pose = leading(pair, leader)
     queries = way.moving.queries(700)
     contact = way.touch(queries, pose)
     agreeing, differing = way.agreement(contact).sum(), way.differing(contact, pose)
-    poses = [*(_fits_of_subsets(contact, pair.rng) @ pose), *(_shifts_across(way, contact, pose) @ pose)]
-    yield from shortlisted(pool, poses, "part", 0.6)
+    poses = [
+        *(_fits_of_subsets(contact, pair.rng("parts")) @ pose),
+        *(_shifts_across(way, contact, pose) @ pose),
+    ]
+    yield from shortlisted(pair, leader, poses, "part", 0.6)
     if max(0.3 * agreeing, 20) < differing.sum() < 4 * agreeing:
-        yield from shortlisted(pool, _fits_of_patches(way, pose), "part", 0.5)
+        yield from shortlisted(pair, leader, _fits_of_patches(way, pose), "part", 0.5)
 
 
-def second_body(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def second_body(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """The motion of what differs under the leader, if that is much."""
-    way, pose = leading(pool)
+    way, pose = leading(pair, leader)
     queries = way.moving.queries(700)
     contact = way.touch(queries, pose)
     differing = way.differing(contact, pose)
     if differing.sum() > max(CHANGES.differing * way.agreement(contact).sum(), 20):
         other = settled(way, pose, queries[differing], (1, 1, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0))
-        yield from shortlisted(pool, [other], "part", 0.3)
+        yield from shortlisted(pair, leader, [other], "part", 0.3)
 
 
-def another_size(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def another_size(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """The leader with its scale left free, if that brings the scans closer, or more of them together."""
-    assert pool.leader
-    pose = pool.leader.pose
-    view = pair.view(pose)
-    way = usable_ways(view)[0]
+    pose, view = leader, pair.views.at(leader)
+    way = view.usable_ways[0]
     pairing = with_planes([(way, way.queries_over(way.oriented(pose), 1, 400))])
     scaled = pose
     for max_distances in ((1.0, 0.5, 0.2), (0.5, 0.3, 0.2, 0.1), (0.3, 0.2, 0.1, 0.1, 0.05, 0.0, 0.0)):
-        scaled = icp(scaled, pairing, [view.voxel * each for each in max_distances], pair.motion(True))
+        scaled = icp(scaled, pairing, [view.voxel * each for each in max_distances], pair.motion.twists(True))
         if not CHANGES.growing < abs(math.log(scale_of(scaled))) < 0.3:
             return
     before, after = (np.abs(pairing(each, 0.0).residuals) for each in (pose, scaled))
@@ -74,7 +74,7 @@ def another_size(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
         wider = np.sum(after < 2 * usual) / np.sum(before < 2 * usual)
         closer = usual / (np.median(after) + way.least_noise)
         # Surveys are seldom warped by per cents, as depth frames are, so a large factor needs less gain.
-        leeway = SAME_SIZE / growth if pair.verticals else 1
+        leeway = SAME_SIZE / growth if pair.kind.verticals else 1
         if max(wider, closer) > 1 + leeway * (CHANGES.gain - 1):
             yield Hypothesis(scaled, 0.1)
 

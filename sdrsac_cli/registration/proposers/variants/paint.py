@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert
+from sdrsac_cli.registration.hypotheses import Findings, Hypothesis
 from sdrsac_cli.registration.icp.information import Information
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
 from sdrsac_cli.registration.proposers.variants.perturbations import LOOSE, information_at
 from sdrsac_cli.registration.scan.texture import INTENSITY
 from sdrsac_cli.registration.scan.view import View
@@ -18,12 +18,13 @@ QUERIES = 80, 600  # for all places, and for the best
 BASES, PEAKS = 2, 3
 
 
-def along_paint(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def along_paint(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """For the leader, and for the likeliest pose that is turned end for end."""
-    assert pool.leader
-    view, leader = pair.view(pool.leader.pose), pool.leader.pose
+    view = pair.views.at(leader)
     turned = [
-        each.pose for each in pool.candidates if not each.fault and np.trace(each.pose @ invert(leader)) < 0.5
+        each.pose
+        for each in found.candidates
+        if not each.fault and np.trace(each.pose @ invert(leader)) < 0.5
     ]
     for base in [leader, *turned][:BASES]:
         pose = view.resolution.oriented(view.resolution.from_files(base))

@@ -1,30 +1,30 @@
-"""The leader, pushed along the motions that hardly resist: a plane can slide, a pipe can turn."""
+"""The leader, perturbed along its degenerate motions: a plane can slide, a pipe can turn."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import invert, move
+from sdrsac_cli.registration.hypotheses import Findings, FreeMotion, Hypothesis
+from sdrsac_cli.registration.icp.coarse import refine_coarsely
 from sdrsac_cli.registration.icp.correspondences import with_surface
 from sdrsac_cli.registration.icp.information import Information, information
 from sdrsac_cli.registration.icp.loop import Pairs
-from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, planar
-from sdrsac_cli.registration.icp.screening import refine_coarsely
-from sdrsac_cli.registration.judge.evidence.coarse import score
+from sdrsac_cli.registration.icp.motions import SIMILARITY, planar, turned
+from sdrsac_cli.registration.judge.score import score
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis, Pool
-from sdrsac_cli.registration.proposers.surfaces.screening import trailing_floor
 from sdrsac_cli.registration.scan.resolution import Resolution
+from sdrsac_cli.registration.screening import trailing_floor
 
 LOOSE = 0.05  # the mean squared sine at which a motion runs into the surface; one that is held less is tried
 PUSH, GROWTH = 3.0, 0.5  # voxels RMS; the second for a change of scale
+FREE_SCALE = FreeMotion("the scale is not fixed, and the source can grow", "free_scale")
 
 
-def pushes(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
+def perturbations(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """What holds a pose brings it back, or speaks against the new place."""
-    assert pool.leader
-    resolution = pair.view(pool.leader.pose).resolution
-    pose = resolution.oriented(resolution.from_files(pool.leader.pose))
+    resolution = (view := pair.views.at(leader)).resolution
+    pose = resolution.oriented(resolution.from_files(leader))
     held, pairs = information_at(pair, resolution, pose)
     if held is None:
         return
@@ -34,21 +34,22 @@ def pushes(pair: ScanPair, pool: Pool) -> Iterator[Hypothesis]:
             np.stack([held.pushed(int(k), sign * PUSH) @ pose for k in loose for sign in (1, -1)])
         )
         ended = refine_coarsely(resolution, pushed, [1.0] * 4 + [0.5] * 10)[0]
-        own, *scores = score(resolution, np.concatenate([[resolution.oriented(pose)], ended]))
+        own, *scores = score(view, np.concatenate([[resolution.oriented(pose)], ended]))
         far, gone = (resolution.metric.distance(each, resolution.oriented(pose)) for each in (pushed, ended))
         stays = (gone > far / 4) & (np.array(scores) > trailing_floor(own))
         free = loose[stays.reshape(-1, 2).any(axis=1)]
         for each in pushed[stays]:
             yield Hypothesis(
-                resolution.to_files(each), 0.5, "push", note=_in_words(resolution, held, free, pairs, pose)
+                resolution.to_files(each),
+                0.5,
+                "perturbation",
+                free_motion=FreeMotion(_in_words(resolution, held, free, pairs, pose)),
             )
     if pair.settings.scale and not len(loose):
-        grown = information(pairs, planar(np.eye(3)[2], True) if pair.planes else SIMILARITY)
+        grown = information(pairs, planar(np.eye(3)[2], True) if pair.kind.planes else SIMILARITY)
         for sign in (1, -1) if grown.values[0] < LOOSE else ():
             each = resolution.oriented(grown.pushed(0, sign * GROWTH) @ pose)
-            yield Hypothesis(
-                resolution.to_files(each), 0.2, "push", note="the scale is not fixed, and the source can grow"
-            )
+            yield Hypothesis(resolution.to_files(each), 0.2, "perturbation", free_motion=FREE_SCALE)
 
 
 def information_at(
@@ -57,7 +58,10 @@ def information_at(
     """How the smaller scan is held on the larger, if they touch; and where they do."""
     pairs = with_surface(resolution, 1920)(pose, 0.5)
     pairs = Pairs(*(column[np.abs(pairs.residuals) < 0.6] for column in pairs[:6]))
-    motion = planar(np.eye(3)[2]) if pair.planes else RIGID
+    to_target = resolution.target.scan.local_from_file
+    motion = turned(
+        pair.motion.twists(False), pose @ to_target if resolution.target_is_smaller else to_target
+    )
     return information(pairs, motion) if len(pairs.residuals) >= 10 else None, pairs
 
 

@@ -5,21 +5,21 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
+from sdrsac_cli.registration.hypotheses import Hypothesis, Role
 from sdrsac_cli.registration.icp.correspondences import with_planes
 from sdrsac_cli.registration.icp.kernels import tight
 from sdrsac_cli.registration.icp.loop import icp
-from sdrsac_cli.registration.judge.evidence.sight import contradictions
-from sdrsac_cli.registration.pool import Hypothesis, Pool, Role, across
+from sdrsac_cli.registration.judge.evidence.sides import contradictions
+from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.scan.contact import DetailPair
 
 IMPOSSIBLE = 6.0  # agreeing queries that one cancels which the other scanner saw through
 
 
-def leading(pool: Pool) -> tuple[DetailPair, np.ndarray]:
+def leading(pair: ScanPair, leader: np.ndarray) -> tuple[DetailPair, np.ndarray]:
     """The smaller scan's way onto the larger, and the leader's pose along it."""
-    assert pool.leader
-    way = pool.pair.view(pool.leader.pose).ways[0]
-    return way, way.oriented(pool.leader.pose)
+    way = pair.views.at(leader).ways[0]
+    return way, way.oriented(leader)
 
 
 def settled(
@@ -38,27 +38,29 @@ def settled(
 
 
 def shortlisted(
-    pool: Pool,
+    pair: ScanPair,
+    leader: np.ndarray,
     poses: Sequence[np.ndarray] | np.ndarray,
     role: Role,
     least: float,
-    is_sided: bool = False,
+    salient: np.ndarray | None = None,
     most: int = 3,
 ) -> Iterator[Hypothesis]:
-    """The best of some poses along `leading`'s way, if they agree by `least` times as much as the leader."""
-    (way, leader), pair = leading(pool), pool.pair
-    queries = way.moving.queries(300)
-    queries = (
-        np.vstack([queries, spread(pool.salient[way.moving], 200)]) if way.moving in pool.salient else queries
-    )
+    """The best of some poses along `leading`'s way, if they agree by `least` times as much as the leader.
+
+    `salient` queries lie on the small features that tell them apart, which an even sample would all but miss.
+    """
+    way, leader = leading(pair, leader)
+    queries, is_sided = way.moving.queries(300), salient is not None and all(way.sights)
+    queries = queries if salient is None else np.vstack([queries, spread(salient, 200)])
 
     def support(pose: np.ndarray) -> float:
         contact = way.touch(queries, pose)
         agreeing = float(way.agreement(contact).sum())
         if not is_sided:
             return agreeing
-        behind, through, _ = contradictions(way, queries, contact, way.moving.sight, way.fixed.sight)
-        return agreeing - IMPOSSIBLE * np.sum(behind | through)
+        behind, violations, _ = contradictions(way, queries, contact, way.moving.sight, way.fixed.sight)
+        return agreeing - IMPOSSIBLE * np.sum(behind | violations)
 
     if len(poses) > 6:
         poses = [
@@ -72,10 +74,10 @@ def shortlisted(
     floor = least * max([support(leader), *supports])
     for index in np.argsort(-supports, kind="stable"):
         pose = way.oriented(refined[index])
-        near = [
-            each for each, apart in zip(heard, pair.apart(np.stack(heard), pose), strict=True) if apart < 0.3
-        ]
-        is_new = all(across(pair, pose, each) > 2.5 * way.noise / way.voxel for each in near)
+        is_near = pair.views.apart(np.stack(heard), pose) < 0.3
+        is_new = not (
+            is_near & (pair.views.across(np.stack(heard), pose) < 2.5 * way.noise / way.voxel)
+        ).any()
         if is_new and supports[index] > max(floor, 5) and len(heard) <= most:
             heard.append(pose)
             yield Hypothesis(pose, 0.0, role, is_tight=True)

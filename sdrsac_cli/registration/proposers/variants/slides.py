@@ -7,10 +7,9 @@ import numpy as np
 
 from sdrsac_cli.geometry.pose_distance import PoseMetric
 from sdrsac_cli.geometry.slippage import principal_twists, separate
-from sdrsac_cli.geometry.transforms import invert, kabsch, move, twist_poses
-from sdrsac_cli.registration.judge.evidence.sight import contradictions
+from sdrsac_cli.geometry.transforms import kabsch, move, twist_poses
+from sdrsac_cli.registration.hypotheses import Findings, Hypothesis
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Pool, Proposal, Salient
 from sdrsac_cli.registration.proposers.variants.shortlist import leading, settled, shortlisted
 from sdrsac_cli.registration.scan.contact import DetailPair
 from sdrsac_cli.registration.scan.detail import NORMAL, POINT, is_flat
@@ -24,7 +23,6 @@ class Sliding(NamedTuple):
     trials: int = 3000  # pairs of salient queries
     reach: float = 0.4  # voxels by which such a pair may miss
     slides: int = 120  # of each base, that are scored
-    doubt: float = 0.015  # queries that a scanner saw through, for each that agrees: the leader may be wrong
 
 
 SLIDING = Sliding()
@@ -48,9 +46,9 @@ class Degeneracy(NamedTuple):
         return np.max(slopes, axis=0) > SLIDING.salient
 
 
-def slides(pair: ScanPair, pool: Pool) -> Iterator[Proposal]:
+def slides(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
     """Every place along the degeneracy where two small features meet, for each way that the leader lies."""
-    way, pose = leading(pool)
+    way, pose = leading(pair, leader)
     queries = way.moving.queries(1000)
     contact = way.touch(queries, pose)
     used = (
@@ -63,37 +61,21 @@ def slides(pair: ScanPair, pool: Pool) -> Iterator[Proposal]:
     normals = contact.normals[used]
     axes = np.linalg.eigh(np.einsum("ni,nj->ij", normals, normals))[1].T
     weak = _weakly_held(contact.points[used], contact.own_normals[used], normals)
-    is_sided = (weak is not None or pool.is_close) and all(way.sights)
-    against = (
-        np.any(contradictions(way, queries, contact, way.moving.sight, way.fixed.sight)[:2], axis=0)
-        if is_sided
-        else []
-    )
-    if weak is None and np.sum(against) <= SLIDING.doubt * used.sum():
+    if weak is None:
         return
-    # Where one room was laid on another, the least held slide leads from room to room.
-    degeneracy = weak or Degeneracy(np.empty((0, 3)), axes[:1], contact.points[used].mean(axis=0))
-    resisting = [
-        _resisting(each.moving.queries(thread_pool=way.thread_pool), motion, degeneracy)
-        for each, motion in ((way, pose), (way.reversed(), np.eye(4)))
-    ]
-    if weak:
-        telling = [_differing(way, pose), _differing(way.reversed(), invert(pose))]
-        sides = zip((way.moving, way.fixed), resisting, telling, strict=True)
-        yield Salient({detail: np.vstack(both) for detail, *both in sides})
-    found = [settled(way, flip @ pose, queries[:300], (1, 0.6, 0.3)) for flip in _flips(way, axes)]
-    rivals = way.oriented(np.concatenate([pool.poses, pool.spare]))
+    ways = (way, pose), (way.reversed(), np.eye(4))
+    resisting = [_resisting(each.moving.queries(thread_pool=way.thread_pool), at, weak) for each, at in ways]
+    slid = [settled(way, flip @ pose, queries[:300], (1, 0.6, 0.3)) for flip in _flips(way, axes)]
+    rivals = way.oriented(np.concatenate([found.poses, found.rough_poses]))
     rivals = rivals[np.abs(np.linalg.det(rivals) / np.linalg.det(pose) - 1) < 1e-3]
-    metric, features = PoseMetric(queries), pair.rng.permutation(resisting[0])[:80]
-    for base in (
-        _bases(np.concatenate([[pose], found, rivals]), degeneracy) if min(map(len, resisting)) else []
-    ):
-        if len(poses := _meetings(base, degeneracy, resisting, way.voxel, pair.rng)):
+    metric, rng = PoseMetric(queries), pair.rng("slides")
+    features = rng.permutation(resisting[0])[:80]
+    for base in _bases(np.concatenate([[pose], slid, rivals]), weak) if min(map(len, resisting)) else []:
+        if len(poses := _meetings(base, weak, resisting, way.voxel, rng)):
             poses = poses[metric.distinct(poses, np.zeros(len(poses)), 0.3 * way.voxel, SLIDING.slides)]
-            found.extend(poses[metric.distinct(poses, _met(way, features, poses), way.voxel, 3)])
-    if is_sided:
-        found.extend(rivals[metric.distinct(rivals, np.zeros(len(rivals)), way.voxel, 24)])
-    yield from shortlisted(pool, found, "", 0.3 if is_sided else 0.6, is_sided)
+            slid.extend(poses[metric.distinct(poses, _met(way, features, poses), way.voxel, 3)])
+    salient = np.vstack([resisting[0], _differing(way, pose)])
+    yield from shortlisted(pair, leader, slid, "", 0.3 if all(way.sights) else 0.6, salient)
 
 
 def _weakly_held(points: np.ndarray, own: np.ndarray, normals: np.ndarray) -> Degeneracy | None:
