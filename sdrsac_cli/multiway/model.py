@@ -3,7 +3,7 @@
 import functools
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypedDict
 
 import numpy as np
@@ -42,6 +42,9 @@ class ScanEntry(TypedDict):
     component: int | None
     transform: list[list[float]] | None
     links: int
+    uncertainty: float | None
+    fixed: bool
+    candidate: int | None  # a position in `pairs`
 
 
 class PairEntry(Record):
@@ -50,6 +53,18 @@ class PairEntry(Record):
     used: bool
     surface_residual: float | None  # the record's `residual`, which here is that of pair against model
     rejection: Rejection | None
+    overlap: float | None
+    vouched: bool
+
+
+class ControlEntry(TypedDict):
+    scan: str
+    point: str
+    kind: Literal["control", "check", "tie"]
+    position: list[float] | None
+    residual: list[float] | None
+    used: bool
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -58,6 +73,7 @@ class Model:
 
     scans: list[ScanEntry]
     pairs: list[PairEntry]
+    control: list[ControlEntry] = field(default_factory=list)
 
     @property
     def components(self) -> list[list[int]]:
@@ -84,7 +100,17 @@ def merge_scans(
     numbers = sorted(usable, key=lambda number: usable[number].rank)
     thinned = [usable[number] for number in numbers]
     scans = [
-        ScanEntry(path=path, status="error", reason=reason, component=None, transform=None, links=0)
+        ScanEntry(
+            path=path,
+            status="error",
+            reason=reason,
+            component=None,
+            transform=None,
+            links=0,
+            uncertainty=None,
+            fixed=False,
+            candidate=None,
+        )
         for path, reason in zip(paths, (each if isinstance(each, str) else "" for each in read), strict=True)
     ]
     pairs: list[PairEntry] = []
@@ -100,6 +126,8 @@ def merge_scans(
                 "used": False,
                 "residual": None,
                 "rejection": "no_pose",
+                "overlap": None,
+                "vouched": False,
                 "surface_residual": record.get("residual"),
             }
             pairs.append({**record, "source_scan": source, "target_scan": target, **verdict})  # type: ignore

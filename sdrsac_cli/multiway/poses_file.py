@@ -24,12 +24,18 @@ log = logging.getLogger(__name__)
 
 
 def model_json(model: Model) -> str:
-    """One line for each scan and each pair."""
+    """One line for each scan, pair and picked point."""
 
     def listed(entries: Iterable[Mapping[str, Any]]) -> str:
         return "[" + ",".join(f"\n{record_json(entry)}" for entry in entries) + "\n]"
 
-    return f'{{"schema": {SCHEMA}, "scans": {listed(model.scans)}, "pairs": {listed(model.pairs)}}}\n'
+    lists: dict[str, Iterable[Mapping[str, Any]]] = {
+        "scans": model.scans,
+        "pairs": model.pairs,
+        "control": model.control,
+    }
+    fields = "".join(f', "{name}": {listed(entries)}' for name, entries in lists.items())
+    return f'{{"schema": {SCHEMA}{fields}}}\n'
 
 
 def write_aln(path: Path, model: Model, numbers: list[int]) -> None:
