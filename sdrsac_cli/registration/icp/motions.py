@@ -28,6 +28,12 @@ def turned(motion: np.ndarray, pose: np.ndarray) -> np.ndarray:
     return motion if motion.shape[1] > 5 else np.vstack([turn @ motion[:3], turn @ motion[3:6], motion[6:]])
 
 
+def common(motion: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The motions that both allow, or all of the first if there are none. The columns are orthonormal."""
+    mixes, cosines, _ = np.linalg.svd(motion.T @ other, full_matrices=False)
+    return np.ascontiguousarray(motion @ mixes[:, cosines > 0.999]) if cosines[0] > 0.999 else motion
+
+
 def held_part(speeds: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Columns that span the motions which the pairs resist. The `speeds` are those of `jacobians`.
 

@@ -20,16 +20,20 @@ SIDED = 0.03  # the share of changed places from which it pays to ask where the 
 BEHIND = 0.1  # of the agreeing places: the most that true stations put on opposite sides
 
 
-def misfit(view: View, overlap: Overlap, pose: np.ndarray) -> tuple[float, float]:
-    """The record's `residual` and `changed`, from places that are spread by area."""
+def misfit(view: View, overlap: Overlap, pose: np.ndarray, limit: float) -> tuple[float, float]:
+    """The record's `residual` and `changed`, from places that are spread by area.
+
+    Residuals beyond the `limit` are known to be no noise.
+    """
     pairs, tree = pairs_of(overlap, pose), KdTree(overlap.target[:, :3])
     gaps, normals = pairs.residuals, pairs.normals
-    residual = agreeing_rms(gaps + overlap.bumps)
+    is_within = np.abs(gaps) <= np.maximum(np.hypot(limit, 2 * overlap.scatter), np.abs(gaps).min())
+    residual = agreeing_rms((gaps + overlap.bumps)[is_within])
     around = tree.rows[tree.neighbours(overlap.target[:, :3], min(AROUND, len(tree.points)))[0]]
     shared = np.sort(gaps[around] * np.einsum("kni,ki->kn", normals[around], normals), axis=1)
     shared = np.abs(shared[:, (shared.shape[1] - 1) // 2] + shared[:, shared.shape[1] // 2]) / 2
     noise = np.maximum(overlap.scatter, max(np.median(overlap.scatter), view.ways[0].least_noise))
-    least = np.maximum(TOGETHER * noise, 3.5 * agreeing_rms(shared))
+    least = np.maximum(TOGETHER * noise, 3.5 * agreeing_rms(shared[is_within]))
     is_patch, is_rim = shared > least, shared > RIM * least
     for _ in range(3):
         is_patch |= is_rim & (is_patch[around].sum(axis=1) > 1)

@@ -18,7 +18,10 @@ FEWEST = 4  # places in a block
 SLOPE = 0.6  # of its weight, by which a residual's pull grows: a robust fit holds less firmly than it seems
 BY_CHANCE = 0.5  # of the scatter that noisy normals cause in a motion's information
 UNSEEN = 0.5  # voxels: the standard deviation of a motion that nothing holds, in a pose that is aligned
-FREEDOM = 12  # degrees of it, in a scatter taken from blocks of unequal weight
+ABSORBED = 0.7  # the power of the design effect, by which the pose hides errors that are shared widely
+MODELLED = 0.05  # of the shape that quadrics miss: the bias that it leaves in a pose
+EVENLY = 0.05  # of the variance, that is added in all directions
+FREEDOM = 30  # degrees of it, in a scatter taken from blocks of unequal weight
 DRAWS = 2000
 
 
@@ -60,8 +63,11 @@ class Body:
 
     def within(self, length: float, motion: np.ndarray) -> Error:
         """The error of a pose of which no more is known than that it is off by at most about that length."""
-        each = motion @ np.linalg.pinv(motion.T @ self.inertia @ motion) @ motion.T
-        return Error(each * length**2 / (2 * motion.shape[1]), 100)
+        return Error(self.evenly(motion) * length**2 / 2, 100)
+
+    def evenly(self, motion: np.ndarray) -> np.ndarray:
+        """The covariance that moves the points by 1 RMS, and by as much in each motion."""
+        return motion @ np.linalg.inv(motion.T @ self.inertia @ motion) @ motion.T / motion.shape[1]
 
     def speeds(self, pairs: Pairs, motion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As `jacobians`, for motions that move the points by 1 RMS; and the twists of those, as columns."""
@@ -92,10 +98,13 @@ def of_surfaces(pairs: Pairs, motion: np.ndarray, body: Body, voxel: float) -> E
     """The pairs are weighed, and near ones are together.
 
     The inverse Hessian takes every residual's error as independent. Here whole blocks of the overlap are the
-    samples (a cluster jackknife), so an error that neighbours share does not average out.
+    samples, so an error that neighbours share does not average out.
     """
     (theirs, own), twists = body.speeds(pairs, motion)
     count, weights, rows = len(theirs), pairs.weights, (theirs + own) / 2
+    squares = (pairs.residuals / pairs.noise) ** 2
+    misfit = np.average(squares, weights=weights * pairs.noise**2) * len(squares) / (len(squares) - count)
+    weights = weights / np.clip(10 * misfit, 1e-20, 1)  # copies fit far more closely than their noise
     # Noise in one scan's normals would pass for relief, so only what both scans show counts.
     shared = products(np.vstack([theirs, own]), weights)[:count, count:]
     strengths, axes = np.linalg.eigh((shared + shared.T) / 2)
@@ -105,9 +114,9 @@ def of_surfaces(pairs: Pairs, motion: np.ndarray, body: Body, voxel: float) -> E
     inverse = axes / (strengths + prior + 1e-14 * strengths[-1]) @ axes.T
     gains = np.einsum("ab,bk->ak", inverse, rows)
     pulls = gains * (weights * pairs.residuals)
-    # A block draws the pose its way, which hides as much of its error as it has leverage.
-    leverage = SLOPE * weights * np.einsum("ak,ak->k", gains, rows)
-    apart = products(gains, weights**2 * (pairs.noise**2 + 2 * pairs.residuals**2) / 3)
+    # The blocks are cut to equal leverage, so that none of them draws the pose wholly its way.
+    leverage = weights * np.einsum("ak,ak->k", gains, rows)
+    apart = products(gains, weights**2 * (misfit * pairs.noise**2 + pairs.residuals**2) * 0.6)
     samples, cumulative = [], np.cumsum(leverage)
     for blocks in BLOCKS:
         if len(weights) >= FEWEST * blocks:
@@ -118,7 +127,20 @@ def of_surfaces(pairs: Pairs, motion: np.ndarray, body: Body, voxel: float) -> E
     effect = max(together.trace() / (apart.trace() + 1e-300), 1.0)
     covariance = (together + effect * apart) / 2 if effect > 1 else apart
     covariance = covariance + prior * inverse @ inverse
-    return Error(twists @ covariance @ twists.T, FREEDOM, 1 / effect)
+    return Error(twists @ covariance @ twists.T, FREEDOM, 1 / effect, twists @ pulls.sum(axis=1))
+
+
+def with_unseen(error: Error, independent: float, pairs: Pairs, motion: np.ndarray, body: Body) -> Error:
+    """With the errors that leave no residual.
+
+    The `pairs` lie too far apart to share any points, and their noise is the scans' scatter. That share of
+    their error was `independent`.
+    """
+    covariance = error.covariance / independent**ABSORBED
+    scatter, usual = float(np.median(pairs.noise)), float(np.median(np.abs(pairs.residuals)))
+    bias = min(MODELLED * max(scatter - 2.5 * usual, 0), usual)  # scatter that both scans share is shape
+    even = (EVENLY * body.variance(covariance) + bias**2) * body.evenly(motion)
+    return error._replace(covariance=covariance + even)
 
 
 def of_points(pairs: Pairs, motion: np.ndarray, body: Body, dimensions: int) -> Error:

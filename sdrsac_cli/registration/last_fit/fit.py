@@ -11,7 +11,7 @@ from sdrsac_cli.registration.hypotheses import Hypothesis
 from sdrsac_cli.registration.icp.correspondences import with_points
 from sdrsac_cli.registration.icp.kernels import OF_POINTS
 from sdrsac_cli.registration.icp.loop import icp
-from sdrsac_cli.registration.icp.motions import out_of_plan
+from sdrsac_cli.registration.icp.motions import common, out_of_plan
 from sdrsac_cli.registration.icp.points import on_landmarks, on_matches, unless_control_objects
 from sdrsac_cli.registration.judge.verdict import Verdict
 from sdrsac_cli.registration.last_fit.change import misfit
@@ -37,6 +37,7 @@ JUDGED = 1.0  # voxels RMS; a pose that is farther from the judged one is anothe
 EXACT = 1e-7  # voxels; a pose so near to the user's is theirs
 POINTS, POINT_STEPS = 9000, 60  # of ICP from point to point
 SURFACE = 0.6  # of an overlap, that is flat where there is no foliage
+TELLING = 0.7  # of the residuals, that a scale must bring them under to be their cause
 RELIEF = 0.1  # voxels: how well images of relief fix a pose in plan
 
 
@@ -104,12 +105,12 @@ def _fit(
         fit = Fit(pose, float(np.sqrt(np.mean(residuals(points.kept, pose) ** 2))), points=points)
         error = error_of(points, pose, motion, body, 3 if pair.kind.planes is None else 2)
     elif surfaces:
-        residual, changed = misfit(pair.views.at(judged), surfaces.even, pose)
+        residual, changed = misfit(pair.view(judged), surfaces.even, pose, surfaces.weighing.limit)
         fit = Fit(pose, residual if residual > body.rounding else 0.0, changed)
-        offset = body.twist(pose, surfaces.pose)
+        offset = body.twist(pose, surfaces.pose) + surfaces.error.offset
         if is_aligned and not pair.settings.scale:
-            growth = growth_of(surfaces, pair.motion.twists(True), body, pair.views.at(judged).voxel)
-            fit, offset = fit._replace(growth=float(growth[6])), offset + growth
+            growth, gain = growth_of(surfaces, pair.motion(True), body, pair.view(judged).voxel)
+            fit, offset = fit._replace(growth=float(growth[6]) * (gain < TELLING)), offset + growth
         error = surfaces.error._replace(offset=offset)
     else:
         fit, error = Fit(pose), body.within(pair.views.at(judged).voxel, motion)
@@ -129,8 +130,8 @@ def _with_surfaces(
     is_aligned: bool,
 ) -> tuple[np.ndarray, Surfaces | None]:
     """The pose by that method; and the best fit of the surfaces, by which its error is told."""
-    view = pair.views.at(pose)
-    held = motion if origin.held_about is None else _common(motion, out_of_plan(origin.held_about))
+    view = pair.view(pose)
+    held = motion if origin.held_about is None else common(motion, out_of_plan(origin.held_about))
     if method in OF_POINTS:
         way = max(ways_of(view), key=lambda each: each.moving.spacing * each.scale / each.voxel)
         scan = view.target if way.is_backward else view.source  # the sparser moves
@@ -138,13 +139,14 @@ def _with_surfaces(
             spread(scan.sample, POINTS if is_aligned else POINTS // 6), invert(scan.local_from_file)
         )
         pose = icp(pose, with_points(way, places), [0.0] * POINT_STEPS, held, OF_POINTS[method], 0.002)
-    surfaces = on_surfaces(view, pose, motion, body, origin.is_tight, is_aligned)
+    start = pair.problem.start if pair.apart(pair.problem.start, pose) < JUDGED else None
+    surfaces = on_surfaces(view, pose, motion, body, start, origin.is_tight, is_aligned)
     if not surfaces or method == "none" or method in OF_POINTS:
         return pose, surfaces
     if origin.held_about is not None:
         doubt = max(RELIEF * view.voxel, body.size(body.twist(pose, surfaces.pose)))
         if surfaces.even.is_flat.mean() < SURFACE or body.uncertainty(surfaces.error) > doubt:
-            return step_on(surfaces.even, pose, held, origin.is_tight), surfaces
+            return step_on(surfaces.even, pose, held, surfaces.weighing), surfaces
     return surfaces.pose, surfaces
 
 
@@ -155,10 +157,4 @@ def _allowed(pair: ScanPair, pose: np.ndarray, judged: np.ndarray) -> np.ndarray
         pair.problem, judged
     ):
         return judged
-    return start if pair.views.apart(pose, start) < EXACT else pose
-
-
-def _common(motion: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The motions that both allow, or all of the first if there are none. The columns are orthonormal."""
-    mixes, cosines, _ = np.linalg.svd(motion.T @ other, full_matrices=False)
-    return np.ascontiguousarray(motion @ mixes[:, cosines > 0.999]) if cosines[0] > 0.999 else motion
+    return start if pair.apart(pose, start) < EXACT else pose

@@ -56,6 +56,8 @@ class Queries:
         weights[~(np.abs(other.gaps) < _reach(way))] = 0
         rows, is_flat = np.flatnonzero(weights), _is_flat(other)
         places, scatter, bumps, widths = self.points, other.scatter, other.bumps, other.spreads[:, 2]
+        if way.fixed.mesh:
+            scatter = scatter + scale * way.moving.roughness
         if own is None:
             own_normals = move(normals, turn.T)
         else:

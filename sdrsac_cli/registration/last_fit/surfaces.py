@@ -7,80 +7,130 @@ import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import move
-from sdrsac_cli.registration.icp.kernels import least_squares
-from sdrsac_cli.registration.icp.loop import Pairs, icp
-from sdrsac_cli.registration.last_fit.covariance import Body, Error, of_surfaces
+from sdrsac_cli.registration.icp.kernels import deviation_of, least_squares
+from sdrsac_cli.registration.icp.loop import icp
+from sdrsac_cli.registration.last_fit.covariance import Body, Error, of_surfaces, with_unseen
 from sdrsac_cli.registration.last_fit.overlap import Overlap, Queries, choose_queries, overlap_of
-from sdrsac_cli.registration.last_fit.weights import weighed
+from sdrsac_cli.registration.last_fit.stable import on_stable_part
+from sdrsac_cli.registration.last_fit.weights import Weighing, pairs_of, weighed
 from sdrsac_cli.registration.scan.view import View
 
 QUERIES, FEW_QUERIES = 1200, 500  # at first; and in all, for a pair that is not aligned
 MORE = 5  # times as many, in each further round
 LEAST, MOST = 3000, 100_000  # queries, where the rounds end
-SHARE = 5  # points for each query, from which their neighbourhoods leave little out
+SHARE = 3  # points for each query, from which their neighbourhoods leave little out
 FEWEST = 10  # places in the overlap, that show anything
-PROJECTIONS, STEPS = 4, 6  # the most in a round; and the most steps on each
+PROJECTIONS, STEPS = 4, 6  # the most in the first round; and the most steps on each
 STALE = 0.15  # of a piece's width: a pose that moves farther needs new projections
-INDEPENDENT = 0.2  # the share of the error that must be noise, for more points to be tried
-SUSPECT, SURE = 1.5, 5.0  # standard deviations of a scale: after one step, and in the end
+INDEPENDENT = 0.45, 0.25  # the share of the error that must be noise for more points: at first, and later
+SHARED = (0.55, 0.9), (3.0, 0.5)  # at such shares, how much of the usual residual every place has
 GAIN = 0.8  # of the variance, that they must bring it under for yet more to be
+TIGHT = 3.0  # times the scans' noise: the limit of a pose that fits a part to that
+AS_CLOSE = 1.1  # times the residuals
+SUSPECT, SURE = 1.5, 4.0  # standard deviations of a scale: by one step, and in the end
 
 
 class Surfaces(NamedTuple):
     pose: np.ndarray
     error: Error
     even: Overlap  # spread by area
+    weighing: Weighing
 
 
 def on_surfaces(
-    view: View, pose: np.ndarray, motion: np.ndarray, body: Body, is_tight: bool, is_thorough: bool
+    view: View,
+    pose: np.ndarray,
+    motion: np.ndarray,
+    body: Body,
+    start: np.ndarray | None = None,
+    is_tight: bool = False,
+    is_thorough: bool = True,
 ) -> Surfaces | None:
-    """None if the scans hardly overlap."""
-    count = QUERIES if is_thorough else FEW_QUERIES
+    """None if the scans hardly overlap. `start` is the user's, if that is nearly in place."""
+    count, way = QUERIES if is_thorough else FEW_QUERIES, view.ways[0]
+    weighing = Weighing(TIGHT * way.noise * view.voxel / way.voxel if is_tight else math.inf)
     queries = choose_queries(view, pose, count, True, False)
-    pose, even = settle(queries, pose, motion, is_tight, PROJECTIONS if is_thorough else 2)
-    if not is_enough(even):
+    pose, even = _settle(queries, pose, motion, weighing, PROJECTIONS if is_thorough else 2)
+    if is_thorough and not is_tight and (stable := on_stable_part(even, pose, motion, start)):
+        weighing = Weighing(stable[1])
+        pose, even = _settle(queries, stable[0], motion, weighing, PROJECTIONS)
+    if not _is_enough(even):
         return None
-    error = of_surfaces(weighed(even, pose, 0.0, is_tight), motion, body, view.voxel)
-    is_spent = False
-    most = max(min(MOST, (len(view.source.tree.points) + len(view.target.tree.points)) // SHARE), LEAST)
-    while is_thorough and not is_spent and count < most and error.independent > INDEPENDENT:
+    found = Surfaces(
+        pose, of_surfaces(weighed(even, pose, weighing), motion, body, view.voxel), even, weighing
+    )
+    if not is_thorough:
+        return found if start is None else _unless_as_good_from(start, found, queries, motion, body)
+    best = _on_more_points(view, found, motion, body)
+    error = with_unseen(best.error, found.error.independent, pairs_of(even, best.pose), motion, body)
+    return best._replace(error=error)
+
+
+def step_on(
+    overlap: Overlap, pose: np.ndarray, motion: np.ndarray, weighing: Weighing, steps: int = STEPS
+) -> np.ndarray:
+    settled = 1 / math.sqrt(len(overlap.weights))
+    return icp(
+        pose, lambda at, _: weighed(overlap, at, weighing), [0.0] * steps, motion, least_squares, settled
+    )
+
+
+def growth_of(found: Surfaces, scaled: np.ndarray, body: Body, voxel: float) -> tuple[np.ndarray, float]:
+    """The twist that a fit with a scale would add, which a rigid fit hides; and its cut in the residuals.
+
+    Nothing, unless that scale is beyond doubt.
+    """
+    pose, even = found.pose, found.even
+    error = of_surfaces(weighed(even, pose, found.weighing), scaled, body, voxel)
+    if error.offset[6] ** 2 > SUSPECT**2 * error.covariance[6, 6] + 1e-18:
+        pose = step_on(even, pose, scaled, found.weighing)
+        error = of_surfaces(weighed(even, pose, found.weighing), scaled, body, voxel)
+        twist = body.twist(found.pose, pose) + error.offset
+        if twist[6] ** 2 > SURE**2 * error.covariance[6, 6]:
+            return twist, _misfit(even, pose) / _misfit(even, found.pose)
+    return np.zeros(7), 1.0
+
+
+def _on_more_points(view: View, found: Surfaces, motion: np.ndarray, body: Body) -> Surfaces:
+    count, points = QUERIES, len(view.source.tree.points) + len(view.target.tree.points)
+    most = max(min(MOST, points // SHARE), LEAST)
+    weighing = found.weighing._replace(shared=float(np.interp(found.error.independent, *SHARED)))
+    while count < most and found.error.independent > INDEPENDENT[count > QUERIES]:
         count = most if 2 * MORE * count > most else MORE * count
-        queries = choose_queries(view, pose, count, False, True)
-        is_spent = sum(len(each.points) for each in queries) < 0.7 * count
-        closer, overlap = settle(queries, pose, motion, is_tight, 2)
-        if not is_enough(overlap):
+        queries = choose_queries(view, found.pose, count, False, True)
+        pose, overlap = _settle(queries, found.pose, motion, weighing, 2)
+        # Points that lie closer than their noise show no surface until they are thinned.
+        if not _is_enough(overlap) or overlap.is_flat.mean() < found.even.is_flat.mean() / 2:
             break
-        smaller = of_surfaces(weighed(overlap, closer, 0.0, is_tight), motion, body, view.voxel)
-        gain = body.variance(smaller.covariance) / (body.variance(error.covariance) + 1e-300)
-        if gain < 1:
-            pose, error = closer, smaller
-        if gain > GAIN:
+        error = of_surfaces(weighed(overlap, pose, weighing), motion, body, view.voxel)
+        gain = body.variance(error.covariance) / (body.variance(found.error.covariance) + 1e-300)
+        found = found._replace(pose=pose, error=error) if gain < 1 else found
+        if gain > GAIN or sum(len(each.points) for each in queries) < 0.7 * count:
             break
-    return Surfaces(pose, error, even)
+    return found
 
 
-def growth_of(surfaces: Surfaces, scaled: np.ndarray, body: Body, voxel: float) -> np.ndarray:
-    """The twist that a fit with a scale would add, if its scale is beyond doubt. A rigid fit hides that."""
-    pose = step_on(surfaces.even, surfaces.pose, scaled, False, 1)
-    error = of_surfaces(weighed(surfaces.even, pose), scaled, body, voxel)
-    if body.twist(surfaces.pose, pose)[6] ** 2 <= SUSPECT**2 * error.covariance[6, 6]:
-        return np.zeros(7)
-    pose = step_on(surfaces.even, pose, scaled, False, 3 * STEPS)
-    error = of_surfaces(weighed(surfaces.even, pose), scaled, body, voxel)
-    twist = body.twist(surfaces.pose, pose)
-    return twist * (twist[6] ** 2 > SURE**2 * error.covariance[6, 6] + 1e-18)
+def _unless_as_good_from(
+    start: np.ndarray, found: Surfaces, queries: list[Queries], motion: np.ndarray, body: Body
+) -> Surfaces:
+    """Where the surfaces hardly hold a motion, the search may have slid along it for nothing."""
+    pose, even = _settle(queries, start, motion, found.weighing, PROJECTIONS)
+    ways = [body.size(body.twist(start, each)) for each in (pose, found.pose)]
+    is_nearer = ways[0] < ways[1] and even.weights.sum() > 0.9 * found.even.weights.sum()
+    if is_nearer and _misfit(even, pose) <= AS_CLOSE * _misfit(found.even, found.pose):
+        return found._replace(pose=pose, even=even)
+    return found
 
 
-def settle(
-    queries: list[Queries], pose: np.ndarray, motion: np.ndarray, is_tight: bool, projections: int
+def _settle(
+    queries: list[Queries], pose: np.ndarray, motion: np.ndarray, weighing: Weighing, projections: int
 ) -> tuple[np.ndarray, Overlap]:
     """A projection costs as much as many steps, so it serves until the pose has moved off it."""
     for _ in range(projections):
         overlap = overlap_of(queries, pose, queries[0].way.thread_pool)
-        if not is_enough(overlap):
+        if not _is_enough(overlap):
             break
-        before, pose = pose, step_on(overlap, pose, motion, is_tight)
+        before, pose = pose, step_on(overlap, pose, motion, weighing)
         places = spread(overlap.source[:, :3], 100)
         moved = np.linalg.norm(move(places, pose) - move(places, before), axis=1).mean()
         if moved < STALE * np.median(spread(overlap.widths, 100)):
@@ -88,14 +138,11 @@ def settle(
     return pose, overlap
 
 
-def step_on(
-    overlap: Overlap, pose: np.ndarray, motion: np.ndarray, is_tight: bool, steps: int = STEPS
-) -> np.ndarray:
-    def pairing(pose: np.ndarray, max_distance: float) -> Pairs:
-        return weighed(overlap, pose, max_distance, is_tight)
-
-    return icp(pose, pairing, [0.0] * steps, motion, least_squares, 1 / math.sqrt(len(overlap.weights)))
+def _misfit(overlap: Overlap, pose: np.ndarray) -> float:
+    """The mean residual, with each cut to a few times the usual."""
+    lengths = np.abs(pairs_of(overlap, pose).residuals)
+    return float(np.minimum(lengths, 5 * deviation_of(lengths)).mean()) + 1e-300
 
 
-def is_enough(overlap: Overlap) -> bool:
+def _is_enough(overlap: Overlap) -> bool:
     return int(np.count_nonzero(overlap.weights)) >= FEWEST

@@ -1,0 +1,75 @@
+"""Finding the ground that stayed, where a fit has settled between it and what has changed."""
+
+import functools
+
+import numpy as np
+
+from sdrsac_cli.geometry.subsets import spread_rows
+from sdrsac_cli.geometry.transforms import twist_poses
+from sdrsac_cli.registration.icp.loop import jacobians
+from sdrsac_cli.registration.icp.motions import RIGID, common
+from sdrsac_cli.registration.last_fit.overlap import Overlap
+from sdrsac_cli.registration.last_fit.weights import pairs_of
+
+PARTS, PLACES = 48, 10  # of the overlap, and in each
+TRIALS, TRIED, KEPT = 24, 3, 14  # each begins with so many parts, and goes on with those that fit best
+DAMPING = 0.001  # the mean squared sine under which a set of parts leaves a motion alone
+BETTER = 0.5  # of their misfit, that the kept parts must come under
+AS_GOOD = 0.95  # of it, for a mere shift from the user's start
+APART = 1.5  # times the misfit: a pose that is nearer to the fitted one is the same
+LIMIT = 4.0  # times the misfit of the kept parts: a residual that is no longer theirs
+
+
+def on_stable_part(
+    overlap: Overlap, pose: np.ndarray, motion: np.ndarray, start: np.ndarray | None
+) -> tuple[np.ndarray, float] | None:
+    """A pose under which a third of the overlap fits far better than any does now, and its residuals' limit.
+
+    Scans that `start` nearly in place are not turned to suit the rest, if a third fits as well without that.
+    """
+    rows = np.flatnonzero(overlap.weights)
+    if len(rows) < PARTS * PLACES:
+        return None
+    some = overlap.take(rows[spread_rows(len(rows), PARTS * PLACES)])
+    gaps = pairs_of(some, pose).residuals
+    now = np.sort(_misfits(gaps.reshape(PARTS, PLACES)))[:KEPT].mean()
+    trimmed, misfit = _trimmed(some, pose, motion)
+    if 0 < misfit < BETTER * now:
+        return trimmed, LIMIT * misfit
+    if start is not None and (shifts := common(motion, RIGID[:, 3:])).shape[1] < motion.shape[1]:
+        trimmed, misfit = _trimmed(some, start, shifts)
+        way = np.sqrt(np.mean((pairs_of(some, trimmed).residuals - gaps) ** 2))
+        if 0 < misfit < AS_GOOD * now and way > APART * misfit:
+            return trimmed, LIMIT * misfit
+    return None
+
+
+def _trimmed(overlap: Overlap, pose: np.ndarray, motion: np.ndarray) -> tuple[np.ndarray, float]:
+    """The pose under which the best parts fit best, and their misfit.
+
+    Least trimmed squares over whole parts, by concentration steps (Rousseeuw and Van Driessen 2006).
+    """
+    pairs = pairs_of(overlap, pose)
+    centre, radius, speeds = jacobians(pairs, motion)
+    count, gaps = motion.shape[1], pairs.residuals.reshape(PARTS, PLACES)
+    slopes = (speeds[:count] + speeds[count:]).T.reshape(PARTS, PLACES, count) / 2
+    weights = 1 / (1 + (gaps / (3 * _misfits(gaps)[:, None] + 1e-100)) ** 2) / PLACES
+    systems = np.einsum("pka,pkb->pab", slopes * weights[..., None], slopes) + DAMPING * np.eye(count)
+    rights, chosen = np.einsum("pka,pk->pa", slopes, weights * gaps), _trials()
+    for _ in range(3):
+        twists = np.linalg.solve(systems[chosen].sum(axis=1), rights[chosen].sum(axis=1)[..., None])[..., 0]
+        misfits = _misfits(gaps - np.einsum("pka,ta->tpk", slopes, twists))
+        chosen = np.argsort(misfits, axis=1, kind="stable")[:, :KEPT]
+    costs = np.take_along_axis(misfits, chosen, axis=1).mean(axis=1)
+    twist = motion @ twists[costs.argmin()] / [radius, radius, radius, 1, 1, 1, radius]
+    return twist_poses(twist[None], centre[None])[0] @ pose, float(costs.min())
+
+
+def _misfits(gaps: np.ndarray) -> np.ndarray:
+    """Of each part, by its median."""
+    return np.sort(np.abs(gaps), axis=-1)[..., PLACES // 2]
+
+
+@functools.cache
+def _trials() -> np.ndarray:
+    return np.argsort(np.random.default_rng(0).random((TRIALS, PARTS)), axis=1)[:, :TRIED]
