@@ -66,3 +66,8 @@ def inliers(source: Array, target: Array, pose: Array, epsilon: float) -> NDArra
     """Which source points `pose` brings within `epsilon` of a target point. Their count is the consensus."""
     distances, _ = KDTree(target).query(moved(source, pose), distance_upper_bound=epsilon, workers=-1)
     return np.isfinite(distances)
+
+
+def spacing(points: Array) -> float:
+    """The median distance between neighbours."""
+    return float(np.median(KDTree(points).query(points[:: len(points) // 2000 + 1], 2)[0][:, 1]))

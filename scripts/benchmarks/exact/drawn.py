@@ -1,8 +1,5 @@
-"""Make a suite of generated pairs, whose true poses are exact.
+"""Made-up scenes, of which the two scans are drawn independently.
 
-    python scripts/benchmarks/make_exact.py exact --per-group 12
-
-Writes binary PLY files and a pairs.csv into the folder. The two scans of a pair are drawn independently.
 Their densities, noise and overlap vary from pair to pair, over a range that scanners show.
 """
 
@@ -11,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from harness.clouds import Array, diagonal, moved, random_pose, write_ply
-from harness.command import parser_for, positive, run
-from harness.suites import Pair, Truth, write_suite
+from harness.suites import Pair, Truth
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
@@ -124,7 +120,7 @@ GROUPS: dict[str, Callable[[Rng], tuple[Array, ...]]] = {
     "terrain": lambda rng: surfaces(terrain(rng), rng),
     "rooms": lambda rng: surfaces(boxes(rng), rng),
     "rippled": lambda rng: surfaces(lump(rng), rng, ripple=1),
-    "changed": lambda rng: surfaces(terrain(rng), rng, change=15),
+    "mounds": lambda rng: surfaces(terrain(rng), rng, change=15),
     "plans": lambda rng: surfaces(boxes(rng, axes=2), rng),
     "landmarks": landmarks,
     "noisy": lambda rng: surfaces(lump(rng), rng, noises=(-2.1, -1.4)),
@@ -156,22 +152,3 @@ def make_pair(group: str, number: int, folder: Path, seed: int) -> Pair:
     write_ply(pair.source, source)
     write_ply(pair.target, moved(target, pose), *triangles)
     return pair
-
-
-def make_suite(folder: Path, per_group: int, seed: int) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    pairs = [make_pair(group, number, folder, seed) for group in GROUPS for number in range(per_group)]
-    write_suite(folder / "pairs.csv", pairs)
-    return folder / "pairs.csv"
-
-
-def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("folder", type=Path, help="where the suite goes")
-    parser.add_argument("--per-group", type=positive, default=12, help="pairs in each group (%(default)s)")
-    parser.add_argument("--seed", type=int, default=0)
-    print(make_suite(**vars(parser.parse_args())))
-
-
-if __name__ == "__main__":
-    run(main)

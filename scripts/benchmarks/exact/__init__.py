@@ -1,0 +1,1 @@
+"""Pairs whose true poses are exact."""
