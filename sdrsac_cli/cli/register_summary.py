@@ -48,6 +48,8 @@ def summary(record: Record, source: PreparedScan, notes: Sequence[tuple[str, str
         "time": f"{record['seconds']['total']:.2f} s (samples: {record['iterations']}, "
         f"solves: {record['sdp_solves']}, stopped by: {record['stopped_by']})",
     }
+    if record["residual"] is not None and record["changed"] is None:  # single points fix the pose
+        figures |= {"consensus": "", "residual": f"{record['residual']:.3g} RMS between the paired points"}
     lines += [f"{name:13}{text}" for name, text in figures.items() if text]
     lines += _candidate_lines(record, source.centroid)
     reach = sum(abs(source.centroid)) + 10 * source.radius

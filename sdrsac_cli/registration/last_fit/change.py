@@ -33,7 +33,7 @@ def misfit(view: View, overlap: Overlap, pose: np.ndarray, limit: float) -> tupl
     shared = np.sort(gaps[around] * np.einsum("kni,ki->kn", normals[around], normals), axis=1)
     shared = np.abs(shared[:, (shared.shape[1] - 1) // 2] + shared[:, shared.shape[1] // 2]) / 2
     noise = np.maximum(overlap.scatter, max(np.median(overlap.scatter), view.ways[0].least_noise))
-    least = np.maximum(TOGETHER * noise, 3.5 * agreeing_rms(shared[is_within]))
+    least = np.maximum(TOGETHER * noise, min(3.5 * agreeing_rms(shared[is_within]), 1.5 * limit))
     is_patch, is_rim = shared > least, shared > RIM * least
     for _ in range(3):
         is_patch |= is_rim & (is_patch[around].sum(axis=1) > 1)

@@ -23,7 +23,7 @@ from sdrsac_cli.registration.last_fit.points import (
     on_points,
     paired_points,
 )
-from sdrsac_cli.registration.last_fit.surfaces import Surfaces, growth_of, on_surfaces, step_on
+from sdrsac_cli.registration.last_fit.surfaces import Surfaces, on_surfaces, step_on, with_scale
 from sdrsac_cli.registration.limits import fault_of
 from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.problem import Problem
@@ -37,7 +37,6 @@ JUDGED = 1.0  # voxels RMS; a pose that is farther from the judged one is anothe
 EXACT = 1e-7  # voxels; a pose so near to the user's is theirs
 POINTS, POINT_STEPS = 9000, 60  # of ICP from point to point
 SURFACE = 0.6  # of an overlap, that is flat where there is no foliage
-TELLING = 0.7  # of the residuals, that a scale must bring them under to be their cause
 RELIEF = 0.1  # voxels: how well images of relief fix a pose in plan
 
 
@@ -51,6 +50,15 @@ class Fit(NamedTuple):
     uncertainty: float | None = None
     points: Points | None = None  # if single points fix the pose
     growth: float = 0.0  # the logarithm of a scale that was not asked for, but that the surfaces clearly show
+
+    def covariance_about(self, centroid: np.ndarray, own: np.ndarray) -> np.ndarray | None:
+        """For a turn about another point of the source than its `own` centroid."""
+        if self.covariance is None:
+            return None
+        change = np.eye(6)
+        change[3:, :3] = np.cross(np.eye(3), self.pose[:3, :3] @ (centroid - own)).T
+        moved = change @ self.covariance @ change.T
+        return (moved + moved.T) / 2
 
 
 def last_fit(
@@ -107,11 +115,11 @@ def _fit(
     elif surfaces:
         residual, changed = misfit(pair.view(judged), surfaces.even, pose, surfaces.weighing.limit)
         fit = Fit(pose, residual if residual > body.rounding else 0.0, changed)
-        offset = body.twist(pose, surfaces.pose) + surfaces.error.offset
+        error = surfaces.error
         if is_aligned and not pair.settings.scale:
-            growth, gain = growth_of(surfaces, pair.motion(True), body, pair.view(judged).voxel)
-            fit, offset = fit._replace(growth=float(growth[6]) * (gain < TELLING)), offset + growth
-        error = surfaces.error._replace(offset=offset)
+            error, growth = with_scale(surfaces, pair.motion(True), body, pair.view(judged).voxel)
+            fit = fit._replace(growth=growth)
+        error = error._replace(offset=error.offset + body.twist(pose, surfaces.pose))
     else:
         fit, error = Fit(pose), body.within(pair.views.at(judged).voxel, motion)
     if not is_aligned:

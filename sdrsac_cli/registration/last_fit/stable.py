@@ -17,6 +17,7 @@ DAMPING = 0.001  # the mean squared sine under which a set of parts leaves a mot
 BETTER = 0.5  # of their misfit, that the kept parts must come under
 AS_GOOD = 0.95  # of it, for a mere shift from the user's start
 APART = 1.5  # times the misfit: a pose that is nearer to the fitted one is the same
+FITTING, TIED = 2.5, 0.85  # times the least misfit: a part that fits; and of those parts, a rival's share
 LIMIT = 4.0  # times the misfit of the kept parts: a residual that is no longer theirs
 
 
@@ -33,19 +34,20 @@ def on_stable_part(
     some = overlap.take(rows[spread_rows(len(rows), PARTS * PLACES)])
     gaps = pairs_of(some, pose).residuals
     now = np.sort(_misfits(gaps.reshape(PARTS, PLACES)))[:KEPT].mean()
-    trimmed, misfit = _trimmed(some, pose, motion)
-    if 0 < misfit < BETTER * now:
+    trimmed, misfit, is_tied = _trimmed(some, pose, motion)
+    if 0 < misfit < BETTER * now and not is_tied:  # any corner of a part that is too large would fit
         return trimmed, LIMIT * misfit
     if start is not None and (shifts := common(motion, RIGID[:, 3:])).shape[1] < motion.shape[1]:
-        trimmed, misfit = _trimmed(some, start, shifts)
-        way = np.sqrt(np.mean((pairs_of(some, trimmed).residuals - gaps) ** 2))
-        if 0 < misfit < AS_GOOD * now and way > APART * misfit:
+        trimmed, misfit, _ = _trimmed(some, start, shifts)
+        there, at_start = (pairs_of(some, each).residuals for each in (trimmed, start))
+        is_nearer = np.sum((there - at_start) ** 2) < np.sum((gaps - at_start) ** 2)
+        if 0 < misfit < AS_GOOD * now and is_nearer and np.mean((there - gaps) ** 2) > (APART * misfit) ** 2:
             return trimmed, LIMIT * misfit
     return None
 
 
-def _trimmed(overlap: Overlap, pose: np.ndarray, motion: np.ndarray) -> tuple[np.ndarray, float]:
-    """The pose under which the best parts fit best, and their misfit.
+def _trimmed(overlap: Overlap, pose: np.ndarray, motion: np.ndarray) -> tuple[np.ndarray, float, bool]:
+    """The pose that the most parts fit closely, the misfit of the best, and whether as many fit another.
 
     Least trimmed squares over whole parts, by concentration steps (Rousseeuw and Van Driessen 2006).
     """
@@ -61,8 +63,13 @@ def _trimmed(overlap: Overlap, pose: np.ndarray, motion: np.ndarray) -> tuple[np
         misfits = _misfits(gaps - np.einsum("pka,ta->tpk", slopes, twists))
         chosen = np.argsort(misfits, axis=1, kind="stable")[:, :KEPT]
     costs = np.take_along_axis(misfits, chosen, axis=1).mean(axis=1)
-    twist = motion @ twists[costs.argmin()] / [radius, radius, radius, 1, 1, 1, radius]
-    return twist_poses(twist[None], centre[None])[0] @ pose, float(costs.min())
+    supports = np.sum(misfits <= FITTING * costs.min(), axis=1)
+    best = np.lexsort((costs, -supports))[0]
+    moves = np.einsum("pka,ta->tpk", slopes, twists).reshape(TRIALS, -1)
+    is_opposed = np.sum((moves - moves[best]) ** 2, axis=1) > np.sum(moves[best] ** 2)
+    is_tied = (supports[is_opposed] > TIED * supports[best]).any()
+    twist = motion @ twists[best] / [radius, radius, radius, 1, 1, 1, radius]
+    return twist_poses(twist[None], centre[None])[0] @ pose, float(costs[best]), bool(is_tied)
 
 
 def _misfits(gaps: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ INDEPENDENT = 0.45, 0.25  # the share of the error that must be noise for more p
 SHARED = (0.55, 0.9), (3.0, 0.5)  # at such shares, how much of the usual residual every place has
 GAIN = 0.8  # of the variance, that they must bring it under for yet more to be
 TIGHT = 3.0  # times the scans' noise: the limit of a pose that fits a part to that
+TELLING = 0.7  # of the residuals, that a scale must bring them under to be their cause
 AS_CLOSE = 1.1  # times the residuals
 SUSPECT, SURE = 1.5, 4.0  # standard deviations of a scale: by one step, and in the end
 
@@ -75,20 +76,21 @@ def step_on(
     )
 
 
-def growth_of(found: Surfaces, scaled: np.ndarray, body: Body, voxel: float) -> tuple[np.ndarray, float]:
-    """The twist that a fit with a scale would add, which a rigid fit hides; and its cut in the residuals.
-
-    Nothing, unless that scale is beyond doubt.
-    """
-    pose, even = found.pose, found.even
-    error = of_surfaces(weighed(even, pose, found.weighing), scaled, body, voxel)
-    if error.offset[6] ** 2 > SUSPECT**2 * error.covariance[6, 6] + 1e-18:
-        pose = step_on(even, pose, scaled, found.weighing)
-        error = of_surfaces(weighed(even, pose, found.weighing), scaled, body, voxel)
-        twist = body.twist(found.pose, pose) + error.offset
-        if twist[6] ** 2 > SURE**2 * error.covariance[6, 6]:
-            return twist, _misfit(even, pose) / _misfit(even, found.pose)
-    return np.zeros(7), 1.0
+def with_scale(found: Surfaces, scaled: np.ndarray, body: Body, voxel: float) -> tuple[Error, float]:
+    """The error, with any scale that is beyond doubt; and its logarithm, if it is the misfit's cause."""
+    pose, even, weighing = found.pose, found.even, Weighing(found.weighing.limit)
+    error = of_surfaces(weighed(even, pose, weighing), scaled, body, voxel)
+    if error.offset[6] ** 2 <= SUSPECT**2 * error.covariance[6, 6] + 1e-18:
+        return found.error, 0.0
+    pose = step_on(even, pose, scaled, weighing)
+    error = of_surfaces(weighed(even, pose, weighing), scaled, body, voxel)
+    twist = body.twist(found.pose, pose) + error.offset
+    if twist[6] ** 2 <= SURE**2 * error.covariance[6, 6]:
+        return found.error, 0.0
+    if _misfit(even, pose) > TELLING * _misfit(even, found.pose):
+        return found.error._replace(offset=twist), 0.0
+    error = with_unseen(error, error.independent, pairs_of(even, pose), scaled, body)
+    return error._replace(offset=twist), float(twist[6])
 
 
 def _on_more_points(view: View, found: Surfaces, motion: np.ndarray, body: Body) -> Surfaces:

@@ -90,6 +90,14 @@ def test_the_covariance_gives_the_true_error_a_fitting_mahalanobis_distance():
     assert max(squares) < 30
 
 
+def test_the_covariance_turns_about_the_whole_source_though_a_part_decides():
+    source, target = lump(0, 6000, 1, 0.002), lump(0, 6000, 2, 0.002)
+    whole = np.vstack([source, source + np.array([20, 0, 0])])
+    covariance = np.array(sdrsac_cli.register(whole, target, source_keep="x=:5", threads=1)["covariance"])
+    # A turn about z takes the centroid, which lies 10 along x from the part, along y.
+    assert covariance[4, 2] == pytest.approx(10 * covariance[2, 2], rel=0.05)
+
+
 def test_the_ground_that_stayed_decides():
     source, target = ground(1), ground(2)
     source[:, 2] += 0.004 * (source[:, 0] > 0.1)
@@ -171,3 +179,15 @@ def test_the_pose_stays_within_the_users_limits():
 def test_scans_that_do_not_meet_give_no_figures():
     fit = refit(prepare(lump(0, 2000)), prepare(lump(0, 2000, 1) + 50), STILL)
     assert (fit.residual, fit.covariance) == (None, None) and np.array_equal(fit.pose, STILL)
+
+
+def test_a_part_that_is_too_large_all_round_stays_centred():
+    def box(seed, extra):
+        rng = np.random.default_rng(seed)
+        points, axes = rng.uniform(-1, 1, (12_000, 3)), rng.integers(3, size=12_000)
+        sides = np.eye(3)[axes] * rng.choice([-1, 1], (12_000, 1))
+        points = (points * (sides == 0) + sides) * [1, 0.8, 0.6] + extra * sides
+        return points + rng.normal(0, 0.0005, points.shape)
+
+    source = box(1, 0.004)
+    assert error_of(source, fitted(source, box(2, 0), STILL).pose) < 0.002  # a corner would take 0.007
