@@ -26,6 +26,8 @@ def register(
     keep: str | Iterable[str] | None = None,
     source_keep: str | Iterable[str] | None = None,
     target_keep: str | Iterable[str] | None = None,
+    inside: Any = None,
+    outside: Any = None,
     threads: int | None = None,
     **settings: Any,
 ) -> Record:
@@ -39,7 +41,8 @@ def register(
 
     `columns` names the coordinates of text clouds, as "3,2,4" or "PNEZD". Only the points that meet every
     condition in `keep`, such as "classification=2,6" or "z=:40", decide the pose. Both have a form for
-    one side.
+    one side. So do only the points `inside` some polygons in plan, and `outside` others: each a GeoJSON file
+    or mapping, or a shape of shapely.
 
     Raises InputError for an unusable input and ConfigError for a wrong setting. A pair that does
     not align raises nothing: check the record's "status".
@@ -49,7 +52,9 @@ def register(
     from sdrsac_cli.pipeline import register_pair
 
     chosen, earlier = load_config(config, **settings)
-    selections = select(columns, source_columns, target_columns, keep, source_keep, target_keep)
+    selections = select(
+        columns, source_columns, target_columns, keep, source_keep, target_keep, inside, outside
+    )
     check_columns(selections, [source], [target])
     selections = earlier.selections(selections, [source], [target])
     hints = {"matches": matches, "init": init, "earlier": earlier}

@@ -80,7 +80,8 @@ def register_scans(
     """
     if earlier:
         init, matches = earlier.pose_hints((scan.points for scan in (source, target)), init, matches)
-    inputs = Inputs(source=_side(source), target=_side(target))
+    areas = {side: area.stored for side, area in source.selection.areas.items()}
+    inputs = Inputs.model_validate({"source": _side(source), "target": _side(target)} | areas)
     if matches is not None and init is not None:
         raise ConfigError("give matches or init, not both: init skips the search that matches would guide")
     solver = make_solver(settings.solver)
@@ -128,6 +129,7 @@ def register_scans(
     timer.seconds["total"] = time.perf_counter() - start + read_seconds + prepare_seconds
     centroid = source.prepared.centroid[None]
     fitness, confidence = consensus / source.prepared.count, result.verdict.confidence
+    covariance = fit.covariance_about(centroid[0], source.deciding.centroid) if fit else None
     of_points = points_in_words(fit, source, target) if fit else ""
     candidates = []
     if transform is not None:
@@ -165,12 +167,12 @@ def register_scans(
         uncertainty=fit.uncertainty if fit else None,
         candidates=candidates + others,
         inputs=inputs.model_dump(),
-        covariance=None if not fit or fit.covariance is None else fit.covariance.tolist(),
+        covariance=None if covariance is None else covariance.tolist(),
     )
 
 
 def _side(scan: Scan) -> Side:
-    columns, keep = scan.selection
+    columns, keep = scan.selection.columns, scan.selection.conditions
     table = Side(columns=columns, header=list(scan.header)) if columns and scan.header else Side()
     table.keep = list(map(str, keep))
     return table

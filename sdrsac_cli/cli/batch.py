@@ -75,7 +75,7 @@ def batch(
     """
     from sdrsac_cli.batch import RunOptions, Session
     from sdrsac_cli.cli.batch_outputs import Outputs
-    from sdrsac_cli.io.selection import check_columns
+    from sdrsac_cli.io.selection import check_columns, polygon_files
 
     start_logging(quiet, verbose)
     if deviation and not aligned_dir:
@@ -88,7 +88,7 @@ def batch(
     selections = earlier.selections(selections, sources, targets)
     if len(outputs.pairs) > 1 and any(pair.init is None for pair in outputs.pairs):
         earlier.refuse_lost_centre()
-    outputs.check(given, config_files, may_replace=resume or overwrite)
+    outputs.check(given, [*config_files, *polygon_files(selections)], may_replace=resume or overwrite)
     with (
         watch(quiet) as display,
         Session(

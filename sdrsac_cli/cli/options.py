@@ -37,6 +37,13 @@ _SELECTION_FLAGS: dict[str, Any] = {"columns": Columns, "keep": Keep} | {
     )
     for side in ("source", "target")
 }
+_SELECTION_FLAGS |= {
+    side: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help=f"Only points {side} these GeoJSON polygons decide the pose."),
+    ]
+    for side in ("inside", "outside")
+}
 
 _SETTING_FLAGS: dict[str, tuple[type, str]] = {
     "epsilon": (float, "Inlier distance, in the files' unit. Derived if left out."),

@@ -65,7 +65,7 @@ def register(
     from sdrsac_cli.cli.register_outputs import Outputs
     from sdrsac_cli.cli.register_summary import reading_notes, summary
     from sdrsac_cli.io.clouds import check_faces, holds_fields
-    from sdrsac_cli.io.selection import check_columns
+    from sdrsac_cli.io.selection import check_columns, polygon_files
     from sdrsac_cli.io.sidecars.records import record_json
 
     start_logging(quiet, verbose)
@@ -76,7 +76,7 @@ def register(
     if drop and not aligned:
         raise ConfigError("--drop needs --aligned CLOUD, the file that goes without the field")
     outputs = Outputs(output, aligned, report, plot, pairs_out)
-    named = source, target, matches, init, earlier.inputs.matches, *config_files
+    named = source, target, matches, init, earlier.inputs.matches, *config_files, *polygon_files(selections)
     outputs.check([path for path in named if path and isinstance(path, str)])
     if deviation and aligned and not holds_fields(aligned):
         raise ConfigError(f"{aligned}: this format has no place for the deviation. Write PLY, LAS or CSV")

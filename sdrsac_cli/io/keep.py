@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.errors import ConfigError
+from sdrsac_cli.io.areas import Area
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import flattened, is_text, loose, neutral
 from sdrsac_cli.io.files import Malformed, quoted
@@ -38,14 +39,19 @@ def parse_condition(text: str, flag: str) -> Condition:
     return Condition(field, values, False)
 
 
-def needs_fields(conditions: Sequence[Condition]) -> bool:
-    return any(condition.field.lower() not in ("x", "y", "z") for condition in conditions)
+def needs_fields(conditions: Sequence[Condition | Area]) -> bool:
+    return any(
+        isinstance(each, Condition) and each.field.lower() not in ("x", "y", "z") for each in conditions
+    )
 
 
-def kept_rows(cloud: Cloud, conditions: Sequence[Condition]) -> np.ndarray:
+def kept_rows(cloud: Cloud, conditions: Sequence[Condition | Area]) -> np.ndarray:
     """A mask of the rows that meet every condition."""
     kept = np.ones(len(cloud.points), dtype=bool)
     for condition in conditions:
+        if isinstance(condition, Area):
+            kept &= _by_area(cloud.points, condition)
+            continue
         name, values = _field(cloud, condition.field)
         if is_text(values):
             kept &= _among_texts(values, condition)
@@ -56,6 +62,17 @@ def kept_rows(cloud: Cloud, conditions: Sequence[Condition]) -> np.ndarray:
         if name in cloud.no_data:
             kept &= values != cloud.no_data[name]
     return kept
+
+
+def _by_area(points: np.ndarray, area: Area) -> np.ndarray:
+    is_inside = area.holds(points)
+    # Most GeoJSON is in degrees, and then --outside would leave out nothing, with no sign of it.
+    if not is_inside.any() and (area.side == "inside" or area.is_remote_from(points)):
+        raise Malformed(
+            f"has no point in {area.path or 'the polygons'}, given as --{area.side}. "
+            "The polygons must be in the cloud's own x and y"
+        )
+    return is_inside if area.side == "inside" else ~is_inside
 
 
 def _field(cloud: Cloud, wanted: str) -> tuple[str, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from sdrsac_cli.errors import ConfigError, InputError
+from sdrsac_cli.io.areas import read_area
 from sdrsac_cli.io.clouds import is_table, read_cloud
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.selection import Selection, Selections, select
@@ -54,6 +55,8 @@ def _taken(file: PathLike, columns: str | None) -> Taken | None:
 class Inputs(BaseModel):
     source: Side = Side()
     target: Side = Side()
+    inside: dict[str, Any] | str | None = None  # a GeoJSON geometry, or the path of a long one
+    outside: dict[str, Any] | str | None = None
     init: list[list[float]] | None = None
     matches: list[list[float]] | str | None = None
     scans: str | None = None  # the `digest` of the two that the start and the matches belong to
@@ -68,10 +71,15 @@ class Earlier(NamedTuple):
 
     def selections(self, given: Selections, sources: Sequence[Any], targets: Sequence[Any]) -> Selections:
         """`given`, with the record's columns and conditions wherever it has none."""
+        areas = given[0].areas
+        for key in {"inside", "outside"} - set(areas):
+            if (polygons := getattr(self.inputs, key)) is not None:
+                areas[key] = read_area(polygons, key)
 
         def side(own: Selection, stored: Side, files: Sequence[Any]) -> Selection:
             columns = own.columns or (stored.columns_of(files[0]) if len(files) == 1 else stored.columns)
-            return Selection(columns, own.keep or select(keep=stored.keep)[0].keep)
+            conditions = own.conditions or select(keep=stored.keep)[0].conditions
+            return Selection(columns, (*conditions, *(areas[key] for key in sorted(areas))))
 
         return side(given[0], self.inputs.source, sources), side(given[1], self.inputs.target, targets)
 
