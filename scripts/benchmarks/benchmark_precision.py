@@ -27,7 +27,7 @@ from harness.suites import Pair, read_suite
 from scipy.spatial.transform import Rotation
 
 import sdrsac_cli
-from sdrsac_cli.registration import register
+from sdrsac_cli.registration import result
 
 Figures = dict[str, float]
 
@@ -52,12 +52,12 @@ def measure(pair: Pair, with_peers: bool = False) -> Figures:
     figures, unit = {}, spacing(np.unique(target, axis=0))
 
     def timed(name: str, work: Callable[..., Any], *arguments: Any) -> Any:
-        start, result = time.process_time(), work(*arguments)
+        start, outcome = time.process_time(), work(*arguments)
         figures[f"{name} ms"] = 1000 * (time.process_time() - start)
-        return result
+        return outcome
 
-    is_scaled, last_fit = bool(abs(np.linalg.det(truth[:3, :3]) - 1) > 1e-3), register.last_fit
-    with mock.patch.object(register, "last_fit", lambda *arguments: timed("our", last_fit, *arguments)):
+    is_scaled, last_fit = bool(abs(np.linalg.det(truth[:3, :3]) - 1) > 1e-3), result.last_fit
+    with mock.patch.object(result, "last_fit", lambda *arguments: timed("our", last_fit, *arguments)):
         record = sdrsac_cli.register(pair.source, pair.target, threads=1, scale=is_scaled)
     pose = np.array(record["transform"] or np.eye(4))
     error = true_error(source, pose, truth) + 1e-300

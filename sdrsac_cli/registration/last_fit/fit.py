@@ -113,11 +113,11 @@ def _fit(
         fit = Fit(pose, float(np.sqrt(np.mean(residuals(points.kept, pose) ** 2))), points=points)
         error = error_of(points, pose, motion, body, 3 if pair.kind.planes is None else 2)
     elif surfaces:
-        residual, changed = misfit(pair.view(judged), surfaces.even, pose, surfaces.weighing.limit)
+        residual, changed = misfit(pair.views.at(judged), surfaces.even, pose, surfaces.weighing.limit)
         fit = Fit(pose, residual if residual > body.rounding else 0.0, changed)
         error = surfaces.error
         if is_aligned and not pair.settings.scale:
-            error, growth = with_scale(surfaces, pair.motion(True), body, pair.view(judged).voxel)
+            error, growth = with_scale(surfaces, pair.motion.twists(True), body, pair.views.at(judged).voxel)
             fit = fit._replace(growth=growth)
         error = error._replace(offset=error.offset + body.twist(pose, surfaces.pose))
     else:
@@ -138,7 +138,7 @@ def _with_surfaces(
     is_aligned: bool,
 ) -> tuple[np.ndarray, Surfaces | None]:
     """The pose by that method; and the best fit of the surfaces, by which its error is told."""
-    view = pair.view(pose)
+    view = pair.views.at(pose)
     held = motion if origin.held_about is None else common(motion, out_of_plan(origin.held_about))
     if method in OF_POINTS:
         way = max(ways_of(view), key=lambda each: each.moving.spacing * each.scale / each.voxel)
@@ -147,7 +147,7 @@ def _with_surfaces(
             spread(scan.sample, POINTS if is_aligned else POINTS // 6), invert(scan.local_from_file)
         )
         pose = icp(pose, with_points(way, places), [0.0] * POINT_STEPS, held, OF_POINTS[method], 0.002)
-    start = pair.problem.start if pair.apart(pair.problem.start, pose) < JUDGED else None
+    start = pair.problem.start if pair.views.apart(pair.problem.start, pose) < JUDGED else None
     surfaces = on_surfaces(view, pose, motion, body, start, origin.is_tight, is_aligned)
     if not surfaces or method == "none" or method in OF_POINTS:
         return pose, surfaces
@@ -165,4 +165,4 @@ def _allowed(pair: ScanPair, pose: np.ndarray, judged: np.ndarray) -> np.ndarray
         pair.problem, judged
     ):
         return judged
-    return start if pair.apart(pose, start) < EXACT else pose
+    return start if pair.views.apart(pose, start) < EXACT else pose

@@ -10,11 +10,11 @@ import sdrsac_cli
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.quadrics import project
 from sdrsac_cli.geometry.transforms import make_pose, twist_poses
+from sdrsac_cli.registration.hypotheses import Hypothesis
 from sdrsac_cli.registration.icp.motions import RIGID, common, out_of_plan
 from sdrsac_cli.registration.judge.verdict import Verdict
 from sdrsac_cli.registration.last_fit.fit import last_fit, refit
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.pool import Hypothesis
 from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.runtime.threads import ALONE, ThreadPool
@@ -31,7 +31,7 @@ def fitted(source, target, pose=ROUGH, status="aligned", motion=None, origin=Non
     settings = Settings(**{"refine": "plane"} | settings)
     pair = ScanPair(Problem(prepare(source), prepare(target), settings, None, ALONE, None))
     if motion is not None:
-        pair.motion = lambda is_scaled: np.c_[motion, np.eye(7)[:, 6 : 6 + is_scaled]]
+        pair.motion.twists = lambda is_scaled: np.c_[motion, np.eye(7)[:, 6 : 6 + is_scaled]]
     return last_fit(pair, pose, Hypothesis(pose, **origin or {}), settings, Verdict(status, "ok", 1.0, ""))
 
 
