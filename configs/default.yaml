@@ -23,6 +23,7 @@
 # up: null           # x, y or z: the axis that points up in both scans, within 5 degrees
 # scale: false       # true: also find one uniform scale, from 1/2000 to 2000
 
+# motion: rigid      # or level: a turn about up (z if unset) and a shift; or shift alone
 # within: null       # the source's centroid is at most this far from its true place, in the files or by --init
 # within_deg: null   # the same for its turn, in degrees
 # appearance: true   # use colour or intensity where both scans have it

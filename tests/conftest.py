@@ -21,7 +21,17 @@ def untouched_log():
     log.setLevel(level)
 
 
+def pytest_addoption(parser):
+    parser.addoption("--sdrsac-seed", type=int, default=0, help="the default of the seed setting, in this process")
+
+
 def pytest_configure(config):
+    if seed := config.getoption("sdrsac_seed"):
+        from sdrsac_cli.config import Settings
+
+        Settings.model_fields["seed"].default = seed
+        Settings.model_rebuild(force=True)
+
     # Under `&` or nohup these start out ignored, which the commands under test would inherit and respect.
     # A handler is not inherited.
     for number in (getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP")):

@@ -45,7 +45,7 @@ def searches(pair: ScanPair) -> Rows:
 
 
 def _at_one_scale(pair: ScanPair) -> Rows:
-    kind, effort = pair.kind, pair.settings.effort
+    kind, effort = pair.kind, max(pair.settings.effort, (pair.settings.min_iter + 1) // 2)
     is_unlike = abs(math.log(kind.size_ratio)) > SWEEPING.unlike
     if pair.matches is not None:
         yield "matches", matches.from_matches

@@ -7,7 +7,7 @@ import numpy as np
 from sdrsac_cli.config import Settings
 from sdrsac_cli.registration.derived import derived_settings, final_settings
 from sdrsac_cli.registration.hypotheses import Findings, Hypothesis, Work
-from sdrsac_cli.registration.judge.decide import NOTABLE, Decision
+from sdrsac_cli.registration.judge.decide import BELIEVED, NOTABLE, Decision
 from sdrsac_cli.registration.judge.verdict import Verdict, verdict_of
 from sdrsac_cli.registration.last_fit.fit import Fit, last_fit
 from sdrsac_cli.registration.limits import are_within, righted
@@ -33,11 +33,11 @@ class Result(NamedTuple):
 
 def result_of(pair: ScanPair, found: Findings, decision: Decision | None, is_final: bool) -> Result:
     verdict, judged, others, fit = verdict_of(pair, found, decision), None, [], None
-    if decision and decision.answer is not None:
+    if decision and (decision.answer is None or decision.share_of("control") > BELIEVED):
+        judged = _best_to_be_had(pair, found, decision)
+    elif decision and decision.answer is not None:
         answer, others = found.candidates[decision.answer], _others(pair, found, decision, decision.answer)
         judged = answer.origin._replace(pose=answer.pose)
-    elif decision:
-        judged = _best_to_be_had(pair, found, decision)
     if judged:
         judged = judged._replace(max_distance=0.0) if judged.role == "published" else judged
         with pair.problem.progress.stage("refine"):
@@ -61,7 +61,7 @@ def _others(pair: ScanPair, found: Findings, decision: Decision, answer: int) ->
 
 
 def _best_to_be_had(pair: ScanPair, found: Findings, decision: Decision) -> Hypothesis | None:
-    """Where no pose may be the answer: one that tilts too far, or that the control points contradict."""
+    """A pose that may not be the answer, but fits: it tilts too far, or the control points contradict it."""
     rows = np.flatnonzero(np.isin(decision.table.faults, ("tilt", "control")))
     if not len(rows):
         return None

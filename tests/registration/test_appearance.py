@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from doubts import assert_verdict
 from shapes import featureless, overlapping_halves
 from support import degrees_between, moved, random_pose
 
@@ -43,7 +42,7 @@ def test_paint_settles_a_free_motion(name, tmp_path):
     source, target = bare(name)
     record = register(*painted(tmp_path, source, target))
     assert np.abs(moved(source, record["transform"]) - moved(source, POSE)).max() < 0.02
-    assert_verdict(record, "aligned")
+    assert record["status"] == "aligned", record["reason"]
 
 
 def test_without_the_setting_it_does_not(tmp_path):
@@ -65,4 +64,4 @@ def test_a_painted_wall_is_found_from_its_other_side(tmp_path):
     turned = saved(tmp_path / "a.csv", source * [1, -1, -1], paint(source, 0), "intensity")
     record = register(turned, saved(tmp_path / "b.csv", target, paint(target, 0), "intensity"))
     assert np.abs(moved(source * [1, -1, -1], record["transform"]) - source).max() < 0.02
-    assert_verdict(record, "aligned")
+    assert record["status"] == "aligned", record["reason"]

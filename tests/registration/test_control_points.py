@@ -61,12 +61,12 @@ def test_a_small_blunder_among_four_is_left_out():
     assert degrees_between(record["transform"], POSE) < 0.2
 
 
-def test_control_points_that_the_scans_contradict_are_reported(caplog):
+def test_a_pose_that_contradicts_the_control_points_is_not_aligned():
     source, target = example()
     matches = np.hstack([source[:4], moved(source[:4], EXAMPLE_TRUTH) + np.array([0, 0, 1.0])])
     record = register(source, target, matches=matches)
-    assert "misses 4 of the 4 --matches" in record["reason"]
-    assert "not where --matches puts them" in caplog.text
+    assert record["status"] == "failed"
+    assert "misses 4 of the 4 control points" in record["reason"]
 
 
 def test_matches_on_a_pipes_axis_settle_nothing():
@@ -96,6 +96,7 @@ def test_matches_that_the_surfaces_contradict_are_not_believed(seed):
     record = register(
         source, moved(target, POSE), matches=control(source[:4], pose=random_pose(seed, 0.1) @ POSE)
     )
+    assert record["status"] != "aligned"
     assert degrees_between(record["transform"], POSE) < 0.3
 
 

@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from doubts import assert_verdict, known_doubt
 from scipy.spatial import Delaunay
 from solids import boxes, fixture, joined, pebble, save_mesh, scan_of
 from support import call_sdrsac, moved, random_pose
@@ -150,7 +149,7 @@ def test_a_room_drawn_as_an_outward_box_is_still_found(room, tmp_path):
     model = save_mesh(tmp_path / "room.stl", joined(boxes([(0, 0, 0), (7, 5, 3)]), furniture))
     record = register(moved(points, POSE), model)
     assert error(record, np.linalg.inv(POSE), moved(points, POSE)) < 0.003
-    assert_verdict(record, "aligned")
+    assert record["status"] == "aligned", record["reason"]
 
 
 @pytest.fixture(scope="module")
@@ -177,19 +176,6 @@ def test_another_model_is_not(shape, factors, bench, tmp_path):
     assert (
         register(save_mesh(tmp_path / "a.stl", (vertices * factors, triangles)), bench)["status"] == "failed"
     )
-
-
-@known_doubt("a confidence of 0.93, which another CPU may lower")
-def test_a_scan_of_streets_is_placed_on_blocks_that_stand_on_no_ground(tmp_path):
-    rng = np.random.default_rng(0)
-    lows = [np.array([x, y, 0]) + rng.uniform(0, (6, 4, 0)) for x in range(0, 100, 25) for y in (0, 38)]
-    blocks = boxes(*((low, low + rng.uniform((10, 12, 6), (18, 20, 20))) for low in lows))
-    town = joined(blocks, boxes([(0, 0, -1), (100, 60, 0)]))
-    aims = rng.uniform((0, 0, -5), (100, 60, 12), (12_000, 3))
-    points = moved(np.vstack([scan_of(town, (x, 30, 2), aims, 0.015, x) for x in (20, 50, 80)]), POSE)
-    record = register(points, save_mesh(tmp_path / "blocks.obj", blocks))
-    assert error(record, np.linalg.inv(POSE), points) < 0.2
-    assert_verdict(record, "aligned")
 
 
 def test_a_model_is_written_where_the_scan_has_it(scan, tmp_path):

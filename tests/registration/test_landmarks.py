@@ -332,15 +332,17 @@ def test_noisy_heights_on_flat_ground_are_not_taken_for_feet(count):
     assert_found(register(source, moved(points, YAW)), source, YAW, 0.15)
 
 
-def test_three_targets_that_fit_upside_down_are_warned_of(caplog):
-    source = np.array([[41, 57, 0.9], [75.9, 18.7, 2.5], [66.2, 24.6, 3.3]])
+@pytest.mark.parametrize("heights", [(0.9, 2.5, 3.3), (10, 14.4, 19.1)])
+@pytest.mark.parametrize("are_named", [True, False])
+def test_three_targets_with_easting_and_northing_swapped_are_ambiguous(heights, are_named):
+    source = np.column_stack([[41, 75.9, 66.2], [57, 18.7, 24.6], heights])
     target = moved(source, YAW) + scatter(3, (0.003,) * 3)
     swapped, plain = (
-        register(source, each, matches=np.hstack([source, each])) for each in (target[:, [1, 0, 2]], target)
+        register(source, each, matches=np.hstack([source, each]) if are_named else None)
+        for each in (target[:, [1, 0, 2]], target)
     )
-    assert "upside down" in swapped["reason"]
-    assert "upside down" not in plain["reason"]
-    assert caplog.text.count("easting and northing are swapped") == 1
+    assert swapped["status"] == "ambiguous" and "easting and northing" in swapped["reason"]
+    assert plain["status"] == "aligned"
 
 
 def test_three_lone_targets_are_enough():

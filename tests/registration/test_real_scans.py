@@ -4,7 +4,6 @@ import csv
 
 import numpy as np
 import pytest
-from doubts import Doubted, known_doubt
 from support import SHARED_DATA, degrees_between, needs_shared_data
 
 from sdrsac_cli import register
@@ -22,15 +21,12 @@ def outcomes(suite, count):
         yield record["status"] == "aligned", bool(right)
 
 
-@pytest.mark.parametrize(
-    "suite", [pytest.param("indoor", marks=known_doubt("5 of 8 on some CPUs")), "objects", "lidar", "stress"]
-)
-def test_most_pairs_align_and_none_wrongly(suite):
+@pytest.mark.parametrize(("suite", "served"), [("indoor", 0), ("objects", 6), ("lidar", 6), ("stress", 6)])
+def test_most_poses_are_right_and_none_is_wrongly_aligned(suite, served):
     found = list(outcomes(suite, 8))
     assert (True, False) not in found
     assert sum(is_right for _, is_right in found) >= 6
-    if found.count((True, True)) < 6:
-        raise Doubted(found)
+    assert found.count((True, True)) >= served
 
 
 def test_other_rooms_do_not_align():

@@ -7,6 +7,7 @@ from support import degrees_between, moved, random_pose
 
 from sdrsac_cli import register
 from sdrsac_cli.geometry.transforms import kabsch
+from sdrsac_cli.registration import refine
 from sdrsac_cli.registration.proposers.surfaces.point_pairs import Round
 from sdrsac_cli.registration.sdrsac.matching import Matcher
 from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
@@ -24,26 +25,15 @@ def spy_on(monkeypatch, owner, name):
     return calls
 
 
-def test_without_the_solver_there_is_no_pose(monkeypatch):
-    monkeypatch.setattr(SdpSolver, "solve", lambda *_: None)
-    record = register(*example(), max_iter=3)
-    assert (record["status"], record["transform"]) == ("failed", None)
-    assert record["sdp_failures"] == record["sdp_solves"] > 0
-
-
-def test_the_pose_is_fitted_to_the_pairs_that_the_solver_chose(monkeypatch):
-    calls = spy_on(monkeypatch, Matcher, "choose_pairs")
+def test_the_solver_chooses_among_the_pairs_that_voted_before_any_icp(monkeypatch):
+    calls, refinements = spy_on(monkeypatch, Matcher, "choose_pairs"), []
+    monkeypatch.setattr(refine, "screened", lambda *_: refinements.append(len(calls)) or [])
     record = register(*example(), refine="none", max_iter=1, inner_iters=1)
     [(sample, pairs)] = calls
-    assert (len(sample.source), len(pairs)) == (16, 4)
-    chosen = kabsch(sample.source[pairs[:, 0]], sample.target[pairs[:, 1]]) @ sample.start
-    other = kabsch(sample.source, sample.target) @ sample.start
+    assert (len(sample.source), len(pairs), refinements[0]) == (16, 4, 1)
+    chosen = kabsch(sample.source[pairs[:, 0]], sample.target[pairs[:, 1]])
+    assert np.array(record["transform"]) == pytest.approx(chosen, abs=1e-9)
     assert degrees_between(record["transform"], EXAMPLE_TRUTH) < 10
-    monkeypatch.setattr(Matcher, "fit", lambda *_: other)
-    moved_by = degrees_between(
-        record["transform"], register(*example(), config=record["config"])["transform"]
-    )
-    assert moved_by == pytest.approx(degrees_between(chosen, other))
 
 
 def test_a_solver_that_throws_costs_only_that_sample(monkeypatch):

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from doubts import assert_verdict
 from shapes import EXAMPLE_TRUTH, example, featureless, lump, overlapping_halves
 from support import degrees_between, moved, random_pose
 
@@ -24,8 +23,7 @@ FREE = {
 def test_a_free_motion_is_named(name, same_points, noise):
     source = featureless(name, seed=not same_points, noise=noise)
     record = register(moved(source, random_pose(1)), featureless(name, noise=noise))
-    assert record["status"] == "ambiguous"
-    assert_verdict(record, "ambiguous", "free_motion")
+    assert (record["status"], record["cause"]) == ("ambiguous", "free_motion")
     assert all(motion in record["reason"] for motion in FREE[name]), record["reason"]
 
 

@@ -61,7 +61,7 @@ class Judge:
         return [name for name, each in zip(names, chances, strict=True) if each > bar * self._doubt]
 
     def _owes_iterations(self, found: Findings) -> bool:
-        return max(found.work.iterations, found.searches, 1) < self.settings.min_iter
+        return max(found.work.iterations, 1) < self.settings.min_iter
 
 
 def prospects(names: Sequence[str], found: Findings, decision: Decision) -> Columns:
