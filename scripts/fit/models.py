@@ -34,12 +34,12 @@ FOR = """
     mingled* extent grip firmness min_eigenvalue upheld* relief relief_sigmas intensity intensity_sigmas
     shown_* voted* over_mirror fine_image* coarse_image* image_tops image_ground image_intensity worst_quarter
     *duel *duel_with_strong beyond_chance* paired* close_of_smaller closer_fit matched matched_share
-    *_lead *_ratio
+    sharpness* *_lead *_ratio
 """
 AGAINST = """
     closer_near closer_far coarse_near coarse_far *_violations differing passed passed_least passed_smaller
     passed_larger behind violations violations_deep violations_flat violations_least violations_most
-    violations_of_shown opposed_* inside_out play turn_play usual_gap raster turned_over *duel_losses faulty
+    violations_of_* opposed_* inside_out play turn_play usual_gap raster turned_over *duel_losses faulty
     mirrored outside
 """
 APART = "apart* turn growth across* perturbed *contested *outdone"  # against being one answer

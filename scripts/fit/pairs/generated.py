@@ -8,7 +8,7 @@ from pathlib import Path
 from pairs import changes
 from pairs.case import Case, Recipe, seeded
 from pairs.changes import mirrored, resized, with_control_points, with_free_scale, with_limits
-from pairs.families import built, floors, land, landmarks, models, objects, parts, sweeps, symmetric
+from pairs.families import built, floors, land, landmarks, models, objects, parts, rows, sweeps, symmetric
 from pairs.families.solids import NORMALS
 from pairs.scene import Scan, Scene, either_way, staged
 
@@ -108,6 +108,10 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "limited_bays": (10, floor("endless"), partial(changes.within, reach=1.0)),
         "terrain": (55, land.terrain),
         "other_terrain": (15, other(land.terrain)),
+    },
+    "rows": {
+        "between_rows": (80, rows.between_rows),
+        "far_between_rows": (130, partial(rows.between_rows, is_far=True)),
     },
     "symmetric": {
         **{name: (3, free(name)) for name in symmetric.FREE_SHAPES},

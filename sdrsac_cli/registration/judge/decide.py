@@ -104,9 +104,10 @@ def _answer(table: Table, odds: Odds, confidences: np.ndarray) -> int | None:
         return int(rows[columns["consensus"][rows].argmax()])
     best = rows[confidences[rows].argmax()]
     if confidences[best] <= BELIEVED and "from_start" in columns:
-        # Scans that lie on each other are not moved to a pose that is not believed.
+        # Scans that lie on each other are not moved to a pose that is neither believed nor far likelier.
         touching = columns.get("coarse_touching", np.ones(len(confidences)))
-        placed = rows[(columns["from_start"][rows] < STAYING) & (touching[rows] > TOUCHING)]
+        is_placed = (columns["from_start"] < STAYING) & (touching > TOUCHING)
+        placed = rows[(is_placed & (confidences > (confidences[best] - NOTABLE) / BEATEN))[rows]]
         if len(placed):
             return int(placed[columns["from_start"][placed].argmin()])
     # Of the poses that are that answer, the best refined.

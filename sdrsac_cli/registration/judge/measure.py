@@ -11,6 +11,7 @@ from sdrsac_cli.registration.judge.evidence import (
     free_space,
     points,
     search,
+    sharpness,
     sides,
     texture,
     top_view,
@@ -30,6 +31,7 @@ AT_A_GLANCE: dict[str, Family] = {
     "votes": search.of_votes,
     "field": search.of_field,
     "free_space": free_space.measure,
+    "sharpness": sharpness.measure,
     "duels": duels.measure,
 }
 CLOSELY: dict[str, Family] = {

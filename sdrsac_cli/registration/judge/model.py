@@ -19,7 +19,7 @@ SAY = {"trees": 1, "network": 2}  # the trees help on real scans, and err more o
 
 # Measurements that are also taken against the best of the other answers.
 LEADS = (  # by difference; each with its most, which an unopposed pose gets
-    dict.fromkeys(("coarse_score", "closer_score", "beyond_chance"), 30.0)
+    dict.fromkeys(("coarse_score", "closer_score", "beyond_chance", "sharpness_sigmas"), 30.0)
     | dict.fromkeys(("on", "agreeing", "parallel", "residuals_under_0.15", "mingled", "mingled_closely"), 1.0)
     | dict.fromkeys(("upheld", "upheld_closely", "upheld_of_all", "matched_share"), 1.0)
     | dict.fromkeys(("relief", "intensity", "fine_image", "worst_quarter"), 1.0)
@@ -27,6 +27,7 @@ LEADS = (  # by difference; each with its most, which an unopposed pose gets
 FAULTS = (
     "differing",
     "violations",
+    "violations_of_hold",
     "passed",
     "behind",
     "residual",

@@ -163,6 +163,16 @@ def _upheld(pair: ScanPair, reading: Reading) -> dict[str, float]:
     """Of all that could hold a motion, the share that does: a floor on a floor says nothing of a slide."""
     if not reading.way.moving.smooth_share:
         return {}
+    is_over, every = reading.contact.over > 0.5, np.ones(len(reading.queries))
+    parts = reading.is_on, is_over & (reading.agreeing > 0.2), reading.is_on
+    least = least_shares(pair, reading, parts, (is_over, is_over, every))
+    return dict(zip(("upheld", "upheld_closely", "upheld_of_all"), least, strict=True))
+
+
+def least_shares(
+    pair: ScanPair, reading: Reading, parts: Sequence[np.ndarray], wholes: Sequence[np.ndarray]
+) -> np.ndarray:
+    """For each mask of queries: the least share, over all motions, that it has of its whole's resistance."""
     contact, motion = reading.contact, _motion(pair, reading.way)
     own = Pairs(
         contact.points,
@@ -172,17 +182,13 @@ def _upheld(pair: ScanPair, reading: Reading) -> dict[str, float]:
         contact.noise,
         contact.over,
     )
-    speeds = jacobians(own, motion)[2][: motion.shape[1]]
-    is_over, weights = contact.over > 0.5, is_flat(reading.queries).astype(float)
-    on, closely, over, every = (
-        products(speeds, weights * each)
-        for each in (reading.is_on, is_over & (reading.agreeing > 0.2), is_over, 1)
+    speeds, weights = jacobians(own, motion)[2][: motion.shape[1]], is_flat(reading.queries).astype(float)
+    some, every = (
+        np.stack([products(speeds, weights * mask) for mask in masks]) for masks in (parts, wholes)
     )
-    wholes = np.stack([over, over, every])
-    wholes += (0.5 + 5e-4 * wholes.trace(axis1=1, axis2=2))[:, None, None] * np.eye(len(over))
-    roots = np.linalg.inv(np.linalg.cholesky(wholes))
-    least = np.linalg.eigvalsh(roots @ np.stack([on, closely, on]) @ roots.swapaxes(1, 2))[:, 0]
-    return dict(zip(("upheld", "upheld_closely", "upheld_of_all"), least, strict=True))
+    every += (0.5 + 5e-4 * every.trace(axis1=1, axis2=2))[:, None, None] * np.eye(len(speeds))
+    roots = np.linalg.inv(np.linalg.cholesky(every))
+    return np.linalg.eigvalsh(roots @ some @ roots.swapaxes(1, 2))[:, 0]
 
 
 def _motion(pair: ScanPair, way: DetailPair) -> np.ndarray:

@@ -53,6 +53,7 @@ def _of_pose(pair: ScanPair, candidate: Candidate) -> dict[str, float]:
             "violations_most": max(each_way),
             "violations_of_shown": (violated + 0.1) / (shown + 5),
             "in_view": shown / whole,
+            "violations_of_hold": max(_of_hold(pair, each) for each in readings if _depth_map(pair, each)),
         }
     return {name: float(value) for name, value in found.items()}
 
@@ -64,6 +65,12 @@ def _shares(pair: ScanPair, reading: Reading, depth_map: DepthMap, pose: np.ndar
     margins = clearance / (_margin(reading) + RANGE_ERROR * ranges)
     masks = margins > 1, margins > DEEP, violations(pair, reading) & is_flat(reading.queries)
     return np.array([each.mean() for each in (*masks, reading.is_on, margins > -DEEP)] + [1.0])
+
+
+def _of_hold(pair: ScanPair, reading: Reading) -> float:
+    """Of what holds some motion or was seen through, the latter's share. Floors that fit cannot dilute it."""
+    is_violation = violations(pair, reading)
+    return -contact.least_shares(pair, reading, [-1.0 * is_violation], [reading.is_on | is_violation])[0]
 
 
 def _opposed(pair: ScanPair, reading: Reading) -> dict[str, float]:
