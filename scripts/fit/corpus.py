@@ -50,7 +50,7 @@ class Packed(NamedTuple):
     def of(cls, columns: Columns) -> "Packed":
         own = {sys.intern(name): values for name, values in columns.items() if values.ndim == 1}
         squares = {name: values for name, values in columns.items() if values.ndim == 2}
-        return cls(tuple(own), np.array([*own.values()], dtype=np.float32), squares)
+        return cls(tuple(own), np.clip([*own.values()], -1e9, 1e9).astype(np.float32), squares)
 
     @property
     def columns(self) -> Columns:

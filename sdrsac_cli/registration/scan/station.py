@@ -93,10 +93,7 @@ class _Search:
             fit.surrounded < STATION.open / 2 or fit.occluded > STATION.hopeless
         ):
             return None
-        is_outside = fit.surrounded < STATION.open / 2  # then shadows are few, and the density must show it
-        if is_outside and fit.unexplained > (STATION.explained + STATION.hinted) / 2:
-            return None
-        place = viewing.descend(place, 0.5, 7, is_fine=not is_outside)
+        place = viewing.descend(place, 0.5, 7, is_fine=True)
         fit = self._fit(place)
         if fit.surrounded < STATION.enclosed and (rival := self._opposite(place)) is not None:
             other = self._fit(rival)

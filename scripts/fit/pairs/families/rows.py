@@ -28,7 +28,7 @@ def _clumps(rng: Rng, gap: float) -> tuple[Array, Array]:
 
 
 def between_rows(rng: Rng, is_far: bool = False) -> Scene:
-    gap, clear, roof = rng.uniform(2.2, 5), rng.uniform(0.3, 0.8), rng.choice([0, rng.uniform(4.5, 6)])
+    gap, clear, roof = rng.uniform(2.2, 5), rng.uniform(0.15, 0.6), rng.choice([0, rng.uniform(4.5, 6)])
     (centres, sizes), count, cell = _clumps(rng, gap), how_many(rng, 2000, 9000), spread(rng, 0.05, 0.35)
     lanes = rng.integers(1, ROWS - 2) + np.array([0, rng.integers(-1, 2) * (rng.random() < 0.4)])
     along = rng.uniform(5, 35) + np.array([0, rng.uniform(12, 65) if is_far else spread(rng, 0.3, 7)])
