@@ -28,6 +28,8 @@ def register(
     target_keep: str | Iterable[str] | None = None,
     inside: Any = None,
     outside: Any = None,
+    deviation: bool = False,
+    tolerance: float | None = None,
     threads: int | None = None,
     **settings: Any,
 ) -> Record:
@@ -44,10 +46,13 @@ def register(
     one side. So do only the points `inside` some polygons in plan, and `outside` others: each a GeoJSON file
     or mapping, or a shape of shapely.
 
+    With `deviation`, the record's "deviation" sums up the distances to the target. With a `tolerance`, it
+    also says whether the source "passed".
+
     Raises InputError for an unusable input and ConfigError for a wrong setting. A pair that does
     not align raises nothing: check the record's "status".
     """
-    from sdrsac_cli.config_loading import load_config
+    from sdrsac_cli.config_loading import check_tolerance, load_config
     from sdrsac_cli.io.selection import check_columns, select
     from sdrsac_cli.pipeline import register_pair
 
@@ -57,5 +62,6 @@ def register(
     )
     check_columns(selections, [source], [target])
     selections = earlier.selections(selections, [source], [target])
-    hints = {"matches": matches, "init": init, "earlier": earlier}
+    hints: dict[str, Any] = {"matches": matches, "init": init, "earlier": earlier}
+    hints |= {"deviation": deviation, "tolerance": check_tolerance(tolerance)}
     return register_pair(source, target, chosen, selections=selections, threads=threads, **hints)

@@ -1,6 +1,8 @@
 """From presets, files and flags to settings, with errors that name the key."""
 
 import difflib
+import math
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -58,6 +60,19 @@ def load_config(config: Config | Sequence[Config] | None = None, **flags: Any) -
 
         make_solver(settings.solver)
     return settings, earlier
+
+
+def check_tolerance(tolerance: Any) -> float | None:
+    """It is no setting, since it changes no pose."""
+    if tolerance is None:
+        return None
+    if (
+        isinstance(tolerance, bool)
+        or not isinstance(tolerance, numbers.Real)
+        or not 0 < float(tolerance) < math.inf
+    ):
+        raise ConfigError(f"tolerance should be a length greater than 0, but is {tolerance!r:.60}")
+    return float(tolerance)
 
 
 def presets() -> dict[str, Path]:

@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from sdrsac_cli.runtime.progress import Observer, Progress
 from sdrsac_cli.runtime.threads import ThreadPool
 from sdrsac_cli.scans import Scan, prepare_scan, read_scan
 
+if TYPE_CHECKING:
+    from sdrsac_cli.analysis.comparison import Comparison
+
 log = logging.getLogger(__name__)
 
 
@@ -33,13 +36,18 @@ def register_pair(
     *,
     selections: Selections = EVERYTHING,
     threads: int | None = None,
+    deviation: bool = False,
+    tolerance: float | None = None,
     **options: Any,
 ) -> Record:
     """Load and register two clouds, each a path or an array. `options` are those of `register_scans`."""
     (first, second), read, prepare = load_pair(source, target, selections, threads)
-    return register_scans(
+    record = register_scans(
         first, second, settings, threads=threads, read_seconds=read, prepare_seconds=prepare, **options
     )
+    if (deviation or tolerance) and record["status"] == "aligned":
+        compare(first, second, record, tolerance, threads)
+    return record
 
 
 def load_pair(
@@ -168,7 +176,24 @@ def register_scans(
         candidates=candidates + others,
         inputs=inputs.model_dump(),
         covariance=None if covariance is None else covariance.tolist(),
+        deviation=None,
     )
+
+
+def compare(
+    source: Scan, target: Scan, record: Record, tolerance: float | None, threads: int | None
+) -> "Comparison":
+    """Measure every point of a record that has a pose, and give it its `deviation` if it is aligned."""
+    from sdrsac_cli.analysis.comparison import Comparison
+
+    if tolerance and source.prepared.vertices is not None and not target.prepared.mesh:
+        raise ConfigError(
+            f"{source.name or 'the source'}: is a model, and all that the scan did not see would be out of "
+            "tolerance. Give the scan first, and the model as the target"
+        )
+    comparison = Comparison(source.prepared, target.prepared, record, tolerance, threads)
+    record["deviation"] = comparison.figures() if record["status"] == "aligned" else None
+    return comparison
 
 
 def _side(scan: Scan) -> Side:

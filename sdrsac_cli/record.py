@@ -7,6 +7,11 @@ from sdrsac_cli.runtime.scan_names import stem_of
 
 SCHEMA = 1
 STAGES = ("read", "prepare", "sample", "match", "refine", "score", "total")
+DEVIATION_FIELDS = (
+    *("min", "max", "mean", "rms", "outside", "passed", "cut", "fill", "volume_uncertainty", "lod"),
+    *("tolerance", "tightest", "worst", "worst_x", "worst_y", "worst_z"),
+)
+CHECKS = {False: "out of tolerance", None: "undecided", True: "passed"}  # by `passed`, the worst first
 
 Status = Literal["aligned", "ambiguous", "failed", "error"]
 Cause = Literal[
@@ -57,6 +62,7 @@ class Record(TypedDict):
     candidates: list[Candidate]  # the best first, which is the record's own; not in CSV
     inputs: dict[str, Any] | None  # as io/sidecars/inputs.py has them; not in CSV
     covariance: list[list[float]] | None  # 6×6; not in CSV
+    deviation: dict[str, Any] | None  # with DEVIATION_FIELDS
 
 
 def error_record(
@@ -95,6 +101,7 @@ def error_record(
         candidates=[],
         inputs=None,
         covariance=None,
+        deviation=None,
     )
 
 
@@ -103,7 +110,15 @@ def pair_name(source: str | None, target: str | None) -> str:
     return f"{stem_of(source or 'source')}_to_{stem_of(target or 'target')}"
 
 
-def exit_status(statuses: Iterable[str]) -> int:
-    """0 if every pair is aligned, 1 if any gave an error, else 3."""
-    seen = set(statuses)
-    return 1 if "error" in seen else 3 if seen - {"aligned"} else 0
+def check_of(record: Record) -> str | None:
+    """One of CHECKS, if the pair was aligned and given a tolerance."""
+    figures = record["deviation"]
+    return CHECKS[figures["passed"]] if figures and figures["tolerance"] else None
+
+
+def exit_status(statuses: Iterable[str], checks: Iterable[str | None] = ()) -> int:
+    """1 if any pair gave an error, else 3 if any is not aligned, else 4 if any is out of tolerance."""
+    seen, checked = set(statuses), set(checks)
+    if seen - {"aligned"}:
+        return 1 if "error" in seen else 3
+    return 4 if CHECKS[False] in checked else 3 if CHECKS[None] in checked else 0

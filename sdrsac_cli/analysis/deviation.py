@@ -1,15 +1,17 @@
 """The signed distance from points to the target's surface."""
 
 import functools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.analysis.patches import Patches, common_plane, fit_patches
 from sdrsac_cli.analysis.sides import Sides
 from sdrsac_cli.geometry.mesh import Mesh
 from sdrsac_cli.geometry.points import finite_rows
+from sdrsac_cli.geometry.quadrics import project
 from sdrsac_cli.record import Record
+from sdrsac_cli.registration.kind import common_planes
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
@@ -30,76 +32,113 @@ class Deviating(NamedTuple):
 DEVIATING = Deviating()
 
 
+class Distances(NamedTuple):
+    """A row for each point, in float32. The value is NaN where there is no surface to measure to."""
+
+    values: np.ndarray
+    normals: np.ndarray  # of the target, to its positive side
+    errors: np.ndarray  # the standard error of the target's surface there
+    partners: np.ndarray  # the target's nearest point; for a mesh, which is exact, the row itself
+
+
 class Deviation:
-    """Measures points that are in the target's frame already."""
+    """Measures points that are in the target's frame already. With `is_far`, at any distance."""
 
     def __init__(
-        self, source: PreparedScan, target: PreparedScan, record: Record, thread_pool: ThreadPool = ALONE
+        self, source: PreparedScan, target: PreparedScan, record: Record, is_far: bool = False
     ) -> None:
-        self._thread_pool = thread_pool
-        self._target, self._plane = target, common_plane(target, source)
-        self.reach: float = DEVIATING.reach * (record["config"].get("voxel") or target.voxel)
-        self._up = record["config"].get("up")
+        self._target, self._up = target, record["config"].get("up")
+        self.plane = planes[0] if (planes := common_planes(target, source)) else None
+        self.nearby: float = DEVIATING.reach * (record["config"].get("voxel") or target.voxel)
+        self.reach = np.inf if is_far else self.nearby
 
     @property
-    def positive_side(self) -> str:
-        """In words that follow "positive"."""
+    def meaning(self) -> str:
+        """Its sign and its reach, in words that follow "positive"."""
         if self._target.mesh:
-            return "in front of the target's faces"
-        if self._sides.station is not None:
-            return "toward the target's scanner"
-        return f"upward, along {self._sides.up}"
+            side = "in front of the target's faces"
+        elif self._sides.station is not None:
+            side = "toward the target's scanner"
+        else:
+            side = f"upward, along {self._sides.up}"
+        return side if self.reach == np.inf else f"{side}, and measured up to {self.reach:.3g}"
 
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        """float32, with NaN for a row that is not finite or has no surface nearby."""
-        distances = np.full(len(points), np.nan, dtype=np.float32)
+    def __call__(self, points: np.ndarray, thread_pool: ThreadPool = ALONE) -> Distances:
+        count = len(points)
+        values, errors = np.full((2, count), np.nan, np.float32)
+        all_rows = Distances(values, np.zeros((count, 3), np.float32), errors, np.arange(count))
         if mesh := self._target.mesh:
             from_surface = functools.partial(self._from_mesh, mesh, _rim_faces(mesh))
         elif len(self._target.tree.points) >= DEVIATING.fewest:
             from_surface = functools.partial(self._from_scan, self._sides)
         else:
-            return distances
+            return all_rows
 
         def measure(start: int) -> None:
             rows = start + np.flatnonzero(finite_rows(points[start : start + DEVIATING.chunk]))
-            distances[rows] = from_surface(points.take(rows, axis=0))
+            _put(all_rows, *from_surface(points.take(rows, axis=0), rows))
 
-        self._thread_pool.map(measure, range(0, len(points), DEVIATING.chunk))
-        return distances
+        thread_pool.map(measure, range(0, count, DEVIATING.chunk))
+        return all_rows
 
     @functools.cached_property
     def _sides(self) -> Sides:
         return Sides(self._target, self._up)
 
-    def _from_mesh(self, mesh: Mesh, is_on_rim: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def _from_mesh(
+        self, mesh: Mesh, is_on_rim: np.ndarray, points: np.ndarray, rows: np.ndarray
+    ) -> tuple[np.ndarray, Distances]:
         feet = mesh.nearest(points, self.reach)
-        heights = np.einsum("ki,ki->k", points - feet.points, feet.normals)
+        heights = _dots(points - feet.points, feet.normals)
         is_past = is_on_rim[feet.faces] & (feet.distances**2 > (1 + DEVIATING.lean**2) * heights**2)
-        return np.where(is_past, np.nan, feet.distances)
+        return rows, Distances(np.where(is_past, np.nan, feet.distances), feet.normals, 0.0 * rows, rows)
 
-    def _from_scan(self, sides: Sides, points: np.ndarray) -> np.ndarray:
-        distances, tree = np.full(len(points), np.nan), self._target.tree
-        found = tree.nearest(points, self.reach)[0]
-        rows = np.flatnonzero(found >= 0)
-        distinct, slots = np.unique(found[rows], return_inverse=True)
-        patches = self._patches(tree.points.take(distinct, axis=0)).take(slots)
-        heights, normals, aside = patches.locate(points[rows])
-        lengths = patches.spreads[:, 2]
-        is_over = aside * lengths <= np.hypot(DEVIATING.patch * lengths, DEVIATING.lean * heights)
-        distances[rows[is_over]] = (heights * sides.signs(patches.places, normals))[is_over]
-        return distances
-
-    def _patches(self, places: np.ndarray) -> Patches:
-        """The smallest that show a surface. On an edge or in foliage none does, and the smallest stays."""
+    def _from_scan(self, sides: Sides, points: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Distances]:
         whole, thinned = self._target.tree, self._target.detail.tree
-        patches = fit_patches(whole, places, DEVIATING.neighbours, self._plane)
+        found, distances = whole.nearest(points, self.reach)
+        near = np.flatnonzero(found >= 0)
+        points, found, distances = points.take(near, axis=0), found[near], distances[near]
+        nearest, places = whole.points.take(found, axis=0), points.copy()
+        patches = project(whole, places, DEVIATING.neighbours, self.plane)
+        sizes = np.full(len(points), DEVIATING.neighbours)
+        # Seen from off the surface, the nearest points are those that noise has lifted.
+        far = np.flatnonzero(distances > patches.spreads[:, 2])
+        places[far] = nearest[far]
+        _put(patches, far, project(whole, places[far], DEVIATING.neighbours, self.plane))
+        # The smallest patch that shows a surface. On an edge or in foliage none does, and the smallest stays.
         for tree in (whole,) if thinned is whole else (whole, thinned):
-            rows = np.flatnonzero(~_is_surface(patches))
-            wider = fit_patches(tree, places[rows], DEVIATING.wider, self._plane)
-            is_better = _is_surface(wider) | (_bulk(wider) < DEVIATING.flatter * _bulk(patches)[rows])
-            for column, values in zip(patches, wider, strict=True):
-                column[rows[is_better]] = values[is_better]
-        return patches
+            rough = np.flatnonzero(~is_surface(patches.spreads))
+            feet = places[rough] + patches.gaps[rough, None] * patches.normals[rough]
+            wider = project(tree, feet, DEVIATING.wider, self.plane)
+            is_flatter = _bulk(wider.spreads) < DEVIATING.flatter * _bulk(patches.spreads[rough])
+            is_better = is_surface(wider.spreads) | is_flatter
+            places[rough[is_better]], sizes[rough[is_better]] = feet[is_better], DEVIATING.wider
+            _put(patches, rough[is_better], [column[is_better] for column in wider])
+        normals, signs = patches.normals, sides.signs(nearest, patches.normals)
+        heights = _dots(points - places, normals) - patches.gaps
+        aside = distances**2 - _dots(points - nearest, normals) ** 2
+        is_over = aside <= (DEVIATING.patch * patches.spreads[:, 2]) ** 2 + (DEVIATING.lean * heights) ** 2
+        errors = patches.scatter * np.sqrt((1 + np.minimum(patches.aside**2, sizes)) / sizes)
+        values = np.where(is_over, heights * signs, np.nan)
+        return rows[near], Distances(values, normals * signs[:, None], errors, found)
+
+
+def is_surface(spreads: np.ndarray) -> np.ndarray:
+    """Of neighbourhoods, by their standard deviations, smallest first."""
+    return (_bulk(spreads) < DEVIATING.flat) & (spreads[:, 1] > DEVIATING.line_like * spreads[:, 2])
+
+
+def _bulk(spreads: np.ndarray) -> np.ndarray:
+    return spreads[:, 0] / (spreads[:, 1] + 1e-300)
+
+
+def _put(columns: Iterable[np.ndarray], rows: np.ndarray, parts: Iterable[np.ndarray]) -> None:
+    for column, part in zip(columns, parts, strict=True):
+        column[rows] = part
+
+
+def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("ki,ki->k", first, second)
 
 
 def _rim_faces(mesh: Mesh) -> np.ndarray:
@@ -108,12 +147,3 @@ def _rim_faces(mesh: Mesh) -> np.ndarray:
     edges = np.minimum(starts, ends) * len(mesh.vertices) + np.maximum(starts, ends)
     edges, uses = np.unique(edges, return_counts=True)
     return np.isin(mesh.triangles, np.divmod(edges[uses == 1], len(mesh.vertices))).sum(axis=1) > 0
-
-
-def _is_surface(patches: Patches) -> np.ndarray:
-    _, width, length = patches.spreads.T
-    return (_bulk(patches) < DEVIATING.flat) & (width > DEVIATING.line_like * length)
-
-
-def _bulk(patches: Patches) -> np.ndarray:
-    return patches.spreads[:, 0] / (patches.spreads[:, 1] + 1e-300)

@@ -28,8 +28,9 @@ class Pair:
     target_path: Path
     matches_path: Path | None = None
     aligned_path: Path | None = None  # where the moved source goes, if the pair aligns
-    deviation: bool = False  # whether that cloud gains the field
+    deviation: bool = False  # whether the record, and that cloud, gain it
     init: Path | str | None = None  # a matrix's file, or its numbers
+    tolerance: float | None = None
 
     @property
     def inputs(self) -> list[Path]:
@@ -39,9 +40,16 @@ class Pair:
     def absolute(self) -> "Pair":
         """For a worker, whose current folder may be another."""
         matches, aligned = (path and path.absolute() for path in (self.matches_path, self.aligned_path))
-        scans = self.source_path.absolute(), self.target_path.absolute()
+        source, target = self.source_path.absolute(), self.target_path.absolute()
         init = self.init.absolute() if isinstance(self.init, Path) else self.init
-        return Pair(self.id, self.source, self.target, *scans, matches, aligned, self.deviation, init)
+        return replace(
+            self,
+            source_path=source,
+            target_path=target,
+            matches_path=matches,
+            aligned_path=aligned,
+            init=init,
+        )
 
 
 def listed_pairs(path: str, split: bool = False) -> list[Pair]:
@@ -136,20 +144,27 @@ def named_pairs(scans: Sequence[str | Path], links: Iterable[tuple[int, int]]) -
     ]
 
 
-def with_aligned_paths(pairs: Sequence[Pair], folder: Path, deviation: bool = False) -> list[Pair]:
-    """Name each moved source after its pair's id, in a way that any file system takes."""
-    from sdrsac_cli.io.clouds import copy_suffix, holds_fields
+def with_aligned_paths(pairs: Sequence[Pair], folder: Path, is_series: bool = False) -> list[Pair]:
+    """Name each moved source after its pair's id, in a way that any file system takes.
+
+    Elevation models go onto their target's grid if they are compared with it, or are a series on one target.
+    """
+    from sdrsac_cli.io.clouds import copy_suffix, holds_fields, is_named_as_raster
 
     def stem(pair: Pair) -> str:
         kept = "".join(c if c.isalnum() or c in "-_.+ " else "_" for c in pair.id)
         return kept.encode()[:200].decode(errors="ignore").lstrip(".- ") or "pair"
 
     def suffix(pair: Pair) -> str:
+        if (is_series or pair.deviation) and all(
+            map(is_named_as_raster, (pair.source_path, pair.target_path))
+        ):
+            return ".tif"
         own = copy_suffix(pair.source_path)
-        return ".ply" if deviation and not holds_fields(f"copy{own}") else own
+        return ".ply" if pair.deviation and not holds_fields(f"copy{own}") else own
 
     return [
-        replace(pair, aligned_path=folder / (name + suffix(pair)), deviation=deviation)
+        replace(pair, aligned_path=folder / (name + suffix(pair)))
         for pair, name in zip(pairs, _unique(map(stem, pairs)), strict=True)
     ]
 

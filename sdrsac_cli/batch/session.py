@@ -108,21 +108,19 @@ class Session:
 
     def _run(self, pairs: Sequence[Pair], keep_scans: bool) -> Records:
         places: dict[int, int] = {}
-        lack_clouds: dict[int, Outcome] = {}
+        incomplete: dict[int, Outcome] = {}
         for index, pair in enumerate(pairs):
             if found := self._reusable(pair):
                 place, outcome = found
-                is_due = pair.aligned_path if outcome.record["status"] == "aligned" else None
-                is_same_kind = pair.deviation == outcome.has_deviation
-                if is_due and not (is_same_kind and is_unchanged(is_due, outcome.aligned)):
-                    lack_clouds[index] = outcome
+                if outcome.record["status"] == "aligned" and not _is_complete(outcome, pair):
+                    incomplete[index] = outcome
                 else:
                     places[index] = place
         waiting = [index for index in range(len(pairs)) if index not in places]
-        self._explain_reruns([pairs[index].id for index in waiting if index not in lack_clouds])
+        self._explain_reruns([pairs[index].id for index in waiting if index not in incomplete])
         for observer in self._observers:
             observer.began(len(pairs), Records(self.journal, list(places.values())))
-        for index, outcome in self._dispatch(pairs, waiting, lack_clouds, keep_scans):
+        for index, outcome in self._dispatch(pairs, waiting, incomplete, keep_scans):
             places[index] = self.journal.add(self._digest_for(pairs[index]), outcome)
             for observer in self._observers:
                 observer.finished(outcome.record)
@@ -213,3 +211,10 @@ class Session:
             log.log(notice.level, "%s", notice.text)
         if notice.level > logging.DEBUG:
             self._said.add(notice)
+
+
+def _is_complete(outcome: Outcome, pair: Pair) -> bool:
+    """Whether it was compared as asked now, and its cloud is as saved. Else only its pose is kept."""
+    tolerance = (outcome.record["deviation"] or {}).get("tolerance")
+    is_alike = (outcome.has_deviation, tolerance) == (pair.deviation, pair.tolerance)
+    return is_alike and (not pair.aligned_path or is_unchanged(pair.aligned_path, outcome.aligned))

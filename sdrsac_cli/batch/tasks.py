@@ -46,7 +46,7 @@ class Outcome:
     record: Record
     inputs: Sequence[Fingerprint | None] = ()  # in the order of Pair.inputs
     aligned: Fingerprint | None = None
-    has_deviation: bool = False  # whether that cloud has the field
+    has_deviation: bool = False  # whether it was asked for, so that the cloud has the field
     cached: Sequence[Path] = ()  # the scans that the worker holds now
     notices: list[Notice] = field(default_factory=list)
 
@@ -57,7 +57,9 @@ class Task:
     pair: Pair  # with absolute paths
     threads: int = 1
     forget: Sequence[Path] = ()  # cached scans that no pair needs any more
-    known: Outcome | None = None  # a reused result, of which only the moved cloud is missing
+    known: Outcome | None = (
+        None  # a reused result, of which only the comparison or the moved cloud is missing
+    )
     may_replace: bool = False  # a file that is where the moved cloud goes
 
     def failed(self, reason: str) -> Outcome:

@@ -4,12 +4,11 @@ import filecmp
 import logging
 import os
 import tempfile
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
 import numpy as np
 
-from sdrsac_cli.analysis.deviation import Deviation
 from sdrsac_cli.batch.fingerprints import fingerprint, stamp_of
 from sdrsac_cli.batch.tasks import Outcome, Task
 from sdrsac_cli.config import Settings
@@ -17,9 +16,7 @@ from sdrsac_cli.errors import InputError, OutputError, SdrsacError
 from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.io.selection import Selection, Selections
 from sdrsac_cli.io.sidecars.matrix import parse_matrix
-from sdrsac_cli.pipeline import load_pair, register_scans
-from sdrsac_cli.record import Record
-from sdrsac_cli.runtime.threads import ThreadPool
+from sdrsac_cli.pipeline import compare, load_pair, register_scans
 from sdrsac_cli.scans import Scan, load_scan
 
 log = logging.getLogger(__name__)
@@ -96,9 +93,23 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
     stamps = [stamp_of(path) for path in pair.inputs]
     outcome = task.known or _register(task, cache)
     outcome.aligned, outcome.has_deviation = None, pair.deviation
-    if pair.aligned_path and outcome.record["status"] == "aligned":
-        is_free = task.may_replace or not os.path.lexists(pair.aligned_path)
-        (_save_cloud if is_free else _confirm_cloud)(task, pair.aligned_path, outcome.record, cache)
+    record, comparison = outcome.record, None
+    record["deviation"], is_aligned = None, record["status"] == "aligned"
+    if is_aligned and (pair.deviation or pair.tolerance):
+        scans = cache.pair(pair.source_path, pair.target_path, job.selections, task.threads)[0]
+        comparison = compare(*scans, record, pair.tolerance, task.threads)
+
+    def save(path: Path) -> None:
+        pose, columns = np.array(record["transform"]), job.selections[0].columns
+        write_moved(
+            pair.source_path, pose, path, columns, pair.target_path, comparison if pair.deviation else None
+        )
+
+    if is_aligned and pair.aligned_path:
+        if task.may_replace or not os.path.lexists(pair.aligned_path):
+            save(pair.aligned_path)
+        else:
+            _confirm_cloud(pair.aligned_path, save)
         outcome.aligned = fingerprint(pair.aligned_path) if job.is_resumable else None
     for path, stamp in zip(pair.inputs, stamps, strict=True):
         if stamp_of(path) != stamp:
@@ -106,24 +117,14 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
     return outcome
 
 
-def _confirm_cloud(task: Task, path: Path, record: Record, cache: ScanCache) -> None:
+def _confirm_cloud(path: Path, save: Callable[[Path], None]) -> None:
     """A file that the journal does not know is the user's, unless a killed run had just saved it."""
     with tempfile.TemporaryDirectory(prefix=".sdrsac-", dir=path.parent) as folder:
-        _save_cloud(task, ours := Path(folder, path.name), record, cache)
+        save(ours := Path(folder, path.name))
         if not (path.is_file() and filecmp.cmp(ours, path, shallow=False)):
             raise OutputError(
                 f"{path}: is not as this batch wrote it, so it stays. Move it away, and resume."
             )
-
-
-def _save_cloud(task: Task, path: Path, record: Record, cache: ScanCache) -> None:
-    pair, selections, deviation = task.pair, task.job.selections, None
-    with ThreadPool(task.threads) as thread_pool:
-        if pair.deviation:
-            source, target = cache.pair(pair.source_path, pair.target_path, selections, task.threads)[0]
-            deviation = Deviation(source.prepared, target.prepared, record, thread_pool)
-        transform = np.array(record["transform"])
-        write_moved(pair.source_path, transform, path, selections[0].columns, pair.target_path, deviation)
 
 
 def _register(task: Task, cache: ScanCache) -> Outcome:

@@ -35,7 +35,7 @@ def _root(
 ) -> None:
     """Align 3D scans with no starting pose and no tuning.
 
-    Exit status: 0 aligned, 1 error, 2 wrong usage or config, 3 not aligned, 130 interrupted.
+    Exit status: 0 aligned, 1 error, 2 wrong usage, 3 not aligned, 4 out of tolerance, 130 interrupted.
     """
 
 

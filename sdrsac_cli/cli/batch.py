@@ -6,17 +6,19 @@ import enum
 import os
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sdrsac_cli.analysis.wording import check_reason
 from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Split, Timeout
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
-from sdrsac_cli.cli.options import Deviation, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.options import Deviation, Quiet, Tolerance, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
-from sdrsac_cli.record import Record, exit_status
+from sdrsac_cli.record import CHECKS, Record, check_of, exit_status
 from sdrsac_cli.runtime.scan_names import file_of
 
 if TYPE_CHECKING:
@@ -63,6 +65,7 @@ def batch(
         Path | None, typer.Option(metavar="DIR", help="Save the moved source of each aligned pair.")
     ] = None,
     deviation: Deviation = False,
+    tolerance: Tolerance = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page with a view of each pair.")
     ] = None,
@@ -75,13 +78,16 @@ def batch(
     """
     from sdrsac_cli.batch import RunOptions, Session
     from sdrsac_cli.cli.batch_outputs import Outputs
+    from sdrsac_cli.config_loading import check_tolerance
     from sdrsac_cli.io.selection import check_columns, polygon_files
 
     start_logging(quiet, verbose)
-    if deviation and not aligned_dir:
-        raise ConfigError("--deviation needs --aligned-dir DIR, for the clouds that gain the field")
+    check_tolerance(tolerance)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
-    outputs = Outputs(output, aligned_dir, report, _read_pairs(given, pairing, target, split), deviation)
+    pairs = _read_pairs(given, pairing, target, split)
+    if deviation or tolerance:
+        pairs = [replace(pair, deviation=deviation, tolerance=tolerance) for pair in pairs]
+    outputs = Outputs(output, aligned_dir, report, pairs, is_series=bool(target))
     sources = list(dict.fromkeys(pair.source_path for pair in outputs.pairs))
     targets = list(dict.fromkeys(pair.target_path for pair in outputs.pairs))
     check_columns(selections, sources, targets)
@@ -108,7 +114,7 @@ def batch(
         say("\n".join(lines))
     elif errors := display.tally["error"]:
         say(f"error: {errors:,} of {display.total:,} pairs gave an error. Their records say why.")
-    raise typer.Exit(exit_status(+display.tally))
+    raise typer.Exit(exit_status(+display.tally, display.checks))
 
 
 def _read_pairs(given: str, pairing: Pairing | None, target: str | None, split: bool) -> list[Pair]:
@@ -132,12 +138,14 @@ def _read_pairs(given: str, pairing: Pairing | None, target: str | None, split: 
 
 def summary(display: Display, records: Iterable[Record]) -> list[str]:
     """The pairs that need a look, errors first, and then the tally."""
-    listed: dict[str, list[str]] = {"error": [], "failed": [], "ambiguous": []}
+    names = "error", "failed", "ambiguous", CHECKS[False], CHECKS[None]
+    listed: dict[str, list[str]] = {name: [] for name in names}
     for record in records:
-        if (status := record["status"]) in listed and len(listed[status]) < MOST_LISTED:
-            listed[status].append(f"  {status:9}  {record['id']}: {record['reason']}".replace("\n", "\\n"))
+        if (name := check_of(record) or record["status"]) in listed and len(listed[name]) < MOST_LISTED:
+            reason = check_reason(record) if check_of(record) else record["reason"]
+            listed[name].append(f"  {name:9}  {record['id']}: {reason}".replace("\n", "\\n"))
     lines = [line for group in listed.values() for line in group][:MOST_LISTED]
-    if more := display.total - display.tally["aligned"] - len(lines):
+    if more := sum(display.tally[name] + display.checks[name] for name in names) - len(lines):
         lines.append(f"  and {more:,} more")
     reused = f" ({display.reused:,} from an earlier run)" if display.reused else ""
     pairs = f"{display.total:,} pair{'s' * (display.total != 1)}"

@@ -42,10 +42,10 @@ class Outputs:
         aligned_dir: Path | None,
         report: Path | None,
         pairs: list[Pair],
-        deviation: bool,
+        is_series: bool,
     ) -> None:
         self._results, self._aligned_dir, self._report = results, aligned_dir, report
-        self.pairs = with_aligned_paths(pairs, aligned_dir, deviation) if aligned_dir else pairs
+        self.pairs = with_aligned_paths(pairs, aligned_dir, is_series) if aligned_dir else pairs
         self._file = ResultFile(results, pairs) if results else None
         self.observers: list[Observer] = [self._file or Printer()]
 

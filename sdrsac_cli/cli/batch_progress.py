@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from sdrsac_cli.cli.terminal import console, say, shows_progress
-from sdrsac_cli.record import Record
+from sdrsac_cli.record import CHECKS, Record, check_of
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,7 @@ class Display:
     def __init__(self, is_drawn: bool = False) -> None:
         self.total = self.reused = 0
         self.tally = Counter(dict.fromkeys(COLOURS, 0))
+        self.checks: Counter[str | None] = Counter()
         self.start = time.monotonic()
         self._finishes = deque([self.start], maxlen=RATE_PAIRS)
         self._next_line = math.inf if is_drawn else self.start + LINE_SECONDS
@@ -41,10 +42,15 @@ class Display:
     def began(self, total: int, reused: Sequence[Record]) -> None:
         self.total += total
         self.reused += len(reused)
-        self.tally.update(record["status"] for record in reused)
+        for record in reused:
+            self._count(record)
+
+    def _count(self, record: Record) -> None:
+        self.tally[record["status"]] += 1
+        self.checks[check_of(record)] += 1
 
     def finished(self, record: Record) -> None:
-        self.tally[record["status"]] += 1
+        self._count(record)
         self._finishes.append(time.monotonic())
         if self.tally.total() - self.reused == 10:  # from here on, start-up would only skew the rate
             self._finishes.popleft()
@@ -54,7 +60,9 @@ class Display:
             log.info("%s  (%s)", self._figures(), self.tally_text())
 
     def tally_text(self) -> str:
-        return ", ".join(f"{count:,} {status}" for status, count in self.tally.items() if count)
+        groups = self.tally, {check: self.checks[check] for check in CHECKS.values()}
+        texts = (", ".join(f"{count:,} {name}" for name, count in group.items() if count) for group in groups)
+        return "; ".join(filter(None, texts))
 
     def __rich__(self) -> Any:
         from rich.console import Group

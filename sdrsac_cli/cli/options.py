@@ -8,7 +8,14 @@ from typing import Annotated, Any
 import typer
 
 Deviation = Annotated[
-    bool, typer.Option("--deviation", help="Give each saved point its signed distance to the target.")
+    bool,
+    typer.Option(
+        "--deviation", help="Measure the distances to the target, and cut and fill. Saved points gain theirs."
+    ),
+]
+Tolerance = Annotated[
+    float | None,
+    typer.Option(help="Check the source against the target. Exit with 4 if an area is beyond this."),
 ]
 Drop = Annotated[
     list[str] | None,

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdrsac_cli.cli.options import Deviation, Drop, Quiet, Verbose, with_settings
+from sdrsac_cli.cli.options import Deviation, Drop, Quiet, Tolerance, Verbose, with_settings
 from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import LAYOUT, console, shows_progress, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
-from sdrsac_cli.record import error_record, exit_status, pair_name
+from sdrsac_cli.record import check_of, error_record, exit_status, pair_name
 from sdrsac_cli.runtime.printable import printable
 
 if TYPE_CHECKING:
@@ -43,8 +43,11 @@ def register(
         Path | None,
         _file("FILE", "Save the record (.json, .csv) or the bare matrix (.txt).", "--output", "-o"),
     ] = None,
-    aligned: Annotated[Path | None, _file("CLOUD", "Save the moved source.", "--aligned")] = None,
+    aligned: Annotated[
+        Path | None, _file("CLOUD", "Save the moved source; as .tif, on the target's grid.", "--aligned")
+    ] = None,
     deviation: Deviation = False,
+    tolerance: Tolerance = None,
     drop: Drop = None,
     pairs_out: Annotated[
         Path | None, _file("FILE.csv", "Save which point matched which, and how well.", "--pairs-out")
@@ -62,8 +65,10 @@ def register(
     verbose: Verbose = False,
 ) -> None:
     """Find the rigid motion that takes SRC onto DST."""
+    from sdrsac_cli.analysis.wording import deviation_lines
     from sdrsac_cli.cli.register_outputs import Outputs
     from sdrsac_cli.cli.register_summary import reading_notes, summary
+    from sdrsac_cli.config_loading import check_tolerance
     from sdrsac_cli.io.clouds import check_faces, holds_fields
     from sdrsac_cli.io.selection import check_columns, polygon_files
     from sdrsac_cli.io.sidecars.records import record_json
@@ -71,13 +76,12 @@ def register(
     start_logging(quiet, verbose)
     if matches is not None and init is not None:
         raise ConfigError("give --matches or --init, not both: --init skips the search")
-    if deviation and not aligned:
-        raise ConfigError("--deviation needs --aligned CLOUD, the file that gains the field")
+    check_tolerance(tolerance)
     if drop and not aligned:
         raise ConfigError("--drop needs --aligned CLOUD, the file that goes without the field")
     outputs = Outputs(output, aligned, report, plot, pairs_out)
     named = source, target, matches, init, earlier.inputs.matches, *config_files, *polygon_files(selections)
-    outputs.check([path for path in named if path and isinstance(path, str)])
+    outputs.check([path for path in named if path and isinstance(path, str)], target)
     if deviation and aligned and not holds_fields(aligned):
         raise ConfigError(f"{aligned}: this format has no place for the deviation. Write PLY, LAS or CSV")
     check_columns(selections, [source], [target])
@@ -85,7 +89,7 @@ def register(
     if aligned:
         check_faces(aligned, source, selections[0].columns)
 
-    from sdrsac_cli.pipeline import load_pair, register_scans
+    from sdrsac_cli.pipeline import compare, load_pair, register_scans
     from sdrsac_cli.warm.ahead import compiling_ahead
 
     try:
@@ -106,6 +110,9 @@ def register(
                 read_seconds=read,
                 prepare_seconds=prepare,
             )
+            comparison = None
+            if (deviation or tolerance) and record["transform"]:
+                comparison = compare(scans[0], scans[1], record, tolerance, threads)
     except InputError as error:
         if as_json:
             failed = error_record(
@@ -118,12 +125,14 @@ def register(
         if as_json:
             for name, note in notes:
                 log.info("%s: %s", name, note)
+            if check := deviation_lines(record).get("tolerance"):
+                log.info("%s", check)
             show(record_json(record))
         elif not quiet:
             show(printable(summary(record, scans[0].prepared, notes), keep=LAYOUT))
     finally:  # a closed pipe must not cost the files
-        outputs.write(record, scans, given, deviation, threads, drop or [])
-    raise typer.Exit(exit_status([record["status"]]))
+        outputs.write(record, scans, given, comparison, deviation, drop or [])
+    raise typer.Exit(exit_status([record["status"]], [check_of(record)]))
 
 
 def _read_matches(path: Any, scans: list[Scan], notes: list[tuple[str, str]]) -> np.ndarray:

@@ -8,17 +8,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.io.clouds import check_cloud_output, is_table
-from sdrsac_cli.io.moving import write_moved
+from sdrsac_cli.io.clouds import is_named_as_raster, is_table
+from sdrsac_cli.io.moving import check_moved_output, write_moved
 from sdrsac_cli.io.safe import check_outputs, check_suffix
 from sdrsac_cli.io.sidecars.records import RECORD_SUFFIXES, write_record
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
-from sdrsac_cli.runtime.threads import ThreadPool
 
 if TYPE_CHECKING:
-    from sdrsac_cli.analysis.deviation import Deviation
-    from sdrsac_cli.report.candidates import RunFiles
+    from sdrsac_cli.analysis.comparison import Comparison
     from sdrsac_cli.scans import Scan
 
 log = logging.getLogger(__name__)
@@ -31,13 +29,13 @@ class Outputs(NamedTuple):
     plot: Path | None
     pairs: Path | None
 
-    def check(self, inputs: list[str]) -> None:
+    def check(self, inputs: list[str], target: str) -> None:
         """Refuse now whatever could not be written after the work."""
         check_outputs(self, inputs)
         check_suffix("-o", self.record, RECORD_SUFFIXES)
         check_suffix("--pairs-out", self.pairs, (".csv",))
         if self.aligned:
-            check_cloud_output(self.aligned)
+            check_moved_output(self.aligned, target)
         if self.report:
             check_available("report", self.report)
         if self.plot:
@@ -48,13 +46,13 @@ class Outputs(NamedTuple):
         record: Record,
         scans: list[Scan],
         matches: np.ndarray | None,
+        comparison: Comparison | None,
         deviation: bool,
-        threads: int | None,
         drop: list[str],
     ) -> None:
         """Empties `scans` if no file needs them, which leaves their memory to the moved cloud."""
         columns = scans[0].selection.columns
-        if not (deviation or self.pairs or self.plot or self.report):
+        if not (self.pairs or self.plot or self.report):
             scans.clear()
         transform = record["transform"]
         bare_matrix = self.record if self.record and self.record.suffix.lower() == ".txt" else None
@@ -76,40 +74,20 @@ class Outputs(NamedTuple):
 
             write_plot(self.plot, record, scans[0].surface_points, scans[1].surface_points)
         if self.report:
+            from sdrsac_cli.analysis.deviation import Deviation
             from sdrsac_cli.report.candidates import RunFiles
+            from sdrsac_cli.report.pair import write_pair_report
 
-            files = RunFiles(self.record, self.aligned, deviation)
-            _write_report(self.report, record, scans[0], scans[1], threads, files)
+            source, target = (scan.prepared for scan in scans)
+            measure = comparison.deviation if comparison else Deviation(source, target, record)
+            files = RunFiles(self.record, self.aligned, deviation and bool(self.aligned))
+            points = scans[0].surface_points, scans[1].surface_points
+            write_pair_report(self.report, record, *points, measure, files, target.mesh)
         if self.aligned and (name := record["source"]) and transform is not None:  # last: it may be refused
-            with ThreadPool(threads) as thread_pool:
-                measure = (
-                    _deviation(self.aligned, record, scans[0], scans[1], thread_pool) if deviation else None
-                )
-                write_moved(name, np.array(transform), self.aligned, columns, record["target"], measure, drop)
-
-
-def _write_report(
-    path: Path, record: Record, source: Scan, target: Scan, threads: int | None, files: RunFiles
-) -> None:
-    from sdrsac_cli.analysis.deviation import Deviation
-    from sdrsac_cli.report.pair import write_pair_report
-
-    with ThreadPool(threads) as thread_pool:
-        deviation = (
-            Deviation(source.prepared, target.prepared, record, thread_pool) if record["transform"] else None
-        )
-        points = source.surface_points, target.surface_points
-        write_pair_report(path, record, *points, deviation, files, target.prepared.mesh)
-
-
-def _deviation(path: Path, record: Record, source: Scan, target: Scan, thread_pool: ThreadPool) -> Deviation:
-    from sdrsac_cli.analysis.deviation import Deviation
-
-    deviation = Deviation(source.prepared, target.prepared, record, thread_pool)
-    log.info(
-        "%s: deviation is positive %s, and NaN beyond %.3g", path, deviation.positive_side, deviation.reach
-    )
-    return deviation
+            comparison = comparison if deviation else None
+            if comparison and not is_named_as_raster(self.aligned):
+                log.info("%s: deviation is positive %s", self.aligned, comparison.deviation.meaning)
+            write_moved(name, np.array(transform), self.aligned, columns, record["target"], comparison, drop)
 
 
 def _write_pairs(path: Path, record: Record, source: Scan, target: Scan, matches: np.ndarray | None) -> None:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from sdrsac_cli.analysis.wording import deviation_lines
 from sdrsac_cli.record import Record
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ def summary(record: Record, source: PreparedScan, notes: Sequence[tuple[str, str
         f"({record['fitness']:.1%}) within {record['config']['epsilon']:g}{rmse}",
         "residual": _length(record["residual"], f"{{:.3g}} RMS where the clouds agree{changed}"),
         "uncertainty": _length(record["uncertainty"], "{:.2g} RMS over the source's points, at 95%"),
+        **deviation_lines(record),
         "motion": f"turned {record['rotation_deg']:.2f} degrees, "
         f"centroid moved {record['centroid_shift']:.4g}{scale}",
         "time": f"{record['seconds']['total']:.2f} s (samples: {record['iterations']}, "

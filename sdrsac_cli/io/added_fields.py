@@ -34,6 +34,6 @@ def with_field(cloud: Cloud, name: str, values: np.ndarray, out: PathLike) -> Cl
         cloud.las,
         dimensions=renamed(cloud.las.dimensions),
         unscaled=renamed(cloud.las.unscaled),
-        renamed=tuple(names.values()),
+        renamed=(*cloud.las.renamed, *names.values()),
     )
     return replace(cloud, fields=renamed(cloud.fields) | added, no_data=renamed(cloud.no_data), las=las)

@@ -91,6 +91,10 @@ def holds_fields(path: PathLike) -> bool:
     return Path(path).suffix.lower() not in (".pts", ".obj", ".stl")
 
 
+def is_named_as_raster(path: PathLike) -> bool:
+    return _READERS.get(Path(path).suffix.lower()) == "raster"
+
+
 def is_named_as_las(path: PathLike) -> bool:
     return _WRITERS.get(Path(path).suffix.lower()) == "las_writer"
 
@@ -119,6 +123,12 @@ def read_frame(name: PathLike) -> Frame:
     """From the header alone."""
     with _opening(file := file_of(name)) as kind:
         return _call(kind, "read_frame", file) if kind in _FRAMED else Frame()
+
+
+def read_grid(name: PathLike) -> Any:
+    """The Grid of an elevation model, and None for any other file."""
+    with _opening(file := file_of(name)) as kind:
+        return _call(kind, "read_grid", file) if kind == "raster" else None
 
 
 def count_scans(name: PathLike) -> int:

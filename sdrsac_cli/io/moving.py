@@ -1,23 +1,47 @@
 """Saving a moved cloud, labelled with the frame that it has moved into."""
 
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrsac_cli.errors import InputError
+from sdrsac_cli.errors import ConfigError, InputError
+from sdrsac_cli.geometry.points import move_with_blas
 from sdrsac_cli.io.added_fields import with_field
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_las, read_cloud, read_frame, write_cloud
+from sdrsac_cli.io.clouds import (
+    check_cloud_output,
+    is_named_as_las,
+    is_named_as_raster,
+    read_cloud,
+    read_frame,
+    read_grid,
+    read_points,
+    write_cloud,
+)
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.frames import NO_VIEWPOINT, Frame
 from sdrsac_cli.io.safe import check_output
 from sdrsac_cli.io.suspicions import warn_of_suspicions
 
+if TYPE_CHECKING:
+    from sdrsac_cli.analysis.comparison import Comparison
+
 log = logging.getLogger(__name__)
 
 LEVEL = 2e-6  # radians of tilt: a height that is guessed 100 m wrong then moves its point by 0.2 mm
+
+
+def check_moved_output(out: PathLike, target: PathLike | None) -> None:
+    """Refuse, before any work, a name that `write_moved` cannot take."""
+    if not is_named_as_raster(out):
+        check_cloud_output(out)
+    elif target is None or not read_grid(target):
+        raise ConfigError(
+            f"{out}: a GeoTIFF takes the grid of a target that is an elevation model. Write .laz"
+        )
 
 
 def write_moved(
@@ -26,15 +50,17 @@ def write_moved(
     out: PathLike,
     columns: str | None = None,
     target: PathLike | None = None,
-    deviation: Callable[[np.ndarray], np.ndarray] | None = None,
+    comparison: "Comparison | None" = None,
     drop: Collection[str] = (),
 ) -> None:
-    """`target` is the cloud that `transform` leads onto, if known. `deviation` measures moved points.
+    """`target` is the cloud that `transform` leads onto, if known. A `comparison` adds its fields.
 
     The fields in `drop` are left out.
     """
-    check_cloud_output(out)
+    check_moved_output(out, target)
     check_output(out, [source, target])
+    if target and is_named_as_raster(out):
+        return _write_raster(source, transform, out, columns, target, comparison)
     cloud = read_cloud(source, columns)
     if target is None:
         warn_of_suspicions(cloud, source)
@@ -58,7 +84,28 @@ def write_moved(
     if columns and (taken := cloud.taken):  # the header's own names for these columns may not be true
         names = ("" if place in taken.places else name for place, name in enumerate(taken.names))
         cloud = replace(cloud, taken=taken._replace(names=tuple(names)))
-    write_cloud(with_field(cloud, "deviation", deviation(cloud.points), out) if deviation else cloud, out)
+    for name, values in (comparison.fields(cloud.points) if comparison else {}).items():
+        cloud = with_field(cloud, name, values, out)
+    write_cloud(cloud, out)
+
+
+def _write_raster(
+    source: PathLike,
+    transform: np.ndarray,
+    out: PathLike,
+    columns: str | None,
+    target: PathLike,
+    comparison: "Comparison | None",
+) -> None:
+    from sdrsac_cli.geometry.transforms import scale_of
+    from sdrsac_cli.io.formats import raster_writer
+
+    grid, own = read_grid(target), read_grid(source)
+    points = move_with_blas(read_points(source, columns), transform)
+    # A grid's holes stay holes. Between scattered points, the gaps are bridged.
+    gap = 0.51 * own.diagonal * scale_of(transform) if own else np.inf
+    differences = (read_points(target), comparison.error) if comparison else (np.empty((0, 3)), None)
+    raster_writer.write(out, points, gap, grid, *differences)
 
 
 def _moved(cloud: Cloud, transform: np.ndarray, source: PathLike, out: PathLike) -> Cloud:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import rotation_degrees, scale_of
-from sdrsac_cli.io.clouds import WRITE_SUFFIXES
+from sdrsac_cli.io.clouds import WRITE_SUFFIXES, is_named_as_raster
 from sdrsac_cli.record import Record
 from sdrsac_cli.runtime.printable import printable
 from sdrsac_cli.runtime.scan_names import file_of, stem_of
@@ -38,7 +38,7 @@ def candidate_records(record: Record, centroid: np.ndarray) -> list[Record]:
         rival["confidence"], rival["fitness"] = candidate["confidence"], candidate["fitness"]
         rival["rotation_deg"] = rotation_degrees(pose)
         rival["centroid_shift"] = float(np.linalg.norm(pose[:3, :3] @ centroid + pose[:3, 3] - centroid))
-        rival["covariance"] = None
+        rival["covariance"] = rival["deviation"] = None
         rival["consensus"] = rival["rmse"] = rival["residual"] = rival["changed"] = rival["uncertainty"] = (
             None
         )
@@ -62,7 +62,7 @@ def accept_command(record: Record, number: int, files: RunFiles) -> str:
     paths = files.saved_record or download_name(record), source, record["target"] or "DST", moved
     saved, source, target, out = (f"./{path}" if str(path).startswith("-") else str(path) for path in paths)
     words = ["sdrsac", "apply", f"{saved}#{number}", source, out]
-    if files.has_deviation:
+    if files.has_deviation or is_named_as_raster(out):  # both need the target
         words = ["sdrsac", "register", source, target, "-c", saved, "--init", f"{saved}#{number}"]
-        words += ["--refine", "none", "--aligned", out, "--deviation"]
+        words += ["--refine", "none", "--aligned", out] + ["--deviation"] * files.has_deviation
     return printable(subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words))

@@ -12,7 +12,8 @@ from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
 from sdrsac_cli.report import check_available
 from sdrsac_cli.report.candidates import RunFiles, accept_command, candidate_records, download_name
-from sdrsac_cli.report.page import DRAWN_POINTS, Page
+from sdrsac_cli.report.deviation import deviation_view
+from sdrsac_cli.report.page import Page
 from sdrsac_cli.report.preview import Preview, make_preview, random_rows
 from sdrsac_cli.report.views import DOUBT, candidate_views, pair_views
 from sdrsac_cli.report.wording import describe, stray_note
@@ -25,8 +26,6 @@ POINTS_PER_SCAN = 150_000  # a thin section holds about a hundredth of them
 HISTOGRAM_POINTS = 100_000
 BINS_PER_EPSILON = 10
 EPSILONS_SHOWN = 4
-# Of the deviations, that the colours span at first. The rest are mostly the edges of shadows.
-COLOURED_SHARES = 0.8, 0.97
 
 
 def write_pair_report(
@@ -57,7 +56,10 @@ def write_pair_report(
         for index, each in enumerate(records)
     ]
     page.blocks["pair"] = {"before": before, "candidates": candidates, "note": stray_note(source, target)}
-    download = {"name": download_name(record), "content": _in_base_64(record_json(record).encode())}
+    download = {
+        "name": download_name(record),
+        "content": base64.b64encode(record_json(record).encode()).decode(),
+    }
     page.write(
         path,
         "pair.html",
@@ -86,38 +88,11 @@ def _views_of_candidates(
             else DOUBT
         )
         views = [page.view_data(view) | {"note": note, "bounds": extent}]
-        if deviation and (coloured := _deviation_view(views[0], records[index], source, deviation)):
+        if deviation and (coloured := deviation_view(views[0], records[index], source, deviation)):
             # The last view opens first, and the colours of a doubtful pose are not the first thing to see.
             views.insert(1 if is_aligned else 0, coloured)
         all_views.append(views)
     return all_views
-
-
-def _deviation_view(
-    after: dict[str, Any], record: Record, source: Preview, deviation: "Deviation"
-) -> dict[str, Any] | None:
-    """None where the target has no surface near the source, as with landmarks."""
-    values = deviation(move_with_blas(source.points[:DRAWN_POINTS], np.array(record["transform"])))
-    if not len(sizes := np.abs(values[np.isfinite(values)])):
-        return None
-    # Noise alone is to look pale, and a widespread change is to show its shape.
-    share = min(COLOURED_SHARES[0] + (record["changed"] or 0), COLOURED_SHARES[1])
-    limit = max(float(np.quantile(sizes, share)), 5 * (record["residual"] or 0))
-    meaning = (
-        f"Positive is {deviation.positive_side}. Grey has no target surface within {deviation.reach:.3g}."
-    )
-    return after | {
-        "title": "Deviation",
-        "deviation": {
-            "values": _in_base_64(values.astype("<f4").tobytes()),
-            "limit": float(f"{max(limit, 1e-6 * deviation.reach):.2g}"),
-            "meaning": meaning,
-        },
-    }
-
-
-def _in_base_64(content: bytes) -> str:
-    return base64.b64encode(content).decode()
 
 
 def distance_histograms(

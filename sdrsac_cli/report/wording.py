@@ -4,7 +4,8 @@ import json
 import re
 from typing import Any
 
-from sdrsac_cli.record import Record
+from sdrsac_cli.analysis.wording import deviation_lines
+from sdrsac_cli.record import Record, check_of
 from sdrsac_cli.report.preview import Preview
 from sdrsac_cli.runtime.printable import printable
 
@@ -15,7 +16,10 @@ def describe(record: Record) -> dict[str, str]:
     """The record's fields as text that is printable, but not yet escaped for any markup."""
     stages = dict(record["seconds"])
     total = stages.pop("total", None)
+    lines = deviation_lines(record)
     return {
+        "check": check_of(record) or "",
+        **{name: lines.get(name, "") for name in ("tolerance", "deviation", "volumes")},
         "id": printable(record["id"]),
         "source": printable(record["source"] or "(array)"),
         "target": printable(record["target"] or "(array)"),

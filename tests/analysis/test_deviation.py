@@ -1,5 +1,6 @@
 """`--deviation`, against offsets that are known."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -23,9 +24,8 @@ MAP = np.array([500_000.0, 5_400_000, 300])
 
 def deviation(points, target, thread_pool=ALONE, mesh=None, **config):
     fixed = replace(prepare(target), mesh=mesh)
-    return Deviation(prepare(points[np.isfinite(points[:, 0])]), fixed, {"config": config}, thread_pool)(
-        points
-    )
+    measure = Deviation(prepare(points[np.isfinite(points[:, 0])]), fixed, {"config": config})
+    return measure(points, thread_pool).values
 
 
 def hills(count, seed, noise=0.0):
@@ -156,16 +156,10 @@ def test_a_scanners_own_deviation_stays_as_it_was_stored(tmp_path):
     write_cloud(Cloud(lump(1, seed=2)), tmp_path / "b.ply")
     call_sdrsac("register", "a.las", "b.ply", "--aligned", "out.las", "--deviation", cwd=tmp_path)
     saved = laspy.read(tmp_path / "out.las")
-    own, ours = saved.point_format.extra_dimensions
+    own, ours, _ = saved.point_format.extra_dimensions
     assert (own.name, own.description, ours.name) == ("Deviation_", "Pulse shape", "deviation")
     assert saved.points.array["Deviation_"].tolist() == list(range(6000))
     assert np.nanmedian(np.abs(saved["deviation"])) < 0.003
-
-
-@pytest.mark.parametrize("command", [("register", "a.ply", "b.ply"), ("batch", ".")])
-def test_the_flag_needs_a_cloud_to_save(tmp_path, command):
-    done = call_sdrsac(*command, "--deviation", cwd=tmp_path)
-    assert done.returncode == 2 and "needs --aligned" in done.stderr
 
 
 def test_a_resumed_batch_adds_and_drops_the_field_without_registering_again(tmp_path, mound):
@@ -178,7 +172,8 @@ def test_a_resumed_batch_adds_and_drops_the_field_without_registering_again(tmp_
         return (tmp_path / "out.jsonl").read_bytes(), cloud.read_bytes(), cloud.stat().st_mtime_ns
 
     plain, measured = run(), run("--deviation")
-    assert measured[0] == plain[0]
+    record = json.loads(measured[0])
+    assert record["deviation"]["max"] > 0.45 and record | {"deviation": None} == json.loads(plain[0])
     assert np.mean(np.abs(read_cloud(cloud).fields["deviation"] - mound) < 0.03) > 0.97
     assert run("--deviation") == measured
     assert run()[:2] == plain[:2]
@@ -188,7 +183,7 @@ def test_open_ground_is_not_taken_to_be_seen_from_beneath():
     target = prepare(hills(8000, 0)[0])
     target.detail.sight = Sight(np.array([50.0, 50, -30]), target.tree.points)  # as its search may conclude
     points, normals = hills(500, 1)
-    deviations = Deviation(prepare(points), target, {"config": {}})(points + 0.2 * normals)
+    deviations = Deviation(prepare(points), target, {"config": {}})(points + 0.2 * normals).values
     assert np.nanmedian(deviations) == pytest.approx(0.2, abs=0.005)
 
 

@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,22 @@ _GDAL_OPTIONS = {
 }
 
 
+class Grid(NamedTuple):
+    """What a raster on the same cells needs."""
+
+    shape: tuple[int, int]
+    transform: Any  # rasterio's
+    crs: Any
+    no_data: float | None
+    is_single: bool  # float32 holds its heights
+    unit: str  # of its heights
+    factor: float  # that brings those to the grid's unit
+
+    @property
+    def diagonal(self) -> float:
+        return float(np.linalg.norm(np.array(self.transform[:6])[[0, 1, 3, 4]]))
+
+
 def read(path: PathLike, with_fields: bool) -> Cloud:
     with _opened(path) as raster:
         if fault := _no_model_fault(raster):
@@ -66,6 +82,12 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
 def read_frame(path: PathLike) -> Frame:
     with _opened(path) as raster:
         return _frame(raster)
+
+
+def read_grid(path: PathLike) -> Grid:
+    with _opened(path) as raster:
+        is_single, heights = raster.dtypes[0] != "float64", (raster.units[0] or "", _height_factor(raster))
+        return Grid(raster.shape, raster.transform, raster.crs, raster.nodata, is_single, *heights)
 
 
 def is_picture(path: PathLike) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 from sdrsac_cli.errors import OutputError
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.safe import write_text
-from sdrsac_cli.record import Record
+from sdrsac_cli.record import DEVIATION_FIELDS, Record
 
 RECORD_SUFFIXES = (".json", ".csv", ".txt")
 
@@ -68,6 +68,8 @@ def _flattened(record: Record) -> dict[str, Any]:
             continue
         if name == "transform":
             cells |= {f"t{i}{j}": value[i][j] if value else None for i in range(4) for j in range(4)}
+        elif name == "deviation":  # the first row sets the columns, and may have none
+            cells |= {f"{name}_{key}": value and value[key] for key in DEVIATION_FIELDS}
         elif isinstance(value, dict):
             cells |= {f"{name}_{key}": item for key, item in value.items()}
         elif name not in ("candidates", "covariance"):

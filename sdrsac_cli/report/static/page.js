@@ -15,6 +15,7 @@ function element(tag, properties, ...children) {
 // Writes a record's text into the parts of templates/record.html.
 function fillFields(root, text) {
   for (const slot of root.querySelectorAll("[data-field]")) slot.textContent = text[slot.dataset.field];
+  for (const badge of root.querySelectorAll("[data-check]")) badge.dataset.check = text.check;
 }
 
 // Marks one button of a group as the chosen one.

@@ -5,6 +5,8 @@ const INK = "#1c2430";
 const AIM = -0.1; // the height that the camera looks at: perspective enlarges the near, lower side
 // Blue against red stays apart for colour-blind readers, and the middle shows on white.
 const DEVIATION_COLOURS = [[0, "#263c9c"], [0.25, "#5aa5d6"], [0.5, "#e6dc8e"], [0.75, "#f08a45"], [1, "#b0121f"]];
+// Over twice the tolerance: green within it, and a jump to blue or red beyond.
+const TOLERANCE_COLOURS = [[0, "#1b2a80"], [0.25, "#3f6fe0"], [0.25, "#a8dcd9"], [0.5, "#9fd39b"], [0.75, "#dfe08c"], [0.75, "#ee4b2b"], [1, "#96101b"]];
 
 function decoded(base64) {
   const text = atob(base64);
@@ -34,19 +36,23 @@ function pointsTrace(clouds, colour, size) {
 }
 
 // The cloud's first points, one for each value. Those with none are grey.
-function deviationTraces(cloud, base64, limit, size) {
+function deviationTraces(cloud, { values: base64, is_tolerance, worst }, limit, size) {
+  const span = is_tolerance ? 2 * limit : limit;
   const values = new Float32Array(decoded(base64).buffer);
   const isMeasured = (i) => Number.isFinite(values[i]);
   const measured = pointsTrace([picked(cloud, isMeasured)], GREY, size);
   const title = { text: "deviation, in the files' unit", side: "right" };
   Object.assign(measured.marker, {
     color: values.filter(Number.isFinite),
-    colorscale: DEVIATION_COLOURS,
-    cmin: -limit,
-    cmax: limit,
+    colorscale: is_tolerance ? TOLERANCE_COLOURS : DEVIATION_COLOURS,
+    cmin: -span,
+    cmax: span,
     colorbar: { title, thickness: 14, len: 0.8, outlinewidth: 0, exponentformat: "e" },
   });
-  return [measured, pointsTrace([picked(cloud, (i) => !isMeasured(i))], GREY, size)];
+  const traces = [measured, pointsTrace([picked(cloud, (i) => !isMeasured(i))], GREY, size)];
+  if (is_tolerance) measured.marker.colorbar.tickvals = [-span, -limit, 0, limit, span];
+  if (worst) traces.push({ ...nodesTrace([worst]), marker: { color: INK, size: 14, symbol: "circle-open" } });
+  return traces;
 }
 
 function picked(cloud, isKept) {

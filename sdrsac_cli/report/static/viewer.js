@@ -49,6 +49,7 @@ class Viewer {
     this.colouring.hidden = !view.deviation;
     this.legend.hidden = Boolean(view.deviation);
     this.colouring.querySelector("span").textContent = view.deviation?.meaning ?? "";
+    this.limit.previousSibling.textContent = view.deviation?.is_tolerance ? "Green is within ± " : "Colours span ± ";
     this.legend.replaceChildren(...[...(view.lines ?? []), ...view.layers].map((part) => this.legendEntry(part)));
     this.root.querySelector(".note").textContent = `${view.note} ${this.note}`.trim();
     this.drawSoon();
@@ -120,9 +121,8 @@ class Viewer {
 
   // The target is left out, since it would hide every point that lies behind it.
   colouredSource(cloud, size) {
-    const { values, limit } = this.view.deviation;
-    if (!(this.limit.valueAsNumber > 0)) this.limit.value = limit;
-    return deviationTraces(cloud, values, this.limit.valueAsNumber, size);
+    if (!(this.limit.valueAsNumber > 0)) this.limit.value = this.view.deviation.limit;
+    return deviationTraces(cloud, this.view.deviation, this.limit.valueAsNumber, size);
   }
 
   plainScans(clouds, count, size) {
