@@ -1,9 +1,9 @@
-"""The Python call. Heavy imports wait until it runs, so importing the package costs nothing."""
+"""The Python calls. Heavy imports wait until one runs, so importing the package costs nothing."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,15 +11,38 @@ if TYPE_CHECKING:
 
     from sdrsac_cli.config_loading import Config
     from sdrsac_cli.record import Record
+    from sdrsac_cli.scans import Scan
+
+
+def load(
+    cloud: Any,
+    *,
+    columns: str | None = None,
+    keep: str | Iterable[str] | None = None,
+    inside: Any = None,
+    outside: Any = None,
+) -> Scan:
+    """Read and prepare a cloud once, for any number of calls of `register`, on either side.
+
+    The arguments are as there. What a registration works out about the scan stays with it, for the next.
+    """
+    from sdrsac_cli.io.selection import check_columns, select
+    from sdrsac_cli.scans import Scan, load_scan, loaded
+
+    selections = select(columns, keep=keep, inside=inside, outside=outside)
+    check_columns(selections, [cloud], [])
+    return (
+        loaded(cloud, selections[0], "cloud") if isinstance(cloud, Scan) else load_scan(cloud, selections[0])
+    )
 
 
 def register(
-    source: str | os.PathLike[str] | ArrayLike,
-    target: str | os.PathLike[str] | ArrayLike,
+    source: Any,
+    target: Any,
     *,
     config: Config | Sequence[Config] | None = None,
     matches: str | os.PathLike[str] | ArrayLike | None = None,
-    init: str | os.PathLike[str] | ArrayLike | None = None,
+    init: str | os.PathLike[str] | ArrayLike | Mapping[str, Any] | None = None,
     columns: str | None = None,
     source_columns: str | None = None,
     target_columns: str | None = None,
@@ -35,11 +58,11 @@ def register(
 ) -> Record:
     """Find the rigid motion that takes `source` onto `target`, and return its record as a dict.
 
-    The clouds are paths or N×3 (or N×2) arrays. `config` is a YAML file, a preset's name, a mapping, a
-    record to repeat, or a list of these, of which later ones win. `settings` override them.
-    `matches` holds putative matches (K×2 row numbers or K×6 coordinates),
-    and `init` a 4×4 pose to refine in place of a search; each may also be a file. With `scale=True`
-    one uniform scale is found too.
+    A cloud is a path, an array with a row for each point, a cloud or mesh of Open3D or trimesh, or what
+    `load` returned. `config` is a YAML file, a preset's name, a mapping, a record to repeat, or a list of
+    these, of which later ones win. `settings` override them. `matches` holds putative matches (K×2 row
+    numbers or K×6 coordinates), and `init` a 4×4 pose or a record, to refine in place of a search; each may
+    also be a file. With `scale=True` one uniform scale is found too.
 
     `columns` names the coordinates of text clouds, as "3,2,4" or "PNEZD". Only the points that meet every
     condition in `keep`, such as "classification=2,6" or "z=:40", decide the pose. Both have a form for

@@ -21,7 +21,7 @@ from sdrsac_cli.registration.register import register
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
 from sdrsac_cli.runtime.progress import Observer, Progress
 from sdrsac_cli.runtime.threads import ThreadPool
-from sdrsac_cli.scans import Scan, prepare_scan, read_scan
+from sdrsac_cli.scans import Scan, loaded, prepare_scan, read_scan
 
 if TYPE_CHECKING:
     from sdrsac_cli.analysis.comparison import Comparison
@@ -40,7 +40,7 @@ def register_pair(
     tolerance: float | None = None,
     **options: Any,
 ) -> Record:
-    """Load and register two clouds, each a path or an array. `options` are those of `register_scans`."""
+    """Load and register two clouds of any kind. `options` are those of `register_scans`."""
     (first, second), read, prepare = load_pair(source, target, selections, threads)
     record = register_scans(
         first, second, settings, threads=threads, read_seconds=read, prepare_seconds=prepare, **options
@@ -59,11 +59,11 @@ def load_pair(
         threads
     ) as thread_pool:  # reading comes first, so that a bad file does not wait for the compiler
         clouds = thread_pool.map(
-            lambda each: read_scan(*each),
+            lambda each: loaded(*each) if isinstance(each[0], Scan) else read_scan(*each),
             [(source, selections[0], "source"), (target, selections[1], "target")],
         )
         read = time.perf_counter()
-        scans = thread_pool.map(prepare_scan, clouds)
+        scans = thread_pool.map(lambda each: each if isinstance(each, Scan) else prepare_scan(each), clouds)
     return scans, read - start, time.perf_counter() - read
 
 
@@ -87,7 +87,7 @@ def register_scans(
     `matches_file` is where `matches` came from, if the caller has read them.
     """
     if earlier:
-        init, matches = earlier.pose_hints((scan.points for scan in (source, target)), init, matches)
+        init, matches = earlier.pose_hints((scan.mark for scan in (source, target)), init, matches)
     areas = {side: area.stored for side, area in source.selection.areas.items()}
     inputs = Inputs.model_validate({"source": _side(source), "target": _side(target)} | areas)
     if matches is not None and init is not None:
@@ -103,14 +103,13 @@ def register_scans(
             is_long = isinstance(file, str | os.PathLike) and len(matches[0]) > MOST_LISTED_MATCHES
             inputs.matches = os.path.abspath(file) if is_long else np.hstack(matches).tolist()
         if init is not None:
-            from sdrsac_cli.io.sidecars.matrix import as_matrix, exact_motion, read_matrix
+            from sdrsac_cli.io.sidecars.matrix import exact_motion, read_matrix
 
-            is_path = isinstance(init, str | os.PathLike)
-            init = read_matrix(init, settings.scale) if is_path else as_matrix(init, "init", settings.scale)
+            init = read_matrix(init, settings.scale)
             inputs.init = init.tolist()
             init = exact_motion(init, source.prepared.centroid, settings.scale)
         if init is not None or matches is not None:
-            inputs.scans = digest(scan.points for scan in (source, target))
+            inputs.scans = digest(scan.mark for scan in (source, target))
     with ThreadPool(threads) as thread_pool:
         problem = Problem(
             source.deciding, target.deciding, settings, solver, thread_pool, timer, matches, init

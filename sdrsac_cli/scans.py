@@ -1,5 +1,6 @@
 """Loading a cloud, from a file or an array, ready for registration."""
 
+import itertools
 import logging
 import os
 import time
@@ -8,22 +9,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.errors import InputError
+from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.geometry.points import finite_rows
-from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
-from sdrsac_cli.io.clouds import read_cloud
+from sdrsac_cli.io.cloud import CHUNK_ROWS
+from sdrsac_cli.io.clouds import read_cloud, split_scans
 from sdrsac_cli.io.files import Malformed
 from sdrsac_cli.io.frames import CoordinateSystem
+from sdrsac_cli.io.held import held_cloud
 from sdrsac_cli.io.keep import kept_rows, needs_fields
 from sdrsac_cli.io.selection import EVERYTHING, Selection
-from sdrsac_cli.io.suspicions import degrees_fault, warn_of_piled_scans
-from sdrsac_cli.io.text.columns import in_space
+from sdrsac_cli.io.suspicions import degrees_fault, pile_fault
 from sdrsac_cli.registration.scan.prepared import PreparedScan, prepare
+from sdrsac_cli.runtime.threads import lazy
 
 log = logging.getLogger(__name__)
 
+ON_THE_SPOT = 0.05  # of a scan's radius
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Scan:
     """Depends on no setting and no partner, so a batch may reuse it."""
 
@@ -57,6 +61,12 @@ class Scan:
     def points(self) -> np.ndarray:
         """The usable rows. They are put back in order on each call, since a big scan is held only once."""
         return self.prepared.tree.given_points() if self.prepared.vertices is None else self.prepared.vertices
+
+    @lazy
+    def mark(self) -> bytes:
+        from sdrsac_cli.io.sidecars.inputs import mark_of
+
+        return mark_of(self.points)
 
     @property
     def surface_points(self) -> np.ndarray:
@@ -98,16 +108,29 @@ def load_scan(cloud: Any, selection: Selection = EVERYTHING[0]) -> Scan:
     return prepare_scan(read_scan(cloud, selection))
 
 
+def loaded(scan: Scan, selection: Selection, role: str) -> Scan:
+    """One that is prepared already, and whose points are therefore chosen."""
+    if not set(selection.keep) <= set(scan.selection.keep):
+        raise ConfigError(f"the {role} is loaded already, so give keep, inside and outside to load()")
+    return scan
+
+
 def read_scan(cloud: Any, selection: Selection = EVERYTHING[0], role: str = "cloud") -> Unprepared:
-    """`cloud` is a path or an N×3 array, which messages call by its `role`."""
+    """`cloud` is a path, or an array or an object, which messages call by its `role`."""
     start = time.perf_counter()
     name = os.fspath(cloud) if isinstance(cloud, str | os.PathLike) else None
     label = f"the {role} array" if name is None else name
     columns, keep = selection
-    stored = Cloud(_as_rows(cloud, label)) if name is None else read_cloud(name, columns, needs_fields(keep))
+    with_fields = needs_fields(keep)
+    stored = (
+        held_cloud(cloud, label, columns, with_fields)
+        if name is None
+        else read_cloud(name, columns, with_fields)
+    )
     if fault := degrees_fault(stored):
         raise InputError(f"{label}: {fault}")
-    warn_of_piled_scans(stored, label)
+    if name and (fault := pile_fault(stored, name)) and not _stand_apart(name):
+        raise InputError(f"{label}: {fault}")
     usable, total = finite_rows(stored.points), len(stored.points)
     withheld = 0 if stored.withheld is None else int(stored.withheld.sum())
     if stored.withheld is not None and withheld:
@@ -137,6 +160,13 @@ def read_scan(cloud: Any, selection: Selection = EVERYTHING[0], role: str = "clo
         system=stored.frame.system,
         header=stored.taken.names if stored.taken else (),
     )
+
+
+def _stand_apart(file: str) -> bool:
+    """Whether all its scans but one show a station away from the origin, as registered ones do."""
+    scans = (load_scan(name).prepared for name in split_scans(file))
+    unmoved = (s for s in scans if s.station is None or np.linalg.norm(s.station) < ON_THE_SPOT * s.radius)
+    return len(list(itertools.islice(unmoved, 2))) < 2
 
 
 def prepare_scan(read: Unprepared) -> Scan:
@@ -199,13 +229,3 @@ def _with_gaps(points: np.ndarray, usable: np.ndarray | None) -> np.ndarray:
     rows = np.full((len(usable), 3), np.nan)
     rows[usable] = points
     return rows
-
-
-def _as_rows(cloud: Any, label: str) -> np.ndarray:
-    try:
-        rows = np.asarray(cloud, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{label}: is not an array of numbers ({error})") from None
-    if rows.ndim != 2 or rows.shape[1] not in (2, 3):
-        raise InputError(f"{label}: must have the shape N×3 or N×2, but has {rows.shape}")
-    return in_space(rows.copy())  # the caller's stays as it is

@@ -22,7 +22,9 @@ def untouched_log():
 
 
 def pytest_addoption(parser):
-    parser.addoption("--sdrsac-seed", type=int, default=0, help="the default of the seed setting, in this process")
+    parser.addoption(
+        "--sdrsac-seed", type=int, default=0, help="the default of the seed setting, in this process"
+    )
 
 
 def pytest_configure(config):

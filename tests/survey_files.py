@@ -1,7 +1,5 @@
 """LAS, E57, PTX and PCD files as surveyors' software writes them, made without sdrsac's own writers."""
 
-import struct
-
 import laspy
 import numpy as np
 from pye57 import libe57
@@ -18,7 +16,7 @@ def utm_wkt(zone):
 def write_las(
     path, points, point_format=6, step=1e-3, system=None, flags=0, extra=(), version=None, **stored
 ):
-    """`system` is WKT or an EPSG code, which becomes GeoTIFF keys. Extra dimensions are given as stored."""
+    """`system` is WKT, or GeoTIFF keys or their EPSG code. Extra dimensions are given as stored."""
     version = version or ("1.4" if point_format > 5 else "1.3" if point_format > 3 else "1.2")
     header = laspy.LasHeader(point_format=point_format, version=version)
     header.scales, header.offsets = np.ones(3) * step, np.floor(points.min(axis=0))
@@ -28,7 +26,8 @@ def write_las(
         header.vlrs.append(laspy.VLR("LASF_Projection", 2112, record_data=system.encode() + b"\0"))
     elif system:
         model, key = (2, 2048) if system == 4326 else (1, 3072)
-        keys = struct.pack("<12H", 1, 1, 0, 2, 1024, 0, 1, model, key, 0, 1, system)
+        values = {1024: model} | (system if isinstance(system, dict) else {key: system})
+        keys = np.array([[1, 1, 0, len(values)], *([k, 0, 1, v] for k, v in values.items())], "<u2").tobytes()
         header.vlrs.append(laspy.VLR("LASF_Projection", 34735, record_data=keys))
     for record in header.vlrs.extract("ExtraBytesVlr"):  # laspy's count of the range fails on some no-data
         for description, params in zip(record.extra_bytes_structs, extra, strict=True):

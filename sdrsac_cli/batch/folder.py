@@ -23,11 +23,12 @@ log = logging.getLogger(__name__)
 
 _GENERAL_SUFFIXES = (".txt", ".csv", ".tsv")  # also those of notes, poses and tables
 _LANDMARK_SUFFIXES = (".fcsv", ".mrk.json")
+_UNNUMBERED = (".e57", ".pts", ".obj")  # merged clouds that have no field `scan`
 _SNIFFED_BYTES = 1 << 16
 _NUMBER = rb"[-+]?\.?\d[\d.]*(?:e[-+]?\d+)?"
 _TWO_NUMBERS = re.compile(rb'(?<![^\s,;|"])%s(?: ?m)?[\s,;|"]+%s(?![\d.]*[-/:])' % (_NUMBER, _NUMBER))
-# As the header of a PLY, a PCD, a table or a LAS names it.
-_SCAN_FIELD = re.compile(rb"(?m)^(?:property \w+|FIELDS .*|.*[,\t]|# .*) ?\bscan\r?$|scan\0{28}")
+# As the header of a PLY, a PCD, a table or a LAS names it; or the mark of a merged OBJ or PTS.
+_SCAN_FIELD = re.compile(rb"(?m)^(?:property \w+|FIELDS .*|.*[,\t]|# .*) ?\bscan\r?$|scan\0{28}|\A\d+ \n")
 
 
 def natural_key(name: str | os.PathLike[str]) -> tuple[list[str | int], str]:
@@ -121,33 +122,46 @@ def _is_matrix(path: Path) -> bool:
 
 
 def _merged_clouds(paths: list[Path]) -> set[Path]:
-    """Those whose field `scan` numbers parts, of which one is another of the files, moved."""
-    from sdrsac_cli.io.clouds import read_cloud
+    """Those that a merge may have written, and of which a part is a scan of another file, moved."""
+    from sdrsac_cli.io.clouds import is_own_e57, read_cloud, read_points, split_scans
+    from sdrsac_cli.io.suspicions import unwarned
+
+    def shape(points: np.ndarray) -> tuple[int, float]:
+        return len(points), float(points.var(axis=0).sum()) if len(points) else math.nan
 
     @functools.cache
-    def shapes(path: Path, are_parts: bool) -> list[tuple[int, float]]:
-        """The count and the spread of the cloud, and of each part if it has several."""
-        try:
-            cloud = read_cloud(path, with_fields=are_parts)
-        except SdrsacError:
-            return []
-        parts = [finite_points(cloud.points)]
-        if are_parts:
-            numbers = cloud.fields.get("scan", np.empty(0))
-            if numbers.ndim > 1 or numbers.dtype.kind not in "iu" or len(distinct := np.unique(numbers)) < 2:
-                return []
-            parts += np.split(cloud.points, np.searchsorted(numbers, distinct[1:]))
-        return [(len(part), float(part.var(axis=0).sum())) for part in parts if len(part)]
+    def shapes(path: Path) -> list[tuple[int, float]]:
+        """The count and the spread of each of its scans."""
+        with suppress(SdrsacError):
+            return [shape(finite_points(read_cloud(name, None, False).points)) for name in split_scans(path)]
+        return []
 
-    def holds(merged: Path, other: Path) -> bool:
-        return any(
-            count == own_count and math.isclose(spread, own_spread, rel_tol=1e-3)
-            for count, spread in shapes(merged, True)
-            for own_count, own_spread in shapes(other, False)
+    def is_merged(path: Path) -> bool:
+        scans: Iterable[tuple[int, float]] = (
+            each for other in others if other != path for each in shapes(other)
         )
+        if suffix_of(path) == ".e57":
+            parts = shapes(path) if len(split_scans(path)) > 1 else []
+        elif suffix_of(path) in _UNNUMBERED:  # it starts with a scan
+            points, scans = read_points(path), list(scans)
+            parts = [shape(points[:count]) for count, _ in scans if count < len(points)]
+        else:
+            numbers = (cloud := read_cloud(path)).fields.get("scan", np.empty(0))
+            if numbers.ndim > 1 or numbers.dtype.kind not in "iu" or len(distinct := np.unique(numbers)) < 2:
+                return False
+            parts = [
+                *map(shape, [cloud.points, *np.split(cloud.points, np.searchsorted(numbers, distinct[1:]))])
+            ]
+        return any(a[0] == b[0] and math.isclose(a[1], b[1], rel_tol=1e-3) for a in scans for b in parts)
 
-    suspects = [path for path in paths if _SCAN_FIELD.search(_start_of(path))]
+    suspects = [path for path in paths if _SCAN_FIELD.search(_start_of(path)) or is_own_e57(path)]
     if not (others := [path for path in paths if path not in suspects]):
         others = suspects  # the scans have such a field of their own
-        suspects = [path for path in suspects if b"scan_" in _start_of(path)]
-    return {path for path in suspects if any(holds(path, other) for other in others if other != path)}
+        suspects = [
+            path for path in suspects if b"scan_" in _start_of(path) or suffix_of(path) in _UNNUMBERED
+        ]
+    merged = set()
+    for path in suspects:
+        with suppress(SdrsacError), unwarned():
+            merged |= {path} if is_merged(path) else set()
+    return merged

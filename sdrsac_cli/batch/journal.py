@@ -101,7 +101,7 @@ class Journal:
 
     def add(self, job: str, outcome: Outcome) -> int:
         """Returns the entry's place."""
-        cloud = {"aligned": outcome.aligned, "deviation": outcome.has_deviation}
+        cloud = {"aligned": outcome.aligned, "deviation": outcome.has_deviation, "drop": outcome.drop}
         entry = {"job": job, "inputs": outcome.inputs, **cloud, "record": outcome.record}
         return self._append(record_json({"version": code_version()} | entry).encode() + b"\n")
 
@@ -187,4 +187,4 @@ def _outcome(entry: dict[str, Any]) -> Outcome:
     if missing := Record.__required_keys__ - entry["record"].keys():
         raise KeyError(missing)
     *inputs, aligned = (known and Fingerprint(*known) for known in (*entry["inputs"], entry["aligned"]))
-    return Outcome(entry["record"], inputs, aligned, entry["deviation"])
+    return Outcome(entry["record"], inputs, aligned, entry["deviation"], tuple(entry.get("drop", ())))

@@ -31,6 +31,7 @@ class Pair:
     deviation: bool = False  # whether the record, and that cloud, gain it
     init: Path | str | None = None  # a matrix's file, or its numbers
     tolerance: float | None = None
+    drop: tuple[str, ...] = ()  # fields that the moved source goes without
 
     @property
     def inputs(self) -> list[Path]:
@@ -151,10 +152,6 @@ def with_aligned_paths(pairs: Sequence[Pair], folder: Path, is_series: bool = Fa
     """
     from sdrsac_cli.io.clouds import copy_suffix, holds_fields, is_named_as_raster
 
-    def stem(pair: Pair) -> str:
-        kept = "".join(c if c.isalnum() or c in "-_.+ " else "_" for c in pair.id)
-        return kept.encode()[:200].decode(errors="ignore").lstrip(".- ") or "pair"
-
     def suffix(pair: Pair) -> str:
         if (is_series or pair.deviation) and all(
             map(is_named_as_raster, (pair.source_path, pair.target_path))
@@ -165,8 +162,21 @@ def with_aligned_paths(pairs: Sequence[Pair], folder: Path, is_series: bool = Fa
 
     return [
         replace(pair, aligned_path=folder / (name + suffix(pair)))
-        for pair, name in zip(pairs, _unique(map(stem, pairs)), strict=True)
+        for pair, name in zip(pairs, _file_stems(pair.id for pair in pairs), strict=True)
     ]
+
+
+def copy_names(scans: Sequence[str]) -> list[str]:
+    """For moved copies in one folder. E57 keeps a scanner's pose."""
+    from sdrsac_cli.io.clouds import copy_suffix, is_named_as_e57
+
+    suffixes = (".e57" if is_named_as_e57(file_of(scan)) else copy_suffix(scan) for scan in scans)
+    return list(map(str.__add__, _file_stems(map(_labels(scans).__getitem__, scans)), suffixes))
+
+
+def _file_stems(names: Iterable[str]) -> list[str]:
+    kept = ("".join(c if c.isalnum() or c in "-_.+ " else "_" for c in name) for name in names)
+    return _unique(name.encode()[:200].decode(errors="ignore").lstrip(".- ") or "pair" for name in kept)
 
 
 def _labels(names: Iterable[str]) -> dict[str, str]:

@@ -216,5 +216,5 @@ class Session:
 def _is_complete(outcome: Outcome, pair: Pair) -> bool:
     """Whether it was compared as asked now, and its cloud is as saved. Else only its pose is kept."""
     tolerance = (outcome.record["deviation"] or {}).get("tolerance")
-    is_alike = (outcome.has_deviation, tolerance) == (pair.deviation, pair.tolerance)
+    is_alike = (outcome.has_deviation, tolerance, outcome.drop) == (pair.deviation, pair.tolerance, pair.drop)
     return is_alike and (not pair.aligned_path or is_unchanged(pair.aligned_path, outcome.aligned))

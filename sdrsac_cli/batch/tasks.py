@@ -47,6 +47,7 @@ class Outcome:
     inputs: Sequence[Fingerprint | None] = ()  # in the order of Pair.inputs
     aligned: Fingerprint | None = None
     has_deviation: bool = False  # whether it was asked for, so that the cloud has the field
+    drop: tuple[str, ...] = ()  # the fields that it goes without
     cached: Sequence[Path] = ()  # the scans that the worker holds now
     notices: list[Notice] = field(default_factory=list)
 

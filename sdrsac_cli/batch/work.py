@@ -92,7 +92,7 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
     pair, job = task.pair, task.job
     stamps = [stamp_of(path) for path in pair.inputs]
     outcome = task.known or _register(task, cache)
-    outcome.aligned, outcome.has_deviation = None, pair.deviation
+    outcome.aligned, outcome.has_deviation, outcome.drop = None, pair.deviation, pair.drop
     record, comparison = outcome.record, None
     record["deviation"], is_aligned = None, record["status"] == "aligned"
     if is_aligned and (pair.deviation or pair.tolerance):
@@ -101,8 +101,9 @@ def _perform(task: Task, cache: ScanCache) -> Outcome:
 
     def save(path: Path) -> None:
         pose, columns = np.array(record["transform"]), job.selections[0].columns
+        added = comparison if pair.deviation else None
         write_moved(
-            pair.source_path, pose, path, columns, pair.target_path, comparison if pair.deviation else None
+            pair.source_path, pose, path, columns, pair.target_path, added, pair.drop, must_have=False
         )
 
     if is_aligned and pair.aligned_path:

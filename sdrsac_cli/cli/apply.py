@@ -16,10 +16,12 @@ log = logging.getLogger(__name__)
 def apply(
     matrix: Annotated[
         str,
-        typer.Argument(metavar="MATRIX", help="A matrix, a record, or RECORD.json#N for its candidate N."),
+        typer.Argument(
+            metavar="MATRIX", help="A matrix, a record, RECORD.json#N for its candidate N, or a merge's JSON."
+        ),
     ],
     source: Annotated[str, typer.Argument(metavar="SRC", help="The cloud to move.")],
-    out: Annotated[str, typer.Argument(metavar="OUT", help="PLY, PCD, LAS, LAZ, OBJ, STL or text.")],
+    out: Annotated[str, typer.Argument(metavar="OUT", help="PLY, PCD, LAS, LAZ, E57, OBJ, STL or text.")],
     inverse: Annotated[bool, typer.Option("--inverse", help="Undo the matrix: target onto source.")] = False,
     scale: Annotated[bool, typer.Option("--scale", help="Accept a matrix with a uniform scale.")] = False,
     columns: Columns = None,
@@ -31,6 +33,7 @@ def apply(
     import numpy as np
 
     from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_cloud
+    from sdrsac_cli.io.frames import Frame
     from sdrsac_cli.io.moving import write_moved
     from sdrsac_cli.io.safe import check_output
     from sdrsac_cli.io.selection import check_columns, select
@@ -42,7 +45,12 @@ def apply(
     check_cloud_output(out)
     check_output(out, [matrix, source])
     check_columns(select(columns), [source], [])
-    values, record = read_saved(matrix)
+    (values, record), frame = read_saved(matrix, or_model=True), None
+    if values is None and "scans" in record:
+        from sdrsac_cli.io.sidecars.placed import placed_scan
+
+        record, frame = placed_scan(record, source, matrix)
+        values, frame = record["transform"], Frame() if inverse else frame
     if doubt := doubt_of(record, matrix):
         raise NotAlignedError(f"{doubt}. To use a candidate all the same, name it, as in {matrix}#1")
     transform = as_matrix(values, matrix, scale or record.get("scale") not in (None, 1))
@@ -53,15 +61,16 @@ def apply(
         if columns := getattr(read_inputs(record, matrix), own).columns_of(source):
             log.info("%s: read by the record's columns, %s", source, columns)
     transform = np.linalg.inv(transform) if inverse else transform
-    write_moved(source, transform, out, columns, _with_system(record.get(other), out), drop=drop or ())
+    target = _with_system(record.get(other), out)
+    write_moved(source, transform, out, columns, target, drop=drop or (), frame=frame)
     log.debug("wrote %s", out)
 
 
 def _with_system(cloud: Any, out: str) -> str | None:
     """The cloud that the pose leads onto, if it is still there and names a system that `out` can take."""
-    from sdrsac_cli.io.clouds import is_named_as_las, read_frame
+    from sdrsac_cli.io.clouds import holds_system, read_frame
 
     with suppress(SdrsacError):
-        if isinstance(cloud, str) and is_named_as_las(out) and read_frame(cloud).system:
+        if isinstance(cloud, str) and holds_system(out) and read_frame(cloud).system:
             return cloud
     return None

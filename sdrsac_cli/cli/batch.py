@@ -15,7 +15,7 @@ import typer
 from sdrsac_cli.analysis.wording import check_reason
 from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Split, Timeout
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
-from sdrsac_cli.cli.options import Deviation, Quiet, Tolerance, Verbose, with_settings
+from sdrsac_cli.cli.options import Deviation, Drop, Quiet, Tolerance, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
 from sdrsac_cli.errors import ConfigError, InputError
 from sdrsac_cli.record import CHECKS, Record, check_of, exit_status
@@ -66,6 +66,7 @@ def batch(
     ] = None,
     deviation: Deviation = False,
     tolerance: Tolerance = None,
+    drop: Drop = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page with a view of each pair.")
     ] = None,
@@ -83,10 +84,14 @@ def batch(
 
     start_logging(quiet, verbose)
     check_tolerance(tolerance)
+    if drop and not aligned_dir:
+        raise ConfigError("--drop needs --aligned-dir DIR, for the clouds that lose the field")
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
     pairs = _read_pairs(given, pairing, target, split)
-    if deviation or tolerance:
-        pairs = [replace(pair, deviation=deviation, tolerance=tolerance) for pair in pairs]
+    if deviation or tolerance or drop:
+        pairs = [
+            replace(pair, deviation=deviation, tolerance=tolerance, drop=tuple(drop or ())) for pair in pairs
+        ]
     outputs = Outputs(output, aligned_dir, report, pairs, is_series=bool(target))
     sources = list(dict.fromkeys(pair.source_path for pair in outputs.pairs))
     targets = list(dict.fromkeys(pair.target_path for pair in outputs.pairs))

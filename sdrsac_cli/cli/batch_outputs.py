@@ -13,8 +13,8 @@ from sdrsac_cli.batch.pairs import with_aligned_paths
 from sdrsac_cli.batch.results import RESULT_SUFFIXES, ResultFile
 from sdrsac_cli.cli.stdout import show
 from sdrsac_cli.cli.terminal import console
-from sdrsac_cli.errors import ConfigError, OutputError
-from sdrsac_cli.io.safe import check_outputs, check_suffix
+from sdrsac_cli.errors import OutputError
+from sdrsac_cli.io.safe import check_outputs, check_suffix, make_folder
 from sdrsac_cli.io.selection import Selections
 from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
@@ -57,7 +57,7 @@ class Outputs:
 
             check_available("report", self._report)
         if self._aligned_dir:
-            _make_folder(self._aligned_dir, given)
+            make_folder(self._aligned_dir, [given])
         clouds = [pair.aligned_path for pair in self.pairs if pair.aligned_path]
         inputs = [given, *config_files, *map(str, {path for pair in self.pairs for path in pair.inputs})]
         check_outputs(
@@ -98,12 +98,3 @@ class Outputs:
                 except OSError as error:
                     raise OutputError(f"{path}: is stale, and cannot be removed: {error.strerror}") from None
                 log.warning("%s: removed, because its pair is now %s", path, record["status"])
-
-
-def _make_folder(folder: Path, given: str) -> None:
-    if os.path.exists(folder) and os.path.samefile(folder, given) and os.path.isdir(given):
-        raise ConfigError(f"{folder}: holds the scans, and a later run would take its new clouds for more")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise OutputError(f"{folder}: cannot be made a folder: {error.strerror}") from None

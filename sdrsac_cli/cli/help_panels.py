@@ -14,7 +14,7 @@ PANELS = {
     "What you know of the pose": "init within within_deg motion matches",
     "What to read": "keep source_keep target_keep inside outside "
     "columns source_columns target_columns split appearance",
-    "More outputs": "deviation tolerance drop pairs_out plot component",
+    "More outputs": "deviation tolerance drop pairs_out plot component crs",
     "Search": "config effort min_confidence epsilon voxel refine seed",
     "SDRSAC's sampling": "gamma n_sample m p_s min_iter max_iter inner_iters sampler score solver",
     "Running": "jobs threads timeout scheduler quiet verbose",

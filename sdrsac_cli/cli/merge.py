@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -33,14 +34,25 @@ def merge(
     output: Annotated[
         list[Path] | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="Save the poses: .json or .aln. May be repeated."
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Save the poses: .json, .aln, .tum or .kitti. May be repeated.",
         ),
     ] = None,
     merged: Annotated[
-        Path | None, typer.Option(metavar="CLOUD", help="Save the scans as one cloud, each point numbered.")
+        Path | None,
+        typer.Option(metavar="CLOUD", help="Save the scans as one cloud, or as an E57 of posed scans."),
+    ] = None,
+    aligned_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save each placed scan, moved.")
+    ] = None,
+    crs: Annotated[
+        str | None,
+        typer.Option(metavar="CODE", help="The model's coordinate system, as EPSG:25832, for the outputs."),
     ] = None,
     component: Annotated[
-        int, typer.Option(min=0, metavar="N", help="The component for .aln and --merged; 0 is the largest.")
+        int, typer.Option(min=0, metavar="N", help="The component to save; 0 is the largest.")
     ] = 0,
     drop: Drop = None,
     split: Split = False,
@@ -65,7 +77,7 @@ def merge(
     from sdrsac_cli.cli.merge_outputs import Outputs
     from sdrsac_cli.io.selection import check_columns, select
     from sdrsac_cli.multiway.model import merge_scans
-    from sdrsac_cli.multiway.reading import find_scans, read_thinned
+    from sdrsac_cli.multiway.reading import checked_crs, find_scans, name_systems, read_thinned
 
     start_logging(quiet, verbose)
     if settings.scale:
@@ -75,14 +87,15 @@ def merge(
         )
     selections = select(columns, keep=keep)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
-    outputs = Outputs(output or [], merged, report, component, drop or [])
     paths = find_scans(given, merged, split)
+    outputs = Outputs(paths, output or [], merged, aligned_dir, report, component, drop or [])
+    crs = checked_crs(crs, paths[0])
     check_columns(selections, paths, paths)
     selections = earlier.selections(selections, paths, paths)
     if selections[0] != selections[1]:
         raise ConfigError(f"{earlier.name}: reads its scans differently. Give --columns or --keep for all")
     earlier.refuse_lost_centre()
-    outputs.check(paths, config_files, may_replace=resume or overwrite)
+    outputs.check(given, config_files, may_replace=resume or overwrite)
     with (
         watch(quiet) as display,
         Session(
@@ -97,7 +110,8 @@ def merge(
         log.info("reading %d scans", len(paths))
         thinned = read_thinned(paths, selections[0], jobs)
         model = merge_scans(paths, thinned, lambda pairs: session.run(named_pairs(paths, pairs)), settings)
-        outputs.write(model, selections[0].columns)
+        name_systems(model.scans)
+        outputs.write(replace(model, crs=crs), selections[0].columns)
     if not quiet:
         say("\n".join(summary(model, display)))
     elif model.exit_status == 1:

@@ -96,7 +96,7 @@ def register(
         with compiling_ahead(threads), _progress(quiet) as progress:
             scans, read, prepare = load_pair(source, target, selections, threads)
             notes = reading_notes(scans)
-            init, matches = earlier.pose_hints((scan.points for scan in scans), init, matches)
+            init, matches = earlier.pose_hints((scan.mark for scan in scans), init, matches)
             given = None if matches is None else _read_matches(matches, scans, notes)
             record = register_scans(
                 scans[0],

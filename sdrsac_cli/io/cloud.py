@@ -1,13 +1,14 @@
 """A cloud with all that its file held besides coordinates."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.geometry.points import bounds, move_with_blas
-from sdrsac_cli.io.fields import Fields
+from sdrsac_cli.io.fields import Fields, is_text
 from sdrsac_cli.io.frames import Frame
 from sdrsac_cli.io.text.columns import Taken
 from sdrsac_cli.io.vectors import moved_fields
@@ -35,6 +36,17 @@ class ObjOrigin:
     folder: str  # from which it names its materials
 
 
+class Series(NamedTuple):
+    """A cloud that is never held whole. Its own rows are a sample, with which each part starts."""
+
+    total: int
+    parts: Iterable["Cloud"]
+
+
+class UnlikeParts(Exception):
+    """A part of a series would be stored otherwise than its sample."""
+
+
 @dataclass(frozen=True)
 class Cloud:
     """`fields` has a row for each point: a value, k values (N×k), or a list of any length (objects)."""
@@ -54,7 +66,10 @@ class Cloud:
     shade: np.ndarray | None = None  # a uint8 grey level for each point, read even without the fields
     normals: np.ndarray | None = None  # int8 N×3, zero for none, read even without the fields
     station: np.ndarray | None = None  # where the file says that its one scanner stood
+    pose: np.ndarray = field(default_factory=lambda: np.eye(4))  # from that scanner's own frame
     taken: Taken | None = None  # the columns of a table that gave the points
+    series: Series | None = None
+    is_merged: bool = False
 
     # What only the same format can hold again.
     ply_elements: dict[str, Fields] = field(default_factory=dict)
@@ -68,6 +83,21 @@ class Cloud:
         """The rows of each face's corners: N×k, or N lists."""
         corners = (self.faces or {}).get("vertex_indices")
         return corners if corners is not None and (corners.ndim == 2 or corners.dtype == object) else None
+
+    @property
+    def total(self) -> int:
+        """How many rows are to be written."""
+        return self.series.total if self.series else len(self.points)
+
+    def batches(self, stored: Fields, store: Callable[["Cloud"], Fields]) -> Iterator[Fields]:
+        """The columns to write. `stored` is what `store` makes of this cloud, which decides the header."""
+        if not self.series:
+            yield stored
+            return
+        for columns in map(store, self.series.parts):
+            if list(columns) != list(stored) or not all(map(_starts_with, columns.values(), stored.values())):
+                raise UnlikeParts
+            yield {name: values[len(self.points) :] for name, values in columns.items()}
 
     def face_fields(self) -> list[str]:
         """What the faces have besides their corners, in words."""
@@ -89,6 +119,7 @@ class Cloud:
             fields=moved_fields(self.fields, transform, self.no_data),
             normals=None,  # the fields have them, turned
             station=None if self.station is None else move_with_blas(self.station[None], transform)[0],
+            pose=transform @ self.pose,
             faces=self.faces and moved_fields(self.faces, transform),
             obj=self.obj and replace(self.obj, normals=moved_fields({"n": self.obj.normals}, transform)["n"]),
             steps=None if self.steps is None else _moved_steps(self.steps, transform[:3, :3]),
@@ -100,6 +131,12 @@ class Cloud:
         with np.errstate(over="ignore"):
             error = np.spacing(np.abs([low, high]).max().astype(np.float32)) / 2
             return bool(error <= min(tolerance * (high - low).max(), 1e-4))
+
+
+def _starts_with(values: np.ndarray, start: np.ndarray) -> bool:
+    if values.dtype == object:  # text, or lists whose longest no sample shows
+        return is_text(values) and is_text(start)
+    return values.dtype == start.dtype and values[: len(start)].tobytes() == start.tobytes()
 
 
 def _moved_steps(steps: np.ndarray, linear: np.ndarray) -> np.ndarray:

@@ -2,10 +2,12 @@
 
 import contextlib
 import importlib
+import itertools
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -20,7 +22,7 @@ from sdrsac_cli.io.gzipped import first_bytes, unpacked
 from sdrsac_cli.io.ply_labels import with_labels
 from sdrsac_cli.io.safe import atomic_path
 from sdrsac_cli.runtime.extras import require
-from sdrsac_cli.runtime.scan_names import file_of, parse_name, suffix_of
+from sdrsac_cli.runtime.scan_names import MULTI_SCAN_SUFFIXES, file_of, parse_name, suffix_of
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +57,7 @@ _WRITERS = {
     **dict.fromkeys(_TEXT_SUFFIXES, "text_writer"),
     ".las": "las_writer",
     ".laz": "las_writer",
+    ".e57": "e57_writer",  # has `write_scans` instead
     ".obj": "obj_writer",
     ".stl": "stl_writer",
 }
@@ -83,7 +86,7 @@ def is_named_as_cloud(path: PathLike) -> bool:
 def copy_suffix(name: PathLike) -> str:
     """The extension for a moved copy whose name the user does not choose."""
     own = suffix_of(file_of(name))
-    return own if own in _WRITERS else _COPY_SUFFIXES.get(own, ".ply")
+    return own if own in _WRITERS and own != ".e57" else _COPY_SUFFIXES.get(own, ".ply")
 
 
 def holds_fields(path: PathLike) -> bool:
@@ -97,6 +100,14 @@ def is_named_as_raster(path: PathLike) -> bool:
 
 def is_named_as_las(path: PathLike) -> bool:
     return _WRITERS.get(Path(path).suffix.lower()) == "las_writer"
+
+
+def is_named_as_e57(path: PathLike) -> bool:
+    return Path(path).suffix.lower() == ".e57"
+
+
+def holds_system(path: PathLike) -> bool:
+    return is_named_as_las(path) or is_named_as_e57(path)
 
 
 def read_points(name: PathLike, columns: str | None = None) -> np.ndarray:
@@ -154,10 +165,27 @@ def read_e57_poses(name: PathLike) -> list[np.ndarray]:
         return _call(kind, "scan_poses", file) if kind == "e57" else []
 
 
+def read_pose(name: PathLike) -> np.ndarray:
+    """The scanner's, in the file's coordinates: that of one E57 or PTX scan, a VIEWPOINT, or the identity."""
+    file, number = parse_name(name)
+    if poses := read_e57_poses(file):
+        return poses[(number or 1) - 1] if number or len(poses) == 1 else np.eye(4)
+    if suffix_of(file) in MULTI_SCAN_SUFFIXES:
+        return read_cloud(name, with_fields=False).pose
+    return read_frame(file).pose
+
+
+def is_own_e57(path: PathLike) -> bool:
+    """Whether sdrsac wrote it."""
+    with contextlib.suppress(SdrsacError), _opening(file := os.fspath(path)) as kind:
+        return kind == "e57" and _call(kind, "is_own", file)
+    return False
+
+
 def is_table(cloud: Any) -> bool:
     """Whether columns can be chosen from it. A faulty file passes, to fail in use."""
     if not isinstance(cloud, str | os.PathLike):
-        return False
+        return isinstance(cloud, np.ndarray) and (bool(cloud.dtype.names) or cloud.shape[1:] > (3,))
     with contextlib.suppress(SdrsacError), _opening(file_of(cloud)) as kind:
         return kind in _TABLES
     return True
@@ -176,6 +204,8 @@ def check_cloud_output(path: PathLike) -> None:
         raise ConfigError(f"{path}: a cloud's name must end in one of {', '.join(WRITE_SUFFIXES)}")
     if is_named_as_las(path):
         require("lazrs" if suffix == ".laz" else "laspy", "las", f"{path}: writing {suffix[1:].upper()}")
+    if is_named_as_e57(path):
+        require("pye57.libe57", "e57", f"{path}: writing E57")
 
 
 def check_faces(path: PathLike, source: PathLike | None, columns: str | None = None) -> None:
@@ -187,20 +217,48 @@ def check_faces(path: PathLike, source: PathLike | None, columns: str | None = N
 
 
 def write_cloud(cloud: Cloud, path: PathLike) -> None:
+    if is_named_as_e57(path):
+        return write_scans([(Path(path).stem, cloud)], path, cloud.frame)
     check_cloud_output(path)
-    suffix = Path(path).suffix.lower()
     with atomic_path(path) as temporary, np.errstate(all="ignore"):
-        lost = _module(_WRITERS[suffix]).write(cloud, temporary, Path(path))
-        if holds_fields(path) and (fields := [name for name in lost if name in cloud.fields]):
-            raise OutputError(
-                f"{path}: this format cannot hold the values of {', '.join(fields)}. Write .csv, or leave "
-                f"{'it' if len(fields) == 1 else 'them'} out with --drop {' --drop '.join(fields)}"
-            )
+        lost = _module(_WRITERS[Path(path).suffix.lower()]).write(cloud, temporary, Path(path))
+        lost = _losses(cloud, lost, path)
+    _warn_of(lost, path)
+
+
+def write_scans(scans: Iterable[tuple[str, Cloud]], path: PathLike, frame: Frame) -> None:
+    """An E57 of named scans, which are asked for one at a time."""
+    check_cloud_output(path)
+    writer, lost = _module("e57_writer"), []
+
+    def checked(name: str, cloud: Cloud) -> tuple[str, Cloud]:
+        lost.extend(_losses(replace(cloud, frame=frame), writer.misfits(cloud), path))
+        return name, cloud
+
+    system = frame.system and (frame.system.wkt or frame.system.name)
+    with atomic_path(path) as temporary, np.errstate(all="ignore"):
+        writer.write_scans(itertools.starmap(checked, scans), temporary, system or "")
+    _warn_of(lost, path)
+
+
+def _warn_of(lost: list[str], path: PathLike) -> None:
+    if lost:
+        log.warning("%s: written without what it cannot hold: %s", path, ", ".join(dict.fromkeys(lost)))
+
+
+def _losses(cloud: Cloud, lost: list[str], path: PathLike) -> list[str]:
+    """What the writer has `lost`, and what its format has no place for. The loss of a field is refused."""
+    suffix = Path(path).suffix.lower()
+    if holds_fields(path) and (fields := [name for name in lost if name in cloud.fields]):
+        raise OutputError(
+            f"{path}: this format cannot hold the values of {', '.join(fields)}. Write .csv, or leave "
+            f"{'it' if len(fields) == 1 else 'them'} out with --drop {' --drop '.join(fields)}"
+        )
     if suffix not in (".ply", ".obj", ".stl"):
         lost += ["faces"] * bool(cloud.faces)
     if suffix != ".ply":
         lost += [f"the {name} element" for name in cloud.ply_elements]
-    if cloud.frame.system and not is_named_as_las(path):
+    if cloud.frame.system and not holds_system(path):
         lost.append(f"the coordinate system ({cloud.frame.system.name})")
     if cloud.frame.viewpoint != NO_VIEWPOINT and suffix != ".pcd":
         lost.append("the VIEWPOINT")
@@ -212,8 +270,7 @@ def write_cloud(cloud: Cloud, path: PathLike) -> None:
         ]
     if not (cloud.obj and suffix == ".obj"):
         lost += cloud.left_behind
-    if lost:
-        log.warning("%s: written without what it cannot hold: %s", path, ", ".join(lost))
+    return lost
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,13 +14,17 @@ from sdrsac_cli.io.added_fields import with_field
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import (
     check_cloud_output,
+    holds_system,
+    is_named_as_e57,
     is_named_as_las,
     is_named_as_raster,
     read_cloud,
     read_frame,
     read_grid,
     read_points,
+    split_scans,
     write_cloud,
+    write_scans,
 )
 from sdrsac_cli.io.files import PathLike
 from sdrsac_cli.io.frames import NO_VIEWPOINT, Frame
@@ -52,41 +57,55 @@ def write_moved(
     target: PathLike | None = None,
     comparison: "Comparison | None" = None,
     drop: Collection[str] = (),
+    frame: Frame | None = None,
+    must_have: bool = True,
 ) -> None:
-    """`target` is the cloud that `transform` leads onto, if known. A `comparison` adds its fields.
+    """`target` is the cloud that `transform` leads onto, or `frame` the model's, if either is known.
 
-    The fields in `drop` are left out.
+    A `comparison` adds its fields. The fields in `drop` are left out; the source `must_have` them.
     """
     check_moved_output(out, target)
     check_output(out, [source, target])
     if target and is_named_as_raster(out):
         return _write_raster(source, transform, out, columns, target, comparison)
-    cloud = read_cloud(source, columns)
-    if target is None:
-        warn_of_suspicions(cloud, source)
-        frame = cloud.frame if np.array_equal(transform, np.eye(4)) else _unknown_frame(cloud.frame, out)
-    else:
-        frame = read_frame(target)
-        warn_of_dropped_system(cloud.frame, frame, target, out)
-    if cloud.frame.viewpoint not in (NO_VIEWPOINT, frame.viewpoint):
-        log.warning(
-            "%s: written without the source's VIEWPOINT, by which some tools would move it again", out
+    frame = frame if target is None else read_frame(target)
+
+    def moved(name: PathLike) -> Cloud:
+        cloud = read_cloud(name, columns)
+        if frame:
+            warn_of_dropped_system(cloud.frame, frame, target or "the model", out)
+        else:
+            warn_of_suspicions(cloud, name)
+        taken = frame or (
+            cloud.frame if np.array_equal(transform, np.eye(4)) else _unknown_frame(cloud.frame, out)
         )
-    if unknown := [name for name in drop if name not in cloud.fields]:
-        raise InputError(f"{source}: has no field {unknown[0]} to drop. `sdrsac info` lists its fields")
-    cloud = _moved(cloud, transform, source, out)
-    cloud = replace(
+        if cloud.frame.viewpoint not in (NO_VIEWPOINT, taken.viewpoint):
+            log.warning(
+                "%s: written without the source's VIEWPOINT, by which some tools would move it again", out
+            )
+        if must_have and (unknown := [name for name in drop if name not in cloud.fields]):
+            raise InputError(f"{source}: has no field {unknown[0]} to drop. `sdrsac info` lists its fields")
+        cloud = replace(without_fields(_moved(cloud, transform, source, out), drop), frame=taken)
+        if columns and (table := cloud.taken):  # the header's own names for these columns may not be true
+            names = ("" if place in table.places else name for place, name in enumerate(table.names))
+            cloud = replace(cloud, taken=table._replace(names=tuple(names)))
+        for field, values in (comparison.fields(cloud.points) if comparison else {}).items():
+            cloud = with_field(cloud, field, values, out)
+        return cloud
+
+    if is_named_as_e57(out):  # each scan keeps a pose of its own
+        scans = ((Path(name).name, moved(name)) for name in split_scans(source))
+        write_scans(scans, out, frame or read_frame(source))
+    else:
+        write_cloud(moved(source), out)
+
+
+def without_fields(cloud: Cloud, names: Collection[str]) -> Cloud:
+    return replace(
         cloud,
-        frame=frame,
-        fields={name: values for name, values in cloud.fields.items() if name not in drop},
-        no_data={name: none for name, none in cloud.no_data.items() if name not in drop},
+        fields={name: values for name, values in cloud.fields.items() if name not in names},
+        no_data={name: none for name, none in cloud.no_data.items() if name not in names},
     )
-    if columns and (taken := cloud.taken):  # the header's own names for these columns may not be true
-        names = ("" if place in taken.places else name for place, name in enumerate(taken.names))
-        cloud = replace(cloud, taken=taken._replace(names=tuple(names)))
-    for name, values in (comparison.fields(cloud.points) if comparison else {}).items():
-        cloud = with_field(cloud, name, values, out)
-    write_cloud(cloud, out)
 
 
 def _write_raster(
@@ -139,7 +158,7 @@ def warn_of_dropped_system(own: Frame, taken: Frame, target: PathLike, out: Path
 
 def _unknown_frame(own: Frame, out: PathLike) -> Frame:
     """Most matrices correct a cloud within its own system, so that stays."""
-    if own.system and is_named_as_las(out):
+    if own.system and holds_system(out):
         log.warning(
             "%s: keeps the source's coordinate system, %s. Correct that if the matrix leads into another",
             out,

@@ -33,6 +33,16 @@ def check_outputs(paths: Iterable[PathLike | None], inputs: Iterable[PathLike | 
             _check_writable(path)
 
 
+def make_folder(folder: Path, given: Iterable[str]) -> None:
+    """For moved clouds, so none of the folders that are `given` for their scans."""
+    if _identity(folder) in map(_identity, filter(os.path.isdir, given)):
+        raise ConfigError(f"{folder}: holds the scans, and a later run would take its new clouds for more")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
+
+
 def check_suffix(option: str, path: PathLike | None, suffixes: Collection[str]) -> None:
     if path and Path(path).suffix.lower() not in suffixes:
         raise ConfigError(f"{path}: {option} takes a name that ends in one of {', '.join(suffixes)}")

@@ -66,6 +66,7 @@ def joined_stations(stations: Sequence[Station]) -> Cloud:
         shade=_joined_shade(stations),
         normals=joined_normals([station.normals for station in stations if station.parts]),
         station=stations[0].pose[:3, 3] if len(stations) == 1 else None,
+        pose=stations[0].pose if len(stations) == 1 else np.eye(4),
     )
 
 

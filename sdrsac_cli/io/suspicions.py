@@ -1,6 +1,8 @@
 """Clouds that read without a fault, but are not what their user takes them for."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -37,18 +39,28 @@ def degrees_fault(cloud: Cloud) -> str | None:
     return None
 
 
-def warn_of_piled_scans(cloud: Cloud, name: object) -> None:
-    if cloud.piled_scans:
-        log.warning(
-            "%s: %d of its scans have no pose, and are piled on each other. Unless they are registered "
-            "already, name one as %s#1, or give --split to merge or batch",
-            name,
-            cloud.piled_scans,
-            name,
-        )
+def pile_fault(cloud: Cloud, name: object) -> str | None:
+    if not cloud.piled_scans:
+        return None
+    return (
+        f"{cloud.piled_scans} of its scans have no pose, and are piled on each other. Name one as {name}#1, "
+        f"give --split to merge or batch, or join them with `sdrsac merge {name} --merged FILE`"
+    )
 
 
 def warn_of_suspicions(cloud: Cloud, name: object) -> None:
-    warn_of_piled_scans(cloud, name)
-    if fault := degrees_fault(cloud):
+    for fault in filter(None, (pile_fault(cloud, name), degrees_fault(cloud))):
         log.warning("%s: %s", name, fault)
+
+
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """For reading a file of which another reading warns."""
+    levels = {each: each.level for each in map(logging.getLogger, ("sdrsac_cli.io", "sdrsac_cli.scans"))}
+    for each in levels:
+        each.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        for each, level in levels.items():
+            each.setLevel(level)

@@ -17,10 +17,8 @@ def on_common_terms(clouds: list[Cloud]) -> list[Cloud]:
     return clouds
 
 
-def joined_fields(
-    clouds: list[Cloud], drop: Collection[str], out: Path
-) -> tuple[dict[str, list[np.ndarray]], list[str]]:
-    """Each field's values by scan, under its first spelling; and the names of those that some scans lack."""
+def joined_fields(clouds: list[Cloud], out: Path) -> tuple[Fields, list[str]]:
+    """Each field under its first spelling; and the names of those that some scans lack."""
     found: dict[str, dict[int, np.ndarray]] = {}
     spellings: dict[str, str] = {}
     for number, cloud in enumerate(clouds):
@@ -30,16 +28,14 @@ def joined_fields(
             found.setdefault(own if is_taken else name, {})[number] = values
     joined = {}
     for name, parts in found.items():
-        if name in drop:
-            continue
         if any(map(is_text, parts.values())):  # one list may number its points, and another name them
             parts = {n: v if v.dtype == object else v.astype(str).astype(object) for n, v in parts.items()}
         if len({(part.shape[1:], is_text(part), part.dtype == object) for part in parts.values()}) > 1:
             raise OutputError(f"{out}: its scans' {name} are of different kinds. Give --drop {name}")
-        like = next(iter(parts.values()))
-        joined[name] = [
-            parts[n] if n in parts else _blank(like, len(cloud.points)) for n, cloud in enumerate(clouds)
-        ]
+        like = max(parts.values(), key=lambda part: part.dtype.kind == "f")
+        joined[name] = np.concatenate(
+            [parts[n] if n in parts else _blank(like, len(cloud.points)) for n, cloud in enumerate(clouds)]
+        )
     return joined, [name for name in joined if len(found[name]) < len(clouds)]
 
 

@@ -74,6 +74,7 @@ class Model:
     scans: list[ScanEntry]
     pairs: list[PairEntry]
     control: list[ControlEntry] = field(default_factory=list)
+    crs: str | None = None  # of component 0, as WKT
 
     @property
     def components(self) -> list[list[int]]:

@@ -1,5 +1,6 @@
 """A model's poses as JSON, and as a MeshLab alignment project."""
 
+import json
 import logging
 import os
 from collections.abc import Iterable, Mapping
@@ -35,7 +36,7 @@ def model_json(model: Model) -> str:
         "control": model.control,
     }
     fields = "".join(f', "{name}": {listed(entries)}' for name, entries in lists.items())
-    return f'{{"schema": {SCHEMA}{fields}}}\n'
+    return f'{{"schema": {SCHEMA}, "crs": {json.dumps(model.crs)}{fields}}}\n'
 
 
 def write_aln(path: Path, model: Model, numbers: list[int]) -> None:

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from sdrsac_cli.geometry.transforms import rotation_degrees, scale_of
-from sdrsac_cli.io.clouds import WRITE_SUFFIXES, is_named_as_raster
+from sdrsac_cli.io.clouds import copy_suffix, is_named_as_raster
 from sdrsac_cli.record import Record
 from sdrsac_cli.runtime.printable import printable
-from sdrsac_cli.runtime.scan_names import file_of, stem_of
+from sdrsac_cli.runtime.scan_names import stem_of
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,7 @@ def download_name(record: Record) -> str:
 def accept_command(record: Record, number: int, files: RunFiles) -> str:
     """For the shell of this system, in the folder of the run."""
     source = record["source"] or "SRC"
-    suffix = Path(file_of(source)).suffix.lower()
-    moved = files.aligned or f"{stem_of(source)}_aligned{suffix if suffix in WRITE_SUFFIXES else '.ply'}"
+    moved = files.aligned or f"{stem_of(source)}_aligned{copy_suffix(source)}"
     if files.aligned and files.has_deviation:  # it is measured again, beside the run's own cloud
         moved = files.aligned.with_stem(f"{files.aligned.stem}_{number}")
     paths = files.saved_record or download_name(record), source, record["target"] or "DST", moved
@@ -65,4 +64,8 @@ def accept_command(record: Record, number: int, files: RunFiles) -> str:
     if files.has_deviation or is_named_as_raster(out):  # both need the target
         words = ["sdrsac", "register", source, target, "-c", saved, "--init", f"{saved}#{number}"]
         words += ["--refine", "none", "--aligned", out] + ["--deviation"] * files.has_deviation
+    return shell_line(words)
+
+
+def shell_line(words: list[str]) -> str:
     return printable(subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words))

@@ -57,7 +57,7 @@ def test_short_lists_of_targets_are_scans_beside_any_other(tmp_path):
     assert [path.name for path in list_scans(fill(tmp_path, lists | others))] == list(lists)
 
 
-@pytest.mark.parametrize("suffix", [".ply", ".pcd", ".laz", ".csv", ".xyz"])
+@pytest.mark.parametrize("suffix", [".ply", ".pcd", ".laz", ".csv", ".xyz", ".pts", ".obj", ".e57"])
 @pytest.mark.parametrize("header", ["x,y,z,heat", "x,y,z,scan"])
 def test_a_merged_cloud_is_no_scan_beside_its_own_scans(suffix, header, tmp_path):
     scans = [tmp_path / f"s{n}.csv" for n in range(2)]

@@ -2,6 +2,7 @@
 
 import os
 import struct
+from contextlib import nullcontext
 
 import laspy
 import numpy as np
@@ -14,6 +15,7 @@ from survey_files import UTM, system_of, utm_wkt, write_e57, write_las
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.io.formats.panics import unprinted_panics
+from sdrsac_cli.io.frames import named_system
 from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.multiway.merged import write_merged
 
@@ -129,6 +131,26 @@ def test_a_merge_keeps_the_first_scans_system_and_time_type(first, second, point
     assert system_of(tmp_path / "m.las") == system and las.header.global_encoding.gps_time_type == 1
     assert las.header.global_encoding.wkt == (las.point_format.id > 5)
     assert las.gps_time.tolist() == 2 * times.tolist()
+
+
+@pytest.mark.parametrize(
+    ("system", "is_mixed"),
+    [
+        ("EPSG:26910+6360", True),
+        ("EPSG:2227+5703", True),
+        ("EPSG:2227+8228", False),  # the two kinds of foot
+        ("EPSG:25832+7837", False),
+        ({3072: 26910, 3076: 9001, 4099: 9002}, True),
+        ({3072: 26910, 4096: 6360}, True),
+        ({3072: 2227, 4099: 9003}, False),
+    ],
+    ids=str,
+)
+def test_heights_in_another_unit_than_the_plan_are_refused(system, is_mixed, points, tmp_path):
+    wkt = isinstance(system, str) and named_system(system).wkt
+    path = write_las(tmp_path / "a.las", points, 1, system=wkt or system, version="1.4")
+    with pytest.raises(InputError, match="heights in another unit") if is_mixed else nullcontext():
+        np.testing.assert_allclose(read_cloud(path).points, points, 0, 1e-3)
 
 
 def test_a_merge_takes_the_finest_step(points, tmp_path):

@@ -175,6 +175,11 @@ def test_a_row_that_starts_like_a_comment_is_not_lost_in_silence(mark, row, save
     text = listed("T{i},{e},{n},{h}", "name,x,y,z\n").replace(f"T{101 + row}", f"{mark}T")
     assert len(read_points(save("a.csv", text))) == 13
     assert f"line {row + 2}: skipped as a comment" in warned()
+    if mark == "#":  # which may be part of a label
+        with pytest.raises(InputError, match=f"line {row + 2} may be a point"):
+            read_cloud(save("a.csv", text)).moved(np.eye(4))
+    else:
+        assert len(read_cloud(save("a.csv", text)).moved(np.eye(4)).points) == 13
 
 
 def test_a_description_keeps_all_its_words(save):

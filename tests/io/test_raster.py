@@ -80,9 +80,12 @@ def test_scale_and_offset_come_after_no_data(save):
         read_cloud(save("b.tif", content[:at] + struct.pack("<I", 1 << 20) + content[at + 4 :]))
 
 
-def test_of_several_bands_the_first_is_taken(save, warned):
-    assert read_points(save("a.tif", tiff_bytes(np.array([HEIGHTS, HEIGHTS * 0])))).tolist() == CENTRES
-    assert "has 2 bands" in warned()
+def test_of_several_bands_the_first_must_be_named_as_the_height(save):
+    bands = np.array([HEIGHTS, HEIGHTS * 0])
+    named = tiff_bytes(bands, properties={"descriptions": ["Height", "lod"]})
+    assert read_points(save("a.tif", named)).tolist() == CENTRES
+    with pytest.raises(InputError, match="has 2 bands"):
+        read_points(save("b.tif", tiff_bytes(bands)))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from support import moved, random_pose
 from survey_files import UTM, system_of, utm_wkt, write_las
 
 from sdrsac_cli.errors import OutputError
-from sdrsac_cli.io.clouds import WRITE_SUFFIXES
+from sdrsac_cli.io.clouds import WRITE_SUFFIXES, read_cloud
 from sdrsac_cli.io.moving import write_moved
 
 COUNT = 9
@@ -128,6 +128,9 @@ def load(path):
     if path.suffix == ".ply":
         rows = PlyData.read(path, mmap=False)["vertex"].data
         return by_key({name: rows[name] for name in rows.dtype.names})
+    if path.suffix == ".e57":  # pye57 reads no extensions
+        cloud = read_cloud(path)
+        return by_key(dict(zip("xyz", cloud.points.T, strict=True)) | cloud.fields)
     return by_key({".pcd": load_pcd, ".obj": load_obj}.get(path.suffix, load_text)(path))
 
 
@@ -232,7 +235,7 @@ def test_from_tables(suffix, move, tmp_path):
             load(out),
             pose,
             warnings,
-            1e-4 if suffix in (".ply", ".pcd", ".las", ".laz") else 1e-8,
+            1e-4 if suffix in (".ply", ".pcd", ".las", ".laz", ".e57") else 1e-8,
         )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -124,12 +125,21 @@ def test_an_empty_scan_keeps_its_number_and_is_not_split_off(points, tmp_path):
 
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize(("shifts", "is_piled"), [((0, 1), True), ((0, 200), False), ((UTM, UTM), False)])
-def test_unposed_scans_on_each_other_are_warned_about(name, shifts, is_piled, points, tmp_path, warned):
+def test_unposed_scans_on_each_other_are_refused(name, shifts, is_piled, points, tmp_path):
     path = WRITERS[name](tmp_path / name, [{"points": points + shift} for shift in shifts])
     read_scan(f"{path}#2")
-    assert not warned()
-    read_scan(path)
-    assert ("2 of its scans have no pose, and are piled" in warned()) == is_piled
+    with pytest.raises(InputError, match="2 of its scans have no pose") if is_piled else nullcontext():
+        read_scan(path)
+
+
+@pytest.mark.parametrize("are_registered", [True, False])
+def test_unposed_scans_that_show_stations_apart_are_registered(are_registered, tmp_path):
+    rays, scans = np.random.default_rng(0).normal(size=(20_000, 3)), []
+    for station in np.array([[0, 0, 0], [3, 1, 0]]):
+        walls = np.where(rays > 0, [6, 4, 1.5], [-3, -2, -1.5]) - station
+        scans.append({"points": rays * (walls / rays).min(axis=1)[:, None] + station * are_registered})
+    with nullcontext() if are_registered else pytest.raises(InputError, match="piled"):
+        assert len(read_scan(write_e57(tmp_path / "a.e57", scans)).points) == 40_000
 
 
 @pytest.mark.parametrize(

@@ -86,16 +86,36 @@ def test_names_in_a_project_lead_to_the_scans(tmp_path):
         aln_name(str(tmp_path / "a\nb.ply"), tmp_path / "p.aln")
 
 
-@pytest.mark.parametrize("suffix, written", [(".ply", 12), (".las", 32)])
-def test_the_merged_cloud_is_held_once_beside_what_its_writer_needs(tmp_path, suffix, written):
-    if suffix == ".las":
-        pytest.importorskip("laspy")
-    count, scans = 40_000, 20
-    write_ply(tmp_path / "a.ply", np.random.default_rng(0).random((count, 3)))
-    listed = dict.fromkeys(range(scans), (str(tmp_path / "a.ply"), random_pose(1)))
-    write_merged(tmp_path / f"warm{suffix}", {0: listed[0]}, None)
-    tracemalloc.start()
-    write_merged(tmp_path / f"m{suffix}", listed, None)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak / (scans * count) < 1.2 * (3 * 8 + 2 + written)  # bytes a point
+@pytest.mark.parametrize("suffix", [".ply", ".las", ".pcd", ".e57"])
+def test_a_merged_cloud_needs_the_memory_of_one_scan(tmp_path, suffix):
+    write_ply(tmp_path / "a.ply", np.random.default_rng(0).random((40_000, 3)))
+    peaks = []
+    for count in (1, 2, 20):  # the first for the imports
+        scans = dict.fromkeys(range(count), (str(tmp_path / "a.ply"), random_pose(1)))
+        tracemalloc.start()
+        write_merged(tmp_path / f"m{suffix}", scans, None)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.3 * peaks[1]
+
+
+@pytest.mark.parametrize("suffix", [".ply", ".pcd", ".laz", ".csv", ".pts", ".obj"])
+def test_one_odd_row_gives_the_file_that_joining_in_memory_does(tmp_path, suffix, monkeypatch, caplog):
+    caplog.set_level("INFO", "sdrsac_cli")
+    names = "red", "green", "blue", "intensity", "classification", "time", "heat"
+    odd = [4000, 7, 7, 0.5, 300, 2**24 + 1, np.nan]
+    rng, scans = np.random.default_rng(0), {}
+    for number in range(3):
+        rows = np.c_[rng.random((900, 3)), rng.integers(0, 30, (900, 7))]
+        if number == 1:
+            rows[np.arange(7) * 50 + 17, np.arange(3, 10)] = odd
+        columns = ["x", "y", "z", *names[: 7 - number // 2 * 3]]
+        path = tmp_path / f"{number}.csv"
+        np.savetxt(path, rows[:, : len(columns)], "%.12g", ",", header=",".join(columns), comments="")
+        scans[number] = str(path), random_pose(number)
+    write_merged(tmp_path / f"parts{suffix}", scans, None)
+    assert "in memory" not in caplog.text
+    monkeypatch.setattr("sdrsac_cli.io.cloud._starts_with", lambda *_: False)
+    write_merged(tmp_path / f"whole{suffix}", scans, None)
+    assert "in memory" in caplog.text
+    assert (tmp_path / f"parts{suffix}").read_bytes() == (tmp_path / f"whole{suffix}").read_bytes()

@@ -20,7 +20,8 @@ from sdrsac_cli.io.shade import gives_shade
 from sdrsac_cli.io.stations import check_scan_number, gathered_station, joined_stations
 from sdrsac_cli.runtime.extras import require
 
-_CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
+OWN = "sdrsac"  # the prefix of the fields that the standard lacks
+CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
 _SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")
 
 
@@ -53,6 +54,11 @@ def scan_sizes(path: PathLike) -> list[int]:
 def scan_poses(path: PathLike) -> list[np.ndarray]:
     with _opened(path) as (_, _, scans):
         return list(map(_pose, scans))
+
+
+def is_own(path: PathLike) -> bool:
+    with _opened(path) as (_, image, _):
+        return OWN in map(image.extensionsPrefix, range(image.extensionsCount()))
 
 
 @contextlib.contextmanager
@@ -88,10 +94,10 @@ def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, siz
     numeric = (libe57.NodeType.E57_FLOAT, libe57.NodeType.E57_INTEGER, libe57.NodeType.E57_SCALED_INTEGER)
     nodes = [prototype.get(index) for index in range(prototype.childCount())]
     present = [node.elementName() for node in nodes if node.type() in numeric]
-    axes = next((axes for axes in (_CARTESIAN, _SPHERICAL) if set(axes) <= set(present)), None)
+    axes = next((axes for axes in (CARTESIAN, _SPHERICAL) if set(axes) <= set(present)), None)
     if axes is None:
         raise Malformed("has a scan with neither Cartesian nor spherical coordinates")
-    state = "cartesianInvalidState" if axes is _CARTESIAN else "sphericalInvalidState"
+    state = "cartesianInvalidState" if axes is CARTESIAN else "sphericalInvalidState"
     others = [
         name
         for name in present
@@ -111,7 +117,9 @@ def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, siz
             points = _cartesian(columns)
             if state in columns:
                 points[columns[state] != 0] = np.nan
-            yield Cloud(points, named((name, columns[name]) for name in others)).moved(pose)
+            yield Cloud(
+                points, named((name.removeprefix(f"{OWN}:"), columns[name]) for name in others)
+            ).moved(pose)
     finally:
         reader.close()
     if done < count:
@@ -119,8 +127,8 @@ def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, siz
 
 
 def _cartesian(columns: Fields) -> np.ndarray:
-    if _CARTESIAN[0] in columns:
-        return np.column_stack([columns[name] for name in _CARTESIAN])
+    if CARTESIAN[0] in columns:
+        return np.column_stack([columns[name] for name in CARTESIAN])
     distance, azimuth, elevation = (columns[name] for name in _SPHERICAL)
     level = distance * np.cos(elevation)
     return np.column_stack([level * np.cos(azimuth), level * np.sin(azimuth), distance * np.sin(elevation)])

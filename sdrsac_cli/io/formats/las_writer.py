@@ -5,7 +5,7 @@ import filecmp
 import logging
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ import numpy as np
 from sdrsac_cli.errors import OutputError
 from sdrsac_cli.geometry.points import bounds, finite_rows
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud, fine_steps
+from sdrsac_cli.io.fields import Fields
 from sdrsac_cli.io.formats.las_dimensions import FIRST_WKT_FORMAT, Dimensions, choose_dimensions
 from sdrsac_cli.io.formats.las_records import (
     EXTRA_BYTES,
@@ -45,49 +46,54 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
             points=cloud.points[finite],
             fields={name: values[finite] for name, values in cloud.fields.items()},
         )
-    points, dimensions = cloud.points, choose_dimensions(cloud)
+    dimensions = choose_dimensions(cloud)
     header = _header(cloud, dimensions)
     _name_system(header, cloud.frame.system, path)
     _place_grid(header, cloud, path)
-    record = laspy.PackedPointRecord.zeros(len(points), header.point_format)
-    for start in range(0, len(points), CHUNK_ROWS):
-        rows = slice(start, start + CHUNK_ROWS)
-        for name, steps in zip("XYZ", ((points[rows] - header.offsets) / header.scales).T, strict=True):
-            record.array[name][rows] = np.rint(steps)
-    for name, values in dimensions.stored.items():
-        if header.point_format.dimension_by_name(name).is_standard:
-            record[name] = values
-        else:  # laspy's view would scale them again
-            record.array[name] = values
-    _describe_extra(header, dimensions.descriptions, record)
+    _describe_extra(header, dimensions)
     waveforms = _settle_waveforms(header, cloud, path, lost)
-    _write_file(
-        temporary, header, record, is_compressed=path.suffix.lower() == ".laz" and _compresses(record, path)
-    )
+    stored = {"": cloud.points} | dimensions.stored
+    batches = cloud.batches(stored, lambda part: {"": part.points} | choose_dimensions(part).stored)
+    records = (record for batch in batches for record in _records(header, batch))
+    _write_file(temporary, header, records, path.suffix.lower() == ".laz" and _compresses(dimensions, path))
     if waveforms:
         with atomic_path(path.with_suffix(".wdp")) as partial:
             shutil.copyfile(waveforms, partial)
     return lost + dimensions.lost
 
 
-def _compresses(record: Any, path: Path) -> bool:
+def _records(header: Any, stored: Fields) -> Iterator[Any]:
+    """The points are under the empty name."""
+    for start in range(0, len(stored[""]), 4 * CHUNK_ROWS):
+        chunk = {name: values[start : start + 4 * CHUNK_ROWS] for name, values in stored.items()}
+        steps = np.rint((chunk.pop("") - header.offsets) / header.scales)
+        record = laspy.PackedPointRecord.zeros(len(steps), header.point_format)
+        record.array["X"], record.array["Y"], record.array["Z"] = steps.T
+        for name, values in chunk.items():  # laspy's view would scale the extra ones again
+            (record if header.point_format.dimension_by_name(name).is_standard else record.array)[name] = (
+                values
+            )
+        yield record
+
+
+def _compresses(dimensions: Dimensions, path: Path) -> bool:
     """lazrs 0.8 writes old wave packets that LASzip refuses, and garbles new ones of several channels."""
-    if "wavepacket_index" not in record.array.dtype.names:
-        return True
-    if record.point_format.id >= FIRST_WKT_FORMAT and len(np.unique(np.array(record["scanner_channel"]))) < 2:
+    kind, channels = dimensions.point_format, dimensions.stored.get("scanner_channel", ())
+    if not kind.has_waveform_packet or (kind.id >= FIRST_WKT_FORMAT and len(np.unique(channels)) < 2):
         return True
     log.warning("%s: is left uncompressed, because the compressor would damage its waveform fields", path)
     return False
 
 
-def _write_file(path: Path, header: Any, record: Any, is_compressed: bool) -> None:
+def _write_file(path: Path, header: Any, records: Iterator[Any], is_compressed: bool) -> None:
     backend = laspy.LazBackend.Lazrs if is_compressed else None
     with open(path, "wb") as stream:
         try:
             with laspy.LasWriter(
                 stream, header, laz_backend=backend, closefd=False, encoding_errors="replace"
             ) as writer:
-                writer.write_points(record)
+                for record in records:
+                    writer.write_points(record)
                 if header.evlrs:
                     writer.write_evlrs(header.evlrs)
         except (laspy.LaspyException, RuntimeError, ValueError) as error:  # as lazrs reports a full disk
@@ -143,11 +149,11 @@ def _name_system(header: Any, system: CoordinateSystem | None, path: Path) -> No
         )
 
 
-def _describe_extra(header: Any, inherited: dict[str, bytes], record: Any) -> None:
+def _describe_extra(header: Any, dimensions: Dimensions) -> None:
     """As a plain record, which laspy leaves alone."""
-    descriptions = extra_descriptions(header) | inherited
+    descriptions = extra_descriptions(header) | dimensions.descriptions
     data = b"".join(
-        with_true_range(descriptions[each.name], each, record.array[each.name])
+        with_true_range(descriptions[each.name], each, dimensions.stored[each.name])
         for each in header.point_format.extra_dimensions
     )
     _remove_records(header, lambda each: (each.user_id, each.record_id) == EXTRA_BYTES)

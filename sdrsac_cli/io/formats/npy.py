@@ -27,10 +27,13 @@ def load_array(path: PathLike) -> np.ndarray:
 
 
 def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
-    array = load_array(path)
+    return from_array(load_array(path), with_fields, columns, path)
+
+
+def from_array(array: np.ndarray, with_fields: bool, columns: str | None, name: object) -> Cloud:
     if array.dtype.names and array.itemsize:
         names = list(array.dtype.names)
-        values = [array.reshape(-1)[name] for name in names]
+        values = [array.reshape(-1)[each] for each in names]
         axes = chosen_columns(columns, names) if columns else axis_columns(names)
     else:
         rows = _as_rows(array)
@@ -39,7 +42,7 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
         first = (
             np.array(rows[start : start + 65536, :5], np.float64) for start in range(0, len(rows), 65536)
         )
-        axes = chosen_columns(columns, names) if columns else unnamed_columns(numeric, first, path)
+        axes = chosen_columns(columns, names) if columns else unnamed_columns(numeric, first, name)
     if any(values[axis].ndim != 1 or values[axis].dtype.kind not in "fiu" for axis in axes):
         raise Malformed("its coordinates are not plain numbers")
     points = np.stack([values[axis] for axis in axes], axis=1, dtype=np.float64, casting="unsafe")
@@ -47,8 +50,8 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
     others = [c for c in range(len(names)) if with_fields and c not in axes]
     kept = {column: _in_memory(values[column]) for column in others if _is_usable(values[column])}
     unnamed = [column for column in kept if column > max(axes) and not names[column]]
-    for column, name in zip(unnamed, guess_names([kept[column] for column in unnamed]), strict=True):
-        names[column] = name
+    for column, guess in zip(unnamed, guess_names([kept[column] for column in unnamed]), strict=True):
+        names[column] = guess
     return Cloud(
         in_space(points),
         named((names[column] or f"column_{column + 1}", kept[column]) for column in kept),

@@ -9,7 +9,7 @@ from typing import TextIO
 import numpy as np
 
 from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud, ObjOrigin
-from sdrsac_cli.io.fields import COLOURS, NORMALS, colours_8_bit, has_colours
+from sdrsac_cli.io.fields import COLOURS, NORMALS, Fields, colours_8_bit, has_colours
 
 
 def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
@@ -21,11 +21,17 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     colours = COLOURS if has_colours(fields) else ()
     has_normals = all(name in fields and fields[name].ndim == 1 for name in NORMALS)
     normals = NORMALS if has_normals and all(fields[name].dtype.kind in "fiu" for name in NORMALS) else ()
+
+    def store(part: Cloud) -> Fields:
+        own = colours_8_bit(part.fields)[0]
+        rows = {"v": np.column_stack([part.points, *((own[name] / 255).round(6) for name in colours)])}
+        return rows | ({"vn": np.column_stack([own[name] for name in normals])} if normals else {})
+
     with open(temporary, "w", encoding="ascii", newline="\n") as stream:
-        shades = [(fields[name] / 255).round(6) for name in colours]
-        _write_rows(stream, "v", np.column_stack([cloud.points, *shades]))
-        if normals:
-            _write_rows(stream, "vn", np.column_stack([fields[name] for name in normals]))
+        stream.write("# merged scan by scan\n" * cloud.is_merged)
+        for batch in cloud.batches(store(cloud), store):
+            for keyword, values in batch.items():
+                _write_rows(stream, keyword, values)
         corner = " {0}//{0}" if normals else " {0}"
         broken = 0
         for polygon in () if cloud.polygons is None else cloud.polygons:

@@ -32,28 +32,30 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
             "PCD. For Open3D write PLY; for PCL, first shift the cloud to the origin with `sdrsac apply`",
             path,
         )
-    points = cloud.points.astype(np.float32 if is_single else np.float64, copy=False)
-    fields = viewable_colours(flattened(cloud.fields, widest=3) if cloud.las else cloud.fields)
-    lost = [name for name, values in fields.items() if values.dtype.kind not in "fiub" or not values.size]
-    columns = dict(zip("xyz", points.T, strict=True))
-    columns |= ascii_names(_as_pcl_has_them({name: fields[name] for name in fields if name not in lost}))
-    if (
-        "intensity" in columns
-        and "intensity" in fields
-        and not _is_same_decimal(columns["intensity"], fields["intensity"])
-    ):
-        columns[unused("original_intensity", columns)] = fields["intensity"]
-    height = cloud.pcd_height if len(points) % cloud.pcd_height == 0 else 1
+    lost = [
+        name for name, values in cloud.fields.items() if values.dtype.kind not in "fiub" or not values.size
+    ]
+
+    def store(part: Cloud) -> Fields:
+        fields = {name: values for name, values in part.fields.items() if name not in lost}
+        fields = viewable_colours(flattened(fields, widest=3) if part.las else fields)
+        points = part.points.astype(np.float32 if is_single else np.float64, copy=False)
+        columns = dict(zip("xyz", points.T, strict=True)) | ascii_names(_as_pcl_has_them(fields))
+        if "intensity" in fields and not _is_same_decimal(columns["intensity"], fields["intensity"]):
+            columns[unused("original_intensity", columns)] = fields["intensity"]
+        return columns
+
+    columns, height = store(cloud), cloud.pcd_height if cloud.total % cloud.pcd_height == 0 else 1
     header: dict[str, list] = {
         "VERSION": [0.7],
         "FIELDS": list(columns),
         "SIZE": [values.itemsize for values in columns.values()],
         "TYPE": [values.dtype.kind.upper() for values in columns.values()],
         "COUNT": [values.shape[1] if values.ndim == 2 else 1 for values in columns.values()],
-        "WIDTH": [len(points) // height],
+        "WIDTH": [cloud.total // height],
         "HEIGHT": [height],
         "VIEWPOINT": [repr(value).removesuffix(".0") for value in cloud.frame.viewpoint],
-        "POINTS": [len(points)],
+        "POINTS": [cloud.total],
         "DATA": ["binary"],
     }
     with open(temporary, "wb") as stream:
@@ -61,7 +63,8 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
         stream.writelines(
             f"{key} {' '.join(map(str, entries))}\n".encode() for key, entries in header.items()
         )
-        write_packed(stream, list(columns.values()))
+        for batch in cloud.batches(columns, store):
+            write_packed(stream, list(batch.values()))
     return lost
 
 

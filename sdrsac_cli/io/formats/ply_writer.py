@@ -1,12 +1,13 @@
 """Binary little-endian PLY."""
 
 import logging
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from sdrsac_cli.io.cloud import Cloud
+from sdrsac_cli.io.cloud import Cloud, UnlikeParts
 from sdrsac_cli.io.fields import Fields, ascii_names, flattened, is_text, narrowed, viewable_colours
 from sdrsac_cli.io.formats.packed import write_packed
 from sdrsac_cli.io.formats.ply_rows import TYPE_NAMES
@@ -22,23 +23,34 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
             "%s: its coordinates are now doubles, to keep their precision. PCL's tools read those as zeros",
             path,
         )
-    points = cloud.points.astype(np.float32 if is_single else np.float64, copy=False)
-    fields, lost = cloud.fields, list[str]()
-    # Viewers expect bytes for colours, and no lists. But a PLY stays as it came.
-    if cloud.ply_comments is None:
-        fields = viewable_colours(flattened(fields, widest=3))
-    fields, labels = numbered(fields)
-    elements = {"vertex": dict(zip("xyz", points.T, strict=True)) | _storable(fields, lost)}
+    lost: list[str] = []
+    labels: list[str] = []
+
+    def vertices(part: Cloud) -> Fields:
+        # Viewers expect bytes for colours, and no lists. But a PLY stays as it came.
+        is_own = part.ply_comments is not None
+        fields, named = numbered(
+            part.fields if is_own else viewable_colours(flattened(part.fields, widest=3))
+        )
+        if part is cloud:
+            labels.extend(named)
+        elif named != labels:
+            raise UnlikeParts
+        points = part.points.astype(np.float32 if is_single else np.float64, copy=False)
+        return dict(zip("xyz", points.T, strict=True)) | _storable(fields, lost if part is cloud else [])
+
+    elements = {"vertex": vertices(cloud)}
     for name, properties in ({"face": cloud.faces or {}} | cloud.ply_elements).items():
         if kept := _storable(properties, lost):
             elements.setdefault(_ascii(name), kept)
     header = ["ply", "format binary_little_endian 1.0", *map(_ascii, cloud.ply_comments or ()), *labels]
     for name, properties in elements.items():
-        header.append(f"element {name} {len(next(iter(properties.values())))}")
+        count = cloud.total if name == "vertex" else len(next(iter(properties.values())))
+        header.append(f"element {name} {count}")
         header += [f"property {_declaration(values)} {label}" for label, values in properties.items()]
     with open(temporary, "wb") as stream:
         stream.write("\n".join([*header, "end_header\n"]).encode())
-        for properties in elements.values():
+        for properties in chain(cloud.batches(elements.pop("vertex"), vertices), elements.values()):
             _write_rows(stream, list(properties.values()))
     return lost
 

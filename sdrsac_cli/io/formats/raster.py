@@ -21,8 +21,7 @@ from sdrsac_cli.io.gzipped import first_bytes
 from sdrsac_cli.io.text.decoding import lines_after
 from sdrsac_cli.runtime.extras import require
 
-log = logging.getLogger(__name__)
-
+_HEIGHT = re.compile(r"height|elevation|altitude|\b(z|d[est]m)\b", re.I)
 _CHUNK_CELLS = 1 << 20  # and the widest row
 _METRES = {  # in each unit, by its spellings
     r"us.*f(oo|ee)?t|f(oo|ee)?t.?us": 1200 / 3937,
@@ -67,8 +66,11 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
                 f"has {raster.width:,} by {raster.height:,} cells, and the limit is {MAX_POINTS:,} in all "
                 f"and {_CHUNK_CELLS:,} in a row"
             )
-        if (bands := len(_data_bands(raster))) > 1:
-            log.warning("%s: has %d bands, and the first was taken for the height", path, bands)
+        if (bands := len(_data_bands(raster))) > 1 and not _HEIGHT.search(raster.descriptions[0] or ""):
+            raise Malformed(
+                f"has {bands} bands, and the first is not named as the height or elevation. Take out the "
+                "right one with `gdal_translate -b N IN OUT`"
+            )
         if raster.driver == "AAIGrid":
             _check_cells(path, raster.width * raster.height)
         points = _cell_centres(raster)

@@ -80,6 +80,10 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
         shade=shading.finish(rows),
         normals=joined_normals(normals),
         withheld=withheld,
+        immovable=f"{path}: line {table.marked_row} may be a point whose label starts with #, and a copy "
+        "would lack it. Take out the #, or put a space after it to make the line a comment"
+        if table.marked_row and 0 not in axes
+        else "",
     )
 
 

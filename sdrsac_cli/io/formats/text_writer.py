@@ -24,6 +24,9 @@ log = logging.getLogger(__name__)
 
 Column = tuple[str, np.ndarray]
 
+MERGED_PTS_MARK = (
+    " "  # after the count: PTS has no comments, and a folder's merged cloud must not pass for a scan
+)
 _MESHLAB_XYZ_COLUMNS = 6
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _ANY_ORDER = (".csv", ".tsv", ".txt")  # tools expect the others to start with x, y and z
@@ -33,36 +36,43 @@ def write(cloud: Cloud, temporary: Path, path: Path) -> list[str]:
     suffix = path.suffix.lower()
     delimiter = _DELIMITERS.get(suffix, " ")
     axes = "xy" if suffix != ".pts" and _stays_flat(cloud) else "xyz"
+    names, columns, lost = _table(cloud, suffix, axes)
     if suffix == ".pts":
-        fields, lost = _pts_fields(cloud.fields, len(cloud.points))
-        header, columns = f"{len(cloud.points)}\n", [*cloud.points.T, *fields.values()]
-    else:
-        lost = [
-            name for name, values in cloud.fields.items() if values.dtype == object and not is_text(values)
-        ]
-        fields = flattened({name: values for name, values in cloud.fields.items() if name not in lost})
-        table = [*zip(axes, cloud.points.T, strict=False), *fields.items()]
-        if suffix in _DELIMITERS and axes == "xyz" and np.isnan(z := cloud.points[:, 2]).any():
-            lacks_z = np.isnan(z) & ~np.isnan(cloud.points[:, 0])  # an empty cell, as lists have it
-            table[2] = "z", np.ma.masked_array(z, lacks_z)
-        if cloud.taken and suffix in _ANY_ORDER:
-            table = _as_laid_out(table, len(axes), cloud.taken)
-        names, columns = [name for name, _ in table], [values for _, values in table]
-        if suffix in _DELIMITERS:
-            header = delimiter.join(_cell(name, delimiter) for name in names) + "\n"
-        else:  # as a comment, which tools that expect bare rows skip
-            words = " ".join(re.sub(r'[\s"]', "_", name) for name in names)
-            header = "" if words.lower() in ("x y", "x y z") else f"# {words}\n"
+        header = f"{cloud.total}{MERGED_PTS_MARK * cloud.is_merged}\n"
+    elif suffix in _DELIMITERS:
+        header = delimiter.join(_cell(name, delimiter) for name in names) + "\n"
+    else:  # as a comment, which tools that expect bare rows skip
+        words = " ".join(re.sub(r'[\s"]', "_", name) for name in names)
+        header = "" if words.lower() in ("x y", "x y z") else f"# {words}\n"
     if suffix == ".xyz" and len(columns) > _MESHLAB_XYZ_COLUMNS:
         log.warning(
             "%s: has %d columns, so MeshLab loads nothing from it. Write PLY for MeshLab", path, len(columns)
         )
     with open(temporary, "w", encoding="utf-8", newline="\n") as stream:
         stream.write(header)
-        for start in range(0, len(cloud.points), CHUNK_ROWS):
-            cells = [_cells(values[start : start + CHUNK_ROWS], delimiter) for values in columns]
-            stream.write("\n".join(map(delimiter.join, zip(*cells, strict=True))) + "\n")
+        for batch in cloud.batches(columns, lambda part: _table(part, suffix, axes)[1]):
+            for start in range(0, len(batch["0"]), CHUNK_ROWS):
+                cells = [_cells(values[start : start + CHUNK_ROWS], delimiter) for values in batch.values()]
+                stream.write("\n".join(map(delimiter.join, zip(*cells, strict=True))) + "\n")
     return lost
+
+
+def _table(cloud: Cloud, suffix: str, axes: str) -> tuple[list[str], Fields, list[str]]:
+    """The columns' names, which may repeat; their values by place; and what is lost."""
+    if suffix == ".pts":
+        fields, lost = _pts_fields(cloud.fields, len(cloud.points))
+    else:
+        lost = [
+            name for name, values in cloud.fields.items() if values.dtype == object and not is_text(values)
+        ]
+        fields = flattened({name: values for name, values in cloud.fields.items() if name not in lost})
+    table = [*zip(axes, cloud.points.T, strict=False), *fields.items()]
+    if suffix in _DELIMITERS and axes == "xyz" and np.isnan(z := cloud.points[:, 2]).any():
+        lacks_z = np.isnan(z) & ~np.isnan(cloud.points[:, 0])  # an empty cell, as lists have it
+        table[2] = "z", np.ma.masked_array(z, lacks_z)
+    if cloud.taken and suffix in _ANY_ORDER:
+        table = _as_laid_out(table, len(axes), cloud.taken)
+    return [name for name, _ in table], {str(place): each[1] for place, each in enumerate(table)}, lost
 
 
 def _as_laid_out(table: list[Column], count: int, taken: Taken) -> list[Column]:

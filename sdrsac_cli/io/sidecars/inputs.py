@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -32,6 +33,8 @@ class Side(BaseModel):
         """For a table that is laid out otherwise, the same column numbers may mean anything."""
         if not self.columns or not is_table(file):
             return None
+        if not isinstance(file, str | os.PathLike):  # an array
+            return None if any(self.header) else self.columns
         if not (repeated := _taken(file, self.columns)):
             return None
         are_names = not re.search(r"(^|[\s,])\d+([\s,]|$)", self.columns) and not order_names(self.columns)
@@ -83,10 +86,10 @@ class Earlier(NamedTuple):
 
         return side(given[0], self.inputs.source, sources), side(given[1], self.inputs.target, targets)
 
-    def pose_hints(self, points: Iterable[np.ndarray], init: Any, matches: Any) -> tuple[Any, Any]:
-        """The start and the matches for the scans with these `points`. Those that are given win."""
+    def pose_hints(self, marks: Iterable[bytes], init: Any, matches: Any) -> tuple[Any, Any]:
+        """The start and the matches for the scans with these `marks`. Those that are given win."""
         if init is None and matches is None and self.inputs.scans:
-            if self.inputs.scans == digest(points):
+            if self.inputs.scans == digest(marks):
                 return self.inputs.init, self.inputs.matches
             if not self.needs_start:
                 hint = "start belongs" if self.inputs.init else "matches belong"
@@ -123,7 +126,10 @@ def had_start(record: Mapping[str, Any], inputs: Inputs) -> bool:
     )
 
 
-def digest(points: Iterable[np.ndarray]) -> str:
-    """Knows scans by a sample of their points, so under any name, and not a new scan under the old one."""
-    parts = (b"%d" % len(each) + each[:: len(each) // 5000 + 1].astype("<f8").tobytes() for each in points)
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:32]
+def mark_of(points: np.ndarray) -> bytes:
+    """Knows a scan by a sample of its points, so under any name, and not a new scan under the old one."""
+    return b"%d" % len(points) + points[:: len(points) // 5000 + 1].astype("<f8").tobytes()
+
+
+def digest(marks: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(marks)).hexdigest()[:32]

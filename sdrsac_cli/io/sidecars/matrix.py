@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import logging
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -29,24 +30,36 @@ _RECORD_HEADER = re.compile(r'\bt[0-3]{2}[" ]*([,;\t|])[" ]*t[0-3]{2}\b', re.I)
 _RECORD_COLUMNS = [f"t{row}{column}" for row in range(4) for column in range(4)]
 
 
-def read_matrix(path: PathLike, scaling: bool = False) -> np.ndarray:
-    """As written. With `scaling` it may have a uniform scale."""
-    values, record = read_saved(path)
-    if doubt := doubt_of(record, path):
+def read_matrix(saved: Any, scaling: bool = False) -> np.ndarray:
+    """As a file, a record or an array has it. With `scaling` it may have a uniform scale."""
+    if isinstance(saved, Mapping):
+        name = "init"
+        try:
+            values, record = _transform_of([saved], None)
+        except Malformed as error:
+            raise InputError(f"{name}: {error}") from None
+    elif isinstance(saved, str | os.PathLike):
+        name, (values, record) = os.fspath(saved), read_saved(saved)
+    else:
+        name, values, record = "init", saved, {}
+    if doubt := doubt_of(record, name):
         log.warning("%s", doubt)
-    return as_matrix(values, str(path), scaling)
+    return as_matrix(values, name, scaling)
 
 
 def doubt_of(record: Mapping[str, Any], path: PathLike) -> str | None:
     """Why the record's pose may be wrong, unless the user has chosen it by its number."""
     status = str(record.get("status", "aligned")).strip().lower()
-    if status == "aligned" or parse_name(path).number is not None:
+    if status in ("aligned", "placed") or parse_name(path).number is not None:
         return None
     return f"{path}: the record's status is {status:.40}, so its transform may be wrong"
 
 
-def read_saved(path: PathLike) -> tuple[Any, dict[str, Any]]:
-    """The numbers, unchecked, and their record if they have one. `RECORD.json#N` is its candidate N."""
+def read_saved(path: PathLike, or_model: bool = False) -> tuple[Any, dict[str, Any]]:
+    """The numbers, unchecked, and their record if they have one. `RECORD.json#N` is its candidate N.
+
+    With `or_model`, a merge's JSON gives no numbers, and itself.
+    """
     file, number = parse_name(path)
     with reading(file):
         if Path(file).suffix.lower() == ".npy":
@@ -57,7 +70,9 @@ def read_saved(path: PathLike) -> tuple[Any, dict[str, Any]]:
             raise Malformed("the file is empty")
         text = re.sub(r"(?m)^[ \t]*(?://|```).*", "", text)
         if re.match(r"\s*(\[\s*)?\{", text):
-            return _transform_of(_json_records(text), number)
+            records = _json_records(text)
+            is_model = or_model and number is None and "scans" in records[0]
+            return (None, records[0]) if is_model else _transform_of(records, number)
         if header := _RECORD_HEADER.search(text):
             return _transform_of(_csv_records(text, header), number)
         _refuse_number(number)
@@ -218,7 +233,7 @@ def _transform_of(records: list[Any], number: int | None) -> tuple[Any, dict[str
         raise Malformed("has a header but no record")
     if len(records) > 1:
         raise Malformed("holds the records of several pairs. Save the one that you want in a file of its own")
-    record = {key.strip().lower(): value for key, value in records[0].items()}
+    record = {str(key).strip().lower(): value for key, value in records[0].items()}
     if "transform" not in record:
         raise Malformed("is not the record of one pair: it has no 'transform'")
     if record["transform"] is None:

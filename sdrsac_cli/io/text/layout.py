@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 SAMPLE_ROWS = 200
 _TWO_NUMBERS = re.compile(r"\d\D+\d|nan\W+nan", re.I)
 _MARK = re.compile(rf"\s{COMMENT_MARK}")
-_MARKED_LABEL = re.compile(r'\s*"?#\w')
+MARKED_LABEL = re.compile(r'\s*"?#\w')
 _DECIMAL = re.compile(r"[-+]?\d*[.,]\d+")
 
 
@@ -33,7 +33,7 @@ class Layout:
     has_marked_labels: bool = False  # every row starts like #12, which is then no comment
 
     def is_marked_row(self, line: str) -> bool:
-        return self.has_marked_labels and bool(_MARKED_LABEL.match(line))
+        return self.has_marked_labels and bool(MARKED_LABEL.match(line))
 
     def hides_row(self, comment: str) -> bool:
         """Whether a comment would be a row without its mark."""
@@ -105,7 +105,7 @@ def find_layout(head: list[str], name: object) -> Layout:
     content = [(index, line) for index, line in enumerate(head) if not IGNORED_LINE.match(line)]
     has_marked_labels = _are_all_marked(head, content)
     if has_marked_labels:
-        content = sorted(content + [row for row in enumerate(head) if _MARKED_LABEL.match(row[1])])
+        content = sorted(content + [row for row in enumerate(head) if MARKED_LABEL.match(row[1])])
     likely = list(itertools.islice((line for _, line in content if _TWO_NUMBERS.search(line)), SAMPLE_ROWS))
     delimiter = _find_delimiter(likely)
     rows = [split(line, delimiter) for line in likely]

@@ -11,7 +11,7 @@ import numpy as np
 
 from sdrsac_cli.io.files import Malformed, PathLike
 from sdrsac_cli.io.text.decoding import IGNORED_LINE, line_blocks, lines_after, open_text
-from sdrsac_cli.io.text.layout import find_layout, lone_count, split
+from sdrsac_cli.io.text.layout import MARKED_LABEL, find_layout, lone_count, split
 from sdrsac_cli.io.text.numbers import check_complete, is_number
 
 log = logging.getLogger(__name__)
@@ -38,6 +38,7 @@ class Table:
         self.layout = find_layout(head, path)
         self._titles = {title.strip() for title in self.layout.titles if not is_number(title.strip())}
         self._warned: set[str] = set()
+        self.marked_row: int | None = None  # the first skipped line that may be a row with a label like #12
         for number, title in enumerate(self.layout.titles, 1):
             if IGNORED_LINE.match(title):
                 self._is_row(number, title)
@@ -86,7 +87,9 @@ class Table:
     def _is_row(self, number: int, comment: str) -> bool:
         if self.layout.is_marked_row(comment):
             return True
-        if "comment" not in self._warned and self.layout.hides_row(comment):
+        is_label = self.marked_row is None and bool(MARKED_LABEL.match(comment))
+        if (is_label or "comment" not in self._warned) and self.layout.hides_row(comment):
+            self.marked_row = number if is_label else self.marked_row
             self._warn("comment", f"line {number}: skipped as a comment, like any other that starts so")
         return False
 
