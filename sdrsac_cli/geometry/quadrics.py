@@ -13,7 +13,8 @@ from sdrsac_cli.geometry.normals import fit_lines, fit_own_layer
 from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
-TAPER = 1.0  # squared widths beyond the farthest neighbour, at which the weights reach 0
+TAPERS = 1.0, 0.01  # squared widths beyond the farthest neighbour where the weights end: of few, and of many
+MANY = 32  # neighbours; enough for weights that fade to nothing, which a grid's nodes do not bias
 LAYER = 5.0  # standard deviations off their plane, beyond which neighbours are on another face
 STIFFNESS = 0.05  # keeps a quadric flat where its points say nothing
 
@@ -46,7 +47,8 @@ def project(
         planes = fit_own_layer(points, found) if plane is None else fit_lines(points, found, plane)
         normals[part], spreads[part] = planes[1:]
         arrays = planes.centres, spreads[part], normals[part], numbers[part]
-        _fit(points, found, queries[part], upright, *arrays, np.empty((7, found.shape[1])), np.empty((7, 7)))
+        work = np.empty((7, found.shape[1])), np.empty((7, 7))
+        _fit(points, found, queries[part], upright, TAPERS[neighbours >= MANY], *arrays, *work)
 
     if len(queries):
         thread_pool.split(fit, len(queries), smallest=200)
@@ -60,6 +62,7 @@ def _fit(
     found: np.ndarray,
     queries: np.ndarray,
     upright: np.ndarray,
+    taper: float,
     centres: np.ndarray,
     spreads: np.ndarray,
     normals: np.ndarray,
@@ -94,7 +97,7 @@ def _fit(
         numbers[i, 3] = math.sqrt(abs(vv * su * su - 2 * uv * su * sv + uu * sv * sv) / (uu * vv - uv * uv))
         u0, v0, height0 = terms[1, 0], terms[2, 0], terms[6, 0]
         thickest = LAYER * spreads[i, 0] + 1e-6 * unit
-        nearest, farthest = terms[0, 0], terms[0, count - 1] + TAPER * unit * unit
+        nearest, farthest = terms[0, 0], terms[0, count - 1] + taper * unit * unit
         for k in range(count):  # each row is multiplied by the root of its weight
             u, v, height = terms[1, k], terms[2, k], terms[6, k]
             root = (farthest - terms[0, k]) / (farthest - nearest + 1e-300) * (abs(height) <= thickest)

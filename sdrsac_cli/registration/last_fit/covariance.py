@@ -16,11 +16,12 @@ LEVEL = 0.95
 BLOCKS = 12, 48  # that the overlap is cut into, each a sample of the errors that neighbours share
 FEWEST = 4  # places in a block
 SLOPE = 0.6  # of its weight, by which a residual's pull grows: a robust fit holds less firmly than it seems
+MEAN = 0.65  # times the sum of a residual's square and its expected one: their mean, and a little to spare
 BY_CHANCE = 0.5  # of the scatter that noisy normals cause in a motion's information
 UNSEEN = 0.5  # voxels: the standard deviation of a motion that nothing holds, in a pose that is aligned
 ABSORBED = 0.7  # the power of the design effect, by which the pose hides errors that are shared widely
 MODELLED = 0.05  # of the shape that quadrics miss: the bias that it leaves in a pose
-EVENLY = 0.05  # of the variance, that is added in all directions
+EVENLY = 0.15  # of the variance, that is added in all directions
 FREEDOM = 30  # degrees of it, in a scatter taken from blocks of unequal weight
 DRAWS = 2000
 
@@ -116,7 +117,7 @@ def of_surfaces(pairs: Pairs, motion: np.ndarray, body: Body, voxel: float) -> E
     pulls = gains * (weights * pairs.residuals)
     # The blocks are cut to equal leverage, so that none of them draws the pose wholly its way.
     leverage = weights * np.einsum("ak,ak->k", gains, rows)
-    apart = products(gains, weights**2 * (misfit * pairs.noise**2 + pairs.residuals**2) * 0.6)
+    apart = products(gains, weights**2 * (misfit * pairs.noise**2 + pairs.residuals**2) * MEAN)
     samples, cumulative = [], np.cumsum(leverage)
     for blocks in BLOCKS:
         if len(weights) >= FEWEST * blocks:

@@ -1,5 +1,6 @@
 """Places where two scans show one surface, each as a small piece of both."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from sdrsac_cli.registration.scan.contact import HOVERING, PARALLEL, DetailPair
 from sdrsac_cli.registration.scan.detail import Detail
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
 from sdrsac_cli.registration.scan.view import View
-from sdrsac_cli.runtime.threads import ThreadPool
 
 NEIGHBOURS, CURVE_NEIGHBOURS = 16, 8
 INSIDE, EDGE = 1.0, 1.5  # how far aside a query still counts in full, and no longer
@@ -40,9 +40,9 @@ class Overlap(NamedTuple):
 class Queries:
     """Points of one scan that lie over the other, with their own surface."""
 
-    def __init__(self, way: DetailPair, points: np.ndarray, is_whole: bool) -> None:
+    def __init__(self, way: DetailPair, points: np.ndarray, is_whole: bool, neighbours: int) -> None:
         """Unless `is_whole`, the surfaces are those of the thinned scans."""
-        self.way, self.points, self.is_whole = way, points, is_whole
+        self.way, self.points, self.is_whole, self._neighbours = way, points, is_whole, neighbours
         has_normals = way.moving.smooth_share > SMOOTH and not (way.fixed.mesh and way.fixed.roughness == 0)
         self.own = self._project(way.moving, points) if has_normals else None
 
@@ -87,27 +87,34 @@ class Queries:
     def _project(self, detail: Detail, points: np.ndarray) -> Projections:
         if detail.mesh and (detail is self.way.fixed or detail.roughness == 0):
             return _onto_faces(self.way, detail, points)
-        count = CURVE_NEIGHBOURS if detail.plane is not None else max(NEIGHBOURS, detail.neighbours)
+        count = CURVE_NEIGHBOURS if detail.plane is not None else max(self._neighbours, detail.neighbours)
         tree = detail.whole if self.is_whole else detail.tree
         return project(tree, points, count, detail.plane, self.way.thread_pool)
 
 
-def choose_queries(view: View, pose: np.ndarray, count: int, is_even: bool, is_whole: bool) -> list[Queries]:
-    """About `count` in all: spread by area if `is_even`, and else as the scans' own points are."""
+def choose_queries(
+    view: View, pose: np.ndarray, count: int, is_even: bool, neighbours: int = NEIGHBOURS
+) -> list[Queries]:
+    """About `count` in all: spread by area over the thinned scans if `is_even`, else as their points are."""
     ways = ways_of(view)
 
     def of(way: DetailPair) -> Queries:
         scan = view.target if way.is_backward else view.source
         places = way.moving.places if is_even else move(scan.sample, invert(scan.local_from_file))
-        return Queries(way, _near(way, places, way.oriented(pose), count // len(ways), is_even), is_whole)
+        return Queries(
+            way, _near(way, places, way.oriented(pose), count // len(ways), is_even), not is_even, neighbours
+        )
 
     return ways[0].thread_pool.map(of, ways)
 
 
-def overlap_of(queries: list[Queries], pose: np.ndarray, thread_pool: ThreadPool) -> Overlap:
-    parts = thread_pool.map(lambda each: each.over(pose), queries)
+def overlap_of(view: View, queries: list[Queries], pose: np.ndarray) -> Overlap:
+    parts = view.ways[0].thread_pool.map(lambda each: each.over(pose), queries)
     overlap = Overlap(*map(np.concatenate, zip(*parts, strict=True)))
-    return overlap.take(KdTree(overlap.target[:, :3]).rows) if len(overlap.weights) else overlap
+    if not len(overlap.weights):
+        return overlap
+    # In the scan's own axes, so that the patches do not depend on its file's.
+    return overlap.take(KdTree(move(overlap.target, view.target.local_from_file)).rows)
 
 
 def ways_of(view: View) -> list[DetailPair]:
@@ -133,14 +140,14 @@ def make_turn(pose: np.ndarray) -> np.ndarray:
 
 
 def _near(way: DetailPair, places: np.ndarray, pose: np.ndarray, count: int, is_shuffled: bool) -> np.ndarray:
-    """Up to `count` of the `places` that the pose brings within reach of the fixed scan."""
+    """About `count` of the `places` within reach of the fixed scan: nearly the same ones for a near pose."""
     tried = count
     while True:
         some = places[:tried] if is_shuffled else spread(places, tried)
         near = some[way.fixed.tree.nearest(move(some, pose), _reach(way), way.thread_pool)[0] >= 0]
         if len(near) >= 0.7 * count or tried >= len(places):
-            return spread(near, count)
-        tried = tried * count // max(len(near), count // 8) + 1
+            return near[:count] if is_shuffled else near
+        tried = int(tried * 1.25 ** round(math.log(count / max(len(near), count / 8), 1.25)))
 
 
 def _reach(way: DetailPair) -> float:

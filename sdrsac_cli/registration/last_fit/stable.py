@@ -6,8 +6,9 @@ import numpy as np
 
 from sdrsac_cli.geometry.subsets import spread_rows
 from sdrsac_cli.geometry.transforms import twist_poses
-from sdrsac_cli.registration.icp.loop import jacobians
-from sdrsac_cli.registration.icp.motions import RIGID, common
+from sdrsac_cli.registration.icp.kernels import least_squares
+from sdrsac_cli.registration.icp.loop import jacobians, solve
+from sdrsac_cli.registration.icp.motions import RIGID, SIMILARITY, common
 from sdrsac_cli.registration.last_fit.overlap import Overlap
 from sdrsac_cli.registration.last_fit.weights import pairs_of
 
@@ -35,10 +36,12 @@ def on_stable_part(
     gaps = pairs_of(some, pose).residuals
     now = np.sort(_misfits(gaps.reshape(PARTS, PLACES)))[:KEPT].mean()
     trimmed, misfit, is_tied = _trimmed(some, pose, motion)
-    if 0 < misfit < BETTER * now and not is_tied:  # any corner of a part that is too large would fit
+    if 0 < misfit < BETTER * now:
+        if is_tied or _is_oversize(some, pose):  # then any of its corners would fit
+            return None
         return trimmed, LIMIT * misfit
-    if start is not None and (shifts := common(motion, RIGID[:, 3:])).shape[1] < motion.shape[1]:
-        trimmed, misfit, _ = _trimmed(some, start, shifts)
+    if start is not None:
+        trimmed, misfit, _ = _trimmed(some, start, common(motion, RIGID[:, 3:]))
         there, at_start = (pairs_of(some, each).residuals for each in (trimmed, start))
         is_nearer = np.sum((there - at_start) ** 2) < np.sum((gaps - at_start) ** 2)
         if 0 < misfit < AS_GOOD * now and is_nearer and np.mean((there - gaps) ** 2) > (APART * misfit) ** 2:
@@ -70,6 +73,13 @@ def _trimmed(overlap: Overlap, pose: np.ndarray, motion: np.ndarray) -> tuple[np
     is_tied = (supports[is_opposed] > TIED * supports[best]).any()
     twist = motion @ twists[best] / [radius, radius, radius, 1, 1, 1, radius]
     return twist_poses(twist[None], centre[None])[0] @ pose, float(costs[best]), bool(is_tied)
+
+
+def _is_oversize(overlap: Overlap, pose: np.ndarray) -> bool:
+    """Whether a scale, either way, would explain most of the misfit."""
+    pairs = pairs_of(overlap, pose)
+    scaled = solve(pairs, 0.0, SIMILARITY, least_squares)[0] @ pose
+    return bool(np.abs(pairs_of(overlap, scaled).residuals).mean() < BETTER * np.abs(pairs.residuals).mean())
 
 
 def _misfits(gaps: np.ndarray) -> np.ndarray:
