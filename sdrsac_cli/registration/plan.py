@@ -91,7 +91,7 @@ def _on_surfaces(pair: ScanPair) -> Rows:
         yield "triangles", Triangles(0, 24, 16)
     if kind.verticals:
         yield "images", Images(0)
-    if not kind.planes and all(pair.views.whole().depth_maps):
+    if is_built and pair.source.is_seen_from_within and pair.target.is_seen_from_within:
         yield "open_space", through_open_space
     if is_dwarfed and not kind.planes:
         yield "in_scene", in_scene

@@ -77,6 +77,13 @@ class PreparedScan:
         """Where the scanner stood, in the file's coordinates. None unless the points show one view."""
         return self.detail.station
 
+    @property
+    def is_seen_from_within(self) -> bool:
+        """As by a scanner in a room, and not by a camera in front of it."""
+        if self.station is None:
+            return False
+        return bool(np.linalg.norm(move(self.station[None], self.local_from_file)) < self.radius)
+
     @lazy
     def depth_map(self) -> DepthMap | None:
         """What the scanner saw through, if it has a station."""
