@@ -31,6 +31,7 @@ class Comparison:
     ) -> None:
         self._source, self._target, self._tolerance, self._threads = source, target, tolerance, threads
         self._pose = np.array(record["transform"])
+        self._residual = np.inf if record["residual"] is None else record["residual"]
         covariance = np.array(record["covariance"] or np.zeros((6, 6)))
         self.error = PoseError(covariance, move(source.centroid[None], self._pose)[0])
         self._axes = np.roll(np.arange(3), 2 - AXES.index(record["config"].get("up") or "z"))  # up is last
@@ -104,4 +105,6 @@ class Comparison:
             self._target.detail.voxel, self._source.detail.voxel * scale_of(self._pose)
         )
         with ThreadPool(self._threads) as thread_pool:
-            return cut_and_fill(source.take(axes, axis=1), target.take(axes, axis=1), gap, error, thread_pool)
+            return cut_and_fill(
+                source.take(axes, axis=1), target.take(axes, axis=1), gap, self._residual, error, thread_pool
+            )

@@ -25,6 +25,7 @@ class Deviating(NamedTuple):
     line_like: float = 0.15  # a patch's width over its length
     patch: float = 1.5  # of its length: how far a patch speaks for, which keeps out points past an edge
     lean: float = 0.25  # more for each unit of distance, since a normal is never exact
+    rim: float = 1.2  # as a projection's `aside`; beyond a rim the surface may have gone on unseen
     fewest: int = 2 * neighbours  # points, that make a surface
     chunk: int = 1 << 14  # points at a time, so that memory does not grow with the cloud
 
@@ -118,6 +119,7 @@ class Deviation:
         heights = _dots(points - places, normals) - patches.gaps
         aside = distances**2 - _dots(points - nearest, normals) ** 2
         is_over = aside <= (DEVIATING.patch * patches.spreads[:, 2]) ** 2 + (DEVIATING.lean * heights) ** 2
+        is_over[far] &= patches.aside[far] < DEVIATING.rim
         errors = patches.scatter * np.sqrt((1 + np.minimum(patches.aside**2, sizes)) / sizes)
         values = np.where(is_over, heights * signs, np.nan)
         return rows[near], Distances(values, normals * signs[:, None], errors, found)

@@ -7,13 +7,14 @@ import numpy as np
 
 from sdrsac_cli.analysis.detection import PoseError, local_variances
 from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.quadrics import solve
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.runtime.jit import kernel
 from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
-NEIGHBOURS = 10
+NEIGHBOURS = 14
 EDGE = 2.0  # standard deviations of the neighbours from their middle, beyond which a place is outside
-ON_POINT = 0.4  # of those deviations: so near to a point, a place is not outside
+ON_POINT = 0.2  # of half their reach: so near to a point, a place is not outside
 STEEP = 2.0  # a slope that is a wall, foliage or a second layer
 GROUND = 0.7  # of a scan's area, that is nothing of the kind
 CHUNK = 1 << 15
@@ -76,33 +77,24 @@ def height_errors(
 def _interpolate(
     points: np.ndarray, levels: np.ndarray, found: np.ndarray, places: np.ndarray, numbers: np.ndarray
 ) -> None:
-    """The height and slopes of a plane whose weights grow without bound toward the place."""
+    """The height and slopes of a quadric whose weights grow without bound toward the place."""
     count = found.shape[1]
+    terms, sums = np.empty((7, count)), np.empty((7, 7))
     for i in range(len(places)):
         x0, y0, z0, last = places[i, 0], places[i, 1], levels[found[i, 0]], found[i, count - 1]
-        reach = 1.2 * ((points[last, 0] - x0) ** 2 + (points[last, 1] - y0) ** 2)
-        nearest = (points[found[i, 0], 0] - x0) ** 2 + (points[found[i, 0], 1] - y0) ** 2
-        mx = my = mxx = mxy = myy = total = sx = sy = sz = xx = xy = yy = xz = yz = 0.0
+        unit = math.hypot(points[last, 0] - x0, points[last, 1] - y0) / 2
+        mu = mv = uu = uv = vv = 0.0
         for k in range(count):
             j = found[i, k]
-            x, y, z = points[j, 0] - x0, points[j, 1] - y0, levels[j] - z0
-            mx, my, mxx, mxy, myy = mx + x, my + y, mxx + x * x, mxy + x * y, myy + y * y
-            w = (reach - x * x - y * y) / (x * x + y * y + 1e-12 * reach)
-            total, sx, sy, sz = total + w, sx + w * x, sy + w * y, sz + w * z
-            xx, xy, yy, xz, yz = (
-                xx + w * x * x,
-                xy + w * x * y,
-                yy + w * y * y,
-                xz + w * x * z,
-                yz + w * y * z,
-            )
-        xx, xy, yy = xx - sx * sx / total, xy - sx * sy / total, yy - sy * sy / total
-        xz, yz, ridge = xz - sx * sz / total, yz - sy * sz / total, 1e-4 * (xx + yy)
-        xx, yy = xx + ridge, yy + ridge
-        by_x, by_y = (yy * xz - xy * yz) / (xx * yy - xy * xy), (xx * yz - xy * xz) / (xx * yy - xy * xy)
-        mx, my = mx / count, my / count
-        mxx, mxy, myy = mxx / count - mx * mx, mxy / count - mx * my, myy / count - my * my
-        aside = myy * mx * mx - 2 * mxy * mx * my + mxx * my * my
-        is_inside = aside < EDGE**2 * (mxx * myy - mxy * mxy) or nearest < ON_POINT**2 * (mxx + myy) / 2
-        numbers[i, 0] = z0 + (sz - by_x * sx - by_y * sy) / total if is_inside else math.nan
-        numbers[i, 1], numbers[i, 2] = by_x, by_y
+            u, v = (points[j, 0] - x0) / unit, (points[j, 1] - y0) / unit
+            mu, mv, uu, uv, vv = mu + u, mv + v, uu + u * u, uv + u * v, vv + v * v
+            root = math.sqrt((1.2 - (u * u + v * v) / 4) / (u * u + v * v + 1e-16))
+            terms[0, k], terms[1, k], terms[2, k] = root, root * u, root * v
+            terms[3, k], terms[4, k], terms[5, k] = root * u * u, root * u * v, root * v * v
+            terms[6, k] = root * (levels[j] - z0)
+        solve(terms, sums, 1.0)
+        mu, mv = mu / count, mv / count
+        uu, uv, vv = uu / count - mu * mu, uv / count - mu * mv, vv / count - mv * mv
+        is_inside = vv * mu * mu - 2 * uv * mu * mv + uu * mv * mv < EDGE**2 * (uu * vv - uv * uv)
+        numbers[i, 0] = z0 + sums[0, 6] if is_inside or terms[0, 0] * ON_POINT > 1 else math.nan
+        numbers[i, 1], numbers[i, 2] = sums[1, 6] / unit, sums[2, 6] / unit

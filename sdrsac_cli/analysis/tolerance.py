@@ -11,6 +11,7 @@ from sdrsac_cli.geometry.subsets import spread
 
 AREA = 16  # neighbouring points, of which three quarters must be out
 SPARSE = 3.0  # times the usual width of an area
+AMONG = 2.0  # standard deviations of the neighbours, from their middle
 EVEN = 0.75  # of an area's interquartile range, which its lower quartile exceeds unless it is noise
 SUSPECTS = 2000  # the largest deviations, among which the worst area is sought even if none is out
 
@@ -22,14 +23,15 @@ class Worst(NamedTuple):
 
 
 def are_strays(tree: KdTree, rows: np.ndarray) -> np.ndarray:
-    """Which of these points have few neighbours, that show no surface."""
+    """Which of these points have few neighbours, and lie on no surface with them."""
     count, is_stray = min(AREA, len(tree.points)), np.zeros(len(rows), dtype=bool)
     usual = np.median(tree.neighbours(spread(tree.points, 500), count)[1][:, -1])
     for start in range(0, len(rows), DEVIATING.chunk):
         part = slice(start, start + DEVIATING.chunk)
         found, distances = tree.neighbours(tree.points[rows[part]], count)
-        is_sparse = distances[:, -1] > SPARSE * usual
-        is_stray[part] = is_sparse & ~is_surface(fit_planes(tree.points, found).spreads)
+        centres, _, spreads = fit_planes(tree.points, found)
+        is_among = np.linalg.norm(tree.points[rows[part]] - centres, axis=1) < AMONG * spreads[:, 2]
+        is_stray[part] = (distances[:, -1] > SPARSE * usual) & ~(is_surface(spreads) & is_among)
     return is_stray
 
 

@@ -20,11 +20,18 @@ TOGETHER = 2.0  # cells that share their noise, as they are interpolated from th
 
 
 def cut_and_fill(
-    source: np.ndarray, target: np.ndarray, gap: float, error: PoseError, thread_pool: ThreadPool = ALONE
+    source: np.ndarray,
+    target: np.ndarray,
+    gap: float,
+    residual: float,
+    error: PoseError,
+    thread_pool: ThreadPool = ALONE,
 ) -> tuple[float, float, float] | None:
     """Of points whose z is up, with a 95 % bound on each and on their difference. None without an overlap.
 
-    Holes are bridged up to `gap` from their rim. Counting each cell by its sign would add up the noise, and
+    Holes are bridged up to `gap` from their rim, and `residual` is how well stable ground agrees.
+
+    Counting each cell by its sign would add up the noise, and
     counting those beyond their level of detection would lose every skirt. So whole areas are counted.
     """
     if not (grid := _grid(source, target, gap)):
@@ -43,7 +50,9 @@ def cut_and_fill(
 
     changes = changes[rows]
     means = ndimage.uniform_filter(image(changes), WINDOW, mode="constant").ravel()[rows]
-    usual = agreeing_rms(means) + 1e-9 * math.sqrt(area)  # takes in the errors that neighbours share
+    # This takes in the errors that neighbours share, but not a change that covers most of the ground.
+    stable = means[np.abs(means) <= 3 * residual]
+    usual = min(agreeing_rms(stable) if len(stable) else np.inf, residual) + 1e-9 * math.sqrt(area)
     # The rim of a change is rough by itself, so the local noise only says where none is sure to begin.
     least = np.sqrt(usual**2 + error.variances(gains))
     sure = SURE * np.maximum(least, np.sqrt(TOGETHER * noise) / WINDOW)
@@ -51,13 +60,13 @@ def cut_and_fill(
     for sign in (-1, 1):
         labels = ndimage.label(image(sign * means > CORE * least))[0].ravel()[rows]
         sides[np.isin(labels, labels[sign * means > sure])] = sign
-    if not sides.any():
-        return 0.0, 0.0, 0.0
-    sides = _with_skirts(image(sides)).ravel()[rows]
+    if sides.any():
+        sides = _with_skirts(image(sides)).ravel()[rows]
     cut, fill = (max(0.0, float(sign * changes[sides == sign].sum() * area)) for sign in (-1, 1))
     by_noise = np.maximum(TOGETHER * noise, (WINDOW * usual) ** 2)[sides != 0].sum()
     by_pose = error.variances(np.array([sides < 0, sides > 0, sides != 0]) @ gains).max()
-    return cut, fill, SIGMAS * area * math.sqrt(by_noise + by_pose)
+    unseen = float(np.median(sure)) * WINDOW**2
+    return cut, fill, area * math.sqrt(SIGMAS**2 * (by_noise + by_pose) + unseen**2)
 
 
 def _with_skirts(sides: np.ndarray) -> np.ndarray:

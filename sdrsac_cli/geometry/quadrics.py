@@ -98,29 +98,14 @@ def _fit(
         u0, v0, height0 = terms[1, 0], terms[2, 0], terms[6, 0]
         thickest = LAYER * spreads[i, 0] + 1e-6 * unit
         nearest, farthest = terms[0, 0], terms[0, count - 1] + taper * unit * unit
+        weight = 1e-300
         for k in range(count):  # each row is multiplied by the root of its weight
             u, v, height = terms[1, k], terms[2, k], terms[6, k]
             root = (farthest - terms[0, k]) / (farthest - nearest + 1e-300) * (abs(height) <= thickest)
             terms[0, k], terms[1, k], terms[2, k], terms[6, k] = root, root * u, root * v, root * height
             terms[3, k], terms[4, k], terms[5, k] = root * u * u, root * u * v, root * v * v
-        for a in range(7):
-            for b in range(a + 1):
-                total = 0.0
-                for k in range(count):
-                    total += terms[a, k] * terms[b, k]
-                sums[a, b] = total
-        weight = sums[0, 0] + 1e-300
-        for a in range(6):
-            sums[a, a] += weight * (STIFFNESS if a > 2 else 1e-9)
-        for a in range(6):  # Gaussian elimination, which leaves the sum of squared misfits in the corner
-            for b in range(6, a, -1):
-                factor = sums[b, a] / sums[a, a]
-                for c in range(a + 1, b + 1):
-                    sums[b, c] -= factor * sums[c, a]
-                sums[a, b] = factor
-        for a in range(4, -1, -1):
-            for b in range(a + 1, 6):
-                sums[a, 6] -= sums[a, b] * sums[b, 6]
+            weight += root * root
+        solve(terms, sums, weight)
         height, by_u, by_v = sums[0, 6], sums[1, 6], sums[2, 6]
         bend = sums[3, 6] * u0 * u0 + sums[4, 6] * u0 * v0 + sums[5, 6] * v0 * v0
         x, y, z = nx - by_u * ux - by_v * vx, ny - by_u * uy - by_v * vy, nz - by_u * uz - by_v * vz
@@ -130,3 +115,25 @@ def _fit(
         numbers[i, 0] = (level + height) / length
         numbers[i, 1] = math.sqrt(abs(sums[6, 6]) / weight * count / (freedom if freedom > 1 else 1))
         numbers[i, 2] = (height0 - height - by_u * u0 - by_v * v0 - bend) / length
+
+
+@kernel
+def solve(terms: np.ndarray, sums: np.ndarray, weight: float) -> None:
+    """Fit the rows 1, u, v, u², uv and v² to the seventh. The factors go into the last column of `sums`."""
+    for a in range(7):
+        for b in range(a + 1):
+            total = 0.0
+            for k in range(terms.shape[1]):
+                total += terms[a, k] * terms[b, k]
+            sums[a, b] = total
+    for a in range(6):
+        sums[a, a] += weight * (STIFFNESS if a > 2 else 1e-9)
+    for a in range(6):  # Gaussian elimination, which leaves the sum of squared misfits in the corner
+        for b in range(6, a, -1):
+            factor = sums[b, a] / sums[a, a]
+            for c in range(a + 1, b + 1):
+                sums[b, c] -= factor * sums[c, a]
+            sums[a, b] = factor
+    for a in range(4, -1, -1):
+        for b in range(a + 1, 6):
+            sums[a, 6] -= sums[a, b] * sums[b, 6]

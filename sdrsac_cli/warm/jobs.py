@@ -4,7 +4,7 @@ from pathlib import Path
 
 JOBS = {
     "surfaces": [
-        "register hills_a.npy hills_b.npy --aligned moved.ply --deviation",
+        "register hills_a.npy hills_b.npy --aligned moved.ply --deviation --tolerance 1",
         "register room_a.npy room_b.npy --aligned moved.ply --deviation",
     ],
     "doubtful pairs": [
@@ -17,7 +17,7 @@ JOBS = {
     "2D sweeps": ["register sweep_a.npy sweep_b.npy --aligned moved.ply --deviation"],
     "levelled scans": ["register hills_a.npy hills_b.npy --up z", "register room_a.npy room_b.npy --up z"],
     "meshes": [
-        "register bracket_a.npy bracket.obj --aligned moved.ply --deviation",
+        "register bracket_a.npy bracket.obj --aligned moved.ply --deviation --tolerance 1",
         "register bracket.obj bracket_b.npy",
     ],
     "unknown scale": ["register small.npy hills_b.npy --scale"],
