@@ -45,10 +45,12 @@ def test_an_unmoved_grid_keeps_every_height_and_every_hole(tmp_path, nodata, kin
 
 
 def test_points_land_on_a_turned_grid_in_its_unit_of_height(tmp_path):
-    grid = GRID * rasterio.Affine.rotation(30)
+    grid = rasterio.Affine(1.6, 1.2, 500_000, 1.2, -1.6, 5_400_000)
     target = save(tmp_path / "b.tif", X + Y * Y, transform=grid, properties={"units": ["cm"]})
     u, v = np.random.default_rng(0).uniform(0, [[120], [200]], (2, 20_000))
-    write_cloud(Cloud(np.c_[(*(grid * (u / 2, v / 2)), hills(u, v))]), tmp_path / "a.ply")
+    write_cloud(
+        Cloud(np.c_[0.8 * u + 0.6 * v + grid.c, 0.6 * u - 0.8 * v + grid.f, hills(u, v)]), tmp_path / "a.ply"
+    )
     write_moved(tmp_path / "a.ply", np.eye(4), tmp_path / "out.tif", target=target)
     (heights,), profile = bands_of(tmp_path / "out.tif")
     assert profile["transform"].almost_equals(grid)

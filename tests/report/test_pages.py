@@ -7,6 +7,7 @@ import shlex
 import numpy as np
 import pytest
 
+from sdrsac_cli.analysis.comparison import Comparison
 from sdrsac_cli.analysis.deviation import Deviation
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.multiway.model import Model
@@ -250,6 +251,30 @@ def test_a_batch_page(tmp_path, visit, example, make_record, coloured, caplog):
     assert listed(page) == ["p10"]
     page.click("tbody tr")
     assert field(page, "id") == "p10"
+
+
+def test_a_batch_page_starts_with_the_worst_part_and_colours_it_by_the_tolerance(
+    tmp_path, visit, make_record
+):
+    x, y = np.random.default_rng(0).uniform(0, [[40], [20]], (2, 8000))
+    ground, records = np.c_[x, y, 0.1 * y], []
+    np.save(tmp_path / "model.npy", ground[4000:])
+    for name, depth in [("good", 0), ("shallow", 0.3), ("deep", 0.6)]:
+        points = ground[:4000] - np.outer(np.hypot(x - 20, y - 10)[:4000] < 5, [0, 0, depth])
+        np.save(tmp_path / f"{name}.npy", points)
+        records.append(record := make_record(np.eye(4), id=name))
+        record["deviation"] = Comparison(prepare(points), prepare(ground[4000:]), record, 0.1).figures()
+    write_batch_report(
+        tmp_path / "a.html", records, lambda each: (tmp_path / f"{each['id']}.npy", tmp_path / "model.npy")
+    )
+    page = visit(tmp_path / "a.html")
+
+    assert page.locator("h1").text_content() == "1 of 3 pairs passed"
+    assert page.locator("tbody .badge").all_text_contents() == ["out of tolerance"] * 2 + ["passed"]
+    assert field(page, "id") == "deep" and "the worst area is -0.597" in field(page, "tolerance")
+    red, green, blue = np.moveaxis(np.asarray(picture(page).convert("RGB"), dtype=int)[:, :330], 2, 0)
+    assert np.sum(green - red > 25) > 3 * np.sum(blue - green > 60) > 300
+    assert page.locator(".colouring input").input_value() == "0.1"
 
 
 def test_a_merge_page(tmp_path, visit, example, make_record):
