@@ -16,9 +16,11 @@ PARTS, PLACES = 48, 10  # of the overlap, and in each
 TRIALS, TRIED, KEPT = 24, 3, 14  # each begins with so many parts, and goes on with those that fit best
 DAMPING = 0.001  # the mean squared sine under which a set of parts leaves a motion alone
 BETTER = 0.5  # of their misfit, that the kept parts must come under
-AS_GOOD = 0.95  # of it, for a mere shift from the user's start
-APART = 1.5  # times the misfit: a pose that is nearer to the fitted one is the same
+AS_GOOD = 1.3  # of it, for a mere shift from the user's start
+NEARER = 0.75  # of the fitted pose's way from that start, which the shift must stay under
+APART = 1.1  # times the misfit: a pose that is nearer to the fitted one is the same
 FITTING, TIED = 2.5, 0.85  # times the least misfit: a part that fits; and of those parts, a rival's share
+SHIFT_FITTING = 1.8  # the same for a shift, under which even the stable parts fit loosely
 LIMIT = 4.0  # times the misfit of the kept parts: a residual that is no longer theirs
 
 
@@ -41,15 +43,17 @@ def on_stable_part(
             return None
         return trimmed, LIMIT * misfit
     if start is not None:
-        trimmed, misfit, _ = _trimmed(some, start, common(motion, RIGID[:, 3:]))
+        trimmed, misfit, _ = _trimmed(some, start, common(motion, RIGID[:, 3:]), SHIFT_FITTING)
         there, at_start = (pairs_of(some, each).residuals for each in (trimmed, start))
-        is_nearer = np.sum((there - at_start) ** 2) < np.sum((gaps - at_start) ** 2)
+        is_nearer = np.sum((there - at_start) ** 2) < NEARER**2 * np.sum((gaps - at_start) ** 2)
         if 0 < misfit < AS_GOOD * now and is_nearer and np.mean((there - gaps) ** 2) > (APART * misfit) ** 2:
             return trimmed, LIMIT * misfit
     return None
 
 
-def _trimmed(overlap: Overlap, pose: np.ndarray, motion: np.ndarray) -> tuple[np.ndarray, float, bool]:
+def _trimmed(
+    overlap: Overlap, pose: np.ndarray, motion: np.ndarray, fitting: float = FITTING
+) -> tuple[np.ndarray, float, bool]:
     """The pose that the most parts fit closely, the misfit of the best, and whether as many fit another.
 
     Least trimmed squares over whole parts, by concentration steps (Rousseeuw and Van Driessen 2006).
@@ -66,7 +70,7 @@ def _trimmed(overlap: Overlap, pose: np.ndarray, motion: np.ndarray) -> tuple[np
         misfits = _misfits(gaps - np.einsum("pka,ta->tpk", slopes, twists))
         chosen = np.argsort(misfits, axis=1, kind="stable")[:, :KEPT]
     costs = np.take_along_axis(misfits, chosen, axis=1).mean(axis=1)
-    supports = np.sum(misfits <= FITTING * costs.min(), axis=1)
+    supports = np.sum(misfits <= fitting * costs.min(), axis=1)
     best = np.lexsort((costs, -supports))[0]
     moves = np.einsum("pka,ta->tpk", slopes, twists).reshape(TRIALS, -1)
     is_opposed = np.sum((moves - moves[best]) ** 2, axis=1) > np.sum(moves[best] ** 2)

@@ -87,7 +87,7 @@ def test_the_covariance_gives_the_true_error_a_fitting_mahalanobis_distance():
         error = np.r_[turn, (moved(source, truth) - moved(source, fit.pose)).mean(axis=0)]
         squares.append(error @ np.linalg.solve(fit.covariance, error))
     assert 2.5 < np.mean(squares) < 10  # six, were it exact
-    assert max(squares) < 30
+    assert np.sum(np.array(squares) > 16.8) <= 2  # its 99th percentile; an estimated one has longer tails
 
 
 def test_the_covariance_turns_about_the_whole_source_though_a_part_decides():
