@@ -23,6 +23,7 @@ from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.registration.proposers.landmarks import neighbourhoods
 from sdrsac_cli.registration.proposers.landmarks.triangles import Neighbourhoods
 from sdrsac_cli.registration.scan.landmarks import LandmarkSets
+from sdrsac_cli.registration.sdrsac import sampling
 from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
 from sdrsac_cli.runtime.extras import require
 
@@ -92,6 +93,7 @@ class MostVoted(Sdrsac):
 
         with (
             mock.patch.object(neighbourhoods, "_sample", likeliest),
+            mock.patch.object(sampling, "_spread_out", lambda points, count, _: slice(count)),
             mock.patch.object(Matcher, "choose_pairs", choose_pairs),
         ):
             return super().solve(problem)
