@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -101,7 +102,10 @@ class Outputs(NamedTuple):
         if self.report:
             from sdrsac_cli.report.merge import write_merge_report
 
-            write_merge_report(self.report, model, columns)
+            again = [word for word in sys.argv[1:] if word not in ("--resume", "--overwrite")]
+            write_merge_report(
+                self.report, model, columns, ["sdrsac", *again, "--resume" if self.poses else "--overwrite"]
+            )
         frame = model_frame(model.scans, self.component, model.crs)
         if self.merged and placed:
             write_merged(self.merged, placed, columns, self.drop, frame)

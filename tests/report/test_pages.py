@@ -30,7 +30,8 @@ def settle(page):
 
 def picture(page):
     settle(page)
-    return Image.open(io.BytesIO(page.screenshot(clip=page.locator(".scene").first.bounding_box())))
+    (scene := page.locator(".scene").first).evaluate("scene => scene.scrollIntoView({block: 'nearest'})")
+    return Image.open(io.BytesIO(page.screenshot(clip=scene.bounding_box())))
 
 
 def eye(page):
@@ -289,10 +290,21 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
             "links": 2,
         }
         unplaced = {"status": "unplaced", "component": None, "transform": None, "links": 0}
-        return {"path": str(tmp_path / name), "reason": MARKUP, **(unplaced if pose is None else placed)}
+        own = {
+            "uncertainty": None if pose is None else 0.004,
+            "fixed": False,
+            "candidate": 3 if pose is None else None,
+        }
+        return {
+            "path": str(tmp_path / name),
+            "reason": MARKUP,
+            **own,
+            **(unplaced if pose is None else placed),
+        }
 
     def pair(source, target, residual, rejection=None):
         own = {"source_scan": source, "target_scan": target, "residual": residual, "rejection": rejection}
+        own |= {"overlap": 0.6, "vouched": False, "source": f"-{source} $.xyz", "target": f"{target}.xyz"}
         return make_record(
             truth, id=f"{source} to {target}", used=not rejection, surface_residual=0.003, **own
         )
@@ -310,7 +322,23 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
         pair(2, 0, 4.5, "breaks_cycles"),
         pair(3, 0, None, "clashes"),
     ]
-    write_merge_report(tmp_path / "a.html", Model(entries, pairs))
+    control = [
+        {
+            "scan": "b.xyz",
+            "point": point,
+            "kind": kind,
+            "position": [1, 2, 3],
+            "residual": off,
+            "used": used,
+            "reason": "Far off.",
+        }
+        for point, kind, off, used in [
+            (MARKUP, "control", [0.003, 0, -0.004], True),
+            ("2", "check", [0, 0.01, 0], False),
+            ("3", "control", [0, 0, 9], False),
+        ]
+    ]
+    write_merge_report(tmp_path / "a.html", Model(entries, pairs, control), None, ["sdrsac", "merge", "a b"])
     page = visit(tmp_path / "a.html")
 
     def drawn(mode, part):
@@ -337,10 +365,10 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
 
     rows = [row.split("\t") for row in page.locator("#links tbody tr").all_inner_texts()]
     assert [(row[0], row[-1]) for row in rows] == [
-        ("rejected", "4.5"),
+        ("rejected", "4.5000"),
         ("rejected", "–"),
-        ("used", "0.02"),
-        ("used", "0.01"),
+        ("used", "0.0200"),
+        ("used", "0.0100"),
     ]
     assert field(page, "residual") == "0.003"  # between the surfaces, and not the table's
     assert "put these two scans elsewhere" in field(page, "use")
@@ -349,6 +377,31 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
         "In the model",
         "After",
     ]
+    assert rows[2][3:6] == ["60%", "–", "0.0030"]
+
+    station = page.locator("#scans tr:has-text('1: b.xyz')").inner_text().split("\t")
+    np.testing.assert_allclose(list(map(float, station[2:6])), [*truth[:3, 3], 0.004], 0, 1e-4)
+    assert page.locator(".summary dd").all_text_contents()[-2:] == [
+        "RMS 0.0050, most 0.0050",
+        "RMS 0.0100, most 0.0100",
+    ]
+    assert "Far off." in page.locator("#control tbody tr").first.text_content()
+    plan = page.locator(".plan > svg").first
+    assert [plan.locator(part).count() for part in ("circle", ".link.used", ".link.rejected", ".mark")] == [
+        3,
+        2,
+        1,
+        3,
+    ]
+    look, accept = map(shlex.split, page.locator("#remedies pre").text_content().splitlines())
+    assert look[:6] == ["sdrsac", "register", "./-3 $.xyz", "0.xyz", "-o", "link3.json"]
+    assert accept == ["sdrsac", "merge", "a b", "--link", "link3.json"]
+
+    page.fill("#links input[type=search]", "nothing")  # which paper would not show
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("#links tbody tr:visible").count() == 4
+    assert page.locator(".viewer:visible").count() == 0
 
 
 def test_a_long_table_shows_a_thousand_rows_at_a_time(tmp_path, visit, make_record):

@@ -24,7 +24,14 @@ class Table {
     root.querySelector(".more").onclick = () => this.refresh(this.shown.length + this.pageSize);
     this.body.onclick = (event) => this.select(event.target.closest("tr"));
     root.onkeydown = (event) => this.step(event);
+    addEventListener("beforeprint", () => this.showRows(this.rows)); // paper does not show that a filter is on
+    addEventListener("afterprint", () => this.showRows(this.shown));
     this.refresh();
+  }
+
+  showRows(rows) {
+    for (const row of rows) row.hidden = false;
+    this.body.replaceChildren(...rows);
   }
 
   sortBy(heading) {
@@ -53,8 +60,7 @@ class Table {
         (!wanted || row.textContent.toLowerCase().includes(wanted)),
     );
     this.shown = matching.slice(0, limit);
-    for (const row of this.shown) row.hidden = false;
-    this.body.replaceChildren(...this.shown);
+    this.showRows(this.shown);
     this.root.querySelector(".count span").textContent = `${this.shown.length} of ${this.rows.length} shown`;
     this.root.querySelector(".more").hidden = matching.length <= limit;
   }
