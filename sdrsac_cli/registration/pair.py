@@ -50,8 +50,14 @@ class ScanPair:
     def _seen(self, scan: PreparedScan, plane: np.ndarray | None) -> PreparedScan:
         """The scan as this pair takes it: 2D if both are, and with its intensity if that is wanted."""
         if scan.intensity is not None and not self.settings.appearance:
-            scan = replace(scan, intensity=None, sample_intensity=None)
-        if plane is None:
-            return scan
-        voxel = footprint(scan, plane).radius / VOXELS_IN_OUTLINE
-        return replace(scan, plane=plane, voxel=voxel or scan.voxel, noise=0.0)
+            scan = scan.once(_plain)
+        return scan if plane is None else scan.once(_flat, tuple(plane))
+
+
+def _plain(scan: PreparedScan) -> PreparedScan:
+    return replace(scan, intensity=None, sample_intensity=None)
+
+
+def _flat(scan: PreparedScan, normal: tuple[float, ...]) -> PreparedScan:
+    voxel = footprint(scan, plane := np.array(normal)).radius / VOXELS_IN_OUTLINE
+    return replace(scan, plane=plane, voxel=voxel or scan.voxel, noise=0.0)

@@ -94,11 +94,13 @@ class Memo:
         self._results: dict[Hashable, Any] = {}
 
     def __call__(self, make: Callable[..., Result], *arguments: Hashable) -> Result:
-        key = make, *arguments
+        return self.keyed((make, *arguments), lambda: make(*arguments))
+
+    def keyed(self, key: Hashable, make: Callable[[], Result]) -> Result:
         if key not in self._results:
             with _making((id(self), key)):
                 if key not in self._results:
-                    self._results[key] = make(*arguments)
+                    self._results[key] = make()
         return cast(Result, self._results[key])
 
 

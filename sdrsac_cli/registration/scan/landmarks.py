@@ -31,6 +31,10 @@ Layout = Literal["few", "curves", "volume", "sheet", "surface"]
 
 def layout_of(scan: PreparedScan) -> Layout:
     """What the points fill. A sheet is a surface that is nearly flat as a whole."""
+    return scan.once(_layout)
+
+
+def _layout(scan: PreparedScan) -> Layout:
     tree = scan.tree
     if len(tree.points) <= PREPROCESS.few:
         return "few"
@@ -121,13 +125,17 @@ class LandmarkSets:
 
     @lazy
     def crowding(self) -> Crowding:
-        found, distances = self.larger.neighbours(
-            self.larger.points, min(LANDMARKS.crowds[0], len(self.larger.points))
-        )
+        size, wide, narrow, gap = self.scans[1].once(_crowds)
         dimensions = 3 if all(layout_of(scan) == "volume" for scan in self.scans) else 2
-        wide, narrow = (2 * spreads(self.larger.points[found[:, :count]]) for count in LANDMARKS.crowds)
-        extents = (wide[:, :dimensions], narrow[:, :2], distances[:, 1])
-        return Crowding(found.shape[1], *(np.maximum(each, self.exact) for each in extents))
+        extents = (wide[:, :dimensions], narrow[:, :2], gap)
+        return Crowding(size, *(np.maximum(each, self.exact) for each in extents))
+
+
+def _crowds(scan: PreparedScan) -> Crowding:
+    points = scan.tree.points
+    found, distances = scan.tree.neighbours(points, min(LANDMARKS.crowds[0], len(points)))
+    wide, narrow = (2 * spreads(points[found[:, :count]]) for count in LANDMARKS.crowds)
+    return Crowding(found.shape[1], wide, narrow, distances[:, 1].copy())
 
 
 def _step(points: np.ndarray) -> float:

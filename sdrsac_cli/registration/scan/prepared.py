@@ -1,5 +1,6 @@
 """One cloud, prepared once for any number of pairs."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -18,7 +19,7 @@ from sdrsac_cli.registration.scan.face_detail import FaceDetail
 from sdrsac_cli.registration.scan.fronts import Fronts, oriented_fronts
 from sdrsac_cli.registration.scan.station import find_station
 from sdrsac_cli.registration.scan.tuning import PREPROCESS
-from sdrsac_cli.runtime.threads import lazy
+from sdrsac_cli.runtime.threads import Memo, Result, lazy
 
 if TYPE_CHECKING:
     from sdrsac_cli.geometry.mesh import Mesh
@@ -62,6 +63,14 @@ class PreparedScan:
         if self.vertices is None or len(np.unique(self.vertices, axis=0)) < MIN_POINTS:
             return self
         return prepare(self.vertices)
+
+    def once(self, make: Callable[..., Result], *arguments: Hashable) -> Result:
+        """`make(self, *arguments)`, kept for later pairs. It must not refer to this scan."""
+        return self._memo.keyed((make, *arguments), lambda: make(self, *arguments))
+
+    @lazy
+    def _memo(self) -> Memo:
+        return Memo()
 
     @lazy
     def detail(self) -> Detail:
