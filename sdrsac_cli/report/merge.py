@@ -3,6 +3,7 @@
 import colorsys
 import math
 import os
+import urllib.parse
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 
 from sdrsac_cli.geometry.points import enclosing_ball, move_with_blas
 from sdrsac_cli.io.sidecars.placed import model_frame
+from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.multiway.model import ControlEntry, Model, PairEntry, ScanEntry
 from sdrsac_cli.report import check_available
 from sdrsac_cli.report.batch import pair_pictures
@@ -86,7 +88,7 @@ def write_merge_report(
         components=len(model.components),
         summary=_summary(model, length),
         plans=plans,
-        remedies=_remedies(model, command),
+        remedies=_remedies(model, columns, command),
         has_centres=bool(centred),
         scans=_table(SCAN_HEADINGS, scan_rows, SCAN_GROUPS),
         control=_table(
@@ -145,7 +147,7 @@ def _summary(model: Model, length: Length) -> dict[str, str]:
     return summary | {label: spread(values) for label, values in figures.items() if values}
 
 
-def _remedies(model: Model, command: Sequence[str]) -> list[tuple[str, str]]:
+def _remedies(model: Model, columns: str | None, command: Sequence[str]) -> list[dict[str, str]]:
     """For each unplaced scan, and each component but the first: its likeliest pair, and how to use it."""
     found: dict[object, list[tuple[int, PairEntry]]] = {}
     for number, scan in enumerate(model.scans):
@@ -161,19 +163,24 @@ def _remedies(model: Model, command: Sequence[str]) -> list[tuple[str, str]]:
             f"Scan {_label(number, scan)}{group} fits scan {_label(other, model.scans[other])} best, "
             f"with a confidence of {pair['confidence']:.2f}."
         )
-        remedies.append((text, "\n".join(map(shell_line, _link_commands(model, pair, number, command)))))
+        name, record = f"link{number}.json", pair | {"residual": pair["surface_residual"]}
+        files = (
+            os.path.join(".", path) if path[0] == "-" else path
+            for path in map(str, (pair["source"], pair["target"]))
+        )
+        chosen = {"--up": pair["config"].get("up"), "--columns": columns}
+        options = [word for option, value in chosen.items() if value for word in (option, value)]
+        search = ["sdrsac", "register", *files, *options, "-o", name, "--report", f"link{number}.html"]
+        remedies.append(
+            {
+                "text": text,
+                "name": name,
+                "record": urllib.parse.quote(record_json(record)),
+                "accept": shell_line([*(command or ["sdrsac", "merge", "..."]), "--link", name]),
+                "search": shell_line(search),
+            }
+        )
     return remedies
-
-
-def _link_commands(model: Model, pair: PairEntry, number: int, command: Sequence[str]) -> list[list[str]]:
-    files = [
-        os.path.join(".", path) if path.startswith("-") else path
-        for path in (pair["source"] or "", pair["target"] or "")
-    ]
-    return [
-        ["sdrsac", "register", *files, "-o", f"link{number}.json", "--report", f"link{number}.html"],
-        [*(command or ["sdrsac", "merge", "..."]), "--link", f"link{number}.json"],
-    ]
 
 
 def scan_colour(number: int) -> str:

@@ -393,7 +393,10 @@ def test_a_merge_page(tmp_path, visit, example, make_record):
         1,
         3,
     ]
-    look, accept = map(shlex.split, page.locator("#remedies pre").text_content().splitlines())
+    accept, look = map(shlex.split, page.locator("#remedies pre").all_text_contents())
+    with page.expect_download() as saving:
+        page.click("text=save link3.json")
+    assert json.loads(saving.value.path().read_text())["transform"] == truth.tolist()
     assert look[:6] == ["sdrsac", "register", "./-3 $.xyz", "0.xyz", "-o", "link3.json"]
     assert accept == ["sdrsac", "merge", "a b", "--link", "link3.json"]
 
