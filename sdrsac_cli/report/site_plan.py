@@ -63,7 +63,7 @@ def site_plan(
         return [round(float(x), 1), round(float(size[1] - y), 1)]
 
     # Walls and trunks are where points pile up.
-    counts = np.histogram2d(*((points[:, axes] - low) / step).T, size, [(0, end) for end in size])[0].T[::-1]
+    counts = np.histogramdd((points[:, axes] - low) / step, size, [(0, end) for end in size])[0].T[::-1]
     ink = np.log1p(counts) / np.log1p(max(np.quantile(counts[counts > 0], 0.98), 3))
     imsave(picture := io.BytesIO(), 1 - 0.55 * ink.clip(0, 1), cmap="gray", vmin=0, vmax=1, format="png")
     spacing = np.diff(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, WIDTH * step))[0]

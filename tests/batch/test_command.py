@@ -122,3 +122,13 @@ def test_the_summary_lists_errors_first_and_is_bounded():
     assert lines[1].split() == ["error", "p31:", "Why."]
     assert lines[-2] == f"  and {31 - MOST_LISTED} more"
     assert lines[-1].endswith("1 aligned, 30 ambiguous, 1 error")
+
+
+def test_a_field_is_dropped_from_the_moved_clouds_also_on_resuming(site):
+    points = np.load(site / "scans/s2.npy")
+    np.save(site / "hot.npy", np.rec.fromarrays([*points.T, np.ones(len(points))], names="x,y,z,heat"))
+    site.write_list([("hot.npy", "scans/s1.npy")])
+    for drop, names in ([], "x y z heat"), (["--drop", "heat"], "x y z"):
+        result = site.call("pairs.csv", "-o", "out.jsonl", "--aligned-dir", "moved", "--resume", "-j1", *drop)
+        assert result.returncode == 0, result.stderr
+        assert PlyData.read(site / "moved/hot_to_s1.ply")["vertex"].data.dtype.names == tuple(names.split())
