@@ -15,6 +15,7 @@ from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 NEIGHBOURS = 14
 EDGE = 2.0  # standard deviations of the neighbours from their middle, beyond which a place is outside
 ON_POINT = 0.2  # of half their reach: so near to a point, a place is not outside
+HOLE = 0.7  # of their reach: with no point that near, it is in a hole
 STEEP = 2.0  # a slope that is a wall, foliage or a second layer
 GROUND = 0.7  # of a scan's area, that is nothing of the kind
 CHUNK = 1 << 15
@@ -96,5 +97,6 @@ def _interpolate(
         mu, mv = mu / count, mv / count
         uu, uv, vv = uu / count - mu * mu, uv / count - mu * mv, vv / count - mv * mv
         is_inside = vv * mu * mu - 2 * uv * mu * mv + uu * mv * mv < EDGE**2 * (uu * vv - uv * uv)
+        is_inside &= terms[1, 0] ** 2 + terms[2, 0] ** 2 < (2 * HOLE * terms[0, 0]) ** 2
         numbers[i, 0] = z0 + sums[0, 6] if is_inside or terms[0, 0] * ON_POINT > 1 else math.nan
         numbers[i, 1], numbers[i, 2] = sums[1, 6] / unit, sums[2, 6] / unit

@@ -29,10 +29,9 @@ def cut_and_fill(
 ) -> tuple[float, float, float] | None:
     """Of points whose z is up, with a 95 % bound on each and on their difference. None without an overlap.
 
-    Holes are bridged up to `gap` from their rim, and `residual` is how well stable ground agrees.
-
-    Counting each cell by its sign would add up the noise, and
-    counting those beyond their level of detection would lose every skirt. So whole areas are counted.
+    Counting each cell by its sign would add up the noise, and counting those beyond their level of detection
+    would lose every skirt. So whole areas are counted. Holes take their rim's change, up to `gap` from it.
+    `residual` is how well the stable ground agrees.
     """
     if not (grid := _grid(source, target, gap)):
         return None
@@ -48,13 +47,21 @@ def cut_and_fill(
         cells[rows] = values
         return cells.reshape(shape)
 
-    changes = changes[rows]
+    is_seen = image(np.ones(len(rows), dtype=bool))
+    distances, nearest = ndimage.distance_transform_edt(~is_seen, return_indices=True)
+    is_counted = ndimage.binary_fill_holes(is_seen) & (distances <= gap / math.sqrt(area))
+    taken = image(np.arange(len(rows)))[tuple(nearest)][is_counted]
+    changes, gains = changes[rows][taken], gains[taken]
+    noise = noise[taken] * (1 + distances[is_counted]) ** 2
+    rows = np.flatnonzero(is_counted)
     means = ndimage.uniform_filter(image(changes), WINDOW, mode="constant").ravel()[rows]
     # This takes in the errors that neighbours share, but not a change that covers most of the ground.
     stable = means[np.abs(means) <= 3 * residual]
-    usual = min(agreeing_rms(stable) if len(stable) else np.inf, residual) + 1e-9 * math.sqrt(area)
+    usual = min(agreeing_rms(stable) if len(stable) else np.inf, residual)
+    # An area that is beyond its level of detection counts, however common such areas are.
+    hidden = min(usual, SIGMAS / SURE * math.sqrt(np.median(noise))) + 1e-9 * math.sqrt(area)
+    least = np.sqrt(hidden**2 + error.variances(gains))
     # The rim of a change is rough by itself, so the local noise only says where none is sure to begin.
-    least = np.sqrt(usual**2 + error.variances(gains))
     sure = SURE * np.maximum(least, np.sqrt(TOGETHER * noise) / WINDOW)
     sides = np.zeros(len(rows), dtype=np.int8)
     for sign in (-1, 1):
@@ -63,10 +70,13 @@ def cut_and_fill(
     if sides.any():
         sides = _with_skirts(image(sides)).ravel()[rows]
     cut, fill = (max(0.0, float(sign * changes[sides == sign].sum() * area)) for sign in (-1, 1))
-    by_noise = np.maximum(TOGETHER * noise, (WINDOW * usual) ** 2)[sides != 0].sum()
-    by_pose = error.variances(np.array([sides < 0, sides > 0, sides != 0]) @ gains).max()
-    unseen = float(np.median(sure)) * WINDOW**2
-    return cut, fill, area * math.sqrt(SIGMAS**2 * (by_noise + by_pose) + unseen**2)
+    shared, parts = np.maximum(TOGETHER * noise, (WINDOW * usual) ** 2), [sides < 0, sides > 0, sides != 0]
+    variance = max(shared[part].sum() + error.variances(gains[part].sum(axis=0)[None])[0] for part in parts)
+    # Too faint to count: the least change that shows, and what the rest adds up to beyond its own errors.
+    rest = sides == 0
+    errors = TOGETHER * noise[rest].sum() + error.variances(gains[rest].sum(axis=0)[None])[0]
+    faint = float(np.median(sure)) * WINDOW**2, max(changes[rest].sum() ** 2 - SIGMAS**2 * errors, 0) ** 0.5
+    return cut, fill, area * math.hypot(SIGMAS * math.sqrt(variance), *faint)
 
 
 def _with_skirts(sides: np.ndarray) -> np.ndarray:

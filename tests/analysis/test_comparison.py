@@ -72,7 +72,7 @@ def test_the_poses_covariance_widens_the_level_and_the_volumes_uncertainty():
     arms = np.abs(source[:, 1] - source[:, 1].mean())
     assert np.nanmedian((tilting / (1.96 * 0.01 * arms))[arms > 30]) == pytest.approx(0.95, abs=0.1)
     rising = compared(source, target, np.diag([0, 0, 0, 0, 0, 0.1**2]).tolist()).figures()
-    assert 1 < rising["volume_uncertainty"] / (1.96 * 0.1 * np.pi * 15**2) < 3
+    assert 1 < rising["volume_uncertainty"] / (1.96 * 0.1 * np.pi * 15**2) < 5  # the skirt counts too
 
 
 @pytest.mark.parametrize("is_grid", [False, True])
@@ -89,6 +89,13 @@ def test_a_mound_and_a_pit_have_their_volumes(shape, is_grid):
 def test_a_change_that_covers_most_of_the_ground_is_no_noise():
     source = ground(9000, 1, change=lambda x, y: (x > 10) * (1 + y / 100))
     assert compared(source, ground(9000, 2)).figures()["fill"] == pytest.approx(13_500, rel=0.03)
+
+
+def test_a_hole_in_a_scan_takes_the_change_around_it():
+    source = ground(12_000, 1, change=lambda x, y: np.clip(25 - np.hypot(x - 50, y - 50), 0, 1))
+    has_hole = source[np.hypot(*(source - MAP - 50)[:, :2].T) > 7]
+    whole, holed = (compared(each, ground(12_000, 2)).figures()["fill"] for each in (source, has_hole))
+    assert holed == pytest.approx(whole, rel=0.015)
 
 
 def test_volumes_follow_up_and_are_only_for_ground():

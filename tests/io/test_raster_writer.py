@@ -48,13 +48,16 @@ def test_points_land_on_a_turned_grid_in_its_unit_of_height(tmp_path):
     grid = rasterio.Affine(1.6, 1.2, 500_000, 1.2, -1.6, 5_400_000)
     target = save(tmp_path / "b.tif", X + Y * Y, transform=grid, properties={"units": ["cm"]})
     u, v = np.random.default_rng(0).uniform(0, [[120], [200]], (2, 20_000))
+    u, v = (each[np.hypot(u - 61, v - 101) > 12] for each in (u, v))
     write_cloud(
         Cloud(np.c_[0.8 * u + 0.6 * v + grid.c, 0.6 * u - 0.8 * v + grid.f, hills(u, v)]), tmp_path / "a.ply"
     )
     write_moved(tmp_path / "a.ply", np.eye(4), tmp_path / "out.tif", target=target)
     (heights,), profile = bands_of(tmp_path / "out.tif")
+    pond = np.hypot(X - 61, Y - 101)
     assert profile["transform"].almost_equals(grid)
-    assert np.isnan(heights[X > 124]).all() and np.isfinite(heights[X < 118]).mean() > 0.99
+    assert np.isnan(heights[(X > 124) | (pond < 9)]).all()
+    assert np.isfinite(heights[(X < 118) & (pond > 13)]).mean() > 0.99
     assert np.nanquantile(np.abs(heights / 100 - hills(X, Y)), 0.99) < 0.02
 
 
