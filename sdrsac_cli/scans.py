@@ -18,7 +18,7 @@ from sdrsac_cli.io.frames import CoordinateSystem
 from sdrsac_cli.io.held import held_cloud
 from sdrsac_cli.io.keep import kept_rows, needs_fields
 from sdrsac_cli.io.selection import EVERYTHING, Selection
-from sdrsac_cli.io.suspicions import degrees_fault, pile_fault
+from sdrsac_cli.io.suspicions import degrees_fault, pile_fault, units_fault
 from sdrsac_cli.registration.scan.prepared import PreparedScan, prepare
 from sdrsac_cli.runtime.threads import lazy
 
@@ -127,7 +127,7 @@ def read_scan(cloud: Any, selection: Selection = EVERYTHING[0], role: str = "clo
         if name is None
         else read_cloud(name, columns, with_fields)
     )
-    if fault := degrees_fault(stored):
+    if fault := degrees_fault(stored) or units_fault(stored):
         raise InputError(f"{label}: {fault}")
     if name and (fault := pile_fault(stored, name)) and not _stand_apart(name):
         raise InputError(f"{label}: {fault}")

@@ -100,8 +100,12 @@ def named_system(code: str) -> CoordinateSystem:
 
 def _unit_of(wkt: str) -> float | None:
     """In metres. A system's own unit comes after those of its parts."""
-    found = re.findall(r'\b(?:LENGTH)?UNIT\s*\[\s*"[^"]*"\s*,\s*(\d+\.?\d*)', wkt, re.I)
-    return float(found[-1]) if found else None
+    if not (found := re.findall(r'\b(?:LENGTH)?UNIT\s*\[\s*"([^"]*)"\s*,\s*(\d+\.?\d*)', wkt, re.I)):
+        return None
+    name, size = found[-1]
+    return (
+        0.3048 if float(size) == 1 and re.search("f(oo|ee)?t", name, re.I) else float(size)
+    )  # as some write it
 
 
 def _unit_of_code(code: int | None) -> float | None:

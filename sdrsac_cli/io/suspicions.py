@@ -39,6 +39,15 @@ def degrees_fault(cloud: Cloud) -> str | None:
     return None
 
 
+def units_fault(cloud: Cloud) -> str | None:
+    if not (cloud.frame.system and cloud.frame.system.has_two_units):
+        return None
+    return (
+        "declares its heights in another unit than its x and y. Bring it into a system of one unit, with "
+        "`pdal translate IN OUT reprojection --filters.reprojection.out_srs=EPSG:PLAN+HEIGHT`"
+    )
+
+
 def pile_fault(cloud: Cloud, name: object) -> str | None:
     if not cloud.piled_scans:
         return None
@@ -49,7 +58,7 @@ def pile_fault(cloud: Cloud, name: object) -> str | None:
 
 
 def warn_of_suspicions(cloud: Cloud, name: object) -> None:
-    for fault in filter(None, (pile_fault(cloud, name), degrees_fault(cloud))):
+    for fault in filter(None, (pile_fault(cloud, name), degrees_fault(cloud), units_fault(cloud))):
         log.warning("%s: %s", name, fault)
 
 

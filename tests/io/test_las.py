@@ -18,6 +18,7 @@ from sdrsac_cli.io.formats.panics import unprinted_panics
 from sdrsac_cli.io.frames import named_system
 from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.multiway.merged import write_merged
+from sdrsac_cli.scans import read_scan
 
 SAME, POSE = np.eye(4), random_pose(5, 10)
 UP = np.tile([0.0, 0.6, 0.8], (12, 1))
@@ -140,6 +141,7 @@ def test_a_merge_keeps_the_first_scans_system_and_time_type(first, second, point
         ("EPSG:2227+5703", True),
         ("EPSG:2227+8228", False),  # the two kinds of foot
         ("EPSG:25832+7837", False),
+        ('PROJCS["a",UNIT["foot",0.3048],VERTCS["b",UNIT["US survey foot",1.0]]]', False),
         ({3072: 26910, 3076: 9001, 4099: 9002}, True),
         ({3072: 26910, 4096: 6360}, True),
         ({3072: 2227, 4099: 9003}, False),
@@ -149,8 +151,9 @@ def test_a_merge_keeps_the_first_scans_system_and_time_type(first, second, point
 def test_heights_in_another_unit_than_the_plan_are_refused(system, is_mixed, points, tmp_path):
     wkt = isinstance(system, str) and named_system(system).wkt
     path = write_las(tmp_path / "a.las", points, 1, system=wkt or system, version="1.4")
+    np.testing.assert_allclose(read_cloud(path).points, points, 0, 1e-3)
     with pytest.raises(InputError, match="heights in another unit") if is_mixed else nullcontext():
-        np.testing.assert_allclose(read_cloud(path).points, points, 0, 1e-3)
+        read_scan(path)
 
 
 def test_a_merge_takes_the_finest_step(points, tmp_path):

@@ -88,12 +88,6 @@ def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
     header = reader.header
     if not (np.isfinite([header.scales, header.offsets]).all() and header.scales.all()):
         raise Malformed("is damaged: its scales and offsets are not usable numbers")
-    if (system := coordinate_system(header)) and system.has_two_units:
-        raise Malformed(
-            "declares its heights in another unit than its x and y, so no rigid motion fits it. Bring it "
-            "into a system of one unit, with `pdal translate IN OUT reprojection "
-            "--filters.reprojection.out_srs=EPSG:PLAN+HEIGHT`"
-        )
     dimensions = header.point_format.dimensions[3:] if with_fields else []
     points, flags, parts = GrowingRows(), [np.empty(0, bool)], []
     shading, shaded = Shading(), list(filter(gives_shade, header.point_format.dimension_names))
@@ -106,7 +100,7 @@ def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
     cloud = Cloud(
         coordinates,
         steps=np.abs(header.scales),
-        frame=Frame(system),
+        frame=Frame(coordinate_system(header)),
         withheld=withheld if withheld.any() and header.version.minor else None,  # 1.0 has no such flag
         shade=shading.finish(coordinates),
     )
