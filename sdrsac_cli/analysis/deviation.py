@@ -12,6 +12,7 @@ from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.geometry.quadrics import project
 from sdrsac_cli.record import Record
 from sdrsac_cli.registration.kind import common_planes
+from sdrsac_cli.registration.scan.landmarks import are_landmarks
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.runtime.threads import ALONE, ThreadPool
 
@@ -50,6 +51,8 @@ class Deviation:
     ) -> None:
         self._target, self._up = target, record["config"].get("up")
         self.plane = planes[0] if (planes := common_planes(target, source)) else None
+        is_many = len(target.tree.points) >= DEVIATING.fewest
+        self._has_surface = is_many and not are_landmarks(source, target, planes is not None)
         self.nearby: float = DEVIATING.reach * (record["config"].get("voxel") or target.voxel)
         self.reach = np.inf if is_far else self.nearby
 
@@ -70,7 +73,7 @@ class Deviation:
         all_rows = Distances(values, np.zeros((count, 3), np.float32), errors, np.arange(count))
         if mesh := self._target.mesh:
             from_surface = functools.partial(self._from_mesh, mesh, _rim_faces(mesh))
-        elif len(self._target.tree.points) >= DEVIATING.fewest:
+        elif self._has_surface:
             from_surface = functools.partial(self._from_scan, self._sides)
         else:
             return all_rows

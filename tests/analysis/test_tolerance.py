@@ -82,6 +82,12 @@ def test_too_tight_a_tolerance_neither_passes_nor_fails_by_noise_or_by_the_pose(
     assert check(scan(model, "dent"), model.prepared, 0.005)["passed"] is False
 
 
+def test_landmarks_have_no_surface_to_check():
+    points = np.random.default_rng(0).uniform(0, 50, (60, 3))
+    figures = check(points + 0.01, prepare(points), 100)
+    assert figures["passed"] is figures["rms"] is None
+
+
 @pytest.fixture
 def folder(tmp_path, model):
     (tmp_path / "scans").mkdir()
