@@ -1,10 +1,16 @@
-"""Measure `sdrsac merge` on scans with true poses, on generated floors, and on a generated graph.
+"""Measure `sdrsac merge` on real projects, on scans of pair lists, and on generated floors and graphs.
 
+    python scripts/benchmarks/benchmark_merge.py projects FOLDER... [--seeds 3] [--shuffled] [-- OPTION...]
+    python scripts/benchmarks/benchmark_merge.py walk [--stations 300]... [-- OPTION...]
     python scripts/benchmarks/benchmark_merge.py scans LIST.csv... --group NAME [--stranger CLOUD]
         [--pairwise]
     python scripts/benchmarks/benchmark_merge.py floors [--layout ring] [--floors 3] [--up]
     python scripts/benchmarks/benchmark_merge.py graph [--scans 1000] [--false 0.05]
 
+`projects` merges each folder, whose true poses are in FOLDER.json by the files' names. A used link is false
+if the model puts its source, RMS, a fifth of the scans' usual radius from the truth. The error is the median
+scan's, once component 0 is fitted to the truth. `walk` does the same on a generated floor of any size.
+Options after `--` go to the command, as in `-- --jobs 1` or `-- --scheduler tcp://head:8786`.
 `scans` copies the clouds of a group's pairs under random names, merges them with the installed command,
 and scores the relative pose of every listed pair. A pair that is not within one component is not right.
 `floors` merges eight tripod stations in rooms joined by doors. A station's error is that of its worst point,
@@ -14,6 +20,7 @@ in the frame of its component's first station.
 import argparse
 import json
 import shutil
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -23,17 +30,79 @@ from pathlib import Path
 import numpy as np
 from harness.clouds import write_ply
 from harness.command import markdown, parser_for, positive, progress, run
-from harness.floors import LAYOUTS, scan_floor
-from harness.pose_graphs import site
+from harness.floors import LAYOUTS, scan_floor, walk_floor
+from harness.pose_graphs import assembled, site
 from harness.processes import SDRSAC, measure
 from harness.suites import Pair, judge, read_suite, write_suite
 from tables import share
 
 from sdrsac_cli.errors import InputError
-from sdrsac_cli.geometry.transforms import move
-from sdrsac_cli.multiway.assemble import assemble
-from sdrsac_cli.multiway.edges import Edges
-from sdrsac_cli.multiway.pose_graph import optimise
+from sdrsac_cli.geometry.transforms import kabsch, move
+from sdrsac_cli.io.clouds import read_points
+
+
+def score(model: dict, truths: dict[str, list]) -> dict[str, object]:
+    scans, pairs = model["scans"], model["pairs"]
+    points = [read_points(scan["path"])[::20].copy() for scan in scans]
+    true = [np.array(truths[Path(scan["path"]).name]) for scan in scans]
+    radius = np.median([np.linalg.norm(each.std(axis=0)) for each in points])
+
+    def rms(first: np.ndarray, second: np.ndarray) -> float:
+        return float(np.sqrt(np.square(first - second).sum(axis=1).mean()))
+
+    def is_false(source: int, target: int) -> bool:
+        found = np.linalg.solve(scans[target]["transform"], scans[source]["transform"])
+        truth = np.linalg.solve(true[target], true[source])
+        return rms(move(points[source], found), move(points[source], truth)) > radius / 5
+
+    placed = [number for number, scan in enumerate(scans) if scan["component"] == 0]
+    here = [move(points[number], np.array(scans[number]["transform"])) for number in placed]
+    there = [move(points[number], true[number]) for number in placed]
+    fit = kabsch(np.vstack(here), np.vstack(there)) if placed else np.eye(4)
+    errors = [rms(move(ours, fit), theirs) for ours, theirs in zip(here, there, strict=True)]
+    refitted = sum(pair["method"] == "refit" for pair in pairs)
+    return {
+        "in the largest component": f"{len(placed)}/{len(scans)}",
+        "components": len({scan["component"] for scan in scans} - {None}),
+        "false links": sum(
+            is_false(pair["source_scan"], pair["target_scan"]) for pair in pairs if pair["used"]
+        ),
+        "error": f"{np.median(errors or [np.nan]):.2g}",
+        "pairs searched": len(pairs) - refitted,
+        "refitted": refitted,
+    }
+
+
+def merge_project(files: list[Path], truths: dict[str, list], options: list[object]) -> dict[str, object]:
+    finished = measure([*SDRSAC, "merge", *files, "--quiet", *options])
+    cost = {"seconds": finished.seconds, "CPU seconds": finished.cpu_seconds, "MB": finished.megabytes}
+    return score(json.loads(finished.stdout), truths) | {name: f"{each:.0f}" for name, each in cost.items()}
+
+
+def measure_projects(options: argparse.Namespace) -> list[dict[str, object]]:
+    rows = []
+    for folder, seed in product(options.folders, range(options.seed, options.seed + options.seeds)):
+        progress(f"merging {folder} with seed {seed}")
+        truths = json.loads(folder.with_suffix(".json").read_text())
+        names = (
+            np.random.default_rng(seed).permutation(sorted(truths)) if options.shuffled else sorted(truths)
+        )
+        cells = merge_project([folder / name for name in names], truths, ["--seed", seed, *options.passed])
+        rows.append({"project": folder.name, "seed": seed} | cells)
+    return rows
+
+
+def measure_walk(options: argparse.Namespace) -> list[dict[str, object]]:
+    rows = []
+    for count in options.stations or [300]:
+        progress(f"merging {count} stations")
+        with tempfile.TemporaryDirectory() as folder:
+            truths = {}
+            for number, station in enumerate(walk_floor(count, options.seed)):
+                write_ply(Path(folder, name := f"{number}.ply"), station.points)
+                truths[name] = station.pose.tolist()
+            rows.append({"stations": count} | merge_project([Path(folder)], truths, options.passed))
+    return rows
 
 
 def merge_group(pairs: list[Pair], strangers: list[Path], folder: Path, seed: int) -> dict[str, object]:
@@ -129,21 +198,20 @@ def measure_floors(options: argparse.Namespace) -> list[dict[str, object]]:
 
 def measure_graph(options: argparse.Namespace) -> list[dict[str, object]]:
     world, listed, is_false = site(options.scans, options.false, options.seed)
-    edges, start = Edges(listed), time.perf_counter()
-    assembly = assemble(edges, options.scans)
-    seconds = time.perf_counter() - start
-    optimise(edges, np.flatnonzero(assembly.used), world.poses)
-    inside = ~np.isnan(assembly.residuals)
-    degrees = world.degrees_off(assembly.poses, zip(edges.source[inside], edges.target[inside], strict=True))
+    start = time.process_time()
+    assembly = assembled(listed, options.scans)
+    seconds, links = time.process_time() - start, assembly.adjustment.links
+    inside, used = ~links.across(assembly.components), np.equal(assembly.rejections, None)
+    ends = zip(links.source[inside], links.target[inside], strict=True)
+    degrees = world.degrees_off(assembly.adjustment.poses, ends)
     return [
         {
             "scans": options.scans,
             "in the largest component": np.bincount(assembly.components).max(),
-            "false links rejected": share((~assembly.used[is_false]).tolist()),
-            "true links used": share(assembly.used[~is_false].tolist()),
+            "false links rejected": share((~used[is_false]).tolist()),
+            "true links used": share(used[~is_false].tolist()),
             "worst error of a pair": f"{degrees.max():.2f}°",
-            "seconds in all": f"{seconds:.1f}",
-            "seconds for one optimisation": f"{time.perf_counter() - start - seconds:.1f}",
+            "CPU seconds": f"{seconds:.1f}",
         }
     ]
 
@@ -151,7 +219,13 @@ def measure_graph(options: argparse.Namespace) -> list[dict[str, object]]:
 def main() -> None:
     parser = parser_for(__doc__)
     modes = parser.add_subparsers(required=True)
-    scans, floors, graph = (modes.add_parser(name) for name in ("scans", "floors", "graph"))
+    measurements = measure_projects, measure_walk, measure_scans, measure_floors, measure_graph
+    parsers = [modes.add_parser(each.__name__.removeprefix("measure_")) for each in measurements]
+    projects, walk, scans, floors, graph = parsers
+    projects.add_argument("folders", nargs="+", type=Path)
+    projects.add_argument("--seeds", type=positive, default=1, help="how many, from --seed on")
+    projects.add_argument("--shuffled", action="store_true", help="give the files in a random order")
+    walk.add_argument("--stations", action="append", type=positive, help="may be repeated; 300 if left out")
     scans.add_argument("lists", nargs="+", type=Path, help="pair lists with true poses")
     scans.add_argument(
         "--group", action="append", required=True, help="a group, or how its ids begin; may be repeated"
@@ -165,10 +239,11 @@ def main() -> None:
     floors.add_argument("--up", action="store_true", help="tell the command that the stations are level")
     graph.add_argument("--scans", type=positive, default=1000)
     graph.add_argument("--false", type=float, default=0.05, help="the share of links that are false")
-    for mode, measurement in ((scans, measure_scans), (floors, measure_floors), (graph, measure_graph)):
+    for mode, measurement in zip(parsers, measurements, strict=True):
         mode.add_argument("--seed", type=int, default=0)
         mode.set_defaults(measurement=measurement)
-    options = parser.parse_args()
+    own = [*sys.argv, "--"].index("--")
+    options = parser.parse_args(sys.argv[1:own], argparse.Namespace(passed=sys.argv[own + 1 :]))
     print(markdown(options.measurement(options)))
 
 

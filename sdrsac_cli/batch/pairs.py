@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
+from typing import Literal, NamedTuple
 
 from sdrsac_cli.batch.folder import list_scans
 from sdrsac_cli.errors import InputError
@@ -15,6 +16,18 @@ from sdrsac_cli.io.sidecars.pairs import PairRow, read_pairs
 from sdrsac_cli.runtime.scan_names import file_of, real_name, stem_of
 
 MAX_FOLDER_PAIRS = 2_000_000
+
+MethodName = Literal["search", "look", "among", "refit"]
+
+
+class Method(NamedTuple):
+    """A `look` is the start of a search. One `among` other scans has them beside the target, at `poses`.
+
+    A `refit` has no search and no verdict: it takes its one pose to be right, and makes it exact.
+    """
+
+    name: MethodName = "search"
+    poses: tuple[tuple[float, ...], ...] = ()  # into the target's frame, 16 numbers each
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,10 +45,12 @@ class Pair:
     init: Path | str | None = None  # a matrix's file, or its numbers
     tolerance: float | None = None
     drop: tuple[str, ...] = ()  # fields that the moved source goes without
+    method: Method = Method()
+    others: tuple[Path, ...] = ()  # the further scans that the method needs, with absolute paths
 
     @property
     def inputs(self) -> list[Path]:
-        named = self.source_path, self.target_path, self.matches_path, self.init
+        named = self.source_path, self.target_path, self.matches_path, self.init, *self.others
         return [path for path in named if isinstance(path, Path)]
 
     def absolute(self) -> "Pair":

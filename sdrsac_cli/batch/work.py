@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from sdrsac_cli.batch.fingerprints import fingerprint, stamp_of
+from sdrsac_cli.batch.methods import register_by
 from sdrsac_cli.batch.tasks import Outcome, Task
 from sdrsac_cli.config import Settings
 from sdrsac_cli.errors import InputError, OutputError, SdrsacError
 from sdrsac_cli.io.moving import write_moved
 from sdrsac_cli.io.selection import Selection, Selections
 from sdrsac_cli.io.sidecars.matrix import parse_matrix
-from sdrsac_cli.pipeline import compare, load_pair, register_scans
+from sdrsac_cli.pipeline import compare, load_pair
 from sdrsac_cli.scans import Scan, load_scan
 
 log = logging.getLogger(__name__)
@@ -136,8 +137,10 @@ def _register(task: Task, cache: ScanCache) -> Outcome:
     for scan in scans:
         if scan.columns_note:  # without the file's name, so that it is said once for all that are alike
             log.info("columns: %s", scan.columns_note)
-    record = register_scans(
-        *scans,
+    others = [cache.pair(path, pair.target_path, job.selections, task.threads)[0][0] for path in pair.others]
+    record = register_by(
+        pair.method,
+        [*scans, *others],
         settings,
         pair_id=pair.id,
         matches=pair.matches_path,

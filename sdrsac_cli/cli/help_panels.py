@@ -11,7 +11,7 @@ PANELLED = ("register", "batch", "merge")
 # In the order shown. An option that is not listed goes into the last.
 PANELS = {
     "Everyday": "output aligned aligned_dir merged report as_json up scale pairing target resume overwrite",
-    "What you know of the pose": "init within within_deg motion matches",
+    "What you know of the pose": "init within within_deg motion matches control link fix",
     "What to read": "keep source_keep target_keep inside outside "
     "columns source_columns target_columns split appearance",
     "More outputs": "deviation tolerance drop pairs_out plot component crs",

@@ -1,8 +1,9 @@
-"""`sdrsac merge`: unordered scans into one frame."""
+"""`sdrsac merge`: a project's scans into one frame."""
 
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections import Counter
 from dataclasses import replace
@@ -27,7 +28,10 @@ log = logging.getLogger(__name__)
 
 @with_settings
 def merge(
-    given: Annotated[list[str], typer.Argument(metavar="DIR|FILE...", help="The scans, in any order.")],
+    given: Annotated[
+        list[str],
+        typer.Argument(metavar="DIR|FILE...", help="The scans: in any order, but best as they were taken."),
+    ],
     settings: Any,
     earlier: Any,
     config_files: list[str],
@@ -54,6 +58,18 @@ def merge(
     component: Annotated[
         int, typer.Option(min=0, metavar="N", help="The component to save; 0 is the largest.")
     ] = 0,
+    control: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Control, check and tie points, as picked in the scans."),
+    ] = None,
+    link: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RECORD.json[#N]", help="Vouch for this pose of a pair. May be repeated."),
+    ] = None,
+    fix: Annotated[
+        Path | None,
+        typer.Option(metavar="POSES.json", help="Keep the scans that an earlier merge placed there."),
+    ] = None,
     drop: Drop = None,
     split: Split = False,
     jobs: Jobs = None,
@@ -69,14 +85,15 @@ def merge(
     quiet: Quiet = False,
     verbose: Verbose = False,
 ) -> None:
-    """Bring unordered scans into one frame, that of the first.
+    """Bring scans into one frame: that of the first, or of the control.
 
     Without -o, the poses go to standard output as JSON.
     """
-    from sdrsac_cli.batch import RunOptions, Session, named_pairs
+    from sdrsac_cli.batch import RunOptions, Session
     from sdrsac_cli.cli.merge_outputs import Outputs
     from sdrsac_cli.io.selection import check_columns, select
-    from sdrsac_cli.multiway.model import merge_scans
+    from sdrsac_cli.multiway.given import read_given
+    from sdrsac_cli.multiway.merging import merge_scans, through_session
     from sdrsac_cli.multiway.reading import checked_crs, find_scans, name_systems, read_thinned
 
     start_logging(quiet, verbose)
@@ -87,15 +104,17 @@ def merge(
         )
     selections = select(columns, keep=keep)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
-    paths = find_scans(given, merged, split)
+    paths = find_scans(given, merged, split, control)
+    known = read_given(paths, control, link or (), fix, settings.motion)
     outputs = Outputs(paths, output or [], merged, aligned_dir, report, component, drop or [])
-    crs = checked_crs(crs, paths[0])
+    crs = checked_crs(crs, None if known.sets_frame else paths[0])
     check_columns(selections, paths, paths)
     selections = earlier.selections(selections, paths, paths)
     if selections[0] != selections[1]:
         raise ConfigError(f"{earlier.name}: reads its scans differently. Give --columns or --keep for all")
     earlier.refuse_lost_centre()
-    outputs.check(given, config_files, may_replace=resume or overwrite)
+    sidecars = [str(file) for file in (control, fix, *(link or ())) if file]
+    outputs.check(given, config_files + sidecars, may_replace=resume or overwrite)
     with (
         watch(quiet) as display,
         Session(
@@ -109,7 +128,7 @@ def merge(
     ):
         log.info("reading %d scans", len(paths))
         thinned = read_thinned(paths, selections[0], jobs)
-        model = merge_scans(paths, thinned, lambda pairs: session.run(named_pairs(paths, pairs)), settings)
+        model = merge_scans(paths, thinned, through_session(session, paths), settings, known)
         name_systems(model.scans)
         outputs.write(replace(model, crs=crs), selections[0].columns)
     if not quiet:
@@ -145,4 +164,9 @@ def summary(model: Model, display: Display) -> list[str]:
         f"{pairs}{reused}: {tally['used']:,} used, {tally['aligned']:,} aligned but rejected",
         f"{sum(sizes):,} of {len(model.scans):,} scans placed{where}",
     ]
+    for kind in ("control", "tie", "check"):
+        rows = [row for row in model.control if row["kind"] == kind and (row["used"] or kind == "check")]
+        if misses := [math.hypot(*row["residual"]) for row in rows if row["residual"]]:
+            rms = math.hypot(*misses) / math.sqrt(len(misses))
+            closing.append(f"{kind} points: {len(misses):,} picked, {rms:.2g} RMS, at most {max(misses):.2g}")
     return ["These need a look:", *lines, *closing] if lines else closing

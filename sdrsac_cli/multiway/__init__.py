@@ -1,1 +1,1 @@
-"""Unordered scans into one frame. `model.merge_scans` is the entry, and docs/merge.md gives the method."""
+"""A project's scans into one frame. `merging.merge_scans` is the entry, and docs/merge.md has the method."""

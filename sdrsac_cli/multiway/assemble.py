@@ -1,126 +1,87 @@
-"""From edges to components of placed scans: span, optimise and verify, until every join stands."""
+"""From links to components of placed scans: span, adjust and verify, until every join stands."""
 
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
 
-from sdrsac_cli.multiway.edges import Edges
+from sdrsac_cli.multiway.adjustment import CRITICAL, Adjustment, Datum, adjust
 from sdrsac_cli.multiway.joins import Evidence
-from sdrsac_cli.multiway.pose_graph import optimise, strain_to_close
+from sdrsac_cli.multiway.links import TOLERANCE, Links
 from sdrsac_cli.multiway.spanning_tree import spanning_forest
-from sdrsac_cli.multiway.tilts import leaning_apart
-from sdrsac_cli.multiway.topology import adjacency, label_components, triangle_votes
-from sdrsac_cli.multiway.tuning import MULTIWAY
-from sdrsac_cli.multiway.verification import CollisionTest, Rejection, Verification
+from sdrsac_cli.multiway.topology import label_components, triangle_votes
+from sdrsac_cli.multiway.verification import Clashes, Cut, Faults, Rejection, Verification
+
+MOST_PASSES = 8  # of choosing links and adjusting
 
 
 class Assembly(NamedTuple):
-    poses: np.ndarray  # from each scan's local frame to its component's
+    adjustment: Adjustment
     components: np.ndarray  # a label for each scan
-    used: np.ndarray  # for each edge
-    residuals: np.ndarray  # for each edge, in voxels; NaN between two components
-    rejections: list[Rejection | None]
-    weak_sides: list[np.ndarray]  # masks of scans that hang on the rest by little
+    rejections: list[Rejection | None]  # for each link
+    cuts: list[Cut]
 
 
-@threadpool_limits.wrap(limits=1)  # small blocks gain nothing from threads, and sums must not depend on them
-def assemble(
-    edges: Edges, count: int, collides: CollisionTest = lambda *_: False, ups: np.ndarray | None = None
-) -> Assembly:
-    """`ups`, if the scans are said to be level, is the way up in each one's local frame."""
-    evidence, votes = Evidence(edges, count), triangle_votes(edges, count)
-    barred: dict[int, Rejection] = {}
-    while True:  # each pass but the last bars another edge
-        poses, tree = spanning_forest(
-            evidence, np.setdiff1d(np.flatnonzero(~edges.is_free), list(barred)), votes, count
-        )
-        components = label_components(edges, tree, count)
-        inside = components[edges.source] == components[edges.target]
-        may_close = edges.is_aligned & (edges.turns(poses) < MULTIWAY.most_drift)
-        poses, used = _settle(edges, inside & ~edges.is_free, may_close, poses)
-        # Barred edges still object, or a third answer would win a draw between two better ones.
-        verification = Verification(evidence, poses, tree, used, collides, ups)
-        if not (faults := verification.faults()):
+def assemble(links: Links, datum: Datum, min_confidence: float, clashes: Clashes) -> Assembly:
+    count = len(datum.fixed)
+    evidence, votes = Evidence(links, count, min_confidence), triangle_votes(links, count)
+    barred: Faults = {}
+    while True:  # each pass but the last bars another link
+        allowed = np.setdiff1d(np.flatnonzero(links.may_join), list(barred)).astype(int)
+        poses, tree = spanning_forest(evidence, allowed, votes, count)
+        components = label_components(links, tree, count)
+        # Barred links still object, or a third answer would win a draw between two better ones.
+        adjustment = _settle(links, ~links.across(components), poses, datum)
+        verification = Verification(evidence, adjustment, tree, clashes)
+        if not (faults := verification.faults(datum.up)):
             break
         barred |= faults
-    # Only now are loops made to close. Earlier, that could bend a false join until it passed.
-    closing = np.zeros(len(edges), dtype=bool)
-    for allowed, closers in ((inside & ~edges.is_free, may_close), (inside, edges.are_near(poses))):
-        tried = closing.copy()
-        bent, met = _settle(edges, allowed, closers, poses, tried)
-        if met[tree[used[tree]]].all() and not any(leaning_apart(bent, components, ups)):
-            poses, used, closing = bent, met, tried & met
-    components = label_components(edges, np.flatnonzero(used), count)
-    inside = components[edges.source] == components[edges.target]
-    rejections = [
-        None
-        if used[row]
-        else "no_pose"
-        if is_free
-        else "breaks_cycles"
-        if inside[row]
-        else barred.get(row, "unconfirmed")
-        for row, is_free in enumerate(edges.is_free)
-    ]
-    weak_sides = [cut.side for cut in verification.weak_cuts]
-    return Assembly(
-        poses,
-        components,
-        used,
-        np.where(inside & (used | ~edges.is_free), edges.residuals(poses), np.nan),
-        rejections,
-        weak_sides,
-    )
-
-
-def usual_residual(residuals: np.ndarray) -> float:
-    """0 without cycles: edges that lie on none are met exactly, and tell nothing of how exact edges are."""
-    telling = residuals[residuals > 1e-6]
-    return float(np.median(telling)) if len(telling) else 0.0
-
-
-def _settle(
-    edges: Edges,
-    inside: np.ndarray,
-    may_close: np.ndarray,
-    poses: np.ndarray,
-    closing: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Optimise over the edges that the poses meet, which may bring more of them within reach.
-
-    Gives the poses and those edges. `closing`, if given, gains those that close a loop, which never fade.
-    """
-    used = inside & (edges.residuals(poses) <= MULTIWAY.tolerance)
-    was_tried = np.zeros(len(edges), dtype=bool) if closing is None else closing
-    for _ in range(MULTIWAY.most_passes):
-        poses = optimise(edges, np.flatnonzero(used), poses, closing)
-        residuals = edges.residuals(poses)
-        met = inside & (residuals <= MULTIWAY.tolerance)
-        if (met != used).any():
-            used = met
-            continue
-        loops = _closable(
-            edges, used, np.flatnonzero(inside & may_close & ~used & ~was_tried), poses, residuals
+    rejections: list[Rejection | None] = [
+        "no_pose" if not may_join else barred.get(row, "unconfirmed") if is_across else "breaks_cycles"
+        for row, (may_join, is_across) in enumerate(
+            zip(links.may_join, links.across(components), strict=True)
         )
-        if not len(loops):
+    ]
+    for row in adjustment.rows:
+        rejections[row] = None
+    return Assembly(adjustment, components, rejections, verification.cuts)
+
+
+def without_outliers(links: Links, poses: np.ndarray, datum: Datum) -> Adjustment:
+    """Of all the links, less those that fail their test. The components stay whole."""
+    rows = np.arange(len(links))
+    while True:
+        adjustment = adjust(links, rows, poses, datum)
+        statistics = np.where(links.is_vouched[rows], 0, adjustment.statistics(rows))
+        is_kept = (statistics <= CRITICAL) | _spanning(links, rows, statistics, len(poses))
+        if is_kept.all():
+            return adjustment
+        rows, poses = rows[is_kept], adjustment.poses
+
+
+def _spanning(links: Links, rows: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
+    """Marks the cheapest of `rows` that connect what all of them do."""
+    ranks = 1 + np.argsort(np.argsort(costs, kind="stable"))
+    ends = np.sort([links.source[rows], links.target[rows]], axis=0)
+    order = np.argsort(ranks)
+    best = order[np.unique(ends.T[order], axis=0, return_index=True)[1]]  # of each two scans
+    graph = sparse.csr_matrix((ranks[best], tuple(ends[:, best])), (count, count))
+    return np.isin(ranks, minimum_spanning_tree(graph).data)
+
+
+def _settle(links: Links, inside: np.ndarray, poses: np.ndarray, datum: Datum) -> Adjustment:
+    """Adjust over the links that the poses meet, and let in those that miss by no more than drift."""
+    used = inside & (links.misclosures(poses) <= TOLERANCE)
+    was_tried = np.zeros(len(links), dtype=bool)
+    for _ in range(MOST_PASSES):
+        adjustment = adjust(links, np.flatnonzero(used), poses, datum)
+        poses = adjustment.poses
+        met = inside & (links.misclosures(poses) <= TOLERANCE) | used & links.is_vouched
+        rows = np.flatnonzero(inside & ~met & ~was_tried)
+        rows = rows[adjustment.statistics(rows) <= CRITICAL]
+        met[rows] = was_tried[rows] = True
+        if (met == used).all():
             break
-        used[loops] = was_tried[loops] = True
-    return poses, met
-
-
-def _closable(
-    edges: Edges, used: np.ndarray, rows: np.ndarray, poses: np.ndarray, residuals: np.ndarray
-) -> np.ndarray:
-    """The edges among `rows` whose residual is no more than the drift along their loop."""
-    graph = adjacency(edges, np.flatnonzero(used), len(poses))
-    rows = rows[
-        graph[edges.source[rows]].multiply(graph[edges.target[rows]]).getnnz(axis=1) == 0
-    ]  # no triangles
-    if not len(rows) or not used.any():
-        return rows[:0]
-    usual = usual_residual(residuals[used])
-    limit = MULTIWAY.tolerance / 2
-    if usual:
-        limit = np.clip(MULTIWAY.strain * usual, MULTIWAY.least_strain, MULTIWAY.tolerance)
-    return rows[strain_to_close(edges, np.flatnonzero(used), poses, rows) <= limit]
+        used = met
+    return adjustment

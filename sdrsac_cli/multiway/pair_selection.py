@@ -1,136 +1,295 @@
-"""Which pairs to register: all of a small set; of a large one a few a scan, then more where it is weak.
+"""Which pairs to register, and how: neighbours in the files' order, then what could join or close a loop.
 
-Every choice follows from the scans' content and the records so far, so a resumed run makes the same ones.
+Every choice follows from the scans and the records so far, so a resumed run makes the same ones.
 """
 
+import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
+from scipy import sparse
 from scipy.spatial import cKDTree
-from scipy.spatial.distance import cdist
 
+from sdrsac_cli.batch.pairs import MethodName
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.multiway.assemble import Assembly
-from sdrsac_cli.multiway.collisions import nearest_scans
-from sdrsac_cli.multiway.edges import Edges
+from sdrsac_cli.multiway.clashes import Contacts, near_pairs, pairs_within
 from sdrsac_cli.multiway.shape_similarity import shape_similarity
 from sdrsac_cli.multiway.thinned_scan import ThinnedScan
-from sdrsac_cli.multiway.topology import adjacency
-from sdrsac_cli.multiway.tuning import MULTIWAY
+from sdrsac_cli.multiway.topology import within_hops
+from sdrsac_cli.record import Record
 
-Pair = tuple[int, int]
+FEW = 8  # scans, up to which a first look would save nothing
+ALL_PAIRS = 30  # scans, up to which any pair is tried while components stay apart
+PAIRS_PER_SCAN = 15  # the bound on the whole run, which all pairs of so many scans just meet
+PATIENCE = 3.0, 1.0  # pairs a scan that may join nothing, in a row: in no order, and in a sure one
+MOST_ROUNDS = 20
+TRUST = 0.25, 0.75  # shares of the neighbours that align: the order says nothing, and it is sure
+TRIES = 2  # of each kind, for a component's first way out; they double with each round that it stays as it is
+OVERLAPPING = 0.25  # the share of a scan that lies near another, from which their pair is worth trying
+HOPS = 3  # links between two scans, up to which their pair closes no loop
+REFITTABLE = 0.5  # voxels of drift, up to which a pair needs no search
+LOOP_TRIES = 3  # at one place
+REFITS = 1, 45  # pairs for each scan; and the least in all, since a small project has the time
+GATHERED = 7  # scans beside the target, for one that no pair places
+
+Pair = tuple[int, int]  # the lower index first
+
+
+class Request(NamedTuple):
+    source: int
+    target: int
+    method: MethodName
+    others: tuple[int, ...] = ()  # that stand beside the target
 
 
 class PairSelector:
-    """Hands out each pair once, as (lower, higher) indices into `thinned`."""
+    """Scans go by their index in `thinned`, and `order` lists them as the user did."""
 
-    def __init__(self, thinned: Sequence[ThinnedScan], within: float | None = None) -> None:
+    def __init__(
+        self,
+        thinned: Sequence[ThinnedScan],
+        order: np.ndarray,
+        contacts: Contacts,
+        within: float | None,
+        fixed: np.ndarray,
+        given: Iterable[Pair],
+    ) -> None:
         """If the scans are `within` so much of their places, only those that could meet are paired."""
-        self._thinned, self._count, self._is_placed = thinned, len(thinned), within is not None
-        self._untried = ~np.eye(self._count, dtype=bool)
-        self._centres = np.reshape([invert(scan.local_from_file)[:3, 3] for scan in thinned], (-1, 3))
-        if within is not None:
-            radii = np.array([scan.radius for scan in thinned])
-            self._untried &= cdist(self._centres, self._centres) <= radii + radii[:, None] + within
-        self._left, self._round = MULTIWAY.pairs_per_scan * self._count, 0
-        self._similarity = (
-            shape_similarity(thinned)
-            if self._count > MULTIWAY.all_pairs_up_to
-            else np.zeros(self._untried.shape)
-        )
-        np.fill_diagonal(self._similarity, -1)
-        self._shortlists = np.argsort(-self._similarity, axis=1, kind="stable")[:, : MULTIWAY.shortlist]
+        self._thinned, self._count, self._contacts = thinned, len(thinned), contacts
+        self._order, self._places, self._within, self._fixed = order, np.argsort(order), within, fixed
+        self._centres = np.reshape([-scan.local_from_file[:3, 3] for scan in thinned], (-1, 3))
+        self._tried: dict[Pair, MethodName] = dict.fromkeys(given, "search")
+        self._served, self._gathered = Counter[tuple[int, int]](), set[int]()
+        self._loops: list[Pair] = []
+        self._rounds, self._fewest, self._fruitless = 0, self._count + 1, 0
+        self.neighbours = {pair for pair in map(_pair, itertools.pairwise(order)) if self._is_new(pair)}
 
-    def first(self) -> list[Pair]:
-        if self._count <= MULTIWAY.all_pairs_up_to:
-            return self._take([itertools.combinations(range(self._count), 2)])
-        partners = np.hstack([self._shortlists[:, : MULTIWAY.first_tries], self._neighbours_as_filed()])
-        return self._take([(scan, other) for other in row] for scan, row in enumerate(partners))
+    def trust(self, records: Mapping[Pair, Record]) -> float:
+        """From 0 to 1: how far the pairs bear out that each scan overlaps the one before it."""
+        aligned = [records[pair]["status"] == "aligned" for pair in self.neighbours if pair in records]
+        return float(np.interp(np.mean(aligned), TRUST, (0, 1))) if aligned else 0.0
 
-    def more(self, edges: Edges, assembly: Assembly) -> list[Pair]:
-        """The next round, which is empty once nothing is worth trying or a bound is reached."""
-        self._round += 1
-        if self._round >= MULTIWAY.most_rounds or not self._left or not self._untried.any():
+    def first(self) -> list[Request]:
+        return self._take([*self.neighbours, *self._neighbours_as_filed()])
+
+    def more(self, assembly: Assembly, records: Mapping[Pair, Record]) -> list[Request]:
+        """The next round, which is empty once nothing is worth trying."""
+        self._rounds += 1
+        if self._rounds > MOST_ROUNDS:
             return []
-        components, wishes = assembly.components, []
-        sizes = np.bincount(components)
-        for component in np.argsort(-sizes, kind="stable")[1:]:
-            side, has_tries = components == component, (~self._untried).sum(axis=1) <= MULTIWAY.most_tries
-            wanted = max(MULTIWAY.first_tries * 2 ** min(self._round - 1, 3), sizes[component])
-            wishes.append(self._confirming(edges, assembly, side))
-            wishes.append(self._best(self._similarity + 1, side & has_tries, ~side, wanted))
+        components, trust = assembly.components, self.trust(records)
+        if (count := len(set(components))) < self._fewest:
+            self._fewest, self._fruitless = count, 0
+        unfinished = {
+            pair: record["confidence"]
+            for pair, record in records.items()
+            if self._tried[pair] == "look" and record["stopped_by"] == "max_iter"
+            if components[pair[0]] != components[pair[1]]
+        }
+        if trust and (gaps := self.neighbours & unfinished.keys()):
+            return self._finish(gaps)
+        joining = []
+        if self._count <= ALL_PAIRS or self._fruitless < np.interp(trust, (0, 1), PATIENCE) * self._count:
+            joining = self._ways_out(assembly, unfinished, trust)
+            self._fruitless += len(joining)
+        checking = self._take([*self._closing(assembly), *self._checking(assembly)])
+        return joining + checking or self._among(assembly, trust)
 
-        overlap = self._overlaps(assembly)
-        likely = np.zeros_like(overlap)
-        np.put_along_axis(
-            likely, self._shortlists, np.take_along_axis(self._similarity, self._shortlists, 1), 1
-        )
-        for side in assembly.weak_sides:  # where it lies now would confirm it, and its shape might refute it
-            wishes += [self._best(scores, side, ~side, 2) for scores in (overlap, likely)]
-        hops = shortest_path(adjacency(edges, np.flatnonzero(assembly.used), self._count), unweighted=True)
-        loops = (
-            np.where(np.isfinite(hops) & (hops >= MULTIWAY.long_loop), overlap + likely, 0) * self._untried
-        )
-        wishes += [[(scan, int(row.argmax()))] for scan, row in enumerate(loops) if row.any()]
-        return self._take(wishes)
+    def refits(self, assembly: Assembly, records: Mapping[Pair, Record]) -> list[Request]:
+        """The doubtful links in use, and for each scan the overlaps that would stiffen the model most."""
+        links, rows = assembly.adjustment.links, assembly.adjustment.rows
+        doubtful = rows[~links.is_aligned[rows] & ~links.is_landmarks[rows]]
+        chosen = set(map(_pair, zip(links.source[doubtful], links.target[doubtful], strict=True)))
+        linked = set(map(_pair, zip(links.source[rows], links.target[rows], strict=True)))
+        offers: list[list[tuple[float, Pair]]] = [[] for _ in range(self._count)]
+        for pair, _, on, drift, is_close in self._overlaps(assembly):
+            is_open = pair not in linked and (pair not in records or records[pair]["status"] != "aligned")
+            if is_open and on >= OVERLAPPING / 2 and (is_close or drift <= REFITTABLE):
+                for scan in pair:
+                    offers[scan].append((-on * drift, pair))
+        wanted = len(chosen) + max(REFITS[0] * self._count, REFITS[1])
+        for best in itertools.zip_longest(*map(sorted, offers)):  # each scan's best, then its second best
+            for _, pair in sorted(filter(None, best)):
+                if len(chosen) < wanted and not self._has_landmarks(assembly, pair):
+                    chosen.add(pair)
+        return [Request(*pair, "refit") for pair in sorted(chosen)]
 
-    def _take(self, wishes: Iterable[Iterable[Pair]]) -> list[Pair]:
-        """From each list in turn, so that all get their share of what the bound leaves."""
-        taken = []
-        for pair in filter(None, itertools.chain.from_iterable(itertools.zip_longest(*wishes))):
-            a, b = sorted(map(int, pair))
-            if self._left and self._untried[a, b]:
-                self._untried[a, b] = self._untried[b, a] = False
-                self._left -= 1
-                taken.append((a, b))
-        return sorted(taken)
+    def _is_new(self, pair: Pair) -> bool:
+        a, b = pair
+        if a == b or pair in self._tried or (self._fixed[a] and self._fixed[b]):
+            return False
+        reach = self._thinned[a].radius + self._thinned[b].radius + (self._within or np.inf)
+        return bool(np.linalg.norm(self._centres[a] - self._centres[b]) <= reach)
 
-    def _best(self, scores: np.ndarray, these: np.ndarray, those: np.ndarray, wanted: int) -> list[Pair]:
-        """The untried pairs between two sets of scans with the highest positive scores."""
-        block = np.ix_(these, those)
-        scores = scores[block] * self._untried[block]
-        rows, columns = np.nonzero(scores > 0)
-        best = np.argsort(-scores[rows, columns], kind="stable")[:wanted]
-        return list(zip(block[0][rows[best], 0], block[1][0, columns[best]], strict=True))
+    def _new(self, pairs: Iterable[Iterable[int]], most: int) -> list[Pair]:
+        return list(itertools.islice(filter(self._is_new, map(_pair, pairs)), most))
 
-    def _neighbours_as_filed(self) -> np.ndarray:
+    def _take(self, pairs: Iterable[Pair]) -> list[Request]:
+        method: MethodName = "look" if self._count > FEW else "search"
+        taken = self._new(dict.fromkeys(pairs), max(PAIRS_PER_SCAN * self._count - len(self._tried), 0))
+        self._tried |= dict.fromkeys(taken, method)
+        return [Request(*pair, method) for pair in sorted(taken)]
+
+    def _finish(self, pairs: Iterable[Pair]) -> list[Request]:
+        requests = [Request(*pair, "search") for pair in sorted(set(pairs))]
+        self._tried |= {request[:2]: "search" for request in requests}
+        return requests
+
+    def _outsiders(self, assembly: Assembly) -> Iterator[np.ndarray]:
+        """A mask for each component but the largest."""
+        sizes = np.bincount(assembly.components)
+        return (assembly.components == label for label in np.argsort(-sizes, kind="stable")[1:])
+
+    def _ways_out(self, assembly: Assembly, unfinished: Mapping[Pair, float], trust: float) -> list[Request]:
+        looks, searches = [], []
+        for side in self._outsiders(assembly):
+            self._served[key := (int(side.argmax()), int(side.sum()))] += 1
+            wanted = TRIES * 2 ** (self._served[key] - 1)
+            looks += self._new(self._confirming(assembly, side), 2 * TRIES)
+            looks += self._new(self._near_in_order(side), wanted if trust else 0)
+            looks += self._new(self._alike(side), wanted)
+            own = sorted(
+                (pair for pair in unfinished if side[pair[0]] != side[pair[1]]), key=unfinished.__getitem__
+            )
+            searches += own[::-1][: wanted // 4]
+        return self._take(looks) + self._finish(searches)
+
+    def _near_in_order(self, side: np.ndarray) -> Iterator[tuple[int, int]]:
+        """Pairs that step over a gap in the walk, the shortest first."""
+        is_own = side[self._order]
+        for step in range(1, HOPS + 1):
+            for place in np.flatnonzero(is_own[step:] != is_own[:-step]):
+                yield self._order[place], self._order[place + step]
+
+    @functools.cached_property
+    def _similarity(self) -> sparse.csr_matrix:
+        return shape_similarity(self._thinned)
+
+    def _alike(self, side: np.ndarray) -> Iterator[tuple[int, int]]:
+        """Every pair out of a component, those with like shapes first."""
+        members = np.flatnonzero(side)
+        scores = self._similarity[members].tocoo()
+        best = np.argsort(-scores.data, kind="stable")
+        best = best[~side[scores.col[best]]]
+        yield from zip(members[scores.row[best]], scores.col[best], strict=True)
+        yield from itertools.product(members, np.flatnonzero(~side))
+
+    def _best_out(self, assembly: Assembly, side: np.ndarray) -> Iterator[tuple[int, int, np.ndarray]]:
+        """The links out of a component, the surest first: its scan, the other, and the pose between them."""
+        links = assembly.adjustment.links
+        rows = np.flatnonzero(links.across(side) & links.may_join)
+        for row in rows[np.argsort(-links.confidence[rows], kind="stable")]:
+            source, target, pose = int(links.source[row]), int(links.target[row]), links.pose[row]
+            yield (source, target, pose) if side[source] else (target, source, invert(pose))
+
+    def _confirming(self, assembly: Assembly, side: np.ndarray) -> Iterator[Pair]:
+        """If the best links out of a component were right, these pairs would overlap, and so confirm them."""
+        poses, components = assembly.adjustment.poses, assembly.components
+        for scan, partner, pose in itertools.islice(self._best_out(assembly, side), TRIES):
+            moved = np.where(side[:, None, None], poses[partner] @ pose @ invert(poses[scan]) @ poses, poses)
+            theirs = np.flatnonzero(components == components[partner])
+            pairs = [
+                near_pairs(moved, np.array([scan]), theirs),
+                near_pairs(moved, np.array([partner]), np.flatnonzero(side)),
+            ]
+            yield from self._overlapping(moved, np.vstack(pairs))[:TRIES]
+
+    def _overlapping(self, poses: np.ndarray, pairs: np.ndarray) -> list[Pair]:
+        """Those that overlap, the most first."""
+        shares = np.array([contact.on for contact in self._contacts.between(poses, pairs)])
+        return [
+            _pair(pairs[row]) for row in np.argsort(-shares, kind="stable") if shares[row] >= OVERLAPPING / 2
+        ]
+
+    def _checking(self, assembly: Assembly) -> Iterator[Pair]:
+        """For a join on one link: a pair that would confirm or refute it.
+
+        In a long walk, the order and the scanners' free space are check enough.
+        """
+        links, poses = assembly.adjustment.links, assembly.adjustment.poses
+        pairs = pairs_within(poses, assembly.components)
+        for cut in assembly.cuts:
+            is_seen = all(
+                self._thinned[scan].depth_map for scan in (links.source[cut.row], links.target[cut.row])
+            )
+            if len(cut.holding) == 1 and not (links.expected[cut.row] and is_seen and self._count > FEW):
+                across = pairs[cut.side[pairs[:, 0]] != cut.side[pairs[:, 1]]]
+                yield from self._new(self._overlapping(poses, across)[: 1 + TRIES], 1)
+
+    def _overlaps(self, assembly: Assembly) -> Iterator[tuple[Pair, float, float, float, bool]]:
+        """Near pairs: their shares near and on each other, their drift, and if few links part them."""
+        adjustment = assembly.adjustment
+        pairs = pairs_within(adjustment.poses, assembly.components)
+        pairs = pairs[~self._fixed[pairs].all(axis=1)]
+        if not len(pairs):
+            return
+        is_close = np.ravel(within_hops(adjustment.links, adjustment.rows, self._count, HOPS)[tuple(pairs.T)])
+        drifts = self._contacts.drifts(adjustment.poses, adjustment.drift, pairs)
+        for row, contact in enumerate(self._contacts.between(adjustment.poses, pairs)):
+            yield _pair(pairs[row]), contact.near, contact.on, drifts[row], is_close[row]
+
+    def _closing(self, assembly: Assembly) -> Iterator[Pair]:
+        """Where the model meets itself, with too much drift for a refit: one pair for each place."""
+        close = within_hops(assembly.adjustment.links, assembly.adjustment.rows, self._count, HOPS)
+        around = [set(row) for row in np.split(close.indices, close.indptr[1:-1])]
+        earlier = len(self._loops)
+        for pair, near, _, drift, is_close in sorted(self._overlaps(assembly), key=lambda each: -each[1]):
+            if near < OVERLAPPING or not self._is_new(pair):
+                continue
+            if self._has_landmarks(assembly, pair):  # a search is quick, and tells which points pair up
+                yield pair
+            elif drift > REFITTABLE and not is_close:
+                here, there = (around[scan] for scan in pair)
+                nearby = [
+                    number
+                    for number, (a, b) in enumerate(self._loops)
+                    if (a in here and b in there) or (b in here and a in there)
+                ]
+                if len(nearby) < LOOP_TRIES and max(nearby, default=-1) < earlier:
+                    self._loops.append(pair)
+                    yield pair
+
+    def _has_landmarks(self, assembly: Assembly, pair: Pair) -> bool:
+        links = assembly.adjustment.links
+        ends = {*links.source[links.is_landmarks], *links.target[links.is_landmarks]}
+        return all(scan in ends and self._thinned[scan].landmarks is not None for scan in pair)
+
+    def _among(self, assembly: Assembly, trust: float) -> list[Request]:
+        """The last resort: a scan of each component, against the joined scans where it likeliest belongs."""
+        components, poses, requests = assembly.components, assembly.adjustment.poses, []
+        sizes = np.bincount(components)[components]
+        for side in self._outsiders(assembly):
+            if self._gathered.intersection(np.flatnonzero(side)):
+                continue
+            by_order = (pair if side[pair[0]] else pair[::-1] for pair in self._near_in_order(side) if trust)
+            hints = itertools.chain(by_order, (each[:2] for each in self._best_out(assembly, side)))
+            if hint := next((pair for pair in hints if sizes[pair[1]] >= max(side.sum(), 2)), None):
+                scan, partner = map(int, hint)
+                theirs = np.flatnonzero(components == components[partner])
+                others = near_pairs(poses, np.array([partner]), theirs).sum(axis=1) - partner
+                distances = np.linalg.norm(poses[others, :3, 3] - poses[partner, :3, 3], axis=1)
+                requests.append(
+                    Request(scan, partner, "among", tuple(others[distances.argsort()[:GATHERED]].tolist()))
+                )
+                self._gathered.add(scan)
+        return requests
+
+    def _neighbours_as_filed(self) -> list[Pair]:
         """Scans that their files spread far and wide are roughly in place, as from a GNSS position."""
         centres = self._centres
+        if self._count < 2:
+            return []
         spread = np.median(np.linalg.norm(centres - np.median(centres, axis=0), axis=1))
-        if not self._is_placed and spread < np.median([scan.radius for scan in self._thinned]):
-            return np.empty((self._count, 0), dtype=int)
-        return cKDTree(centres).query(centres, k=MULTIWAY.first_tries + 1)[1]
+        if self._within is None and spread < np.median([scan.radius for scan in self._thinned]):
+            return []
+        nearest = cKDTree(centres).query(centres, k=min(1 + TRIES, self._count))[1]
+        return [_pair((scan, other)) for scan, row in enumerate(nearest) for other in row]
 
-    def _overlaps(self, assembly: Assembly) -> np.ndarray:
-        """Of the untried pairs within a component that the poses say are worth trying; 0 for the others."""
-        overlap = np.zeros(self._untried.shape)
-        for scan, pose in enumerate(assembly.poses):
-            for share, other in self._met(scan, pose, assembly, assembly.components[scan]):
-                overlap[scan, other] = share
-        return np.maximum(overlap, overlap.T)
 
-    def _confirming(self, edges: Edges, assembly: Assembly, side: np.ndarray) -> list[Pair]:
-        """If the best edges out of a component were right, these pairs would overlap, and so confirm them."""
-        rows = np.flatnonzero((side[edges.source] != side[edges.target]) & ~edges.is_free)
-        pairs = []
-        for row in rows[np.argsort(-edges.confidence[rows], kind="stable")[:2]]:
-            scan, partner, pose = edges.source[row], edges.target[row], edges.pose[row]
-            if not side[scan]:
-                scan, partner, pose = partner, scan, invert(pose)
-            met = self._met(scan, assembly.poses[partner] @ pose, assembly, assembly.components[partner])
-            pairs += [(scan, other) for _, other in sorted(met, reverse=True)[:2]]
-        return pairs
-
-    def _met(
-        self, scan: int, pose: np.ndarray, assembly: Assembly, component: int
-    ) -> Iterator[tuple[float, int]]:
-        """The share of `scan`, at `pose`, that lies near each untried scan of a component."""
-        own, others = self._thinned[scan], np.flatnonzero(assembly.components == component)
-        nearest = nearest_scans(assembly.poses, pose, others, MULTIWAY.overlap_neighbours)
-        for other in nearest[self._untried[scan, nearest]]:
-            fixed = self._thinned[other]
-            near = fixed.touch(own.queries[:100], invert(assembly.poses[other]) @ pose, fixed.voxel).near
-            if near.mean() >= MULTIWAY.worth_trying:
-                yield float(near.mean()), int(other)
+def _pair(scans: Iterable[int]) -> Pair:
+    low, high = sorted(map(int, scans))
+    return low, high

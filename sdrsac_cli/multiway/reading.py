@@ -26,12 +26,15 @@ MOST_READERS = 4  # each holds a whole scan in memory
 log = logging.getLogger(__name__)
 
 
-def find_scans(given: Sequence[str], merged: Path | None, split: bool = False) -> list[str]:
-    """Files as given and folders in natural order, without what an earlier run saved as `merged`.
+def find_scans(
+    given: Sequence[str], merged: Path | None, split: bool = False, control: Path | None = None
+) -> list[str]:
+    """Files as given and folders in natural order, less `control` and what an earlier run saved as `merged`.
 
     With `split`, or if there is only one file, each scan inside a file counts as its own.
     """
     exclude = [merged] if merged and any(map(os.path.isdir, given)) and _is_merged_cloud(merged) else []
+    exclude += [control] if control else []
     files = [
         str(path) for name in given for path in (list_scans(name, exclude) if os.path.isdir(name) else [name])
     ]

@@ -5,30 +5,31 @@ import heapq
 import numpy as np
 
 from sdrsac_cli.multiway.joins import Evidence, Join
-from sdrsac_cli.multiway.tuning import MULTIWAY
+
+TRIANGLE_BONUS = 1.5  # support; it orders the joins, and never decides whether one is made
 
 
 def spanning_forest(
     evidence: Evidence, rows: np.ndarray, votes: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Poses from the edges in `rows`, and one edge for each join, which together span the components."""
-    edges, poses = evidence.edges, np.tile(np.eye(4), (count, 1, 1))
+    """Poses from the links in `rows`, and one link for each join, which together span the components."""
+    links, poses = evidence.links, np.tile(np.eye(4), (count, 1, 1))
     component, members = np.arange(count), [[scan] for scan in range(count)]
     between: list[dict[int, list[int]]] = [{} for _ in range(count)]  # both components hold the same list
     for row in rows.tolist():
-        a, b = int(edges.source[row]), int(edges.target[row])
+        a, b = int(links.source[row]), int(links.target[row])
         between[b][a] = between[a].setdefault(b, [])
         between[a][b].append(row)
     queue: list[tuple[float, float, int, int, int]] = []
 
     def best_join(moving: int, staying: int) -> Join:
         shared = np.array(between[moving][staying])
-        return evidence.best_join(shared, poses, component[edges.source[shared]] == moving)
+        return evidence.best_join(shared, poses, component[links.source[shared]] == moving)
 
     def offer(a: int, b: int) -> None:
         shared = between[a][b]
-        if evidence.strength[shared].sum() + MULTIWAY.confirmation * (len(shared) - 1) < evidence.enough:
-            return  # even if they all agreed
+        if evidence.most_support(shared) < evidence.enough:
+            return
         join = (
             best_join(a, b)
             if len(shared) > 1
@@ -36,8 +37,8 @@ def spanning_forest(
         )
         if join.support >= evidence.enough:
             against = evidence.strength[shared].sum() - evidence.strength[join.rows].sum()
-            priority = join.support - against / 2 + MULTIWAY.triangle_bonus * votes[join.rows].max()
-            heapq.heappush(queue, (-priority, -edges.confidence[join.rows[0]], a, b, len(shared)))
+            priority = join.support - against / 2 + TRIANGLE_BONUS * votes[join.rows].max()
+            heapq.heappush(queue, (-priority, -links.confidence[join.rows[0]], a, b, len(shared)))
 
     for a in range(count):
         for b in between[a]:

@@ -53,7 +53,7 @@ def test_the_house_is_placed_and_the_hill_is_not(finished, house):
         truth = np.linalg.solve(house[2][1], pose)
         assert degrees_between(scan["transform"], truth) < 0.3
         assert np.abs(moved(points, scan["transform"]) - moved(points, truth)).max() < 0.1
-    assert len(model["pairs"]) == 6
+    assert len([pair for pair in model["pairs"] if pair["method"] != "among"]) == 6
     for pair in model["pairs"]:
         assert pair["source"] == model["scans"][pair["source_scan"]]["path"]
         assert pair["used"] == ("hill" not in pair["id"]) == (pair["rejection"] is None)

@@ -3,18 +3,23 @@
 import numpy as np
 import pytest
 from harness.floors import LAYOUTS, scan_floor
-from harness.pose_graphs import World
 from made_up_pairs import merge, thin_all
 from scipy.spatial.transform import Rotation
 from support import moved, random_pose
 
+from sdrsac_cli.batch.methods import register_by
+from sdrsac_cli.batch.pairs import Method
 from sdrsac_cli.config import Settings
 from sdrsac_cli.geometry.transforms import invert, make_pose
-from sdrsac_cli.multiway.assemble import assemble
-from sdrsac_cli.multiway.details import Details
-from sdrsac_cli.multiway.edges import Edges
-from sdrsac_cli.multiway.model import merge_scans
-from sdrsac_cli.pipeline import register_pair
+from sdrsac_cli.multiway.merging import Order, merge_scans
+from sdrsac_cli.scans import load_scan
+
+
+def registering(clouds):
+    scans = [load_scan(points) for points in clouds]
+    return lambda order: register_by(
+        order.method, [scans[each] for each in order.scans], Settings(), threads=1
+    )
 
 
 def worst_error(model, clouds, poses):
@@ -31,26 +36,6 @@ def floor():
     stations.sort(key=lambda each, first=stations[0]: np.linalg.norm((each.pose - first.pose)[:3, 3]))
     clouds, poses = zip(*stations[:3], strict=True)
     return clouds, thin_all(clouds), poses
-
-
-def test_the_last_fit_brings_rough_pairs_down_to_the_noise(floor):
-    clouds, thinned, poses = floor
-
-    offsets = {(0, 1): [0.012, 0, 0], (0, 2): [0, 0.012, 0], (1, 2): [0, 0, 0.012]}
-
-    def answer(*pair):
-        return 0.99, make_pose(np.eye(3), offsets[min(pair), max(pair)])
-
-    assert worst_error(merge(thinned, poses, answer), clouds, poses) < 0.003
-    assert worst_error(merge(thinned, poses, answer, refine="none"), clouds, poses) > 2.5 * 0.003
-
-
-def test_a_scan_may_not_stand_where_another_saw_through(floor):
-    _, thinned, poses = floor
-    first, second = (poses[k] @ invert(thinned[k].local_from_file) for k in (0, 1))
-    details, shift = Details(thinned), make_pose(np.eye(3), [1.5, 1.0, 0])
-    assert not details.rule_out(0, 1, invert(second) @ first)
-    assert details.rule_out(0, 1, invert(second) @ shift @ first)
 
 
 @pytest.mark.parametrize("up, sizes", [(None, [3]), ("z", [2])])
@@ -78,24 +63,68 @@ def test_files_of_survey_targets_are_merged():
         for k, pose in enumerate(poses)
     ]
 
-    def register(pairs):
-        return [register_pair(clouds[a], clouds[b], Settings(), threads=1) for a, b in pairs]
-
-    model = merge_scans("abcd", thin_all(clouds), register, Settings())
+    register = registering(clouds)
+    model = merge_scans("abcd", thin_all(clouds), lambda orders: [*map(register, orders)], Settings())
     assert model.exit_status == 0
+    assert sum(pair["used"] for pair in model.pairs) == 5
     assert worst_error(model, clouds, poses) < 0.03
     for pair in (pair for pair in model.pairs if pair["used"]):
-        own = register([(pair["source_scan"], pair["target_scan"])])[0]
+        own = register(Order((pair["source_scan"], pair["target_scan"]), Method()))
         assert pair["surface_residual"] == own["residual"] != pair["residual"]
 
 
-@pytest.mark.parametrize("confidence", [0.0, 0.3])
-def test_a_doubtful_edge_closes_a_loop_but_never_makes_a_join(confidence):
-    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-    world = World(30 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]))
-    chain = world.edges((k, k + 1) for k in range(11))
-    closing = world.edge(0, 11, confidence, error=make_pose(np.eye(3), [2, 0, 0]))
-    closed = assemble(Edges([*chain, closing]), 12)
-    assert closed.used.all()
-    assert closed.residuals[-1] < 0.5
-    assert len(set(assemble(Edges([*chain[:5], *chain[6:], closing]), 12).components)) == 2
+def test_refits_bring_rough_pairs_down_to_the_noise(floor):
+    (clouds, thinned, poses), register = floor, registering(floor[0])
+
+    def merged(**settings):
+        def answer(*pair):
+            return (
+                (0.99, np.eye(4))
+                if 2 not in pair
+                else (0.99 * (1 in pair), make_pose(np.eye(3), [0.012, 0, 0]))
+            )
+
+        return merge(
+            thinned,
+            poses,
+            answer,
+            others=lambda order: (order.method.poses or 2 not in order.scans) and register(order),
+            **settings,
+        )
+
+    model = merged()
+    assert worst_error(model, clouds, poses) < 0.003
+    assert worst_error(merged(refine="none"), clouds, poses) > 2.5 * 0.003
+    (refit,) = [pair for pair in model.pairs if pair["method"] == "refit"]
+    assert (refit["used"], refit["status"], refit["confidence"]) == (
+        True,
+        "aligned",
+        pytest.approx(0.985, abs=0.006),
+    )
+    assert 0.1 < refit["overlap"] < 1
+
+
+@pytest.mark.parametrize("shift, status", [(0, "placed"), (1.5, "unplaced")])
+def test_a_scan_may_not_stand_where_another_saw_through(floor, shift, status):
+    _, thinned, poses = floor
+
+    def answer(*pair):
+        error = make_pose(np.eye(3), np.array([shift, shift, 0]) * (1 if pair[0] == 2 else -1))
+        return (0.99, np.eye(4)) if 2 not in pair else (0.98 * (1 in pair), error)
+
+    assert all(scan.depth_map for scan in thinned)
+    assert merge(thinned, poses, answer).scans[2]["status"] == status
+
+
+def test_a_scan_that_no_pair_places_is_tried_against_the_joined_scans(house):
+    clouds, poses = zip(*house, strict=True)
+    register = registering(clouds)
+    model = merge(
+        thin_all(clouds),
+        poses,
+        lambda *pair: (0.1 if 3 in pair else 0.99, np.eye(4)),
+        others=lambda order: order.method.name == "among" and register(order),
+    )
+    assert model.exit_status == 0
+    assert [pair["used"] for pair in model.pairs if pair["method"] == "among"] == [True]
+    assert worst_error(model, clouds, poses) < 0.1

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from made_up_pairs import merge, thin_all
 from shapes import lump
-from support import degrees_between, moved, random_pose
+from support import degrees_between, moved
 
 from sdrsac_cli.geometry.transforms import invert, make_pose, rescale
-from sdrsac_cli.multiway.edges import make_edge
-from sdrsac_cli.multiway.tuning import MULTIWAY
+from sdrsac_cli.multiway.links import make_link
+from sdrsac_cli.multiway.pair_selection import PAIRS_PER_SCAN
 
 
 def right(*_):
@@ -20,30 +20,25 @@ def scans(house):
     return thin_all(points for points, _ in house), [pose for _, pose in house]
 
 
-@pytest.fixture(scope="module")
-def strip():
-    """48 small scans along a strip of hills, each overlapping two on either side."""
-    rng = np.random.default_rng(0)
-    waves, phases = rng.normal(0, 0.8, (2, 40)), rng.uniform(0, 7, 40)
-    poses, clouds = [random_pose(seed) for seed in range(48)], []
-    for number, pose in enumerate(poses):
-        ground = rng.uniform(0, 10, (1200, 2)) + [3 * number, 0]
-        pose[0, 3] += 3 * number
-        clouds.append(
-            moved(np.column_stack([ground, np.sin(ground @ waves + phases).sum(axis=1) / 5]), invert(pose))
-        )
-    return thin_all(clouds), poses
-
-
 @pytest.mark.parametrize("unit, origin", [(1, (0, 0, 0)), (1000, (0, 0, 0)), (1, (5e5, 5e6, 300))])
 def test_poses_and_residuals_follow_the_unit_and_ignore_the_origin(house, unit, origin):
     clouds = [points * unit + origin for points, _ in house]
     poses = [rescale(pose, unit) @ make_pose(np.eye(3), np.negative(origin)) for _, pose in house]
     off = make_pose(np.eye(3), [0, 0, 0.1 * unit])
+
+    covariance = np.diag([1e-4] * 3 + [1e-3 * unit] * 3) ** 2
+
+    def refit(order):
+        source, target = order.scans
+        truth = {"transform": invert(poses[target]) @ poses[source], "covariance": covariance.tolist()}
+        return order.method.name == "refit" and truth
+
     model = merge(
         thin_all(clouds),
         poses,
         lambda *pair: (0.99, off if 0 not in pair and 3 not in pair else np.eye(4)),
+        others=refit,
+        covariance=covariance.tolist(),
     )
     assert model.exit_status == 0
     assert model.scans[0]["transform"] == np.eye(4).tolist()
@@ -54,12 +49,12 @@ def test_poses_and_residuals_follow_the_unit_and_ignore_the_origin(house, unit, 
 
 
 @pytest.mark.parametrize("shift, status", [(0, "placed"), (0.8, "unplaced")])
-def test_a_lone_edge_stands_unless_its_scan_cuts_through_the_others(scans, shift, status):
+def test_a_lone_link_stands_unless_its_scan_cuts_through_the_others(scans, shift, status):
     def answer(*pair):
         if 3 not in pair:
             return right()
         error = make_pose(np.eye(3), np.array([shift, shift, 0]) * (1 if pair[0] == 3 else -1))
-        return (0.85 if 0 in pair else 0.0), error
+        return (0.92 if 0 in pair else 0.0), error
 
     model = merge(*scans, answer)
     assert [scan["status"] for scan in model.scans] == ["placed"] * 3 + [status]
@@ -82,10 +77,10 @@ def test_copies_of_one_scan_do_not_confirm_a_doubtful_pose(scans):
     thinned, poses = ([each[0]] * 4 + [each[1]] for each in scans)
     model = merge(thinned, poses, lambda *pair: (0.7 if 4 in pair else 0.99, np.eye(4)))
     assert model.components == [[0, 1, 2, 3]]
-    assert {pair["rejection"] for pair in model.pairs} == {None, "unconfirmed"}
+    assert {pair["rejection"] for pair in model.pairs if pair["method"] == "search"} == {None, "unconfirmed"}
 
 
-def test_a_pose_that_leaves_no_contact_is_no_edge(scans):
+def test_a_pose_that_leaves_no_contact_is_no_link(scans):
     model = merge(*(each[:2] for each in scans), lambda *_: (1.0, make_pose(np.eye(3), [0, 0, 50])))
     assert (model.components, model.exit_status) == ([], 3)
     assert model.pairs[0]["rejection"] == "no_pose"
@@ -100,20 +95,6 @@ def test_components_go_by_size_and_each_has_its_first_scan_as_its_frame(scans):
     assert degrees_between(model.scans[3]["transform"], invert(poses[0]) @ poses[3]) < 1e-6
 
 
-def test_a_large_set_takes_few_pairs_and_the_same_ones_in_any_order(strip):
-    def tried(order):
-        thinned, poses = ([each[number] for number in order] for each in strip)
-        model = merge(
-            thinned, poses, lambda a, b: (0.99 if abs(order[a] - order[b]) <= 2 else 0.0, np.eye(4))
-        )
-        assert model.exit_status == 0
-        return {(order[pair["source_scan"]], order[pair["target_scan"]]) for pair in model.pairs}
-
-    pairs = tried(np.arange(48))
-    assert len(pairs) < 6 * 48
-    assert tried(np.random.default_rng(0).permutation(48)) == pairs
-
-
 def test_a_pair_that_nothing_suggests_is_found_while_components_stay_apart(strip):
     def answer(*pair):
         low, high = sorted(pair)
@@ -124,7 +105,7 @@ def test_a_pair_that_nothing_suggests_is_found_while_components_stay_apart(strip
 
 def test_the_work_is_bounded_when_nothing_fits(strip):
     model = merge(*strip, lambda *_: (0.0, np.eye(4)))
-    assert len(model.pairs) == len({pair["id"] for pair in model.pairs}) == MULTIWAY.pairs_per_scan * 48
+    assert len(model.pairs) == len({pair["id"] for pair in model.pairs}) <= PAIRS_PER_SCAN * 48
     assert {scan["status"] for scan in model.scans} == {"unplaced"}
 
 
@@ -156,8 +137,49 @@ def test_a_pair_that_may_slide_counts_once_its_pose_is_believed(scans, confidenc
     record = {
         "status": "ambiguous",
         "cause": "free_motion",
+        "covariance": None,
         "confidence": confidence,
         "transform": invert(poses[1]) @ poses[0],
         "config": {"voxel": thinned[1].voxel, "epsilon": thinned[1].voxel},
     }
-    assert make_edge(record, 0, 1, thinned).confidence == weight
+    assert make_link(record, 0, 1, thinned).confidence == weight
+
+
+def along(order, confidence=0.93):
+    return lambda a, b: (confidence if abs(order[a] - order[b]) <= 2 else 0.0, np.eye(4))
+
+
+def test_a_walk_is_joined_by_its_neighbours_and_checked_by_theirs(strip):
+    model = merge(*strip, along(range(48)))
+    assert model.exit_status == 0
+    steps = [abs(pair["source_scan"] - pair["target_scan"]) for pair in model.pairs]
+    assert steps.count(1) == 47 > steps.count(2) == len(steps) - 47
+    uncertainties = [scan["uncertainty"] for scan in model.scans]
+    assert uncertainties[0] == 0 < uncertainties[1] < uncertainties[10] / 3 < uncertainties[47] / 9
+
+
+def test_a_shuffled_walk_takes_few_pairs(strip):
+    order = np.random.default_rng(0).permutation(48)
+    model = merge(*([each[number] for number in order] for each in strip), along(order, 0.99))
+    assert model.exit_status == 0
+    assert len(model.pairs) < 6 * 48
+
+
+def test_only_a_pair_that_could_join_gets_the_full_search(strip):
+    searched = []
+
+    def others(order):
+        pair = sorted(order.scans)
+        if order.method.name == "search":
+            searched.append(pair)
+        return order.method.name == "look" and pair == [5, 6] and {"stopped_by": "max_iter"}
+
+    model = merge(*(each[:12] for each in strip), along(range(12)), others=others)
+    assert (model.exit_status, searched) == (0, [[5, 6]])
+
+
+def test_an_unplaced_scan_names_its_likeliest_pair(scans):
+    model = merge(*scans, lambda *pair: (0.99 if 3 not in pair else 0.3 if 1 in pair else 0.01, np.eye(4)))
+    assert [scan["candidate"] for scan in model.scans[:3]] == [None] * 3
+    best = model.pairs[model.scans[3]["candidate"]]
+    assert {best["source_scan"], best["target_scan"]} == {1, 3}

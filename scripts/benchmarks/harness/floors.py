@@ -1,5 +1,8 @@
 """Generated floors of a building: furnished rooms joined by doors, scanned from tripods. In metres, z up."""
 
+import itertools
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +13,7 @@ from sdrsac_cli.geometry.transforms import make_pose
 WALL, HEIGHT = 0.2, 2.7
 DOOR_WIDTH, DOOR_HEIGHT = 1.0, 2.1
 BLIND_CONE = np.radians(30)  # under the tripod
+RANGE = 9.0  # of the scanner on a long walk
 
 Room = tuple[int, int]  # its column and row
 
@@ -40,6 +44,31 @@ class Station(NamedTuple):
 def scan_floor(layout: Layout, seed: int, rays: int = 60_000, noise: float = 0.003) -> list[Station]:
     """In a random order."""
     rng = np.random.default_rng(seed)
+    boxes, spots = _furnished(layout, rng)
+    return [_scan(boxes, spot, rays, noise, rng) for spot in rng.permutation(spots)]
+
+
+def walk_floor(count: int, seed: int, rays: int = 30_000, noise: float = 0.003) -> Iterator[Station]:
+    """Stations in a walk's order, to and fro through rows of rooms. A second door joins each two rows."""
+    rng, width = np.random.default_rng(seed), math.ceil(math.sqrt(count / 2))
+    rooms = [(column, row) for row in range(width) for column in range(width)[:: (-1) ** row]]
+    doors = [
+        *itertools.pairwise(rooms),
+        *(((width // 2, row), (width // 2, row + 1)) for row in range(width - 1)),
+    ]
+    doors = list(dict.fromkeys((min(door), max(door)) for door in doors))
+    boxes, spots = _furnished(Layout(doors, True), rng)
+    # Each room's stations: at the door by which the walk comes in, then at any other, then where it leaves.
+    steps = [(rooms.index(own), rooms.index(other)) for door in doors for own, other in (door, door[::-1])]
+    turns = [(own, other - own if abs(other - own) == 1 else 0) for own, other in steps]
+    for spot in spots[sorted(range(len(turns)), key=turns.__getitem__)[:count]]:
+        is_near = np.linalg.norm(spot.clip(boxes[:, 0, :2], boxes[:, 1, :2]) - spot, axis=1) < RANGE
+        points, pose = _scan(boxes[is_near], spot, rays, noise, rng)
+        yield Station(points[np.linalg.norm(points, axis=1) < RANGE], pose)
+
+
+def _furnished(layout: Layout, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The floor as boxes, and the stations' spots in plan."""
     rooms = sorted({room for door in layout.doors for room in door})
     lines = [np.cumsum([0, *rng.uniform(3.8, 6.2, count + 1)]) for count in np.max(rooms, axis=0)]
     corners = {
@@ -57,7 +86,7 @@ def scan_floor(layout: Layout, seed: int, rays: int = 60_000, noise: float = 0.0
     boxes = [box for room in rooms for box in _shell(room, corners[room], doors)]
     for room in rooms:
         boxes += _furniture(corners[room], np.vstack([spots, *doors.values()]), rng)
-    return [_scan(np.array(boxes), spot, rays, noise, rng) for spot in rng.permutation(spots)]
+    return np.array(boxes), spots
 
 
 def _box(corners: np.ndarray, bottom: float, top: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Graphs of edges with known poses, for the pose optimisation alone. The voxel is 1."""
+"""Graphs of links with known poses, for the pose optimisation alone. The voxel is 1."""
 
 from collections.abc import Iterable
 
@@ -7,8 +7,10 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from sdrsac_cli.geometry.transforms import invert, make_pose
-from sdrsac_cli.multiway.edges import Edge, information_of, move_each
-from sdrsac_cli.multiway.tuning import MULTIWAY
+from sdrsac_cli.multiway.adjustment import Datum
+from sdrsac_cli.multiway.assemble import Assembly, assemble
+from sdrsac_cli.multiway.links import OVERLAP_POINTS, Link, Links, looseness_of, move_each
+from sdrsac_cli.multiway.verification import Clashes
 
 SPACING = 15.0  # between neighbouring scans
 CONTACT_RADIUS = 10.0
@@ -21,7 +23,7 @@ class World:
         self.rng = np.random.default_rng(seed)
         self.poses = np.array([make_pose(self._turn(), place) for place in places])
 
-    def edge(
+    def link(
         self,
         source: int,
         target: int,
@@ -29,7 +31,7 @@ class World:
         noise: float = 0.0,
         error: np.ndarray | None = None,
         touching: np.ndarray | None = None,
-    ) -> Edge:
+    ) -> Link:
         """Off by about `noise`, and by the motion `error` of the source. The overlap is about the place
         `touching`, or else on the way from the source to the target."""
         true = invert(self.poses[target]) @ self.poses[source]
@@ -37,17 +39,20 @@ class World:
         centre = towards * min(0.5, SPACING / np.linalg.norm(towards))
         if touching is not None:
             centre = move_each(touching[None], invert(self.poses[source]))[0]
-        normals = self.rng.normal(size=(MULTIWAY.overlap_points, 3))
+        normals = self.rng.normal(size=(OVERLAP_POINTS, 3))
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         overlap = centre + CONTACT_RADIUS * self.rng.permutation(normals)
         turn = Rotation.from_rotvec(self.rng.normal(0, noise / 2 / CONTACT_RADIUS, 3)).as_matrix()
         slip = make_pose(turn, centre - turn @ centre + self.rng.normal(0, noise / 2.5, 3))
         pose = true @ slip @ (np.eye(4) if error is None else error)
-        area, information = 4 * np.pi * CONTACT_RADIUS**2, information_of(np.hstack([overlap, normals]), 1.0)
-        return Edge(source, target, pose, confidence, confidence >= 0.8, 1.0, overlap, area, information)
+        area, looseness = 4 * np.pi * CONTACT_RADIUS**2, looseness_of(np.hstack([overlap, normals]), 1.0)
+        covariance = (noise / 4) ** 2 * looseness
+        return Link(
+            source, target, pose, confidence, confidence >= 0.8, 1.0, overlap, area, looseness, covariance
+        )
 
-    def edges(self, pairs: Iterable[tuple[int, int]], **options: float) -> list[Edge]:
-        return [self.edge(source, target, **options) for source, target in pairs]
+    def links(self, pairs: Iterable[tuple[int, int]], **options: float) -> list[Link]:
+        return [self.link(source, target, **options) for source, target in pairs]
 
     def blunder(self) -> np.ndarray:
         """An `error` such as wrong poses have: any turn, or a shift to a like spot nearby."""
@@ -65,15 +70,25 @@ class World:
         return Rotation.from_quat(self.rng.normal(size=4)).as_matrix()
 
 
-def site(count: int, false_share: float, seed: int = 0) -> tuple[World, list[Edge], np.ndarray]:
-    """A rough grid of scans, each linked to those around it; and which edges are false, yet as confident."""
+def no_clashes(poses: np.ndarray, draws: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    return np.zeros((len(pairs), 2))
+
+
+def assembled(
+    links: list[Link], count: int, clashes: Clashes = no_clashes, min_confidence: float = 0.9
+) -> Assembly:
+    return assemble(Links(links), Datum(np.zeros(count, dtype=bool)), min_confidence, clashes)
+
+
+def site(count: int, false_share: float, seed: int = 0) -> tuple[World, list[Link], np.ndarray]:
+    """A rough grid of scans, each linked to those around it; and which links are false, yet as confident."""
     rng = np.random.default_rng(seed)
     rows, columns = np.divmod(rng.permutation(count), int(np.ceil(count**0.5)))
     places = SPACING * (np.column_stack([rows, columns, 0 * rows]) + rng.normal(0, 0.1, (count, 3)))
     world, pairs = World(places, seed), sorted(cKDTree(places).query_pairs(1.8 * SPACING))
     is_false = rng.random(len(pairs)) < false_share
-    edges = [
-        world.edge(*pair, rng.uniform(0.85, 1), noise=0.1, error=world.blunder() if false else None)
+    links = [
+        world.link(*pair, rng.uniform(0.85, 1), noise=0.1, error=world.blunder() if false else None)
         for pair, false in zip(pairs, is_false, strict=True)
     ]
-    return world, edges, is_false
+    return world, links, is_false

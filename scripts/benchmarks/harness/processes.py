@@ -19,6 +19,7 @@ class Finished:
     seconds: float
     megabytes: float
     stdout: str
+    cpu_seconds: float  # with its workers'
 
 
 def measure(command: Sequence[object]) -> Finished:
@@ -36,4 +37,4 @@ def measure(command: Sequence[object]) -> Finished:
             said = stderr.read().decode(errors="replace").strip()
             raise SdrsacError(f"`{' '.join(words)}` ended with status {process.returncode}: {said}")
         peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return Finished(seconds, peak_bytes / 1e6, stdout.read().decode())
+        return Finished(seconds, peak_bytes / 1e6, stdout.read().decode(), usage.ru_utime + usage.ru_stime)
