@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -88,3 +89,53 @@ def register(
     hints: dict[str, Any] = {"matches": matches, "init": init, "earlier": earlier}
     hints |= {"deviation": deviation, "tolerance": check_tolerance(tolerance)}
     return register_pair(source, target, chosen, selections=selections, threads=threads, **hints)
+
+
+def merge(
+    clouds: str | os.PathLike[str] | Iterable[Any],
+    *,
+    config: Config | Sequence[Config] | None = None,
+    control: str | os.PathLike[str] | None = None,
+    link: Config | Sequence[Config] = (),
+    fix: Config | None = None,
+    crs: str | int | None = None,
+    split: bool = False,
+    columns: str | None = None,
+    keep: str | Iterable[str] | None = None,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> dict[str, Any]:
+    """Bring scans into one frame, and return the JSON of `sdrsac merge` as a dict.
+
+    `clouds` is a folder, or clouds of any kind that `register` takes. One that is no file is named by its
+    place among them: "0", "1" and so on. The options are the command's. A `link` may also be a record, and
+    `fix` what an earlier call returned. A scan that is not placed raises nothing: check its "status".
+    """
+    import json
+    import tempfile
+
+    from sdrsac_cli.batch import RunOptions, Session
+    from sdrsac_cli.config_loading import load_config
+    from sdrsac_cli.io.clouds import is_table
+    from sdrsac_cli.io.selection import select
+    from sdrsac_cli.multiway.poses_file import model_json
+    from sdrsac_cli.multiway.project import Project
+    from sdrsac_cli.multiway.reading import find_scans
+    from sdrsac_cli.multiway.spooling import spooled_json, spooled_scans
+
+    chosen, earlier = load_config(config, **settings)
+    selection, options = select(columns, keep=keep)[0], RunOptions(jobs, False, False, timeout, scheduler)
+    with tempfile.TemporaryDirectory(prefix="sdrsac-") as folder:
+        given, took_columns = spooled_scans(clouds, folder, selection)
+        paths = find_scans(given, None, split, Path(control) if control else None)
+        if took_columns and not any(map(is_table, paths)):
+            selection = selection._replace(columns=None)
+        listed = [link] if isinstance(link, str | os.PathLike | Mapping) else link
+        links = [spooled_json(each, folder, f"link {number}") for number, each in enumerate(listed)]
+        fixed, code = fix and spooled_json(fix, folder, "fix"), None if crs is None else str(crs)
+        project = Project(paths, chosen, earlier, (selection, selection), control, links, fixed or None, code)
+        with Session(chosen, options, selections=project.selections) as session:
+            text = model_json(project.merge(session, jobs))
+        return json.loads(text.replace(json.dumps(folder + os.sep)[1:-1], ""))

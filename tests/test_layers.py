@@ -21,8 +21,8 @@ LAYERS = [
     ["io", "advice"],
     ["scans", "paired_points", "config_loading"],
     ["pipeline"],
-    ["api"],
     ["batch", "multiway", "report", "warm"],
+    ["api"],
     ["cli"],
     ["__main__"],
 ]

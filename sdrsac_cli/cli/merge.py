@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import time
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,14 +14,11 @@ from sdrsac_cli.cli.batch_options import Jobs, Overwrite, Resume, Scheduler, Spl
 from sdrsac_cli.cli.batch_progress import Display, clock, watch
 from sdrsac_cli.cli.options import Columns, Drop, Keep, Quiet, Verbose, with_settings
 from sdrsac_cli.cli.terminal import say, start_logging
-from sdrsac_cli.errors import ConfigError
 
 if TYPE_CHECKING:
     from sdrsac_cli.multiway.model import Model
 
 MOST_LISTED = 20
-
-log = logging.getLogger(__name__)
 
 
 @with_settings
@@ -91,28 +86,16 @@ def merge(
     """
     from sdrsac_cli.batch import RunOptions, Session
     from sdrsac_cli.cli.merge_outputs import Outputs
-    from sdrsac_cli.io.selection import check_columns, select
-    from sdrsac_cli.multiway.given import read_given
-    from sdrsac_cli.multiway.merging import merge_scans, through_session
-    from sdrsac_cli.multiway.reading import checked_crs, find_scans, name_systems, read_thinned
+    from sdrsac_cli.io.selection import select
+    from sdrsac_cli.multiway.project import Project
+    from sdrsac_cli.multiway.reading import find_scans
 
     start_logging(quiet, verbose)
-    if settings.scale:
-        raise ConfigError(
-            "merge keeps the scans' size, so it takes no --scale. Bring each scan to one scale first, "
-            "with `sdrsac register --scale --aligned`"
-        )
     selections = select(columns, keep=keep)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)
     paths = find_scans(given, merged, split, control)
-    known = read_given(paths, control, link or (), fix, settings.motion)
+    project = Project(paths, settings, earlier, selections, control, link or (), fix, crs)
     outputs = Outputs(paths, output or [], merged, aligned_dir, report, component, drop or [])
-    crs = checked_crs(crs, None if known.sets_frame else paths[0])
-    check_columns(selections, paths, paths)
-    selections = earlier.selections(selections, paths, paths)
-    if selections[0] != selections[1]:
-        raise ConfigError(f"{earlier.name}: reads its scans differently. Give --columns or --keep for all")
-    earlier.refuse_lost_centre()
     sidecars = [str(file) for file in (control, fix, *(link or ())) if file]
     outputs.check(given, config_files + sidecars, may_replace=resume or overwrite)
     with (
@@ -120,17 +103,13 @@ def merge(
         Session(
             settings,
             options,
-            selections=selections,
+            selections=project.selections,
             output=outputs.journalled,
             others=outputs.others,
             observers=[display],
         ) as session,
     ):
-        log.info("reading %d scans", len(paths))
-        thinned = read_thinned(paths, selections[0], jobs)
-        model = merge_scans(paths, thinned, through_session(session, paths), settings, known)
-        name_systems(model.scans)
-        outputs.write(replace(model, crs=crs), selections[0].columns)
+        outputs.write(model := project.merge(session, jobs), project.selections[0].columns)
     if not quiet:
         say("\n".join(summary(model, display)))
     elif model.exit_status == 1:
