@@ -1,7 +1,7 @@
 """Folds are sites: no scan, room, log or shape is on both sides.
 
 Sites of which strangers are made up are dealt together. The listed strangers join too many sites for that, so
-such a pair is tested in the fold that least needs its two sites, and that fold is fitted without both.
+they are tested in a last fold of their own, which is fitted without any of their sites.
 """
 
 from collections import Counter, defaultdict
@@ -9,7 +9,8 @@ from collections.abc import Iterable
 
 from pairs import Recipe
 
-FOLDS = 5
+DEALT = 5  # the folds that sites are dealt into
+FOLDS = DEALT + 1
 
 Folds = dict[str, tuple[int, ...]]  # for each site, the folds fitted without it; it is tested in the first
 
@@ -25,33 +26,23 @@ def assign(recipes: Iterable[Recipe]) -> Folds:
         suites[recipe.suite].update(recipe.site.split("+"))
     sizes = sum(suites.values(), Counter())
     dealt: dict[str, int] = {}
-    totals = [0] * FOLDS
+    totals = [0] * DEALT
     for sites in suites.values():
         loads = [
-            sum(count for site, count in sites.items() if dealt.get(site) == fold) for fold in range(FOLDS)
+            sum(count for site, count in sites.items() if dealt.get(site) == fold) for fold in range(DEALT)
         ]
         for site in sorted(sites, key=lambda site: (-sites[site], site)):
-            fold = min(range(FOLDS), key=lambda fold: (loads[fold], totals[fold]))
+            fold = min(range(DEALT), key=lambda fold: (loads[fold], totals[fold]))
             for each in set(partners.get(site, [site])) - dealt.keys():
                 dealt[each] = fold
                 loads[fold] += sites[each]
                 totals[fold] += sizes[each]
 
     folds = {site: (fold,) for site, fold in dealt.items()}
-    listed = {each.suite for each in recipes if each.origin == "real" and not _both(each.site)}
-    listed -= {each.suite for each in recipes if _both(each.site)} | {"windows"}
-    for joint in sorted({recipe.site for recipe in recipes if _both(recipe.site)}):
-        kin = {site for suite in listed if suites[suite].keys() & _both(joint) for site in suites[suite]}
-        needs = [sum(sizes[site] for site in kin if dealt[site] == fold) for fold in range(FOLDS)]
-        losses = [
-            sum(sizes[site] for site in _both(joint) if fold not in folds[site]) for fold in range(FOLDS)
-        ]
-        fold = min(range(FOLDS), key=lambda fold: (losses[fold] > 0, needs[fold], losses[fold], totals[fold]))
-        if len(homes := {dealt[site] for site in _both(joint)}) == 1:
-            (fold,) = homes
-        totals[fold] += losses[fold]
-        folds[joint] = (fold,)
-        folds |= {site: (*folds[site], fold) for site in _both(joint) if fold not in folds[site]}
+    for joint in {recipe.site for recipe in recipes if _both(recipe.site)}:
+        homes = {dealt[site] for site in _both(joint)}
+        folds[joint] = (homes.pop() if len(homes) == 1 else DEALT,)
+        folds |= {site: (dealt[site], DEALT) for site in _both(joint) if folds[joint] == (DEALT,)}
     return folds
 
 

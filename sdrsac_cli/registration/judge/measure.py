@@ -13,6 +13,7 @@ from sdrsac_cli.registration.judge.evidence import (
     search,
     sharpness,
     sides,
+    stations,
     texture,
     top_view,
 )
@@ -30,6 +31,7 @@ AT_A_GLANCE: dict[str, Family] = {
     "matches": points.of_matches,
     "votes": search.of_votes,
     "field": search.of_field,
+    "stations": stations.measure,
     "free_space": free_space.measure,
     "sharpness": sharpness.measure,
     "duels": duels.measure,

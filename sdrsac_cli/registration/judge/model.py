@@ -39,6 +39,7 @@ RATIOS = (  # by ratio; each with what is next to nothing
     | dict.fromkeys(("relief_sigmas", "intensity_sigmas", "fine_image_sigmas", "coarse_image_sigmas"), 1.0)
     | dict.fromkeys(("on_smaller", "grip", *FAULTS), 0.005)
 )
+FREE_SPACE = ("violations", "violations_deep", "violations_least", "violations_of_hold")
 DUELS = {"wins": "duel", "close_wins": "close_duel", "dense_wins": "dense_duel"}
 OF_BOTH = (
     "noise",
@@ -143,6 +144,9 @@ def with_rivals(columns: Columns, same: np.ndarray) -> Columns:
     }
     if "coinciding" in own:  # one scan was made from the other, so its noise matches as well as any feature
         found["copied"] = np.full(len(same), np.fmax.reduce(own["coinciding"]))
+    if "violations" in own and "stations_within" in own:
+        is_sure = own["stations_within"] == 2
+        found |= {f"{name}_within": np.where(is_sure, own[name], np.nan) for name in FREE_SPACE}
     names, values, most = _stacked(own, LEADS)
     leads = against_best(values[:, :, None] - values[:, None], most)
     found |= {f"{name}_lead": row for name, row in zip(names, leads, strict=True)}
