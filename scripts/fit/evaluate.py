@@ -1,12 +1,12 @@
 """Replay the frozen corpus with each site left out, after a change of evidence or of model.
 
     python scripts/fit/evaluate.py STORE
-    python scripts/fit/evaluate.py STORE --without texture slides trees
+    python scripts/fit/evaluate.py STORE --without texture slides
     python scripts/fit/evaluate.py STORE --without families
 
 STORE is what fit.py froze. A family of evidence whose source has changed is measured again, and the folds are
-fitted again. `--without` drops each name in turn: a family of evidence, a row of the plan, or a learner;
-`families`, `rows` and `learners` stand for all of their kind. What a step is worth stays as fit.py left
+fitted again. `--without` drops each name in turn: a family of evidence or a row of the plan;
+`families` and `rows` stand for all of their kind. What a step is worth stays as fit.py left
 it. Each ± is a standard deviation over sites, so a change of under twice that may be noise.
 """
 
@@ -22,8 +22,6 @@ from harness.command import markdown, parser_for, progress, run  # noqa: E402
 from outcomes import difference, report  # noqa: E402
 from replay import Outcome  # noqa: E402
 
-from sdrsac_cli.registration.judge.model import SAY  # noqa: E402
-
 NEEDED = {"circumstances", "contact", "starts"}  # the others build on them
 
 
@@ -31,7 +29,7 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("store", type=Path)
     parser.add_argument("--without", nargs="+", default=[], metavar="NAME")
-    parser.add_argument("--size", type=float, default=0.4, help="of the learners; the shipped ones have 1")
+    parser.add_argument("--size", type=float, default=0.25, help="of the trees; the shipped ones have 1")
     parser.add_argument("--no-fit", action="store_true", help="use the folds' weights as fit.py left them")
     given = parser.parse_args()
     folds, stored = pickle.loads((given.store / "folds.pickle").read_bytes())
@@ -39,7 +37,7 @@ def main() -> None:
 
     def fitted(without: frozenset[str]) -> tuple[list[Weights], object]:
         weights, losses = corpus.fit(without=without, size=given.size)
-        return [new | {"worth": old["worth"]} for new, old in zip(weights, stored, strict=False)], losses
+        return [old | new for new, old in zip(weights, stored, strict=False)], losses
 
     weights, losses = (stored, None) if given.no_fit else fitted(frozenset())
     outcomes = corpus.replay(weights)
@@ -50,10 +48,6 @@ def main() -> None:
         if name in FAMILIES:
             refitted, own_losses = fitted(without)
             return corpus.replay(refitted, without), own_losses
-        if name in SAY:
-            return corpus.replay(
-                [{key: each[key] for key in each.keys() - without} for each in weights]
-            ), None
         users = [k for k, outcome in enumerate(outcomes) if name in outcome.steps]
         again = corpus._replace(entries=[corpus.entries[k] for k in users]).replay(weights, without)
         changed = dict(zip(users, again, strict=True))
@@ -61,7 +55,6 @@ def main() -> None:
 
     kinds = {
         "families": FAMILIES,
-        "learners": SAY,
         "rows": sorted({name for each in outcomes for name in each.steps}),
     }
     rows = []

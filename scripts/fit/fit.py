@@ -9,7 +9,6 @@ the whole corpus, writes the weights into the package, and prints how the folds 
 Pairs that STORE already holds are not searched again. After a change to a proposer, use a new one.
 """
 
-import json
 import pickle
 import random
 import sys
@@ -44,7 +43,7 @@ class Novice(Model):
     }
 
     def __init__(self) -> None:
-        self._worth = None
+        super().__init__({})
 
     def odds(self, columns: Columns) -> Odds:
         known = [
@@ -83,7 +82,7 @@ def main() -> None:
         weights, losses = corpus.fit(ALL_SITES + 1) if share == 1 else corpus.fit(size=PILOT)
         weights = corpus.with_worth(weights)
         saved.write_bytes(pickle.dumps((folds, weights)))
-    WEIGHTS.write_text(json.dumps(weights[ALL_SITES], separators=(",", ":")) + "\n")
+    np.savez_compressed(WEIGHTS, **weights[ALL_SITES])
     print(report(corpus.entries, corpus.replay(weights), losses))
 
 

@@ -11,12 +11,12 @@ from corpus import Entry, entry_at
 from folds import FOLDS, Folds, fold_of, is_left_out
 from replay import Outcome, replay, steps_taken
 
-from sdrsac_cli.registration.judge.learners import Trees
 from sdrsac_cli.registration.judge.model import Model
+from sdrsac_cli.registration.judge.trees import Trees
 from sdrsac_cli.runtime.threads import usable_cores
 
 Item, Result = TypeVar("Item"), TypeVar("Result")
-Weights = dict[str, Any]
+Weights = dict[str, np.ndarray]
 
 ALL_SITES = FOLDS  # the index of the fit that leaves nothing out
 
@@ -32,6 +32,10 @@ def on_every_core(work: Callable[[Item], Result], items: Sequence[Item], chunk: 
 
 def _work_on(index: int) -> Any:
     return _job[0](_job[1][index])
+
+
+def _named(name: str, trees: Weights) -> Weights:
+    return {f"{name}.{key}": values for key, values in trees.items()}
 
 
 class Corpus(NamedTuple):
@@ -68,16 +72,13 @@ class Corpus(NamedTuple):
 
         def fit_fold(fold: int) -> tuple[Weights, np.ndarray]:
             is_used = np.array([self._is_used(entry, fold) for entry in self.entries])
-            weights = {"same": sames[fold]}
-            weights |= models.fit_logits(groups.of(is_used[groups.entries]), entry_weights, size)
+            logit = models.fit_logits(groups.of(is_used[groups.entries]), entry_weights, size)
             tested, losses = groups.of(homes[groups.entries] == fold), np.zeros(len(homes))
             if len(tested.sizes):
                 parts = np.array_split(tested.table, len(tested.table) // 500 + 1)
-                logits = map(
-                    Model(weights).logits, (dict(zip(tested.names, part.T, strict=True)) for part in parts)
-                )
+                logits = map(Trees(logit), (dict(zip(tested.names, part.T, strict=True)) for part in parts))
                 np.add.at(losses, tested.entries, models.log_losses(tested, np.concatenate([*logits])))
-            return weights, losses
+            return _named("same", sames[fold]) | _named("logit", logit), losses
 
         weights, losses = zip(*on_every_core(fit_fold, range(count)), strict=True)
         return [*weights], sum(losses) / np.bincount(groups.entries, minlength=len(homes)).clip(1)
@@ -91,7 +92,7 @@ class Corpus(NamedTuple):
 
         def fit_fold(fold: int) -> Weights:
             examples = [example for each in self._of(steps, self.entries, fold) for example in each]
-            return weights[fold] | {"worth": models.fit_worth(examples)}
+            return weights[fold] | _named("worth", models.fit_worth(examples))
 
         return on_every_core(fit_fold, range(len(weights)))
 

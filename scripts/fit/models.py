@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from corpus import Entry
-from network import fit_network
 from scipy.special import expit
-from trees import fit_trees
+from trees import Stored, fit_trees
 
-from sdrsac_cli.registration.judge.learners import Columns, Trees, as_table
 from sdrsac_cli.registration.judge.model import likeness, same_answers, with_rivals
 from sdrsac_cli.registration.judge.table import Table
+from sdrsac_cli.registration.judge.trees import Columns, Trees, as_table
 
-LOGIT_TREES, SAME_TREES, WORTH_TREES = 500, 90, 120
+LOGIT_TREES, SAME_TREES, WORTH_TREES = 600, 90, 200
 # Of the log odds that two poses are one answer. Most pairs in the fit have one poor pose, unlike two that
 # share the judge's belief.
 SHARPENING = 2
@@ -39,8 +38,8 @@ FOR = """
 AGAINST = """
     closer_near closer_far coarse_near coarse_far *_violations differing passed passed_least passed_smaller
     passed_larger behind violations violations_deep violations_flat violations_least violations_most
-    violations_of_* violations*_within opposed_* inside_out play turn_play usual_gap raster turned_over *duel_losses faulty
-    mirrored outside
+    violations_of_* violations*_within opposed_* inside_out play turn_play usual_gap raster
+    turned_over *duel_losses faulty mirrored outside
 """
 APART = "apart* turn growth across* perturbed *contested *outdone"  # against being one answer
 
@@ -76,13 +75,13 @@ def same_examples(entry: Entry, without: frozenset[str]) -> tuple[Columns, np.nd
     return columns, np.broadcast_to(right[:, None], is_asked.shape)[is_asked]
 
 
-def fit_same(examples: Sequence[tuple[Columns, np.ndarray]]) -> dict[str, Any]:
-    trees = _fit_odds(examples, APART, SAME_TREES, feature_fraction=0.7, min_data_in_leaf=15)
-    return trees | {"leaves": np.round(SHARPENING * np.array(trees["leaves"]), 4).tolist()}
+def fit_same(examples: Sequence[tuple[Columns, np.ndarray]]) -> Stored:
+    trees = _fit_odds(examples, APART, SAME_TREES, depth=4, feature_fraction=0.7, min_data_in_leaf=15)
+    return trees | {"leaves": SHARPENING * trees["leaves"]}
 
 
-def fit_worth(examples: Sequence[tuple[Columns, Sequence[bool]]]) -> dict[str, Any]:
-    return _fit_odds(examples, "", WORTH_TREES, feature_fraction=0.5, min_data_in_leaf=40, lambda_l2=3.0)
+def fit_worth(examples: Sequence[tuple[Columns, Sequence[bool]]]) -> Stored:
+    return _fit_odds(examples, "", WORTH_TREES, depth=5, feature_fraction=0.5, min_data_in_leaf=60)
 
 
 def ranking_groups(entry: Entry, same: Trees, without: frozenset[str]) -> list[tuple[Columns, np.ndarray]]:
@@ -133,7 +132,7 @@ def stacked_groups(entries: Sequence[Entry], groups: Sequence[list[tuple[Columns
     return Groups(names, _table(inputs, names), sizes, np.concatenate(credits), is_shared, owners)
 
 
-def fit_logits(groups: Groups, weights: np.ndarray, size: float = 1.0) -> dict[str, Any]:
+def fit_logits(groups: Groups, weights: np.ndarray, size: float = 1.0) -> Stored:
     """A conditional logit. `weights` are the entries'; a smaller `size` is quicker, and a bit worse."""
     owners = np.repeat(np.arange(len(groups.sizes)), groups.sizes)
     weight = (weights / np.bincount(groups.entries, minlength=len(weights)).clip(1) ** 0.7)[groups.entries][
@@ -141,26 +140,23 @@ def fit_logits(groups: Groups, weights: np.ndarray, size: float = 1.0) -> dict[s
     ]
     is_shared = groups.is_shared[owners]
 
-    def derivatives(logits: np.ndarray, rows: Any, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def objective(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         odds = np.exp(logits.clip(-30, 30))
-        shares, earned = odds / (1 + np.bincount(owners, odds))[owners], groups.credit[rows] * odds
+        shares, earned = odds / (1 + np.bincount(owners, odds))[owners], groups.credit * odds
         chosen = earned / np.maximum(np.bincount(owners, earned), 1e-30)[owners]
-        wanted = np.where(is_shared[rows], groups.credit[rows], chosen)
-        return weight[rows] * (shares - wanted), weight[rows] * (shares * (1 - shares) + 1e-4)
+        wanted = np.where(is_shared, groups.credit, chosen)
+        return weight * (shares - wanted), weight * (shares * (1 - shares) + 1e-4)
 
-    names, table = groups.names, groups.table
+    names = groups.names
     signs = dict.fromkeys(_matching(names, FOR), 1) | dict.fromkeys(_matching(names, AGAINST), -1)
     signs |= {"area_ratio": 0, "size_ratio": 0}
-
-    def objective(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return derivatives(logits, slice(None), owners)
-
-    return {
-        "trees": fit_trees(table, names, objective, signs, int(size * LOGIT_TREES), extra_trees=True),
-        "network": fit_network(
-            table, names, groups.sizes, lambda *batch: derivatives(*batch)[0], signs, size
-        ),
+    options = {
+        "extra_trees": True,
+        "min_data_in_leaf": 60,
+        "lambda_l2": 0.5,
+        "learning_rate": 0.2 / size**0.5,
     }
+    return fit_trees(groups.table, names, objective, signs, int(size * LOGIT_TREES), depth=7, **options)
 
 
 def log_losses(groups: Groups, logits: np.ndarray) -> np.ndarray:
@@ -172,9 +168,7 @@ def log_losses(groups: Groups, logits: np.ndarray) -> np.ndarray:
     return np.where(groups.is_shared, shared, np.log(totals / chosen))
 
 
-def _fit_odds(
-    examples: Sequence[tuple[Columns, Any]], against: str, count: int, **options: Any
-) -> dict[str, Any]:
+def _fit_odds(examples: Sequence[tuple[Columns, Any]], against: str, count: int, **options: Any) -> Stored:
     rows, labels = zip(*examples, strict=True)
     names, wanted = sorted(set().union(*rows)), np.concatenate(labels)
 

@@ -9,7 +9,7 @@ import numpy as np
 Objective = Callable[
     [np.ndarray], tuple[np.ndarray, np.ndarray]
 ]  # the loss's slope and curvature at each row
-DEPTH = 4
+Stored = dict[str, np.ndarray]
 
 
 def fit_trees(
@@ -18,15 +18,16 @@ def fit_trees(
     objective: Objective,
     signs: dict[str, int],
     count: int,
+    depth: int,
     **options: Any,
-) -> dict[str, Any]:
+) -> Stored:
     """`signs` say which way a measurement must count, which keeps the trees sane on unseen kinds of data."""
     parameters = {
         "objective": lambda values, _: objective(values),
-        "max_depth": DEPTH,
-        "num_leaves": 2**DEPTH,
+        "max_depth": depth,
+        "num_leaves": 2**depth,
         "learning_rate": 0.2,
-        "feature_fraction": 0.25,
+        "feature_fraction": 0.3,
         "min_data_in_leaf": 20,
         "min_sum_hessian_in_leaf": 0.05,
         "lambda_l2": 1.0,
@@ -39,14 +40,20 @@ def fit_trees(
         "verbosity": -1,
     }
     booster = lightgbm.train(parameters | options, lightgbm.Dataset(table), count)
-    flat = [_level_by_level(tree["tree_structure"]) for tree in booster.dump_model()["tree_info"]]
-    return {"names": names} | {key: [tree[key] for tree in flat] for key in flat[0]}
+    flat = [_level_by_level(tree["tree_structure"], depth) for tree in booster.dump_model()["tree_info"]]
+    columns, thresholds, missing_right, leaves = (np.array([tree[key] for tree in flat]) for key in flat[0])
+    return {
+        "names": np.array(names),
+        "columns": (columns + len(names) * missing_right).astype(np.int16),
+        "thresholds": thresholds.astype(np.float32),
+        "leaves": leaves.astype(np.float32),
+    }
 
 
-def _level_by_level(root: dict[str, Any]) -> dict[str, list]:
+def _level_by_level(root: dict[str, Any], depth: int) -> dict[str, list]:
     """A leaf that comes early is repeated below a question whose answer makes no difference."""
     nodes, tree = [root], {"columns": [], "thresholds": [], "missing_right": []}
-    for _ in range(DEPTH):
+    for _ in range(depth):
         for node in nodes:
             threshold = float(f"{np.clip(node.get('threshold', 0), -1e30, 1e30):.5g}")
             is_unseen = node.get("missing_type") != "NaN"  # LightGBM then takes it for 0
@@ -54,4 +61,4 @@ def _level_by_level(root: dict[str, Any]) -> dict[str, list]:
             tree["thresholds"].append(threshold)
             tree["missing_right"].append(int(threshold < 0 if is_unseen else not node["default_left"]))
         nodes = [node.get(side, node) for node in nodes for side in ("left_child", "right_child")]
-    return tree | {"leaves": [round(node["leaf_value"], 4) for node in nodes]}
+    return tree | {"leaves": [round(node["leaf_value"], 3) for node in nodes]}

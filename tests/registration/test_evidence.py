@@ -8,9 +8,9 @@ from stages import findings_of, pair_of
 
 from sdrsac_cli.geometry.transforms import scale_of, scaling
 from sdrsac_cli.registration.hypotheses import Findings, Hypothesis
-from sdrsac_cli.registration.judge.learners import Trees
 from sdrsac_cli.registration.judge.measure import measure, measure_closely
 from sdrsac_cli.registration.judge.model import with_rivals
+from sdrsac_cli.registration.judge.trees import Trees
 from sdrsac_cli.registration.proposers.surfaces.point_pairs import FIRST
 from sdrsac_cli.registration.refine import refined
 
@@ -71,6 +71,6 @@ def test_a_twin_beyond_the_limits_is_no_rival_but_has_one():
 
 @pytest.mark.parametrize("missing_right", [0, 1])
 def test_a_tree_sends_what_is_missing_its_own_way(missing_right):
-    tree = {"columns": [[0]], "thresholds": [[0.5]], "missing_right": [[missing_right]], "leaves": [[-1, 1]]}
-    found = Trees({"names": ["on"]} | tree)({"on": np.array([0.2, 0.9, np.nan])})
+    tree = {"names": ["on"], "columns": [[missing_right]], "thresholds": [[0.5]], "leaves": [[-1, 1]]}
+    found = Trees({key: np.array(each) for key, each in tree.items()})({"on": np.array([0.2, 0.9, np.nan])})
     assert found.tolist() == [-1, 1, 2 * missing_right - 1]

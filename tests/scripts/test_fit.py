@@ -1,7 +1,5 @@
 """The frozen corpus, its replay, and the fits."""
 
-import json
-
 import corpus
 import numpy as np
 import pytest
@@ -42,7 +40,7 @@ def test_the_stored_fit_gives_probabilities_that_hold_on_other_pairs():
         size=0.3
     )
     assert 0 < losses.mean() < 0.35
-    model, others = Model(json.loads(json.dumps(weights[0]))), [made_up(seed) for seed in range(1000, 1400)]
+    model, others = Model(weights[0]), [made_up(seed) for seed in range(1000, 1400)]
     odds = [model.odds(each.rounds[0].table(False).columns) for each in others]
     assert odds[0].same[0, 1] > 0.95 and odds[0].same[0, 2] < 0.05
     confidence = np.concatenate([each.same @ each.shares for each in odds])

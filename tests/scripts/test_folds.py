@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from folds import FOLDS, assign, fold_of, is_left_out
+from folds import DEALT, FOLDS, assign, fold_of, is_left_out
 from pairs import Case, Recipe, recipes
 from pairs.real import Row
 from support import SHARED_DATA, needs_shared_data
@@ -41,7 +41,7 @@ def test_strangers_are_tested_where_neither_site_was_fitted():
 def test_generated_shapes_are_dealt_evenly_and_none_is_on_both_sides():
     every = recipes(None, None)
     folds = assign(every)
-    sizes = [sum(fold_of(each, folds) == fold for each in every) for fold in range(FOLDS)]
+    sizes = [sum(fold_of(each, folds) == fold for each in every) for fold in range(DEALT)]
     assert min(sizes) > 0.9 * max(sizes)
     assert not leaks(every)
     assert leaks([each._replace(site=each.id) for each in every]), (

@@ -1,21 +1,21 @@
 """From evidence to probabilities. scripts/fit/ writes every weight.
 
-Each pose gets a logit, from trees and a small network alike, and "none of them" has a logit of 0.
+Each pose gets a logit, from boosted trees, and "none of them" has a logit of 0.
 A softmax turns those into shares. A pose's confidence is its own share plus those of the poses that are
 the same answer, which is fitted too.
 """
 
 import functools
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.registration.judge.learners import Columns, Network, Trees
+from sdrsac_cli.registration.judge.trees import Columns, Trees
 
-WEIGHTS, SCORE = (Path(__file__).with_name(name) for name in ("weights.json", "score.json"))
-SAY = {"trees": 1, "network": 2}  # the trees help on real scans, and err more on odd shapes
+WEIGHTS, SCORE = (Path(__file__).with_name(name) for name in ("weights.npz", "score.json"))
 
 # Measurements that are also taken against the best of the other answers.
 LEADS = (  # by difference; each with its most, which an unopposed pose gets
@@ -62,31 +62,31 @@ class Odds(NamedTuple):
 
 
 class Model:
-    def __init__(self, weights: dict[str, Any]) -> None:
-        self._same = Trees(weights["same"])
-        self._worth = Trees(weights["worth"]) if "worth" in weights else None
-        kinds: dict[str, Any] = {"trees": Trees, "network": Network}
-        self._learners = {name: kind(weights[name]) for name, kind in kinds.items() if name in weights}
+    def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
+        """The arrays of each sum of trees are named like "same.leaves"."""
+        self._trees = {
+            name: Trees(
+                {key.partition(".")[2]: weights[key] for key in weights if key.startswith(f"{name}.")}
+            )
+            for name in {key.partition(".")[0] for key in weights}
+        }
 
     def odds(self, columns: Columns) -> Odds:
-        same = same_answers(self._same(likeness(columns)))
+        same = same_answers(self._trees["same"](likeness(columns)))
         inputs = with_rivals(columns, same)
-        return Odds(softmax(self.logits(inputs)), same, inputs)
-
-    def logits(self, inputs: Columns) -> np.ndarray:
-        say = [SAY[name] for name in self._learners]
-        return np.dot(say, [learner(inputs) for learner in self._learners.values()]) / sum(say)
+        return Odds(softmax(self._trees["logit"](inputs)), same, inputs)
 
     def worth(self, prospects: Columns) -> np.ndarray:
         """The chance that each of some steps changes the outcome. It is fitted last, and until then is 1."""
-        return (
-            1 / (1 + np.exp(-self._worth(prospects))) if self._worth else np.ones(len(prospects["repeats"]))
-        )
+        if "worth" not in self._trees:
+            return np.ones(len(prospects["repeats"]))
+        return 1 / (1 + np.exp(-self._trees["worth"](prospects)))
 
 
 @functools.cache
 def load_model() -> Model:
-    return Model(json.loads(WEIGHTS.read_text()))
+    with np.load(WEIGHTS) as weights:
+        return Model(weights)
 
 
 @functools.cache

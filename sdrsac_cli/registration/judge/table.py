@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.registration.hypotheses import Candidate, Findings
-from sdrsac_cli.registration.judge.learners import Columns
+from sdrsac_cli.registration.judge.trees import Columns
 from sdrsac_cli.registration.pair import ScanPair
 
 Family = Callable[[ScanPair, Findings, Sequence[Candidate]], Columns]
