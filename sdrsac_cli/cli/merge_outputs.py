@@ -13,6 +13,7 @@ from sdrsac_cli.batch import journal_path
 from sdrsac_cli.batch.claim import results_exist
 from sdrsac_cli.batch.pairs import copy_names
 from sdrsac_cli.cli.stdout import show
+from sdrsac_cli.cli.terminal import each_warning_once
 from sdrsac_cli.errors import ConfigError
 from sdrsac_cli.io.clouds import check_cloud_output, check_faces
 from sdrsac_cli.io.moving import write_moved
@@ -111,10 +112,14 @@ class Outputs(NamedTuple):
             write_merged(self.merged, placed, columns, self.drop, frame)
         elif self.merged:
             log.warning("%s: not written, because there is no component %d", self.merged, self.component)
-        for number, path in enumerate(self.aligned):
-            if number in placed:
-                write_moved(*placed[number], path, columns, drop=self.drop, frame=frame, must_have=False)
-            elif not self.component and path.is_file():  # it would pass for a part of this model
+        aligned = dict(enumerate(self.aligned))
+        with each_warning_once(self.aligned_dir):
+            for number in filter(placed.__contains__, aligned):
+                write_moved(
+                    *placed[number], aligned[number], columns, drop=self.drop, frame=frame, must_have=False
+                )
+        for path in (aligned[number] for number in aligned if number not in placed and not self.component):
+            if path.is_file():  # it would pass for a part of this model
                 path.unlink()
                 log.warning("%s: removed, because its scan is no longer in component 0", path)
         if self.component and not placed:

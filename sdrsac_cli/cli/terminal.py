@@ -5,6 +5,9 @@ from __future__ import annotations
 import functools
 import logging
 import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from sdrsac_cli.runtime.printable import printable
@@ -46,3 +49,23 @@ def start_logging(quiet: bool, verbose: bool) -> None:
     log.handlers = [_Handler()]
     log.propagate = False
     log.setLevel(logging.ERROR if quiet else logging.DEBUG if verbose else logging.INFO)
+
+
+@contextmanager
+def each_warning_once(folder: object) -> Iterator[None]:
+    """Of warnings that differ only in the file that they start with, show the first and count the rest."""
+    log, seen = logging.getLogger("sdrsac_cli"), Counter[str]()
+
+    def is_first(record: logging.LogRecord) -> bool:
+        seen[cause := record.getMessage().partition(": ")[2]] += 1
+        return seen[cause] == 1
+
+    for handler in log.handlers[:1]:
+        handler.addFilter(is_first)
+    try:
+        yield
+    finally:
+        for handler in log.handlers:
+            handler.removeFilter(is_first)
+    if (most := max(seen.values(), default=0)) > 1:
+        log.warning("%s: likewise for up to %d more of its files", folder, most - 1)

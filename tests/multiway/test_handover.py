@@ -12,6 +12,7 @@ from support import call_sdrsac, moved, random_pose
 from survey_files import UTM, system_of, utm_wkt, write_e57, write_las, write_pcd, write_ptx
 
 from sdrsac_cli.cli.merge_outputs import Outputs
+from sdrsac_cli.cli.terminal import start_logging
 from sdrsac_cli.errors import ConfigError, OutputError
 from sdrsac_cli.io.clouds import read_cloud, read_frame
 from sdrsac_cli.io.frames import named_system
@@ -166,3 +167,15 @@ def test_apply_finds_a_scans_pose_by_its_name(here, scan, status, outcome):
         assert outcome in run.stderr and not (here / "out.las").exists()
     else:
         np.testing.assert_allclose(laspy.read("out.las").xyz, moved(POINTS, outcome), 0, 2e-6)
+
+
+def test_what_every_moved_scan_loses_is_said_once(here, capsys):
+    start_logging(quiet=False, verbose=False)
+    hand_over(
+        dict.fromkeys(["b.ply", write_pcd(here / "c.pcd", POINTS, "0 0 0 1 0 0 0")], SAME),
+        here / "p.json",
+        folder=here / "out",
+        crs=utm_wkt(32),
+    )
+    said = capsys.readouterr().err
+    assert said.count("the coordinate system") == 1 and "likewise for up to 1 more" in said
