@@ -17,7 +17,7 @@ NEIGHBOURS = 8  # the scans that each is compared with
 QUERIES = 400  # of each scan
 SEEN_THROUGH = 0.5  # voxels that the rays must go on past a point
 MOST_DRIFT = 1.0  # voxels RMS; scans that are likely farther out of place say nothing against each other
-THROUGH_WEIGHT = 2.0  # of a query that was seen through, against one that hovers
+THROUGH_WEIGHT = 5.0  # of a query that was seen through, against one that hovers
 STALE = 0.1  # voxels RMS that two scans must move, to be compared again
 
 
@@ -108,6 +108,7 @@ def _contact(first: ThinnedScan, second: ThinnedScan, pose: np.ndarray) -> Conta
         near=max(float(each.near.mean()) for each in touches),
         on=max(float(each.on.mean()) for each in touches),
         agreeing=sum(int(each.on.sum()) for each in touches),
-        hovering=sum(int(each.off.sum()) for each in touches),
+        # Foliage hovers wherever it is put, so this counts only for want of a station.
+        hovering=0 if len(depths) == 2 else sum(int(each.off.sum()) for each in touches),
         depths=np.concatenate([[], *depths]),
     )

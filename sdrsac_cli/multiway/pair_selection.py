@@ -25,7 +25,8 @@ from sdrsac_cli.record import Record
 FEW = 8  # scans, up to which a first look would save nothing
 ALL_PAIRS = 30  # scans, up to which any pair is tried while components stay apart
 PAIRS_PER_SCAN = 15  # the bound on the whole run, which all pairs of so many scans just meet
-PATIENCE = 3.0, 1.0  # pairs a scan that may join nothing, in a row: in no order, and in a sure one
+PATIENCE = 3.0, 1.0  # pairs a scan that may join nothing: in no order, and in a sure one
+EARNED = 8  # further pairs, by each join
 MOST_ROUNDS = 20
 TRUST = 0.25, 0.75  # shares of the neighbours that align: the order says nothing, and it is sure
 TRIES = 2  # of each kind, for a component's first way out; they double with each round that it stays as it is
@@ -82,8 +83,8 @@ class PairSelector:
         if self._rounds > MOST_ROUNDS:
             return []
         components, trust = assembly.components, self.trust(records)
-        if (count := len(set(components))) < self._fewest:
-            self._fewest, self._fruitless = count, 0
+        count = min(len(set(components)), self._fewest)
+        self._fewest, self._fruitless = count, max(self._fruitless - EARNED * (self._fewest - count), 0)
         unfinished = {
             pair: record["confidence"]
             for pair, record in records.items()

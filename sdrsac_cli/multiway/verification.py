@@ -13,8 +13,8 @@ from sdrsac_cli.registration.upright import MOST_TILT
 
 MARGIN = 1.0  # the support by which a join must beat one that contradicts it
 BENEFIT = 150  # queries counted as agreeing, so that a handful that clash decide nothing
-CLASHING = 0.06  # of the agreeing queries; people and furniture move, but not this much
-PER_SUPPORT = 0.02  # and this much more for each unit of a join's support
+CLASHING = 0.06  # of the agreeing queries, since people and furniture move
+PER_SUPPORT = 0.035  # and this much more for each unit of a join's support
 SUSPECT = 0.7  # of the worst cut's clash, from which a weaker cut is the likelier cause
 
 Rejection = Literal["no_pose", "unconfirmed", "breaks_cycles", "contested", "clashes", "tilted"]
