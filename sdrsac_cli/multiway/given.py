@@ -7,12 +7,15 @@ import json
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrsac_cli.errors import InputError
+from sdrsac_cli.errors import InputError, SdrsacError
+from sdrsac_cli.geometry.points import finite_rows
+from sdrsac_cli.io.clouds import read_points
 from sdrsac_cli.io.files import Malformed, PathLike, most_bytes, quoted, reading
 from sdrsac_cli.io.sidecars.matrix import as_matrix, read_saved
 from sdrsac_cli.io.text.decoding import read_text
@@ -178,7 +181,9 @@ def _read_link(file: str, paths: Sequence[str]) -> Vouched:
         raise InputError(
             f"{file}: does not name its two scans. Give a record, as from `sdrsac register -o FILE.json`"
         )
-    source, target = (_stored(name, paths, file) for name in map(str, names))
+    source, target = (
+        _stored(record[side], paths, file, record.get(f"{side}_points")) for side in ("source", "target")
+    )
     if source is None or target is None or source == target:
         raise InputError(f"{file}: links {names[0]} to {names[1]}, which are not two of the scans")
     transform = as_matrix(values, file)
@@ -190,12 +195,16 @@ def _read_fixed(file: PathLike, paths: Sequence[str]) -> dict[int, Fixed]:
     fixed: dict[int, Fixed] = {}
     with reading(file):
         try:
-            placed = [
-                scan for scan in json.loads(read_text(file, most_bytes(file)))["scans"] if scan["transform"]
-            ]
+            model = json.loads(read_text(file, most_bytes(file)))
+            placed = [scan for scan in model["scans"] if scan["transform"]]
+            counts = {
+                pair[side]: pair.get(f"{side}_points")
+                for pair in model.get("pairs", ())
+                for side in ("source", "target")
+            }
             names = {real_name(scan["path"]) for scan in placed}
             for scan in placed:
-                number = _stored(scan["path"], paths, str(file))
+                number = _stored(scan["path"], paths, str(file), counts.get(scan["path"]))
                 if number is None or (real_name(paths[number]) in names - {real_name(scan["path"])}):
                     continue
                 if scan["component"]:
@@ -207,7 +216,7 @@ def _read_fixed(file: PathLike, paths: Sequence[str]) -> dict[int, Fixed]:
                     raise Malformed(
                         f"several of its scans could be {paths[number]}. Merge from the same folder"
                     )
-        except (ValueError, LookupError, TypeError, RecursionError):
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             raise Malformed("is not the JSON that `sdrsac merge` writes") from None
         if not fixed:
             raise Malformed(
@@ -216,7 +225,7 @@ def _read_fixed(file: PathLike, paths: Sequence[str]) -> dict[int, Fixed]:
     return fixed
 
 
-def _stored(name: str, paths: Sequence[str], file: str) -> int | None:
+def _stored(name: str, paths: Sequence[str], file: str, count: int | None) -> int | None:
     """The scan that an earlier run called so, wherever it is now. A new scan may have an old one's name."""
     found = _named(name, paths)
     if os.path.isfile(old := file_of(name)):
@@ -225,9 +234,23 @@ def _stored(name: str, paths: Sequence[str], file: str) -> int | None:
             for each in found
             if os.path.isfile(now := file_of(paths[each])) and filecmp.cmp(old, now, False)
         ]
+    elif count and len(folders := PureWindowsPath(name).parts) > 1:
+        found = [
+            each for each in found if _folder_of(paths[each]) == folders[-2] or _holds(paths[each], count)
+        ]
     if len(found) > 1:
         raise InputError(f"{file}: {name} could be {paths[found[0]]} or {paths[found[1]]}")
     return found[0] if found else None
+
+
+def _folder_of(path: str) -> str:
+    return os.path.basename(os.path.dirname(os.path.abspath(path)))
+
+
+def _holds(path: str, count: int) -> bool:
+    with suppress(SdrsacError):
+        return int(finite_rows(read_points(path)).sum()) == count
+    return False
 
 
 def _named(name: str, paths: Sequence[str]) -> list[int]:

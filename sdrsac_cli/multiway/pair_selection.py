@@ -112,10 +112,11 @@ class PairSelector:
             if is_open and on >= OVERLAPPING / 2 and (is_close or drift <= REFITTABLE):
                 for scan in pair:
                     offers[scan].append((-on * drift, pair))
+        landmarks = _lists_of_landmarks(assembly)
         wanted = len(chosen) + max(REFITS[0] * self._count, REFITS[1])
         for best in itertools.zip_longest(*map(sorted, offers)):  # each scan's best, then its second best
             for _, pair in sorted(filter(None, best)):
-                if len(chosen) < wanted and not self._has_landmarks(assembly, pair):
+                if len(chosen) < wanted and not landmarks.issuperset(pair):
                     chosen.add(pair)
         return [Request(*pair, "refit") for pair in sorted(chosen)]
 
@@ -237,11 +238,11 @@ class PairSelector:
         """Where the model meets itself, with too much drift for a refit: one pair for each place."""
         close = within_hops(assembly.adjustment.links, assembly.adjustment.rows, self._count, HOPS)
         around = [set(row) for row in np.split(close.indices, close.indptr[1:-1])]
-        earlier = len(self._loops)
+        earlier, landmarks = len(self._loops), _lists_of_landmarks(assembly)
         for pair, near, _, drift, is_close in sorted(self._overlaps(assembly), key=lambda each: -each[1]):
             if near < OVERLAPPING or not self._is_new(pair):
                 continue
-            if self._has_landmarks(assembly, pair):  # a search is quick, and tells which points pair up
+            if landmarks.issuperset(pair):  # a search is quick, and tells which points pair up
                 yield pair
             elif drift > REFITTABLE and not is_close:
                 here, there = (around[scan] for scan in pair)
@@ -253,11 +254,6 @@ class PairSelector:
                 if len(nearby) < LOOP_TRIES and max(nearby, default=-1) < earlier:
                     self._loops.append(pair)
                     yield pair
-
-    def _has_landmarks(self, assembly: Assembly, pair: Pair) -> bool:
-        links = assembly.adjustment.links
-        ends = {*links.source[links.is_landmarks], *links.target[links.is_landmarks]}
-        return all(scan in ends and self._thinned[scan].landmarks is not None for scan in pair)
 
     def _among(self, assembly: Assembly, trust: float) -> list[Request]:
         """The last resort: a scan of each component, against the joined scans where it likeliest belongs."""
@@ -289,6 +285,11 @@ class PairSelector:
             return []
         nearest = cKDTree(centres).query(centres, k=min(1 + TRIES, self._count))[1]
         return [_pair((scan, other)) for scan, row in enumerate(nearest) for other in row]
+
+
+def _lists_of_landmarks(assembly: Assembly) -> set[int]:
+    links = assembly.adjustment.links
+    return {*links.source[links.is_landmarks], *links.target[links.is_landmarks]}
 
 
 def _pair(scans: Iterable[int]) -> Pair:

@@ -113,6 +113,28 @@ def test_a_scan_named_before_its_folder_sets_the_frame(copy):
     assert (first["path"], first["transform"], len(others)) == ("scans/scan10.ply", np.eye(4).tolist(), 3)
 
 
+def test_control_a_link_and_fixed_scans_finish_the_job(copy, house):
+    grid, hill = np.array([5e5, 5e6, 300]), "scans/a hill.ply"
+    rows = ["scan,point,x,y,z,east,north,height,check"]
+    for name, (points, pose) in zip(NAMES, [house[2], house[0], house[1]], strict=True):
+        for row in (0, 1):
+            numbers = *points[row], *moved(points[[row]], pose)[0] + grid, int(len(rows) == 6)
+            rows.append(",".join(map(str, [name, f"P{len(rows)}", *numbers])))
+    (copy / "scans/control.csv").write_text("\n".join(rows), "utf-8")
+    link = {"source": hill, "target": "scans/scan2.ply", "transform": np.eye(4).tolist()}
+    (copy / "link.json").write_text(json.dumps(link))
+    (copy / "scans/model.ply").unlink()
+    given = "--control", "scans/control.csv", "--link", "link.json"
+    process = run_sdrsac("merge", "scans", *given, "-o", "out/poses.json", "--resume", cwd=copy)
+    assert (process.returncode, "check points: 1 picked" in process.stderr) == (0, True), process.stderr
+    model = read_model(copy / "out/poses.json")
+    assert np.abs([row["residual"] for row in model["control"]]).max() < 0.05
+    np.testing.assert_allclose(model["scans"][0]["transform"], model["scans"][1]["transform"], atol=0.05)
+    process = run_sdrsac("merge", hill, "scans/scan10.ply", "--fix", "out/poses.json", cwd=copy)
+    kept = [(scan["transform"], scan["fixed"]) for scan in json.loads(process.stdout)["scans"]]
+    assert kept == [(model["scans"][number]["transform"], True) for number in (0, 2)]
+
+
 def test_without_an_output_the_poses_are_printed(copy):
     process = run_sdrsac("merge", "scans/scan2.ply", "gone.ply", "--merged", "none.ply", cwd=copy)
     assert [scan["status"] for scan in json.loads(process.stdout)["scans"]] == ["unplaced", "error"]
@@ -135,6 +157,8 @@ def test_without_an_output_the_poses_are_printed(copy):
         ("scans --merged scans/model.ply", ConfigError, "model.ply: exists already"),
         ("scans -o out/poses.json", ConfigError, "poses.json: exists already"),
         ("scans -o absent/poses.aln", OutputError, "does not exist"),
+        ("scans --fix out/poses.json -o out/poses.json --resume", OutputError, "would overwrite the input"),
+        ("scans --control gone.csv", InputError, "gone.csv: no such file"),
         ("scans --resume", ConfigError, "--resume needs -o"),
     ],
 )

@@ -268,3 +268,13 @@ def test_a_wrong_file_of_poses_is_refused(tmp_path, option, content, message):
     (file := tmp_path / "given.json").write_text(json.dumps(content))
     with pytest.raises(InputError, match=f"given.json: .*{message}"):
         read_given(PATHS, **{option: [file] if option == "links" else file})
+
+
+@pytest.mark.parametrize("count, fixed", [(4, [0]), (5, [0, 1])])
+def test_a_scan_in_another_folder_than_before_must_have_the_same_points(tmp_path, count, fixed):
+    paths = [str(tmp_path / name) for name in ("monday/a.xyz", "b.xyz")]
+    np.savetxt(paths[1], np.random.default_rng(0).random((count, 3)))
+    scans = [{"path": f"monday/{name}.xyz", "component": 0, "transform": np.eye(4).tolist()} for name in "ab"]
+    pair = {"source": "monday/a.xyz", "target": "monday/b.xyz", "source_points": 9, "target_points": 5}
+    (tmp_path / "poses.json").write_text(json.dumps({"scans": scans, "pairs": [pair]}))
+    assert [*read_given(paths, fix=tmp_path / "poses.json").fixed] == fixed
