@@ -5,18 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrsac_cli.config import Settings
-from sdrsac_cli.geometry.subsets import spread
-from sdrsac_cli.geometry.transforms import invert, move, residuals
+from sdrsac_cli.geometry.transforms import residuals
 from sdrsac_cli.registration.hypotheses import Hypothesis
-from sdrsac_cli.registration.icp.correspondences import with_points
 from sdrsac_cli.registration.icp.kernels import OF_POINTS
 from sdrsac_cli.registration.icp.loop import icp
 from sdrsac_cli.registration.icp.motions import common, out_of_plan
 from sdrsac_cli.registration.icp.points import on_landmarks, on_matches, unless_control_objects
 from sdrsac_cli.registration.judge.verdict import Verdict
 from sdrsac_cli.registration.last_fit.change import misfit
+from sdrsac_cli.registration.last_fit.copies import nearest_points, on_same_points
 from sdrsac_cli.registration.last_fit.covariance import Body
-from sdrsac_cli.registration.last_fit.overlap import ways_of
 from sdrsac_cli.registration.last_fit.points import (
     Points,
     error_of,
@@ -141,12 +139,8 @@ def _with_surfaces(
     view = pair.views.at(pose)
     held = motion if origin.held_about is None else common(motion, out_of_plan(origin.held_about))
     if method in OF_POINTS:
-        way = max(ways_of(view), key=lambda each: each.moving.spacing * each.scale / each.voxel)
-        scan = view.target if way.is_backward else view.source  # the sparser moves
-        places = move(
-            spread(scan.sample, POINTS if is_aligned else POINTS // 6), invert(scan.local_from_file)
-        )
-        pose = icp(pose, with_points(way, places), [0.0] * POINT_STEPS, held, OF_POINTS[method], 0.002)
+        pairs = nearest_points(view, POINTS if is_aligned else POINTS // 6)
+        pose = icp(pose, pairs, [0.0] * POINT_STEPS, held, OF_POINTS[method], 0.002)
     start = pair.problem.start if pair.views.apart(pair.problem.start, pose) < JUDGED else None
     surfaces = on_surfaces(view, pose, motion, body, start, origin.is_tight, is_aligned)
     if not surfaces or method == "none" or method in OF_POINTS:
@@ -155,6 +149,7 @@ def _with_surfaces(
         doubt = max(RELIEF * view.voxel, body.size(body.twist(pose, surfaces.pose)))
         if surfaces.even.is_flat.mean() < SURFACE or body.uncertainty(surfaces.error) > doubt:
             return step_on(surfaces.even, pose, held, surfaces.weighing), surfaces
+    surfaces = on_same_points(view, surfaces, motion, body) if is_aligned else surfaces
     return surfaces.pose, surfaces
 
 

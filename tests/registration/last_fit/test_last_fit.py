@@ -191,3 +191,11 @@ def test_a_part_that_is_too_large_all_round_stays_centred():
 
     source = box(1, 0.004)
     assert error_of(source, fitted(source, box(2, 0), STILL).pose) < 0.002  # a corner would take 0.007
+
+
+@pytest.mark.parametrize("is_swapped", [False, True])
+def test_a_thinned_and_cropped_copy_is_put_back_exactly(is_swapped):
+    whole = lump(2)
+    part = whole[whole[:, 0] > -0.6][::2]
+    fit = fitted(whole, part) if is_swapped else fitted(part, whole)
+    assert error_of(whole, fit.pose) < 1e-7
