@@ -7,12 +7,14 @@ import contextlib
 import os
 import re
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud, ObjOrigin
 from sdrsac_cli.io.fields import COLOURS, NORMALS, Fields, as_lists
 from sdrsac_cli.io.files import Malformed, PathLike
+from sdrsac_cli.io.normals import normals_of
 from sdrsac_cli.io.shade import shade_of
 from sdrsac_cli.io.text.decoding import line_blocks, open_text
 from sdrsac_cli.io.text.numbers import Notation, parse_rows, words
@@ -47,8 +49,6 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     fields: Fields = dict(zip(COLOURS, vertices.T[3:6], strict=True)) if vertices.shape[1] >= 6 else {}
     shade, (corners, corner_normals, sizes) = shade_of(points, fields), _corners(found)
     faces = {"vertex_indices": as_lists(corners, sizes)} if found["f"] else None
-    if not with_fields:
-        return Cloud(points, faces=faces, shade=shade)
     unread = {what for keyword, what in _UNREAD.items() if found[keyword]}
     unread |= {"the colours' alpha"} if vertices.shape[1] == 7 else set()
     normals = (
@@ -58,8 +58,11 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         fields |= zip(NORMALS, own.T, strict=True)
     elif len(normals):
         unread.add("normals that differ between a vertex's faces")
+    cloud = Cloud(points, faces=faces, shade=shade, normals=normals_of(fields))
+    if not with_fields:
+        return cloud
     origin = ObjOrigin(lines, normals, os.path.dirname(os.path.abspath(str(path))))
-    return Cloud(points, fields, faces, left_behind=tuple(sorted(unread)), shade=shade, obj=origin)
+    return replace(cloud, fields=fields, left_behind=tuple(sorted(unread)), obj=origin)
 
 
 def _vertices(lines: dict[int, str]) -> np.ndarray:
