@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from functools import partial
 
 from sdrsac_cli.registration import plan
+from sdrsac_cli.registration.consensus import inlier_share
+from sdrsac_cli.registration.derived import derived_settings
 from sdrsac_cli.registration.hypotheses import Candidate, Findings, Step
 from sdrsac_cli.registration.judge.decide import Decision
 from sdrsac_cli.registration.judge.judge import Judge
@@ -72,7 +74,16 @@ def _round(
         return found, None
     with stage("score"):
         decision = judge.weigh(found, measure(pair, found), partial(measure_closely, pair, found))
+    if pair.problem.progress.observer:
+        _show(pair, found.candidates[decision.leader])
     log.debug(
         "%s: %d poses, the best at %.3f", ", ".join(proposers), len(found.candidates), decision.confidence
     )
     return found, decision
+
+
+def _show(pair: ScanPair, leader: Candidate) -> None:
+    problem, epsilon = pair.problem, pair.once(derived_settings, pair).epsilon
+    assert epsilon
+    share = inlier_share(problem.source, problem.target, leader.pose, epsilon, pair.thread_pool)
+    problem.progress.report(round(share * problem.source.count))

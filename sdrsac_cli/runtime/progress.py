@@ -1,9 +1,12 @@
 """Timing the stages of a registration, and telling an observer about them."""
 
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+log = logging.getLogger(__name__)
 
 Observer = Callable[[str, int | None], None]  # the stage, and the best consensus so far
 
@@ -25,4 +28,6 @@ class Progress:
             self.observer(name, self.best_consensus)
         start = time.perf_counter()
         yield
-        self.seconds[name] += time.perf_counter() - start
+        seconds = time.perf_counter() - start
+        self.seconds[name] += seconds
+        log.debug("%-8s%8.1f ms", name, 1e3 * seconds)
