@@ -121,11 +121,12 @@ def merge(
     from sdrsac_cli.io.clouds import is_table
     from sdrsac_cli.io.selection import select
     from sdrsac_cli.multiway.poses_file import model_json
-    from sdrsac_cli.multiway.project import Project
+    from sdrsac_cli.multiway.project import Project, check_settings
     from sdrsac_cli.multiway.reading import find_scans
     from sdrsac_cli.multiway.spooling import spooled_json, spooled_scans
 
     chosen, earlier = load_config(config, **settings)
+    check_settings(chosen)
     selection, options = select(columns, keep=keep)[0], RunOptions(jobs, False, False, timeout, scheduler)
     with tempfile.TemporaryDirectory(prefix="sdrsac-") as folder:
         given, took_columns = spooled_scans(clouds, folder, selection)

@@ -20,6 +20,15 @@ from sdrsac_cli.multiway.reading import checked_crs, name_systems, read_thinned
 log = logging.getLogger(__name__)
 
 
+def check_settings(settings: Settings) -> None:
+    """Before the scans are looked for, which may mean reading them."""
+    if settings.scale:
+        raise ConfigError(
+            "merge keeps the scans' size, so it takes no --scale. Bring each scan to one scale first, "
+            "with `sdrsac register --scale --aligned`"
+        )
+
+
 class Project:
     """Making one refuses, before any work, what cannot be merged."""
 
@@ -34,11 +43,6 @@ class Project:
         fix: PathLike | None,
         crs: str | None,
     ) -> None:
-        if settings.scale:
-            raise ConfigError(
-                "merge keeps the scans' size, so it takes no --scale. Bring each scan to one scale first, "
-                "with `sdrsac register --scale --aligned`"
-            )
         self._paths, self._settings = paths, settings
         self._given = read_given(paths, control, links, fix, settings.motion)
         if fix and crs is None:
