@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from sdrsac_cli.geometry.depth_map import DepthMap
+from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.nearest_grid import make_grid
 from sdrsac_cli.geometry.occlusion import occluded_shares
+from sdrsac_cli.geometry.quadrics import project
 from sdrsac_cli.geometry.station import likely_viewpoints
 from sdrsac_cli.registration.judge.score import score
 from sdrsac_cli.registration.proposers.surfaces.pair_table import make_table
@@ -62,6 +65,8 @@ def compile_later() -> None:
     grid = make_grid(rows)
     vote(rows, slice(10), make_table(rows, ALONE), ALONE)
     likely_viewpoints(rows.astype(float), grid, is_flat=False)
+    project(KdTree(directions), directions, 16)
+    DepthMap(np.zeros(3), directions)
     presolve(affinity_graph(directions[:4], directions[:4], 0.1), 3)
     ball = prepare(directions)
     occluded_shares(np.zeros((1, 3)), directions.T.copy(), np.ones((1, 7)))
