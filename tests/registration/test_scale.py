@@ -221,7 +221,9 @@ def test_the_setting_is_a_switch_and_no_factor(tmp_path):
 
 
 def test_a_run_with_a_scale_does_not_resume_one_without():
-    digests = {Job(Settings(scale=scale).model_dump(), None, None, 0, True).digest for scale in (False, True)}
+    digests = {
+        Job(Settings(scale=scale).model_dump(), None, None, 0, True).digest() for scale in (False, True)
+    }
     assert len(digests) == 2
 
 

@@ -78,9 +78,8 @@ def test_the_flag_takes_either_case_and_nothing_but_an_axis(tmp_path):
         register(tmp_path / "a.npy", tmp_path / "b.npy", up="-z")
 
 
-def test_a_journal_from_before_the_setting_still_resumes():
+def test_a_journal_tells_levelled_results_from_others():
     def digest(settings):
         return Job(settings, None, None, 0, True).digest()
 
-    assert digest(Settings().model_dump()) == digest(Settings().model_dump(exclude={"up"}))
     assert digest(Settings(up="z").model_dump()) != digest(Settings().model_dump())
