@@ -48,7 +48,10 @@ class Evidence:
 
     def is_enough(self, rows: np.ndarray, support: float) -> bool:
         """For a join that these links hold in the end."""
-        return support >= self.enough and (len(rows) != 1 or bool(self._is_sure[rows[0]]))
+        if support < self.enough:
+            return False
+        is_lone = support < self.strength[rows].max() + CONFIRMATION / 2  # any others only repeat it
+        return not is_lone or bool(self._is_sure[rows].any())
 
     def most_support(self, rows: np.ndarray | list[int]) -> float:
         """If they all agreed."""

@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 
 from sdrsac_cli.batch.pairs import MethodName
 from sdrsac_cli.geometry.transforms import invert
+from sdrsac_cli.multiway.adjustment import LENIENCE
 from sdrsac_cli.multiway.assemble import Assembly
 from sdrsac_cli.multiway.clashes import Contacts, near_pairs, pairs_within
 from sdrsac_cli.multiway.shape_similarity import shape_similarity
@@ -25,7 +26,7 @@ from sdrsac_cli.record import Record
 FEW = 8  # scans, up to which a first look would save nothing
 ALL_PAIRS = 30  # scans, up to which any pair is tried while components stay apart
 PAIRS_PER_SCAN = 15  # the bound on the whole run, which all pairs of so many scans just meet
-PATIENCE = 3.0, 1.0  # pairs a scan that may join nothing: in no order, and in a sure one
+PATIENCE = 10.0, 1.0  # pairs a scan that may join nothing: in no order, and in a sure one
 EARNED = 8  # further pairs, by each join
 MOST_ROUNDS = 20
 TRUST = 0.25, 0.75  # shares of the neighbours that align: the order says nothing, and it is sure
@@ -94,7 +95,8 @@ class PairSelector:
         if trust and (gaps := self.neighbours & unfinished.keys()):
             return self._finish(gaps)
         joining = []
-        if self._count <= ALL_PAIRS or self._fruitless < np.interp(trust, (0, 1), PATIENCE) * self._count:
+        patience = np.inf if self._count <= ALL_PAIRS else np.interp(trust, (0, 1), PATIENCE) * self._count
+        if self._fruitless < patience and self._rounds < MOST_ROUNDS - LOOP_TRIES:
             joining = self._ways_out(assembly, unfinished, trust)
             self._fruitless += len(joining)
         checking = self._take([*self._closing(assembly), *self._checking(assembly)])
@@ -109,7 +111,7 @@ class PairSelector:
         offers: list[list[tuple[float, Pair]]] = [[] for _ in range(self._count)]
         for pair, _, on, drift, is_close in self._overlaps(assembly):
             is_open = pair not in linked and (pair not in records or records[pair]["status"] != "aligned")
-            if is_open and on >= OVERLAPPING / 2 and (is_close or drift <= REFITTABLE):
+            if is_open and on >= OVERLAPPING / 2 and (is_close or drift <= REFITTABLE * LENIENCE):
                 for scan in pair:
                     offers[scan].append((-on * drift, pair))
         landmarks = _lists_of_landmarks(assembly)
@@ -244,8 +246,10 @@ class PairSelector:
                 continue
             if landmarks.issuperset(pair):  # a search is quick, and tells which points pair up
                 yield pair
-            elif drift > REFITTABLE and not is_close:
-                here, there = (around[scan] for scan in pair)
+                continue
+            here, there = (around[scan] for scan in pair)
+            # Only along a long chain may the drift be far more than its links suggest.
+            if not is_close and drift > REFITTABLE * (LENIENCE if here & there else 1):
                 nearby = [
                     number
                     for number, (a, b) in enumerate(self._loops)

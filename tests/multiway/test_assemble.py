@@ -171,7 +171,7 @@ def test_a_clash_is_blamed_on_the_join_that_misplaced_the_whole_branch():
     assert assemble(links, 8, clash_between([6, 7], range(6))).rejections[-2:] == ["clashes", None]
 
 
-@pytest.mark.parametrize("count, placed", [(20, True), (80, False)])
+@pytest.mark.parametrize("count, placed", [(30, True), (80, False)])
 def test_two_sure_links_bear_more_of_a_clash_than_one_but_not_any(count, placed):
     """Warped scans hover over each other although they are in the right place."""
     world, clashes = ring(8), clash_between([0], range(1, 8), count)
@@ -234,3 +234,10 @@ def test_the_draws_scatter_as_the_inverse_of_the_normal_matrix():
     np.testing.assert_allclose(
         np.square(network.draws(poses)).sum(axis=2).ravel() / DRAWS, variances, rtol=0.4
     )
+
+
+def test_a_doubtful_repeat_does_not_excuse_a_lone_link_among_many_scans():
+    world = ring(31)
+    spot = world.poses[0, :3, 3]
+    links = [world.link(0, 1, 0.96, touching=spot), world.link(0, 2, 0.6, touching=spot)]
+    assert not assemble([*links, *world.links(around(31)[1:-1])], 31).used[:2].any()
