@@ -103,7 +103,9 @@ def _on_more_points(view: View, found: Surfaces, motion: np.ndarray, body: Body)
     neighbours = MANY if is_aliased else NEIGHBOURS
     most = max(min(MOST, points // SHARE), LEAST) * NEIGHBOURS // neighbours
     weighing = found.weighing._replace(shared=float(np.interp(found.error.independent, *SHARED)))
-    while count < most and found.error.independent > INDEPENDENT[count > QUERIES]:
+    # A scan's errors against a mesh are mostly shared, yet the choice of so few places shows in the pose.
+    is_mesh = any(way.fixed.mesh for way in view.ways)
+    while count < most and (is_mesh or found.error.independent > INDEPENDENT[count > QUERIES]):
         count = most if 2 * MORE * count > most else MORE * count
         queries = choose_queries(view, found.pose, count, False, neighbours)
         pose, overlap = _settle(view, queries, found.pose, motion, weighing, 2)
