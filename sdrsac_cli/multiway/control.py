@@ -207,6 +207,10 @@ class Control:
                 f"{self._file}: its points do not fit the scans, and are too few to leave one out. Check "
                 f"{self._picks[rows[weighing.undecided.argmax()]].point} first, or add another point"
             )
+        if weighing.is_kept.mean() < 0.5:
+            raise InputError(
+                f"{self._file}: most of its points do not fit the scans. Check their frame and unit"
+            )
         if weighing.drift > STRAINED:
             log.warning(
                 "%s: bends the links %.0f times as far as their own errors explain",

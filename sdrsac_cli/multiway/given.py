@@ -20,6 +20,7 @@ from sdrsac_cli.io.files import Malformed, PathLike, most_bytes, quoted, reading
 from sdrsac_cli.io.sidecars.matrix import as_matrix, read_saved
 from sdrsac_cli.io.text.decoding import read_text
 from sdrsac_cli.io.text.numbers import Notation
+from sdrsac_cli.record import SCHEMA
 from sdrsac_cli.runtime.scan_names import file_of, parse_name, real_name, stem_of
 
 PICKED, SURVEYED = ("x", "y", "z"), ("east", "north", "height")
@@ -187,6 +188,8 @@ def _read_link(file: str, paths: Sequence[str]) -> Vouched:
     if source is None or target is None or source == target:
         raise InputError(f"{file}: links {names[0]} to {names[1]}, which are not two of the scans")
     transform = as_matrix(values, file)
+    if record.get("schema") != SCHEMA:  # from CSV or another program, so only the pose is sure to be usable
+        record = {}
     is_rough = (parse_name(file).number or 1) > 1
     return Vouched(file, source, target, record | {"transform": transform.tolist()}, is_rough)
 

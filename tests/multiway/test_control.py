@@ -278,3 +278,8 @@ def test_a_scan_in_another_folder_than_before_must_have_the_same_points(tmp_path
     pair = {"source": "monday/a.xyz", "target": "monday/b.xyz", "source_points": 9, "target_points": 5}
     (tmp_path / "poses.json").write_text(json.dumps({"scans": scans, "pairs": [pair]}))
     assert [*read_given(paths, fix=tmp_path / "poses.json").fixed] == fixed
+
+
+def test_control_in_another_frame_than_the_fixed_scans_is_refused(walk):
+    with pytest.raises(InputError, match="most of its points do not fit"):
+        walk(Given(picks_of(walk.poses, CONTROL), fixed={0: Fixed(walk.poses[0])}))
