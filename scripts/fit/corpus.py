@@ -35,7 +35,7 @@ from sdrsac_cli.runtime.threads import ALONE
 from sdrsac_cli.scans import load_scan
 
 FAMILIES = AT_A_GLANCE | CLOSELY
-THOROUGH = 0.985  # the p_s of a recording, so that a replay under another model seldom lacks a round
+THOROUGH = 0.98  # the p_s of a recording, so that a replay under another model seldom lacks a round
 EXPLORED = 8  # one pair in so many gets every step, or nothing would show what a skipped one is worth
 
 

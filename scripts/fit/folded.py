@@ -92,7 +92,7 @@ class Corpus(NamedTuple):
 
         def fit_fold(fold: int) -> Weights:
             examples = [example for each in self._of(steps, self.entries, fold) for example in each]
-            return weights[fold] | _named("worth", models.fit_worth(examples))
+            return weights[fold] | _named("worth", models.fit_worth(examples)) | models.examples_of(examples)
 
         return on_every_core(fit_fold, range(len(weights)))
 

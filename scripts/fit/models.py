@@ -84,6 +84,17 @@ def fit_worth(examples: Sequence[tuple[Columns, Sequence[bool]]]) -> Stored:
     return _fit_odds(examples, "", WORTH_TREES, depth=5, feature_fraction=0.5, min_data_in_leaf=60)
 
 
+def examples_of(examples: Sequence[tuple[Columns, Sequence[bool]]]) -> Stored:
+    """How often each step mattered."""
+    counts = Counter(
+        name.removeprefix("step_")
+        for columns, mattered in examples
+        for name, values in columns.items()
+        if name.startswith("step_") and mattered[np.nanargmax(values)]
+    )
+    return {"steps": np.array([*counts]), "examples": np.array([*counts.values()])}
+
+
 def ranking_groups(entry: Entry, same: Trees, without: frozenset[str]) -> list[tuple[Columns, np.ndarray]]:
     """The inputs and the credit of a few of a pair's rounds, each at a glance or after a close look."""
     rng, found = np.random.default_rng(zlib.crc32(entry.id.encode())), []

@@ -142,7 +142,9 @@ def test_a_shuffled_copy_of_a_symmetric_shape_is_ambiguous():
 
 
 def test_advice_names_the_setting_that_is_at_fault():
-    record = register(*example(), gamma=1e-12)  # at 1e-6, a few lengths still agree by chance
+    record = register(
+        *example(), sampler="uniform", gamma=1e-12
+    )  # at 1e-6, a few lengths still agree by chance
     assert record["status"] == "failed"
     assert "--gamma" in record["reason"]
     assert "overlap" not in record["reason"]

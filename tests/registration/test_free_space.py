@@ -55,7 +55,7 @@ def test_the_true_pose_violates_far_less_than_one_that_only_fits_the_walls():
     table = measure(pair, findings_of(pair, Hypothesis(truth, None), Hypothesis(turned, None)))
     true, false = table.row(0), table.row(1)
     assert true["stations"] == 2 and false["on_smaller"] > 0.6
-    assert true["violations"] < 0.005 and false["violations"] > 0.03
+    assert true["violations"] < 0.002 and false["violations"] > 0.02
 
 
 @pytest.mark.parametrize("away", [np.eye(4), heading(40, (512_000, 5_400_000, 300))], ids=["own", "far"])

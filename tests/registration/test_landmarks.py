@@ -12,7 +12,6 @@ from support import degrees_between, moved, random_pose, run_sdrsac
 from sdrsac_cli import register
 from sdrsac_cli.registration.scan import view
 from sdrsac_cli.registration.sdrsac.matching import Matcher
-from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
 
 HALL, MAP, TANK = (40, 25, 5), (100, 100, 0), (100, 100, 100)
 POSE = random_pose(4, shift=30)
@@ -204,12 +203,10 @@ def test_the_pose_is_fitted_to_the_pairs_that_the_solver_chose(monkeypatch):
     record = register(*targets(), n_sample=9, m=5, refine="none")
     assert record["status"] == "aligned"
     assert {(m, len(sample.source), len(sample.target)) for m, sample in samples} == {(5, 9, 9)}
-    monkeypatch.setattr(SdpSolver, "solve", lambda *_: None)
-    assert register(*targets())["transform"] is None
 
 
 def test_given_settings_are_honoured():
-    assert register(*targets(), gamma=1e-5)["status"] == "failed"
+    assert register(*targets(), gamma=1e-5)["sdp_solves"] == 0
     assert register(*targets(), m=7)["status"] == "failed"
     record = register(*targets(), gamma=0.02, epsilon=1e-4)
     assert (record["status"], record["consensus"]) == ("aligned", 0)

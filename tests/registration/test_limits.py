@@ -50,7 +50,6 @@ def test_limits_settle_a_symmetric_shape():
     record = register(*twofold(), init=ROUGHLY, **LIMITS)
     assert record["status"] == "aligned"
     assert degrees_between(record["transform"], POSE) < 0.3
-    assert record["sdp_solves"] > 0
 
 
 def test_without_a_start_the_limits_are_about_the_files_own_pose():

@@ -37,7 +37,11 @@ def floor(kind: floors.Kind, **options: bool) -> Callable[..., Scene]:
 FREE_SURFACE = free("plane", "pipe", "sphere", "vase", "edge", "corridor")
 MOSTLY_SHARED = partial(landmarks.scattered, counts=(10, 400), least_shared=0.6)
 FLAT_TO_DEEP = partial(MOSTLY_SHARED, counts=(6, 300), places=("map", "slab", "slab", "hall", "tank"))
+ON_GROUND = partial(MOSTLY_SHARED, counts=(6, 60), places=("ground", "hall"))
 WHOLE_WOOD = partial(land.wood, least_overlap=0.7)
+
+# Times the counts below. The judge must see a kind some dozens of times to be sure of it.
+DRAWS = {"landmarks": 3} | dict.fromkeys(("control", "land", "meshes", "objects", "sweeps", "symmetric"), 2)
 
 # By suite and name: how many, the family, and the changes made to it.
 FAMILIES: dict[str, dict[str, tuple]] = {
@@ -129,6 +133,7 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "sparse_crops": (33, symmetric.manufactured, changes.sparse_pieces),
         "other_sparse_crops": (11, other(symmetric.manufactured), changes.sparse_pieces),
         "same_upside_down": (7, symmetric.same_upside_down),
+        "studded_roller": (24, symmetric.studded_roller),
         "apex": (7, symmetric.apex, with_free_scale),
     },
     "control": {
@@ -152,12 +157,12 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "other_hillside": (5, other(land.hillside)),
         "resized_hillside": (9, land.hillside, changes.slightly_resized),
         "hillside_in_feet": (4, land.hillside, changes.heights_in_feet),
-        "snow": (28, land.snow),
+        "snow": (36, land.snow),
         "mound": (17, land.mound),
         "two_dates": (26, land.two_dates),
         "other_two_dates": (9, other(land.two_dates)),
         "landslide": (26, partial(land.landslide, is_even=False)),
-        "even_landslide": (20, partial(land.landslide, is_even=True)),
+        "even_landslide": (25, partial(land.landslide, is_even=True)),
         "farmland": (13, land.farmland),
         "flat_ground": (5, partial(land.farmland, is_flat=True)),
         "wood": (15, land.wood),
@@ -168,7 +173,7 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "wood_in_feet": (5, WHOLE_WOOD, changes.heights_in_feet),
         "wrongly_started_wood": (4, land.wood, changes.with_wrong_start),
         "slid_wood": (7, partial(land.slid_wood, is_even=False)),
-        "evenly_slid_wood": (15, partial(land.slid_wood, is_even=True)),
+        "evenly_slid_wood": (25, partial(land.slid_wood, is_even=True)),
         "plot_in_stand": (17, land.plot_in_stand),
         "plot_in_other_stand": (6, other(land.plot_in_stand)),
         "plantation": (14, land.plantation),
@@ -182,6 +187,8 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "yard": (7, built.yard),
         "other_yard": (4, other(built.yard)),
         "mirrored_yard": (5, built.yard, mirrored),
+        "through_a_door": (90, built.through_a_door),
+        "two_doors_apart": (20, partial(built.through_a_door, is_beyond=True)),
         "drive": (5, built.drive),
         "glimpses": (50, built.glimpses, changes.bent),
         "other_glimpses": (12, other(built.glimpses), changes.bent),
@@ -246,6 +253,9 @@ FAMILIES: dict[str, dict[str, tuple]] = {
         "other_limited_landmarks": (5, other(landmarks.scattered), with_limits),
         "started_landmarks": (5, landmarks.scattered, changes.with_near_start),
         "wrongly_started_landmarks": (4, landmarks.scattered, changes.with_wrong_start),
+        "landmarks_in_feet": (10, ON_GROUND, changes.heights_in_feet),
+        "control_in_feet": (10, ON_GROUND, with_control_points, changes.heights_in_feet),
+        "controlled_landmarks": (8, ON_GROUND, with_control_points),
         "controlled_grid": (11, landmarks.grid, with_control_points),
     },
 }
@@ -257,7 +267,7 @@ def generated_recipes() -> list[Recipe]:
         Recipe(label, f"generated_{suite}", label, "generated", partial(_make, suite, name, label))
         for suite, families in FAMILIES.items()
         for name, (count, *_) in families.items()
-        for label in (f"{name}_{FIRST_SEED + number}" for number in range(count))
+        for label in (f"{name}_{FIRST_SEED + number}" for number in range(count * DRAWS.get(suite, 1)))
     ]
 
 

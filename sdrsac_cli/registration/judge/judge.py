@@ -7,11 +7,14 @@ import numpy as np
 
 from sdrsac_cli.config import Settings
 from sdrsac_cli.registration.hypotheses import Findings
-from sdrsac_cli.registration.judge.decide import Decision, decide
+from sdrsac_cli.registration.judge.decide import BELIEVED, Decision, decide
 from sdrsac_cli.registration.judge.model import Model
 from sdrsac_cli.registration.judge.table import Columns, Table
 
 MOST_CONTENDERS = 8
+# A step that mattered fewer times in the fit has no chance to trust. Such a search is always run; and so is such
+# a variant of a pose that is believed, since skipping it could let a wrong one pass.
+FEW_SEARCHES, FEW_VARIANTS = 40, 150
 
 Look = Callable[[np.ndarray], Columns]  # measures some rows closely
 
@@ -47,16 +50,24 @@ class Judge:
     def is_worth_searching(self, name: str, found: Findings, decision: Decision | None) -> bool:
         if not decision or not found.searches or self.settings.effort > 1 or self._owes_iterations(found):
             return True
-        return bool(self._worthwhile([name], found, decision, self.search))
+        return self.model.examples(name) < FEW_SEARCHES or bool(
+            self._likely([name], found, decision, self.search)
+        )
 
     def worthwhile_variants(self, names: Sequence[str], found: Findings, decision: Decision) -> list[str]:
-        return self._worthwhile(names, found, decision, self.variant / self.settings.effort) if names else []
+        likely = self._likely(names, found, decision, self.variant / self.settings.effort) if names else []
+        is_believed = decision.confidence > BELIEVED
+        return [
+            name
+            for name in names
+            if name in likely or (is_believed and self.model.examples(name) < FEW_VARIANTS)
+        ]
 
     @property
     def _doubt(self) -> float:
         return 1 - max(self.settings.p_s, self.settings.min_confidence)
 
-    def _worthwhile(self, names: Sequence[str], found: Findings, decision: Decision, bar: float) -> list[str]:
+    def _likely(self, names: Sequence[str], found: Findings, decision: Decision, bar: float) -> list[str]:
         chances = self.model.worth(prospects(names, found, decision))
         return [name for name, each in zip(names, chances, strict=True) if each > bar * self._doubt]
 

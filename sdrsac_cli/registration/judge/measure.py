@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdrsac_cli.registration.derived import subset_size
 from sdrsac_cli.registration.hypotheses import Findings
 from sdrsac_cli.registration.judge.evidence import (
     circumstances,
@@ -49,6 +50,8 @@ def measure(pair: ScanPair, found: Findings) -> Table:
     columns = _columns(AT_A_GLANCE, pair, found, np.arange(len(found.candidates)))
     faults = np.array([each.fault for each in found.candidates])
     is_allowed = (faults == "") & are_within(pair.problem, found.poses)
+    if not pair.kind.has_surface:  # as many landmarks must pair up as the SDP is asked for
+        is_allowed &= columns["paired"] >= subset_size(pair)
     return Table(columns, faults, is_allowed & _is_anchored(pair, found, columns["apart"]))
 
 

@@ -64,17 +64,22 @@ class Odds(NamedTuple):
 class Model:
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         """The arrays of each sum of trees are named like "same.leaves"."""
+        self._examples = dict(zip(weights.get("steps", ()), weights.get("examples", ()), strict=True))
         self._trees = {
             name: Trees(
                 {key.partition(".")[2]: weights[key] for key in weights if key.startswith(f"{name}.")}
             )
-            for name in {key.partition(".")[0] for key in weights}
+            for name in {key.partition(".")[0] for key in weights if "." in key}
         }
 
     def odds(self, columns: Columns) -> Odds:
         same = same_answers(self._trees["same"](likeness(columns)))
         inputs = with_rivals(columns, same)
         return Odds(softmax(self._trees["logit"](inputs)), same, inputs)
+
+    def examples(self, step: str) -> int:
+        """How often it changed an outcome in the fit."""
+        return self._examples.get(step, 0)
 
     def worth(self, prospects: Columns) -> np.ndarray:
         """The chance that each of some steps changes the outcome. It is fitted last, and until then is 1."""

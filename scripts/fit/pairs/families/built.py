@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+from harness.clouds import moved
+from harness.floors import Layout, scan_floor
 
 from pairs.draws import Array, Rng, directions, how_many, spread
 from pairs.families.solids import all_over, block, hull, mesh, pebble, scanned, spun, standing_block, united
@@ -134,3 +136,13 @@ def street_model(rng: Rng) -> Scene:
     noise = spread(rng, 0.008, 0.04)
     scan = np.vstack([scanned(rng, town, station, spun(rng, 16), noise) for station in stations])
     return Scene(scan, blocks, 2, 0.5, "upright")
+
+
+def through_a_door(rng: Rng, is_beyond: bool = False) -> Scene:
+    """Stations in two rooms that a door joins; or with a third room between them."""
+    doors = [((0, 0), (1, 0)), ((1, 0), (1, 1))][: 1 + is_beyond]
+    layout = Layout(doors, has_station_per_door=not is_beyond and rng.random() < 0.3)
+    stations = scan_floor(layout, rng.integers(1 << 30), how_many(rng, 20_000, 50_000))
+    ends = sorted(stations, key=lambda each: each.pose[:2, 3].sum())[:: len(stations) - 1]
+    scans, places = [moved(each.points, each.pose) for each in ends], [each.pose[:3, 3] for each in ends]
+    return Scene(*scans, 2, 0.08, "upright", frames=sensor_frames(rng, places))

@@ -166,3 +166,18 @@ def apex(rng: Rng) -> Scene:
             partial(_off_cone, waves), np.c_[rim.real, rim.imag, np.ones(30)] * (1 + angle[:, None]) / 30
         )
     return Scene(scan(), scan(), 3, 0.05, shape=shape)
+
+
+def studded_roller(rng: Rng) -> Scene:
+    """In mm. The stud is 40 to 200 times as high as the noise."""
+    length, radius, taper = rng.uniform((90, 16, 0), (170, 30, 0.08))
+    place, width, height = rng.uniform((0.15 * length, 4.5, 1.8), (0.38 * length, 10, 4.5))
+    count, noise = how_many(rng, 12_000, 30_000), height / spread(rng, 40, 200)
+
+    def scan() -> Array:
+        along, angle = rng.uniform((0, -np.pi), (length, np.pi), (count, 2)).T
+        stud = np.clip((width - np.hypot(along - place, radius * angle)) / (0.3 * width), 0, 1)
+        radii = radius + taper * along + height * stud
+        return noisy(rng, np.column_stack([along, radii * np.cos(angle), radii * np.sin(angle)]), noise)
+
+    return Scene(scan(), scan(), 2, 1)
