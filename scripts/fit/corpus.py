@@ -117,7 +117,7 @@ def record(recipe: Recipe, model: Model, store: Path) -> None:
     frozen, pair = pickle.dumps(replace(problem, thread_pool=None)), ScanPair(problem)
     recorder = Recorder(model, problem.settings.model_copy(update={"p_s": THOROUGH}), glance=0.0)
     if zlib.crc32(recipe.id.encode()) % EXPLORED == 0:
-        recorder = replace(recorder, search=0.0, variant=0.0)
+        recorder = replace(recorder, search=0.0, variant=0.0, rescue=0.0)
     poses = search(pair, recorder)[0].poses
     rounds = [
         Round(found._replace(notes=()), bare, rows, _measured(pair, found, rows, [*FAMILIES]))

@@ -15,7 +15,7 @@ from sdrsac_cli.registration.judge.model import likeness, same_answers, with_riv
 from sdrsac_cli.registration.judge.table import Table
 from sdrsac_cli.registration.judge.trees import Columns, Trees, as_table
 
-LOGIT_TREES, SAME_TREES, WORTH_TREES = 600, 90, 200
+LOGIT_TREES, SAME_TREES, WORTH_TREES = 750, 90, 200
 # Of the log odds that two poses are one answer. Most pairs in the fit have one poor pose, unlike two that
 # share the judge's belief.
 SHARPENING = 2
@@ -163,7 +163,7 @@ def fit_logits(groups: Groups, weights: np.ndarray, size: float = 1.0) -> Stored
     signs |= {"area_ratio": 0, "size_ratio": 0}
     options = {
         "extra_trees": True,
-        "min_data_in_leaf": 60,
+        "min_data_in_leaf": 40,
         "lambda_l2": 0.5,
         "learning_rate": 0.2 / size**0.5,
     }

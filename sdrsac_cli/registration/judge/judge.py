@@ -12,8 +12,8 @@ from sdrsac_cli.registration.judge.model import Model
 from sdrsac_cli.registration.judge.table import Columns, Table
 
 MOST_CONTENDERS = 8
-# A step that mattered fewer times in the fit has no chance to trust. Such a search is always run; and so is such
-# a variant of a pose that is believed, since skipping it could let a wrong one pass.
+# The worth of a step that mattered fewer times in the fit is not trusted. Such a search is always run; and so
+# is such a variant of a pose that is believed, since skipping it could let a wrong one pass.
 FEW_SEARCHES, FEW_VARIANTS = 40, 150
 
 Look = Callable[[np.ndarray], Columns]  # measures some rows closely
@@ -28,7 +28,8 @@ class Judge:
     glance: float = 0.2  # that a glance may leave, since it errs more often than a close look
     contending: float = 0.2  # the share from which a pose could still win
     search: float = 0.4  # the chance that a search changes the outcome, from which it is run
-    variant: float = 0.04  # the same for a variant
+    variant: float = 0.04  # the same for a variant of a pose that is believed
+    rescue: float = 0.15  # and of one that is not, where skipping it lets no wrong one pass
 
     def weigh(self, found: Findings, table: Table, look: Look) -> Decision:
         """Decides at a glance; if that leaves doubt, after a close look at the poses that could win."""
@@ -55,8 +56,9 @@ class Judge:
         )
 
     def worthwhile_variants(self, names: Sequence[str], found: Findings, decision: Decision) -> list[str]:
-        likely = self._likely(names, found, decision, self.variant / self.settings.effort) if names else []
         is_believed = decision.confidence > BELIEVED
+        bar = (self.variant if is_believed else self.rescue) / self.settings.effort
+        likely = self._likely(names, found, decision, bar) if names else []
         return [
             name
             for name in names
