@@ -3,5 +3,5 @@
 from sdrsac_cli.api import load, merge, register
 from sdrsac_cli.errors import ConfigError, InputError, SdrsacError
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 __all__ = ["ConfigError", "InputError", "SdrsacError", "__version__", "load", "merge", "register"]

@@ -50,6 +50,21 @@ def ground_partly_under_snow(seed, folder):
     return Doubtful(*hillside(seed, under_snow), ("aligned",), 0.01)
 
 
+def a_third_of_a_hillside_slid(seed, folder):
+    return Doubtful(*hillside(seed, slid(0.3)), ("aligned",), 0.01)
+
+
+def plot_among_the_stems_of_a_stand(seed, folder):
+    rng = np.random.default_rng(seed)
+    stand = rng.uniform(0, (100, 100, 0), (1200, 3))
+    stand[:, 2] = np.sin(stand[:, 0] / 9) + np.cos(stand[:, 1] / 7)
+    plot = stand[np.linalg.norm(stand[:, :2] - [30, 60], axis=1) < 17]
+    plot, stand = (
+        rng.permutation(each + rng.normal(0, 0.08, each.shape))[len(each) // 5 :] for each in (plot, stand)
+    )
+    return Doubtful(plot, stand, ("aligned",), 0.15)
+
+
 def two_bodies_of_like_size(seed, folder):
     return Doubtful(*hillside(seed, slid(0.5)), ("ambiguous", "two_motions"))
 
@@ -71,6 +86,8 @@ CASES = (
     half_of_a_wood_slid,
     wood_three_per_cent_larger,
     ground_partly_under_snow,
+    a_third_of_a_hillside_slid,
+    plot_among_the_stems_of_a_stand,
     two_bodies_of_like_size,
     streets_on_blocks_without_ground,
 )

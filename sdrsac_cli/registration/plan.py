@@ -104,8 +104,6 @@ def _on_surfaces(pair: ScanPair) -> Rows:
     if min(pair.source.detail.smooth_share, pair.target.detail.smooth_share) < 0.6:
         yield "images", Images(0)
     yield "more_votes", point_pairs.SECOND
-    if is_from_above and not kind.planes:
-        yield "mirrored_images", images.mirror_images
 
 
 def _at_any_scale(pair: ScanPair) -> Rows:
@@ -153,7 +151,6 @@ def variants(pair: ScanPair, found: Findings, leader: Candidate) -> dict[str, Pr
         ("another_size", changes.another_size, kind.has_surfaces and is_rigid),
         ("images_in_feet", images.heights_in_feet, is_imaged and is_solid),
         ("rival_layouts", rivals.rival_layouts, kind.landmarks),
-        ("more_pairs", rivals.with_more_pairs, kind.are_landmarks),
         ("resized_layout", rivals.resized_layout, kind.are_landmarks and is_rigid),
         ("layout_in_feet", rivals.heights_in_feet, kind.are_landmarks and is_rigid and not kind.planes),
         ("turns_about_line", rivals.turns_about_line, kind.are_landmarks),

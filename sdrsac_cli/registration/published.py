@@ -19,7 +19,7 @@ from sdrsac_cli.registration.sdrsac.stopping import tries_needed
 log = logging.getLogger(__name__)
 
 MAX_DISTANCE = 8.0  # voxels; the poses are mostly wrong, and only a wide reach draws them in
-FINISHING = 3  # more runs of ICP for the best, which from point to point closes in slowly
+FINISHING = (8.0, 4.0, 4.0, 2.0, 2.0, 1.0)  # more runs of ICP, which from point to point closes in slowly
 JUDGED = 7  # of the largest consensus, where the judge picks the best
 
 
@@ -46,7 +46,7 @@ def sdrsac(pair: ScanPair, found: Findings) -> Iterator[Proposal]:
         if iteration >= settings.min_iter and iteration * settings.inner_iters >= enough:
             break
     for _, pose in sorted(tried, key=lambda each: -each[0])[: 1 if settings.score == "consensus" else JUDGED]:
-        for _ in range(FINISHING):
-            pose = refined(pair, Hypothesis(pose, 1.0), settings.refine)
+        for max_distance in FINISHING:
+            pose = refined(pair, Hypothesis(pose, max_distance), settings.refine)
         yield Hypothesis(pose, None, "published")
     yield Work(iteration, matcher.solves, matcher.failures)

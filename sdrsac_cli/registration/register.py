@@ -44,9 +44,9 @@ def search(pair: ScanPair, judge: Judge) -> tuple[Findings, Decision | None]:
             continue
         found, decision = _round(pair, judge, found, {name: proposer})
         for _ in range(MOST_LEADERS):
-            if not decision or not decision.is_ripe or decision.answer is None:
+            if not decision or not decision.is_ripe or decision.table.faults[decision.leader]:
                 break
-            leader = found.candidates[decision.answer]
+            leader = found.candidates[decision.leader]
             variants = plan.variants(pair, found, leader)
             if not (names := judge.worthwhile_variants([*variants], found, decision)):
                 break

@@ -13,7 +13,7 @@ BLAMING = 0.9  # the probability that a cause needs, if it sends users to change
 BELIEVED = 0.5  # a probability from which a pose is believed
 NOTABLE = 0.04  # a share from which a pose is worth naming
 BEATEN = 9.0  # times the answer's confidence
-UNHELD = 0.001  # of the information matrix's smallest eigenvalue: the motion is degenerate
+UNHELD, HELD = 0.001, 0.03  # the information matrix's smallest eigenvalue: a motion is free, or none is
 STAYING, TOUCHING = (
     2.0,
     0.2,
@@ -110,9 +110,13 @@ def _answer(table: Table, odds: Odds, confidences: np.ndarray) -> int | None:
         placed = rows[(is_placed & (confidences > (confidences[best] - NOTABLE) / BEATEN))[rows]]
         if len(placed):
             return int(placed[columns["from_start"][placed].argmin()])
-    # Of the poses that are that answer, the best refined.
-    return int(
-        rows[np.argmax((odds.shares * odds.same[best] * confidences**8)[rows] + 1e-300 * (rows == best))]
+    # Of the likely poses that are that answer, the best refined.
+    shares = (odds.shares * (odds.same[best] > BELIEVED))[rows]
+    rows = rows[shares >= shares.max() / 2]
+    return (
+        int(rows[np.nan_to_num(columns.get("agreeing", odds.shares)[rows]).argmax()])
+        if shares.any()
+        else best
     )
 
 
@@ -141,7 +145,9 @@ def _doubt(decision: Decision) -> Outcome:
     # Along a degenerate motion, any rival is more of the same.
     perturbed = shares * decision.table.columns["perturbed"]
     least = NOTABLE / 20 if own.get("min_eigenvalue", 1) < UNHELD else max(NOTABLE / 2, others[rival] / 4)
-    if perturbed.sum() > least:
+    if perturbed.sum() > least and not (
+        own.get("min_eigenvalue", 0) > HELD and perturbed.sum() < others.sum() / 2
+    ):
         return Outcome("ambiguous", "free_motion", "free", int(perturbed.argmax()))
     less, more = sorted((confidence, decision.confidences[rival]))
     if less + more >= BLAMING and less > more / 4 and own_body(decision.table, answer, rival):

@@ -56,7 +56,7 @@ class Judge:
         )
 
     def worthwhile_variants(self, names: Sequence[str], found: Findings, decision: Decision) -> list[str]:
-        is_believed = decision.confidence > BELIEVED
+        is_believed = decision.confidences[decision.leader] > BELIEVED
         bar = (self.variant if is_believed else self.rescue) / self.settings.effort
         likely = self._likely(names, found, decision, bar) if names else []
         return [

@@ -18,14 +18,13 @@ from sdrsac_cli.registration.hypotheses import Findings, FreeMotion, Hypothesis
 from sdrsac_cli.registration.limits import SAME_SIZE
 from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.proposers.landmarks.triangles import TriangleTable
-from sdrsac_cli.registration.scan.chance import agreement, one_to_one
+from sdrsac_cli.registration.scan.chance import agreement
 from sdrsac_cli.registration.scan.control import CONTROL
 from sdrsac_cli.registration.scan.landmarks import LANDMARKS, line_through
 from sdrsac_cli.registration.units import FOOT
 from sdrsac_cli.registration.upright import turn_about, up_vector
 
 HEARD = 4
-WIDENINGS = (4.0, 3.0, 2.0)  # times the tolerance of the leader's pairs
 CLEARLY = 5.0  # standard deviations of a fitted scale, or times the misfit under another unit of height
 TURN = 1.5  # radians about a line of points
 
@@ -63,23 +62,6 @@ def rival_layouts(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterat
     for count, centre, pose in sorted(starts, key=lambda start: -start[0])[:HEARD]:
         if count > 3:
             yield Hypothesis(sets.oriented(pose), centre=centre)
-
-
-def with_more_pairs(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:
-    """A few points that fit closely by luck hold ICP, and keep out others that belong."""
-    sets = pair.kind.landmarks
-    assert sets
-    pose, points = leader, sets.smaller.points
-    if (best := agreement(sets, pose)).evidence < 0:
-        return
-    for width in WIDENINGS:
-        reach = min(width * best.tolerance, sets.spacing / 2)
-        nearest = sets.larger.nearest(move(points, sets.oriented(pose)), reach)
-        if len(pairs := one_to_one(np.arange(len(points)), *nearest)[0]) <= len(best.pairs):
-            return
-        ends = np.hsplit(sets.points_of(pairs), 2)
-        pose = pair.motion.nearest(fit_similarity(*ends) if pair.settings.scale else kabsch(*ends))
-    yield Hypothesis(pose)
 
 
 def resized_layout(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Hypothesis]:

@@ -91,7 +91,7 @@ def start_by_relief(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iter
     start, top = pair.problem.start, pair.views.top_at(pair.problem.start, found.top_views)
     if top and any(each.role == "start" for each in found.candidates):
         own = _by_images(top, planar_poses(in_plan(top.from_files(start)[None]))[0])
-        yield Hypothesis(top.to_files(lift(top, own[0])), 0.2, "start", held_about=top.up)
+        yield Hypothesis(top.to_files(lift(top, own[0])), 0.0, "start", held_about=top.up)
 
 
 def _by_images(top: TopView, pose: np.ndarray) -> np.ndarray:
@@ -101,7 +101,7 @@ def _by_images(top: TopView, pose: np.ndarray) -> np.ndarray:
     return poses
 
 
-def mirror_images(pair: ScanPair, found: Findings, leader: np.ndarray | None = None) -> Iterator[Proposal]:
+def mirror_images(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Proposal]:
     if not (top := pair.views.top()):
         return
     screened = pair.once(_mirrored, top)
