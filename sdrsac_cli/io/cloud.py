@@ -129,7 +129,7 @@ class Cloud:
         """Whether float32 keeps each point within `tolerance` of the cloud's size, and within 0.0001."""
         low, high = bounds(self.points)
         with np.errstate(over="ignore"):
-            error = np.spacing(np.abs([low, high]).max().astype(np.float32)) / 2
+            error = float(np.spacing(np.abs([low, high]).max().astype(np.float32))) / 2
             return bool(error <= min(tolerance * (high - low).max(), 1e-4))
 
 
