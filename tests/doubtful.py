@@ -46,6 +46,11 @@ def wood_three_per_cent_larger(seed, folder):
     return Doubtful(1.03 * source, target, ("failed", "scale"))
 
 
+def mirrored_wood(seed, folder):
+    source, target = _flight_lines(18 + seed, 50)
+    return Doubtful(source[:, [1, 0, 2]], target, ("failed", "mirrored"))
+
+
 def ground_partly_under_snow(seed, folder):
     return Doubtful(*hillside(seed, under_snow), ("aligned",), 0.01)
 
@@ -85,6 +90,7 @@ CASES = (
     plot_in_a_stand,
     half_of_a_wood_slid,
     wood_three_per_cent_larger,
+    mirrored_wood,
     ground_partly_under_snow,
     a_third_of_a_hillside_slid,
     plot_among_the_stems_of_a_stand,

@@ -104,6 +104,8 @@ def _on_surfaces(pair: ScanPair) -> Rows:
     if min(pair.source.detail.smooth_share, pair.target.detail.smooth_share) < 0.6:
         yield "images", Images(0)
     yield "more_votes", point_pairs.SECOND
+    if is_from_above and not kind.planes:
+        yield "mirrored_images", images.mirror_images
 
 
 def _at_any_scale(pair: ScanPair) -> Rows:

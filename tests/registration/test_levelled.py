@@ -93,11 +93,6 @@ def test_a_wood_with_heights_in_feet_is_named():
     assert (record["status"], record["cause"]) == ("failed", "scale")
 
 
-def test_a_mirrored_wood_is_named():
-    source, target = flight_lines(natural_stand(18), 50)
-    assert register(source[:, [1, 0, 2]], target)["cause"] == "mirrored"
-
-
 def test_a_plantation_is_ambiguous_and_a_nearly_placed_scan_stays_on_its_rows():
     source, target = flight_lines(plantation())
     truth = heading(0.3, (0.8, -0.6, 0.3))

@@ -13,7 +13,7 @@ BLAMING = 0.9  # the probability that a cause needs, if it sends users to change
 BELIEVED = 0.5  # a probability from which a pose is believed
 NOTABLE = 0.04  # a share from which a pose is worth naming
 BEATEN = 9.0  # times the answer's confidence
-UNHELD, HELD = 0.001, 0.03  # the information matrix's smallest eigenvalue: a motion is free, or none is
+UNHELD, HELD = 0.001, 0.05  # the information matrix's smallest eigenvalue: a motion is free, or none is
 STAYING, TOUCHING = (
     2.0,
     0.2,
@@ -110,14 +110,10 @@ def _answer(table: Table, odds: Odds, confidences: np.ndarray) -> int | None:
         placed = rows[(is_placed & (confidences > (confidences[best] - NOTABLE) / BEATEN))[rows]]
         if len(placed):
             return int(placed[columns["from_start"][placed].argmin()])
-    # Of the likely poses that are that answer, the best refined.
-    shares = (odds.shares * (odds.same[best] > BELIEVED))[rows]
-    rows = rows[shares >= shares.max() / 2]
-    return (
-        int(rows[np.nan_to_num(columns.get("agreeing", odds.shares)[rows]).argmax()])
-        if shares.any()
-        else best
-    )
+    # Of the poses that are that answer, the best refined.
+    agreeing = np.nan_to_num(columns.get("agreeing", 1.0), nan=1.0)
+    merit = odds.shares * (odds.same[best] > BELIEVED) * agreeing**4
+    return int(rows[merit[rows].argmax()] if merit[rows].any() else best)
 
 
 def _fault(decision: Decision) -> Outcome | None:

@@ -101,7 +101,7 @@ def _by_images(top: TopView, pose: np.ndarray) -> np.ndarray:
     return poses
 
 
-def mirror_images(pair: ScanPair, found: Findings, leader: np.ndarray) -> Iterator[Proposal]:
+def mirror_images(pair: ScanPair, found: Findings, leader: np.ndarray | None = None) -> Iterator[Proposal]:
     if not (top := pair.views.top()):
         return
     screened = pair.once(_mirrored, top)
