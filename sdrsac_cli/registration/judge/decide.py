@@ -112,7 +112,7 @@ def _answer(table: Table, odds: Odds, confidences: np.ndarray) -> int | None:
             return int(placed[columns["from_start"][placed].argmin()])
     # Of the poses that are that answer, the best refined.
     agreeing = np.nan_to_num(columns.get("agreeing", 1.0), nan=1.0)
-    merit = odds.shares * (odds.same[best] > BELIEVED) * agreeing**4
+    merit = odds.shares * odds.same[best] * (confidences * agreeing) ** 8
     return int(rows[merit[rows].argmax()] if merit[rows].any() else best)
 
 
