@@ -36,10 +36,11 @@ def replay(entry: Entry, model: Model, without: frozenset[str] = frozenset()) ->
             if judge.is_final(found, decision):
                 break
             chosen = [k for k, step in steps.items() if judge.is_worth_searching(step.name, found, decision)]
-        else:
-            names = [step.name for step in steps.values()] if leader.step in run and decision else []
-            names = judge.worthwhile_variants(names, found, decision)
+        elif decision and leader.step in run:
+            names = judge.worthwhile_variants([step.name for step in steps.values()], found, decision)
             chosen = [number for number, step in steps.items() if step.name in names]
+        else:
+            continue
         if chosen:
             run.update(chosen)
             found, rows = _as_run(each, run)

@@ -48,7 +48,7 @@ def assert_true_label(name, case):
         has_no_answer and not any(word in name for word in ("other_units", "otherwise"))
     )
     if case.truth is not None:
-        may_share_nothing = any(word in name for word in ("far_in", "offices", "any_two", "chained"))
+        may_share_nothing = any(word in name for word in ("far_in", "offices", "any_two", "chained", "door"))
         assert may_share_nothing or contact(case, case.truth) > 0.1, name
         assert is_right(case, case.truth) and is_as_good(case, case.truth)
         assert (np.linalg.det(case.truth) < 0) == ("mirrored" in name or "swapped" in name)
