@@ -1,4 +1,4 @@
-"""What ICP pairs a scan with: planes, triangles, points, or a coarse surface."""
+"""What ICP pairs a scan with: planes, points, or a coarse surface."""
 
 import math
 from collections.abc import Sequence
@@ -78,22 +78,6 @@ def _pair_planes(
         numbers[2, count] = over[i]
         count += 1
     return count
-
-
-def with_triangles(way: DetailPair, places: np.ndarray) -> Correspondences:
-    """`places` are points of the moving scan, and the fixed one is a mesh."""
-
-    def pair(pose: np.ndarray, max_distance: float) -> Pairs:
-        assert way.fixed.mesh
-        points = move(places, way.oriented(pose))
-        projections = way.fixed.mesh.nearest(points, _reach(way, max_distance) * way.voxel, way.thread_pool)
-        residuals = np.einsum("ki,ki->k", projections.points - points, projections.normals)
-        rows = np.flatnonzero(np.abs(residuals) >= OVER_FACE * np.abs(projections.distances))
-        normals, ones = projections.normals[rows], np.ones(len(rows))
-        pairs = Pairs(points[rows], normals, normals, residuals[rows], 1e-6 * way.voxel * ones, ones)
-        return _in_target(way, pose, pairs)
-
-    return pair
 
 
 def with_points(way: DetailPair, places: np.ndarray) -> Correspondences:
