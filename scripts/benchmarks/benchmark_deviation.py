@@ -18,10 +18,10 @@ import time
 from pathlib import Path
 
 import numpy as np
-from benchmark_scale import terrain
 from harness.clouds import Array, moved, read_finite
 from harness.command import markdown, parser_for, positive, progress, run
 from harness.suites import read_suite, suite_name
+from harness.terrain import terrain
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 

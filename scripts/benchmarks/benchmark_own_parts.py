@@ -19,9 +19,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from benchmark_scale import terrain
 from harness.clouds import Array
 from harness.command import markdown, parser_for, positive, progress, run
+from harness.terrain import terrain
 from plyfile import PlyData, PlyElement
 from scipy.spatial import KDTree
 
