@@ -1,11 +1,14 @@
+import json
 import runpy
 import subprocess
 import sys
 
 import numpy as np
+from matplotlib.image import imread
 from scipy.spatial import cKDTree
 from support import ROOT, degrees_between, moved
 
+import sdrsac_cli
 from sdrsac_cli.io.clouds import read_points
 
 SCRIPT = ROOT / "scripts" / "make_example.py"
@@ -38,3 +41,16 @@ def test_a_station_behind_the_house_does_not_see_its_front_wall():
 
     assert on_front_wall((0, -15, 3)) > 50
     assert on_front_wall((0, 15, 3)) == 0
+
+
+def test_the_example_project_merges_onto_its_control_and_is_drawn(tmp_path):
+    subprocess.run([sys.executable, SCRIPT.with_name("make_project.py"), tmp_path], check=True)
+    model = sdrsac_cli.merge(tmp_path / "scans", control=tmp_path / "control.csv", jobs=1)
+    assert [scan["component"] for scan in model["scans"]] == [0] * 8
+    (check,) = [row for row in model["control"] if row["kind"] == "check"]
+    assert np.linalg.norm(check["residual"]) < 0.02
+
+    poses, picture = tmp_path / "poses.json", tmp_path / "project.png"
+    poses.write_text(json.dumps(model))
+    subprocess.run([sys.executable, SCRIPT.with_name("draw_project.py"), poses, picture], check=True)
+    assert imread(picture)[..., :3].std() > 0.1
