@@ -3,16 +3,16 @@
 
 # epsilon: null      # (or ε) a source point this close to a target point is an inlier
 # gamma: null        # (or γ) two segments may match if their lengths differ by at most this
-# voxel: null        # working resolution of the search
+# voxel: null        # the search's grid size
 
 # n_sample: 16       # (or N_sample) points in each sampled subset, at most 64
 # m: 4               # pairs that the SDP keeps, from 3 to n_sample
 
 # p_s: 0.95          # wanted probability of success; the search stops once it is reached
-# min_iter: 1        # fewest samples
-# max_iter: 40       # most samples
-# inner_iters: 2     # subsets tried in each iteration
-# effort: 1          # 1 to 10: how much voting an undecided pair may get
+# min_iter: 1        # fewest iterations
+# max_iter: 40       # most iterations
+# inner_iters: 2     # samples in each iteration
+# effort: 1          # 1 to 10: how hard to search on an undecided pair
 
 # sampler: guided    # or uniform, as published
 # score: constraint  # what picks the best pose; or consensus, as published
@@ -28,4 +28,4 @@
 # within_deg: null   # the same for its turn, in degrees
 # appearance: true   # use colour or intensity where both scans have it
 
-# min_confidence: 0.9  # what `aligned` needs
+# min_confidence: 0.9  # the confidence that `aligned` needs
