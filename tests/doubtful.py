@@ -1,7 +1,7 @@
 """Pairs that the data decide, but only just, so that the verdict may turn on the seed or the CPU.
 
 Tests hold that their poses are right and never wrongly `aligned`. How often they get their verdict is a
-figure of scripts/benchmarks/benchmark_doubts.py.
+figure of scripts/benchmarks/sections/close_calls.py.
 """
 
 from typing import NamedTuple

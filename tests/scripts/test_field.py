@@ -3,13 +3,8 @@
 import numpy as np
 import pytest
 from field.catalogue import make_job
-from harness.clouds import diagonal, inliers, moved, read_finite
-from harness.suites import read_suite
-from make_field import make_suites
-from plyfile import PlyData
+from harness.clouds import diagonal, inliers, moved
 from scipy.spatial import KDTree
-
-from sdrsac_cli.errors import ConfigError
 
 
 def brightness(fields):
@@ -53,22 +48,3 @@ def test_paint_agrees_at_the_true_pose_and_not_along_the_free_motion(name, slide
 def test_a_repeating_pattern_agrees_as_well_one_period_along():
     job = make_job("wall_repeating_pattern", 0)
     assert likeness(job, (0.5, 0, 0)) == pytest.approx(likeness(job), abs=0.03)
-
-
-def test_the_files_hold_the_jobs_and_a_scaled_pair_is_a_trap_too(tmp_path):
-    make_suites(tmp_path, [1], only=["pipe_colour_to_intensity", "cad_mm_scan_m"])
-    [painted], [scaled], [trap] = (
-        read_suite(tmp_path / f"{name}.csv") for name in ("painted", "scaled", "traps")
-    )
-    job = make_job("pipe_colour_to_intensity", 1)
-    assert np.array_equal(read_finite(painted.source), job.source)
-    assert np.array_equal(painted.truth.pose, job.truth.pose)
-    assert np.array_equal(PlyData.read(painted.source)["vertex"]["red"], job.source_fields["red"])
-    assert np.array_equal(PlyData.read(painted.target)["vertex"]["intensity"], job.target_fields["intensity"])
-    assert np.cbrt(np.linalg.det(scaled.truth.pose)) == pytest.approx(1000)
-    assert (trap.source, trap.truth) == (scaled.source, None)
-
-
-def test_an_unknown_case_is_an_error(tmp_path):
-    with pytest.raises(ConfigError, match="wal is no suite or case"):
-        make_suites(tmp_path, [0], only=["wal"])

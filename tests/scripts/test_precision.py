@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from benchmark_precision import mahalanobis, measure, table, true_error
 from exact import real
 from exact.drawn import GROUPS, make_pair, terrain
 from harness.clouds import diagonal, inliers, read_finite, spacing, write_ply
+from sections.precision import errors_row, mahalanobis, measure, true_error, uncertainty_row
 
 
 def test_the_true_error_is_the_rms_shift():
@@ -18,11 +18,11 @@ def test_the_mahalanobis_distance_counts_only_the_motions_that_were_made():
     assert mahalanobis(np.eye(3), np.eye(4), shifted, 0.01 * np.diag([0, 0, 1, 1, 1, 0])) == pytest.approx(8)
 
 
-def test_the_table_judges_the_uncertainty_of_aligned_pairs_alone():
-    aligned = [("a", {"our error": 1.0, "ratio": ratio, "mahalanobis": 4.0}) for ratio in (0.5, 2.0, 3.0)]
-    rows = table([*aligned, ("a", {"our error": 16.0}), ("b", {"our error": 1.0})]).splitlines()
-    assert rows[2] == "| a | 4 | 3 | 2.0000 | 67 % | 2.0 | 0.50 | 4.0 |"
-    assert rows[3] == "| b | 1 | 0 | 1.0000 | – | – | – | – |"
+def test_the_error_is_of_all_pairs_and_the_uncertainty_of_the_aligned():
+    trials = [{"sdrsac error": 1.0, "ratio": ratio, "mahalanobis": 4.0} for ratio in (0.5, 2.0, 3.0)]
+    trials.append({"sdrsac error": 16.0, "Open3D error": 1.5})
+    assert [*errors_row(trials).values()][:3] == ["2.0", "**1.5**", "–"]
+    assert [*uncertainty_row(trials).values()] == [3, 2, "2.0", "4.0"]
 
 
 @pytest.mark.parametrize("group", GROUPS)
@@ -43,4 +43,4 @@ def test_the_true_pose_brings_the_parts_of_a_scan_together(tmp_path):
 
 
 def test_a_generated_pair_gets_its_ratio(tmp_path):
-    assert 1 < measure(make_pair("rooms", 2, tmp_path, seed=0))["ratio"] < 20
+    assert 1 < measure("exact", make_pair("rooms", 2, tmp_path, seed=0))["ratio"] < 20

@@ -1,13 +1,12 @@
-import json
 import runpy
 
 import numpy as np
 import pytest
 from harness.suites import Truth, judge, read_suite
-from harness.trials import read_trials
+from harness.tallies import comparison, counts, saved
 from scipy.spatial.transform import Rotation
+from sections.other_tools import duel
 from support import SHARED_DATA, needs_shared_data, random_pose
-from tables import report
 
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.sidecars.pairs import read_pairs
@@ -23,8 +22,16 @@ def nudge(degrees, shift):
 @pytest.mark.parametrize(("degrees", "shift", "right"), [(4, 0.09, True), (6, 0, False), (0, 0.11, False)])
 def test_a_pose_is_right_only_within_both_tolerances(degrees, shift, right):
     truth = Truth(random_pose(0), np.array([0.0, 0, 7]), max_deg=5, max_shift=0.1)
-    expected = {"right": right, "degrees": degrees, "shift": shift}
+    expected = {"right": right, "far": False, "degrees": degrees, "shift": shift}
     assert judge(truth, truth.pose @ nudge(degrees, shift)) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("scale", "right", "far"), [(1.005, True, False), (1.02, False, False), (1.04, False, True)]
+)
+def test_a_right_pose_has_the_true_scale(scale, right, far):
+    found = judge(Truth(np.eye(4), np.zeros(3), 5, 1), np.diag([scale] * 3 + [1]))
+    assert (found["right"], found["far"]) == (right, far)
 
 
 def test_no_pose_and_no_truth_are_never_right():
@@ -46,38 +53,51 @@ def test_judging_agrees_with_the_evaluation_scorer():
     assert verdicts == {True, False}
 
 
-def test_a_bad_truth_names_its_line(tmp_path):
-    (tmp_path / "list.csv").write_text("source,target,truth,probe,max_deg,max_shift\na,b,1 2 3,0 0 0,5,1\n")
+@pytest.mark.parametrize("cells", ["1 2 3,0 0 0,5,1", "1 " * 16 + ",0 0 0,0,1"])
+def test_a_bad_truth_names_its_line(tmp_path, cells):
+    (tmp_path / "list.csv").write_text(f"source,target,truth,probe,max_deg,max_shift\na,b,{cells}\n")
     with pytest.raises(InputError, match="list.csv, line 2"):
         read_suite(tmp_path / "list.csv")
 
 
-def trial(method, pair, right, **more):
-    measured = {
-        "degrees": 1 if right else 90,
-        "shift": 0.5,
-        "consensus": 10,
-        "true_consensus": 20,
-        "seconds": 2,
-    }
-    named = {"suite": "rooms", "group": "all", "id": pair, "method": method}
-    return named | {"has_truth": True, "right": right} | measured | more
+def trial(pair, right, status="aligned", **more):
+    named = {"suite": "rooms", "id": pair, "method": "ours", "has_truth": True, "status": status}
+    measured = {"right": right, "far": False, "degrees": 1.0, "consensus": 10.0, "true_consensus": 20.0}
+    return named | measured | {"seconds": 2.0} | more
 
 
-def test_tables_from_saved_trials(tmp_path):
-    trials = [
-        trial("ours", "a", False, status="failed"),  # replaced by the next
-        trial("ours", "a", True, status="aligned"),
-        trial("ours", "b", False, status="aligned"),
-        trial("ours", "c", False, status="failed"),
-        trial("ours", "d", False, status="aligned", has_truth=False),
-        trial("theirs", "a", True),
+def test_only_aligned_poses_are_served_or_held_against_a_method():
+    trials = [trial("a", True), trial("b", True, "ambiguous"), trial("c", False), trial("d", False, far=True)]
+    assert [*counts([*trials, trial("e", False, "failed", far=True)]).values()] == [5, 2, 1, 2, 1]
+    assert [*counts([trial("a", False, has_truth=False, far=True)]).values()] == [1, "", "", 1, 1]
+
+
+def test_two_methods_meet_only_on_the_pairs_that_both_took():
+    ours = [trial("a", True), trial("b", True, degrees=9.0), trial("c", True, seconds=50.0)]
+    theirs = [trial("a", True, degrees=0.5), trial("b", False, consensus=30.0)]
+    row = duel(ours + [each | {"method": "theirs", "seconds": 8.0} for each in theirs], "ours", "theirs")
+    assert [*row.values()] == [
+        2,
+        "**2**, 1",
+        "1.0, **0.50**",
+        "10.0, **20.0** (20.0)",
+        "**2.0**, 8.0",
+        "0.25",
     ]
-    (tmp_path / "trials.jsonl").write_text("".join(json.dumps(each) + "\n" for each in trials))
-    saved = read_trials([tmp_path / "trials.jsonl"])
-    lines = report(saved).splitlines()
-    assert "| ours | 3 | 33.3 % (1/3) | 1.000° | 0.5 | 10 | 20 | 2.000 |" in lines
-    assert "| theirs | 1 | 100.0 % (1/1) | 1.000° | 0.5 | 10 | 20 | 2.000 |" in lines
-    assert "| ours | 3 | 50.0 % (1/2) | 100.0 % (1/1) |" in lines
-    assert "| ours | 1 | 1 | 2.000 |" in lines
-    assert "| ours | 1 | 100.0 % (1/1) | 1.000°" in report(saved, common=True)
+
+
+def test_two_runs_are_compared_pair_by_pair(tmp_path):
+    runs = {
+        "old": [trial("a", True), trial("b", True, "ambiguous"), trial("c", True), trial("d", True)],
+        "new": [trial("a", True), trial("b", True), trial("c", False, far=True)],
+    }
+    for name, trials in runs.items():
+        (tmp_path / name).mkdir()
+        saved(trials, tmp_path / name / "part.jsonl")
+    lines = comparison(tmp_path / "old", tmp_path / "new").splitlines()
+    assert lines[2:5] == [
+        "| part | ours | rooms | b | gained | right, ambiguous | right, aligned |",
+        "| part | ours | rooms | c | lost | right, aligned | BLUNDER, aligned |",
+        "",
+    ]
+    assert "| part | ours | all | 3 | 3 → 2 | 2 | 0 → 1 | 0 → 1 | 2.000 | 2.000 | 1 | 1 |" in lines

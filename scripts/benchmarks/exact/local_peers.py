@@ -27,4 +27,4 @@ def gicp(source: Array, target: Array, spacing: float) -> Array:
     ).T_target_source
 
 
-PEERS = {"Open3D": point_to_plane, "GICP": gicp}
+PEERS = {"Open3D": point_to_plane, "small_gicp": gicp}

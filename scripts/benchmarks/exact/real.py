@@ -91,7 +91,12 @@ def grids(heights: Array, cell: float, rng: Rng) -> Scans:
 
 
 def make_pairs(
-    scans: Sequence[Path], meshes: Sequence[Path], reliefs: Sequence[Path], folder: Path, seed: int
+    scans: Sequence[Path],
+    meshes: Sequence[Path],
+    reliefs: Sequence[Path],
+    folder: Path,
+    seed: int,
+    repeats: int = REPEATS,
 ) -> Iterator[Pair]:
     """Each is written over the one before."""
     rng = np.random.default_rng(seed)
@@ -110,11 +115,15 @@ def make_pairs(
     for path in scans:
         points = np.unique(read_finite(path), axis=0)
         for make in halves, unequal, changed:
-            yield saved(make.__name__, str(path), *make(points, rng))
+            yield saved(make.__name__, _name(path), *make(points, rng))
     for path in meshes:
         if not (mesh := load_scan(path).prepared.mesh):
             raise InputError(f"{path}: is no mesh")
-        yield from (saved("views", f"{path}#{k}", *views(mesh, rng)) for k in range(REPEATS))
+        yield from (saved("views", f"{_name(path)}#{k}", *views(mesh, rng)) for k in range(repeats))
     for path in reliefs:
         ground = relief(np.unique(read_finite(path), axis=0))
-        yield from (saved("grids", f"{path}#{k}", *grids(*ground, rng)) for k in range(REPEATS))
+        yield from (saved("grids", f"{_name(path)}#{k}", *grids(*ground, rng)) for k in range(repeats))
+
+
+def _name(path: Path) -> str:
+    return f"{path.parent.name}/{path.stem}"

@@ -8,26 +8,22 @@ import os
 import signal
 import time
 from collections.abc import Mapping
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, TimeoutError
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import sdrsac_cli
 from harness.clouds import Array
-from sdrsac_cli.io.clouds import read_cloud
-from sdrsac_cli.registration.proposers.landmarks import neighbourhoods
-from sdrsac_cli.registration.proposers.landmarks.triangles import Neighbourhoods
-from sdrsac_cli.registration.scan.landmarks import LandmarkSets
-from sdrsac_cli.registration.sdrsac import sampling
-from sdrsac_cli.registration.sdrsac.matching import Matcher, Sample
+from sdrsac_cli.errors import SdrsacError
 from sdrsac_cli.runtime.extras import require
 
-FROM_RECORD = ("transform", "status", "cause", "reason", "confidence", "iterations", "sdp_solves")
+FROM_RECORD = ("transform", "status", "cause", "confidence", "iterations", "sdp_solves")
+PATIENCE = 120  # seconds, after which a method has failed on a pair
+NO_POSE = {"transform": None, "status": "failed"}
 
 
 @dataclass(frozen=True)
@@ -41,12 +37,7 @@ class Problem:
     start: Array | None = None
 
 
-def mesh_files(source: Path, target: Path) -> tuple[Path, Path] | None:
-    has_faces = any(read_cloud(file, with_fields=False).polygons is not None for file in (source, target))
-    return (source, target) if has_faces else None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sdrsac:
     label: str
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -54,53 +45,19 @@ class Sdrsac:
     def solve(self, problem: Problem) -> dict[str, Any]:
         settings = {**self.settings, **problem.settings}
         clouds = problem.meshes or (problem.source, problem.target)
-        record = dict(sdrsac_cli.register(*clouds, matches=problem.matches, init=problem.start, **settings))
+        try:
+            record = dict(
+                sdrsac_cli.register(*clouds, matches=problem.matches, init=problem.start, **settings)
+            )
+        except SdrsacError as error:
+            return NO_POSE | {"error": str(error)}
         return {key: record[key] for key in FROM_RECORD} | {"stages": record["seconds"]}
 
 
-@dataclass(frozen=True)
-class WithoutSdp(Sdrsac):
-    """The ablation: each pose is fitted to pairs drawn at random from those that its sample proposes."""
-
-    def solve(self, problem: Problem) -> dict[str, Any]:
-        rng = np.random.default_rng(0)
-
-        def choose_pairs(matcher: Matcher, sample: Sample) -> np.ndarray | None:
-            shape = len(sample.source), len(sample.target)
-            chosen: dict[int, int] = {}
-            for a, b in rng.permutation(
-                np.argwhere(np.ones(shape) if sample.allowed is None else sample.allowed)
-            ):
-                if a not in chosen and b not in chosen.values():
-                    chosen[a] = b
-            return np.array(list(chosen.items())[: matcher.m]) if len(chosen) >= matcher.m else None
-
-        with mock.patch.object(Matcher, "choose_pairs", choose_pairs):
-            return super().solve(problem)
-
-
-@dataclass(frozen=True)
-class MostVoted(Sdrsac):
-    """The other ablation: each pose is fitted to the m pairs that its proposer likes best."""
-
-    def solve(self, problem: Problem) -> dict[str, Any]:
-        def likeliest(sets: LandmarkSets, each: Neighbourhoods, size: int) -> Sample:
-            return Sample(*np.hsplit(sets.points_of(each.likeliest_pairs(size)), 2))
-
-        def choose_pairs(matcher: Matcher, sample: Sample) -> np.ndarray | None:
-            first = np.arange(matcher.m)
-            return np.column_stack([first, first]) if len(sample.source) >= matcher.m else None
-
-        with (
-            mock.patch.object(neighbourhoods, "_sample", likeliest),
-            mock.patch.object(sampling, "_spread_out", lambda points, count, _: slice(count)),
-            mock.patch.object(Matcher, "choose_pairs", choose_pairs),
-        ):
-            return super().solve(problem)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Peer:
+    """It gives no verdict, so each of its poses counts as `aligned`."""
+
     label: str
     function: str  # its name in peers.py, which only the peer's own process imports
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -115,28 +72,23 @@ class Peer:
         try:
             pose = register(problem.source, problem.target, voxel=problem.voxel, **given, **self.options)
         except (RuntimeError, ValueError) as error:
-            return {"transform": None, "error": str(error)}
-        return {"transform": pose.tolist() if np.isfinite(pose).all() else None}
+            return NO_POSE | {"error": str(error)}
+        return {"transform": pose.tolist(), "status": "aligned"} if np.isfinite(pose).all() else {**NO_POSE}
 
 
 Method = Sdrsac | Peer
 
-SDRSAC = {
+METHODS: dict[str, Method] = {
     "default": Sdrsac("sdrsac"),
-    "exact": Sdrsac("sdrsac, exact solver", {"solver": "exact"}),
-    "random": WithoutSdp("sdrsac, random pairs for the SDP"),
-    "voted": MostVoted("sdrsac, most-voted pairs for the SDP"),
-    "upright": Sdrsac("sdrsac, --up z", {"up": "z"}),
-    "scale": Sdrsac("sdrsac, --scale", {"scale": True}),
-    "thorough": Sdrsac("sdrsac, thorough preset", {"config": "thorough"}),
-    "paper": Sdrsac("sdrsac, paper preset", {"config": "paper"}),
-}
-PEERS = {
+    "upright": Sdrsac("sdrsac, `--up z`", {"up": "z"}),
+    "scale": Sdrsac("sdrsac, `--scale`", {"scale": True}),
+    "thorough": Sdrsac("sdrsac, `-c thorough`", {"config": "thorough"}),
+    "paper": Sdrsac("sdrsac, `-c paper`", {"config": "paper"}),
     "ransac": Peer("Open3D FPFH + RANSAC", "open3d_ransac"),
     "fgr": Peer("Open3D FGR", "open3d_fgr"),
     "icp": Peer("Open3D ICP", "open3d_icp"),
     "kiss": Peer("KISS-Matcher", "kiss_matcher", module="kiss_matcher"),
-    "kiss-thin": Peer("KISS-Matcher, thinned input", "kiss_matcher", {"thin": True}, "kiss_matcher"),
+    "kiss-thin": Peer("KISS-Matcher, thinned", "kiss_matcher", {"thin": True}, "kiss_matcher"),
 }
 
 
@@ -151,12 +103,16 @@ class Runner:
         try:
             if self._pool is None:
                 self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-                self._pool.submit(_timed, self.method, problem).result()
-            wait_until_idle()
-            return self._pool.submit(_timed, self.method, problem).result()
+                self._pid = self._pool.submit(os.getpid).result()
+                self._pool.submit(_timed, self.method, problem).result(PATIENCE)
+            return self._pool.submit(_timed, self.method, problem).result(PATIENCE)
+        except TimeoutError:
+            os.kill(self._pid, signal.SIGKILL)
+            error = f"no answer in {PATIENCE} s"
         except BrokenProcessPool:
-            self.close()
-            return {"transform": None, "seconds": None, "error": "the process crashed"}
+            error = "the process crashed"
+        self.close()
+        return NO_POSE | {"seconds": None, "error": error}
 
     def close(self) -> None:
         if self._pool is not None:
@@ -177,7 +133,7 @@ def _timed(method: Method, problem: Problem) -> dict[str, Any]:
     return outcome
 
 
-def wait_until_idle(step: float = 0.01, limit: float = 1.0) -> None:
+def wait_until_idle(step: float = 0.005, limit: float = 1.0) -> None:
     """OpenMP and BLAS threads spin on after their work, and would take a core from the next method."""
     for _ in range(round(limit / step)):
         before = time.process_time()

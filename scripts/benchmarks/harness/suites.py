@@ -7,7 +7,7 @@ source onto target), `probe` (a point in the source's frame), `max_deg` and `max
 
 import csv
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,7 +19,8 @@ from sdrsac_cli.errors import InputError
 from sdrsac_cli.io.sidecars.pairs import PairRow, read_pairs
 
 COLUMNS = ("id", "source", "target", "group", "max_deg", "max_shift", "probe", "truth")
-UNKNOWN_SCALE = ("photogrammetry", "scaled")  # the suites that are run with --scale
+SCALE_TOLERANCE = 0.01
+BLUNDER_TOLERANCES = 3
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,16 @@ class Pair:
 
 
 def judge(truth: Truth | None, pose: Array | list | None) -> dict:
-    """Whether `pose` is right, by how many degrees it is off, and how far off it puts the probe."""
+    """Whether `pose` is right or far off, its error in degrees, and how far off it puts the probe."""
     if truth is None or pose is None or not np.isfinite(pose).all():
-        return {"right": False, "degrees": None, "shift": None}
+        return {"right": False, "far": True, "degrees": None, "shift": None}
     pose = np.asarray(pose)
     left, _, right = np.linalg.svd(pose[:3, :3].T @ truth.pose[:3, :3])  # published poses are rounded
     degrees = float(np.degrees(Rotation.from_matrix(left @ right).magnitude()))
     shift = float(np.linalg.norm(moved(truth.probe, pose) - moved(truth.probe, truth.pose)))
-    return {
-        "right": degrees <= truth.max_deg and shift <= truth.max_shift,
-        "degrees": degrees,
-        "shift": shift,
-    }
+    scale = np.cbrt(np.linalg.det(pose[:3, :3]) / np.linalg.det(truth.pose[:3, :3]))
+    off = float(max(degrees / truth.max_deg, shift / truth.max_shift, abs(scale - 1) / SCALE_TOLERANCE))
+    return {"right": off <= 1, "far": off > BLUNDER_TOLERANCES, "degrees": degrees, "shift": shift}
 
 
 def read_suite(path: Path) -> list[Pair]:
@@ -72,7 +71,7 @@ def _read_truth(path: Path, row: PairRow) -> Truth | None:
     try:
         if not cells["truth"].strip():
             return None
-        return Truth(
+        truth = Truth(
             pose=np.array(cells["truth"].split(), dtype=float).reshape(4, 4),
             probe=np.array(cells["probe"].split(), dtype=float).reshape(3),
             max_deg=float(cells["max_deg"]),
@@ -84,17 +83,18 @@ def _read_truth(path: Path, row: PairRow) -> Truth | None:
         raise InputError(
             f"{path}, line {row.line}: truth needs 16 numbers, probe 3, and max_deg and max_shift one each"
         ) from None
+    if not (truth.max_deg > 0 and truth.max_shift > 0):
+        raise InputError(f"{path}, line {row.line}: max_deg and max_shift must be above 0")
+    return truth
 
 
-def write_suite(path: Path, pairs: Sequence[Pair], more: Mapping[str, Sequence] | None = None) -> None:
-    """`more` holds further columns, with a number or an array for each pair."""
-    more = more or {}
+def write_suite(path: Path, pairs: Sequence[Pair]) -> None:
     with open(path, "w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*COLUMNS, *more])
-        for pair, *cells in zip(pairs, *more.values(), strict=True):
+        writer.writerow(COLUMNS)
+        for pair in pairs:
             files = [os.path.relpath(cloud, path.parent) for cloud in (pair.source, pair.target)]
-            writer.writerow([pair.id, *files, pair.group, *_truth_cells(pair.truth), *map(_numbers, cells)])
+            writer.writerow([pair.id, *files, pair.group, *_truth_cells(pair.truth)])
 
 
 def _truth_cells(truth: Truth | None) -> list[str]:
@@ -106,15 +106,3 @@ def _truth_cells(truth: Truth | None) -> list[str]:
 
 def _numbers(cell: Array | float) -> str:
     return " ".join(map(str, np.ravel(cell).tolist()))
-
-
-def lists_in(folder: Path) -> dict[str, Path]:
-    """A folder's pair lists, by the name of their suite."""
-    if not (paths := sorted(folder.glob("*.csv"))):
-        raise InputError(f"{folder}: is not a folder with pair lists")
-    return {suite_name(path): path for path in paths}
-
-
-def suite_name(path: Path) -> str:
-    """A generated suite is a folder with a pairs.csv, and goes by the folder's name."""
-    return path.resolve().parent.name if path.stem == "pairs" else path.stem

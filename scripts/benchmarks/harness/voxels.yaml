@@ -15,4 +15,15 @@ wide_lidar: 0.5
 tum_rpy: 0.05
 hat: 0.01
 airborne: 2.0
-large: 1.0
+# The projects' sites. Of the sizes tried, each is the coarsest with which thinned KISS-Matcher gets within one
+# pair of its best count. The tie goes that way because a coarser voxel makes the peers faster.
+apc_shelf: 0.01
+arm_david: 0.002
+arm_duck: 0.002
+arm_gripperopen: 0.002
+arm_rubik: 0.002
+hannover: 1.5
+hku_loop: 0.5
+orchard: 1.0
+shack: 0.3
+storey: 0.5

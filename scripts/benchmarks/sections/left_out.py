@@ -42,9 +42,9 @@ SUITES = {
 PROJECTS = {
     "overlapping": "overlapping",
     "any_two": "any_two",
-    "overlapping_shifted": "overlapping, each scan moved far from its origin",
-    "any_two_shifted": "any_two, the same",
-    "windows": "Distant windows of one scan, which show no station",
+    "overlapping_shifted": "overlapping, shifted",
+    "any_two_shifted": "any_two, shifted",
+    "windows": "windows",
     "parts": "parts",
     "plain": "plain",
 }
