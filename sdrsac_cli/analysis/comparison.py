@@ -44,23 +44,31 @@ class Comparison:
                 values[far[are_strays(source.tree, far)]] = np.nan
             self._rows = rows = np.flatnonzero(np.isfinite(values))
             self._by_pose, self._levels = np.full((2, len(points)), np.nan, np.float32)
-            for start in range(0, len(points), DEVIATING.chunk):
+
+            def settle(start: int) -> None:
                 part = slice(start, start + DEVIATING.chunk)
                 self._by_pose[part] = self.error.variances(self.error.gains(points[part], normals[part]))
                 points[part] -= values[part, None] * normals[part]  # onto the target's surface
-            noise = local_variances(points.take(rows, axis=0), values[rows], partners[rows], thread_pool)
+
+            thread_pool.map(settle, range(0, len(points), DEVIATING.chunk))
+            points = points.take(rows, axis=0)
+            noise = local_variances(points, values[rows], partners[rows], thread_pool)
         self._levels[rows] = SIGMAS * np.sqrt(noise + errors[rows] ** 2 + self._by_pose[rows])
 
     def fields(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """For the moved rows of the source's file, which may also be a mesh's corners or withheld."""
         values, levels = np.full((2, len(points)), np.nan, np.float32)
-        rows = np.flatnonzero(finite_rows(points))
-        with ThreadPool(self._threads) as thread_pool:
-            found, gaps = self._source.tree.nearest(
-                move(points[rows], invert(self._pose)), np.inf, thread_pool
-            )
+        back = invert(self._pose)
+
+        def look_up(start: int) -> np.ndarray:
+            """Returns the rows that are not among the measured points."""
+            rows = start + np.flatnonzero(finite_rows(points[start : start + DEVIATING.chunk]))
+            found, gaps = self._source.tree.nearest(move(points.take(rows, axis=0), back))
             values[rows], levels[rows] = self._measured.values[found], self._levels[found]
-            others = rows[gaps > SAME * self._source.voxel]
+            return rows[gaps > SAME * self._source.voxel]
+
+        with ThreadPool(self._threads) as thread_pool:
+            others = np.concatenate(thread_pool.map(look_up, range(0, len(points) or 1, DEVIATING.chunk)))
             if len(others):
                 values[others] = self.deviation(points[others], thread_pool).values
         return {"deviation": values, "lod": np.where(np.isnan(values), values, levels)}

@@ -33,6 +33,7 @@ def apply(
     import numpy as np
 
     from sdrsac_cli.io.clouds import check_cloud_output, is_named_as_cloud
+    from sdrsac_cli.io.formats.laz_threads import allow_laz_threads
     from sdrsac_cli.io.frames import Frame
     from sdrsac_cli.io.moving import write_moved
     from sdrsac_cli.io.safe import check_output
@@ -40,6 +41,7 @@ def apply(
     from sdrsac_cli.io.sidecars.matrix import as_matrix, doubt_of, read_saved
 
     start_logging(quiet, verbose)
+    allow_laz_threads()
     if is_named_as_cloud(matrix):
         raise ConfigError(f"{matrix}: is a cloud, not a matrix. The order is MATRIX SRC OUT.")
     check_cloud_output(out)

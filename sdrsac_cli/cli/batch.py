@@ -80,9 +80,11 @@ def batch(
     from sdrsac_cli.batch import RunOptions, Session
     from sdrsac_cli.cli.batch_outputs import Outputs
     from sdrsac_cli.config_loading import check_tolerance
+    from sdrsac_cli.io.formats.laz_threads import allow_laz_threads
     from sdrsac_cli.io.selection import check_columns, polygon_files
 
     start_logging(quiet, verbose)
+    allow_laz_threads(jobs)
     check_tolerance(tolerance)
     if drop and not aligned_dir:
         raise ConfigError("--drop needs --aligned-dir DIR, for the clouds that lose the field")

@@ -20,11 +20,13 @@ def info(
 ) -> None:
     """Show what the reader sees in a cloud: its count, bounds, spacing and fields."""
     from sdrsac_cli.io.clouds import count_scans, read_cloud
+    from sdrsac_cli.io.formats.laz_threads import allow_laz_threads
     from sdrsac_cli.io.selection import check_columns, select
     from sdrsac_cli.io.summary import summarise
     from sdrsac_cli.io.suspicions import warn_of_suspicions
 
     start_logging(quiet, verbose)
+    allow_laz_threads()
     check_columns(select(columns), [file], [])
     cloud = read_cloud(file, columns)
     warn_of_suspicions(cloud, file)

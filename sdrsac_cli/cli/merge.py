@@ -86,11 +86,13 @@ def merge(
     """
     from sdrsac_cli.batch import RunOptions, Session
     from sdrsac_cli.cli.merge_outputs import Outputs
+    from sdrsac_cli.io.formats.laz_threads import allow_laz_threads
     from sdrsac_cli.io.selection import select
     from sdrsac_cli.multiway.project import Project, check_settings
     from sdrsac_cli.multiway.reading import find_scans
 
     start_logging(quiet, verbose)
+    allow_laz_threads(jobs)
     check_settings(settings)
     selections = select(columns, keep=keep)
     options = RunOptions(jobs, resume, overwrite, timeout, scheduler)

@@ -50,10 +50,8 @@ class Outputs(NamedTuple):
         deviation: bool,
         drop: list[str],
     ) -> None:
-        """Empties `scans` if no file needs them, which leaves their memory to the moved cloud."""
+        """Empties `scans`, which leaves their memory to the moved cloud."""
         columns = scans[0].selection.columns
-        if not (self.pairs or self.plot or self.report):
-            scans.clear()
         transform = record["transform"]
         bare_matrix = self.record if self.record and self.record.suffix.lower() == ".txt" else None
         for path in filter(
@@ -69,10 +67,23 @@ class Outputs(NamedTuple):
                 log.info("%s: only .json keeps the columns, so give apply --columns %s", self.record, columns)
         if self.pairs and transform is not None:
             _write_pairs(self.pairs, record, scans[0], scans[1], matches)
+        if self.plot or self.report:
+            self._draw(record, scans, comparison, deviation)
+        scans.clear()
+        if self.aligned and (name := record["source"]) and transform is not None:  # last: it may be refused
+            comparison = comparison if deviation else None
+            if comparison and not is_named_as_raster(self.aligned):
+                log.info("%s: deviation is positive %s", self.aligned, comparison.deviation.meaning)
+            write_moved(name, np.array(transform), self.aligned, columns, record["target"], comparison, drop)
+
+    def _draw(
+        self, record: Record, scans: list[Scan], comparison: Comparison | None, deviation: bool
+    ) -> None:
+        points = scans[0].surface_points, scans[1].surface_points
         if self.plot:
             from sdrsac_cli.report.plot import write_plot
 
-            write_plot(self.plot, record, scans[0].surface_points, scans[1].surface_points)
+            write_plot(self.plot, record, *points)
         if self.report:
             from sdrsac_cli.analysis.deviation import Deviation
             from sdrsac_cli.report.candidates import RunFiles
@@ -81,13 +92,7 @@ class Outputs(NamedTuple):
             source, target = (scan.prepared for scan in scans)
             measure = comparison.deviation if comparison else Deviation(source, target, record)
             files = RunFiles(self.record, self.aligned, deviation and bool(self.aligned))
-            points = scans[0].surface_points, scans[1].surface_points
-            write_pair_report(self.report, record, *points, measure, files, target.mesh)
-        if self.aligned and (name := record["source"]) and transform is not None:  # last: it may be refused
-            comparison = comparison if deviation else None
-            if comparison and not is_named_as_raster(self.aligned):
-                log.info("%s: deviation is positive %s", self.aligned, comparison.deviation.meaning)
-            write_moved(name, np.array(transform), self.aligned, columns, record["target"], comparison, drop)
+            write_pair_report(self.report, record, *points, measure, files, target.mesh, target.tree)
 
 
 def _write_pairs(path: Path, record: Record, source: Scan, target: Scan, matches: np.ndarray | None) -> None:

@@ -13,6 +13,7 @@ Fields = dict[str, np.ndarray]
 COLOURS = ("red", "green", "blue")
 NORMALS = ("nx", "ny", "nz")
 
+_TESTED_ROWS = 1 << 16  # at a time, so that the first misfit ends a test
 _SPELLINGS = {
     **{form.format(c): c for c in COLOURS for form in ("{}", "{[0]}", "{[0]}f", "diffuse{}", "color{}")},
     **{form.format(n[1]): n for n in NORMALS for form in ("n{}", "normal{}", "normals{}", "nornormal{}")},
@@ -97,6 +98,11 @@ def holds(kind: type | np.dtype, values: np.ndarray) -> bool:
     """Whether every value survives as `kind`."""
     if values.dtype.kind not in "fiub":
         return False
+    parts = (values[start : start + _TESTED_ROWS] for start in range(0, len(values), _TESTED_ROWS))
+    return values.dtype == kind or all(_survive(kind, part) for part in parts)
+
+
+def _survive(kind: type | np.dtype, values: np.ndarray) -> bool:
     with np.errstate(all="ignore"):
         cast: np.ndarray = values.astype(kind)
         return np.array_equal(cast, values, equal_nan=True) and np.array_equal(

@@ -1,11 +1,13 @@
 """Collecting the chunks of a cloud without holding them twice, as joining a list of them would."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 
 class GrowingRows:
-    def __init__(self, width: int = 3) -> None:
-        self._rows, self._count = np.empty((0, width)), 0
+    def __init__(self, shape: tuple[int, ...] = (3,), kind: DTypeLike = float) -> None:
+        """`shape` is that of a row."""
+        self._rows, self._count = np.empty((0, *shape), kind), 0
 
     def append(self, rows: np.ndarray) -> None:
         start, self._count = self._count, self._count + len(rows)
@@ -20,4 +22,4 @@ class GrowingRows:
         return rows
 
     def _resize(self, count: int) -> None:
-        self._rows.resize((count, self._rows.shape[1]), refcheck=False)  # Linux remaps it, with no copy
+        self._rows.resize((count, *self._rows.shape[1:]), refcheck=False)  # Linux remaps it, with no copy

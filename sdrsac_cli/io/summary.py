@@ -56,13 +56,15 @@ def _spacing(points: np.ndarray) -> float:
 
     chosen = np.random.default_rng(0).choice(len(points), min(len(points), _SPACING_SAMPLE), replace=False)
     sample, nearest = points[chosen], np.full(len(chosen), np.inf)
-    for start in range(0, len(points), _TREE_POINTS):
-        part = points[start : start + _TREE_POINTS]
+    parts = [points[start : start + _TREE_POINTS] for start in range(0, len(points), _TREE_POINTS)]
+    # A file's next rows lie together, far from most of the sample. Rows from all over bound the search first.
+    for part in parts if len(parts) == 1 else [points[:: len(parts)], *parts]:
         # Sorted by a mix of the coordinates, copies of a point lie side by side.
-        part = part[np.argsort(part[:, 0] + part[:, 1] * np.e + part[:, 2] * np.pi)]
-        distinct = part[np.append(True, (part[1:] != part[:-1]).any(axis=1))]
+        part = part.take(np.argsort(part[:, 0] + part[:, 1] * np.e + part[:, 2] * np.pi), axis=0)
+        x, y, z = (part[1:] != part[:-1]).T
+        tree = KDTree(part[np.append(True, x | y | z)], leafsize=64, balanced_tree=False, compact_nodes=False)
         # Neighbours beyond the median so far cannot lower it, and far searches are the slow ones.
         reach = np.sort(nearest)[len(nearest) // 2]
-        distances, _ = KDTree(distinct, balanced_tree=False).query(sample, k=2, distance_upper_bound=reach)
+        distances, _ = tree.query(sample, k=2, distance_upper_bound=reach)
         nearest = np.minimum(nearest, np.where(distances > 0, distances, np.inf).min(axis=1))
     return float(np.median(nearest))

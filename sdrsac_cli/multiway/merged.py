@@ -99,7 +99,9 @@ def _sample(cloud: Cloud) -> Cloud:
     """Rows for which a writer chooses the same types and scales as for all."""
     rows = [*spread_rows(len(cloud.points), SPREAD_ROWS)]
     for values in [*cloud.points.T, *flattened(cloud.fields).values()]:
-        if values.dtype.kind in "fiu":
+        if values.dtype.kind in "iu" and values.itemsize <= 2 and len(values) and not cloud.no_data:
+            rows += [values.argmin(), values.argmax()]  # any type that holds these holds all
+        elif values.dtype.kind in "fiu":
             with np.errstate(all="ignore"):
                 odd = [values.astype(kind) != values for kind in (np.int64, np.float32)]
                 odd += [values.astype(np.float64).astype(values.dtype) != values, ~np.isfinite(values)]

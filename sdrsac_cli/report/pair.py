@@ -5,8 +5,8 @@ import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.points import bounds, finite_points, move_with_blas
 from sdrsac_cli.io.sidecars.records import record_json
 from sdrsac_cli.record import Record
@@ -36,8 +36,9 @@ def write_pair_report(
     deviation: "Deviation | None" = None,
     files: RunFiles | None = None,
     mesh: "Mesh | None" = None,
+    tree: KdTree | None = None,
 ) -> None:
-    """`mesh` is the target's, if it has faces."""
+    """`mesh` is the target's, if it has faces, and `tree` that of its points, if one is at hand."""
     check_available("report")
     files = files or RunFiles()
     source, target = (make_preview(points, POINTS_PER_SCAN) for points in (source_points, target_points))
@@ -45,7 +46,7 @@ def write_pair_report(
     page = Page()
     before = page.view_data(pair_views(record, source, target)[0])
     views = _views_of_candidates(page, records, source, target, deviation) if records else []
-    histograms = distance_histograms(records, source_points, target_points, mesh)
+    histograms = distance_histograms(records, source_points, target_points, mesh, tree)
     candidates = [
         {
             "text": describe(each),
@@ -96,7 +97,11 @@ def _views_of_candidates(
 
 
 def distance_histograms(
-    records: list[Record], source: np.ndarray, target: np.ndarray, mesh: "Mesh | None" = None
+    records: list[Record],
+    source: np.ndarray,
+    target: np.ndarray,
+    mesh: "Mesh | None" = None,
+    tree: KdTree | None = None,
 ) -> list[dict | None]:
     """Distances from moved source points to the whole target: a thinned one would lengthen them."""
     if not records or (epsilon := records[0]["config"].get("epsilon")) is None:
@@ -105,15 +110,16 @@ def distance_histograms(
     moved = (move_with_blas(rows, np.array(each["transform"])) for each in records)
     if mesh:
         return [_histogram(np.abs(mesh.nearest(each, reach).distances), epsilon) for each in moved]
-    tree = cKDTree(finite_points(target), leafsize=64, balanced_tree=False, compact_nodes=False)
-    return [_histogram(tree.query(each, distance_upper_bound=reach)[0], epsilon) for each in moved]
+    tree = tree or KdTree(finite_points(target))
+    return [_histogram(tree.nearest(each, reach)[1], epsilon) for each in moved]
 
 
 def _histogram(distances: np.ndarray, epsilon: float) -> dict[str, Any]:
     found = distances[np.isfinite(distances)]
     # Bins include their upper edge, as the consensus includes ε.
-    bins = np.clip(np.ceil(found / epsilon * BINS_PER_EPSILON) - 1, 0, None).astype(int)
-    shares = np.bincount(bins, minlength=EPSILONS_SHOWN * BINS_PER_EPSILON) / len(distances)
+    count = EPSILONS_SHOWN * BINS_PER_EPSILON
+    bins = np.clip(np.ceil(found / epsilon * BINS_PER_EPSILON) - 1, 0, count - 1).astype(int)
+    shares = np.bincount(bins, minlength=count) / len(distances)
     return {
         "epsilon": epsilon,
         "bin_width": epsilon / BINS_PER_EPSILON,

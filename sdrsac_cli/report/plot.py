@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.geometry.points import move_with_blas
 from sdrsac_cli.io.safe import atomic_path
 from sdrsac_cli.record import Record
@@ -83,8 +83,9 @@ def _shaded(colour: str, points: np.ndarray) -> np.ndarray:
     """Light each point by its surface's slope; in flat colour a cloud is only a silhouette."""
     from matplotlib.colors import to_rgb
 
-    _, nearest = cKDTree(points).query(points, k=range(1, min(12, len(points)) + 1))
-    patches = points[nearest] - points[nearest].mean(axis=1, keepdims=True)
+    tree = KdTree(points)
+    patches = tree.points[tree.neighbours(points, min(12, len(tree.points)))[0]]
+    patches -= patches.mean(axis=1, keepdims=True)
     normals = np.linalg.eigh(patches.transpose(0, 2, 1) @ patches)[1][:, :, 0]
     light = np.abs(normals @ LIGHT)[:, None]
     return np.clip(np.array(to_rgb(colour)) * (0.55 + 0.45 * light) + 0.22 * light**3, 0, 1)

@@ -93,7 +93,10 @@ def _write_scan(image: Any, data: Any, name: str, cloud: Cloud) -> None:
             "translation": dict(zip("xyz", pose[:3, 3].tolist(), strict=True)),
         },
         "cartesianBounds": _limits(
-            dict(zip("xyz", np.transpose(bounds(points[is_point])), strict=True)), float
+            dict(
+                zip("xyz", np.transpose(bounds(points if is_point.all() else points[is_point])), strict=True)
+            ),
+            float,
         ),
         "points": rows,
     }

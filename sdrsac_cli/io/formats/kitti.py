@@ -3,10 +3,10 @@
 import numpy as np
 
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.fields import holds
+from sdrsac_cli.io.fields import Fields, holds
 from sdrsac_cli.io.files import Malformed, PathLike
-from sdrsac_cli.io.formats.packed import bytes_left, read_packed
-from sdrsac_cli.io.shade import shade_of
+from sdrsac_cli.io.formats.packed import bytes_left, read_packed, split_rows
+from sdrsac_cli.io.gathering import gathered
 
 _SAMPLE_BYTES = 80 * 4096  # whole rows of either width
 
@@ -18,12 +18,14 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
             raise Malformed("is in CloudCompare's own format. Export it from there as PLY, LAS or E57")
         width = _row_width(start, size)
         stream.seek(0)
-        others = range(3, width if with_fields else 4)
-        points, columns = read_packed(
-            stream, size // (4 * width), [np.dtype("<f4")] * width, range(3), others
-        )
-    fields = dict(zip(("intensity", "ring"), columns, strict=False))
-    return Cloud(points, fields if with_fields else {}, is_single=True, shade=shade_of(points, fields))
+        parts = read_packed(stream, count := size // (4 * width), [np.dtype("<f4")] * width, not with_fields)
+        found = gathered(map(_named, parts), count, with_fields)
+    return Cloud(found.points, found.fields, is_single=True, shade=found.shade)
+
+
+def _named(rows: np.ndarray) -> tuple[np.ndarray, Fields]:
+    points, columns = split_rows(rows, range(3), range(3, rows.itemsize // 4))
+    return points, dict(zip(("intensity", "ring"), columns, strict=False))
 
 
 def _row_width(start: bytes, size: int) -> int:

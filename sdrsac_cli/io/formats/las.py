@@ -15,6 +15,7 @@ from sdrsac_cli.io.cloud import Cloud, LasOrigin
 from sdrsac_cli.io.fields import named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.las_records import coordinate_system, extra_descriptions, scaled, stored_no_data
+from sdrsac_cli.io.formats.laz_threads import has_laz_threads
 from sdrsac_cli.io.formats.packed import bytes_left
 from sdrsac_cli.io.formats.panics import is_panic, unprinted_panics
 from sdrsac_cli.io.frames import Frame
@@ -25,6 +26,7 @@ from sdrsac_cli.runtime.extras import require
 logging.getLogger("laspy").addHandler(logging.NullHandler())  # it logs records that it keeps unparsed
 
 _CHUNK_BYTES = 1 << 24
+_MOST_CHUNK_BYTES = 1 << 26  # unpacked, for the parallel decoder. Writers make about 2 MB
 _LAYERED = 3  # LASzip's compressor for point formats 6 to 10
 _LAYERS_BY_ITEM = {
     10: 9,
@@ -36,6 +38,8 @@ _LAYERS_BY_ITEM = {
 
 def read(path: PathLike, with_fields: bool) -> Cloud:
     with _opened(path) as reader:
+        if not with_fields:
+            _skip_fields(reader)
         return _read_points(reader, with_fields, path)
 
 
@@ -52,12 +56,13 @@ def _opened(path: PathLike) -> Iterator[Any]:
         try:
             _check_records(stream, size)
             stream.seek(0)
-            # One thread: the parallel reader allocates whatever a chunk claims, and batches run in parallel.
             reader = laspy.LasReader(stream, closefd=False, laz_backend=laspy.LazBackend.Lazrs)
             header = reader.header
             if header.are_points_compressed and header.point_count:
                 require("lazrs", "las", f"{path}: reading LAZ")
-                _check_chunks(stream, header, size)
+                table = _check_chunks(stream, header, size)
+                if table and has_laz_threads() and _has_true_table(stream, header, table):
+                    reader.laz_backend = laspy.LazBackend.LazrsParallel
             else:
                 room = max(size - header.offset_to_point_data, 0)
                 check_count(header.point_count, header.point_count * header.point_format.size, room)
@@ -72,6 +77,15 @@ def _opened(path: PathLike) -> Iterator[Any]:
             if not isinstance(error, Exception):
                 raise
             raise Malformed(f"is truncated or damaged: {' '.join(str(error).split()):.200}") from None
+
+
+def _skip_fields(reader: Any) -> None:
+    """From point format 6 on, each is packed by itself."""
+    layers = type(reader.decompression_selection)
+    wanted = layers.base() | layers.Z | layers.FLAGS | layers.INTENSITY | layers.RGB
+    if any(map(gives_shade, reader.header.point_format.extra_dimension_names)):
+        wanted |= layers.ALL_EXTRA_BYTES
+    reader.decompression_selection = wanted
 
 
 def _chunks(reader: Any) -> Iterator[Any]:
@@ -89,14 +103,18 @@ def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
     if not (np.isfinite([header.scales, header.offsets]).all() and header.scales.all()):
         raise Malformed("is damaged: its scales and offsets are not usable numbers")
     dimensions = header.point_format.dimensions[3:] if with_fields else []
-    points, flags, parts = GrowingRows(), [np.empty(0, bool)], []
+    points, flags, fields = GrowingRows(), GrowingRows((), bool), list[GrowingRows]()
     shading, shaded = Shading(), list(filter(gives_shade, header.point_format.dimension_names))
     for rows in _chunks(reader):
-        points.append(np.column_stack([rows.X, rows.Y, rows.Z]) * header.scales + header.offsets)
+        steps = zip((rows.X, rows.Y, rows.Z), header.scales, header.offsets, strict=True)
+        points.append(np.column_stack([count * scale + offset for count, scale, offset in steps]))
         flags.append(np.array(rows.withheld, bool))
         shading.add({name: rows.array[name] for name in shaded}, len(rows))
-        parts.append([np.array((rows if each.is_standard else rows.array)[each.name]) for each in dimensions])
-    coordinates, withheld = points.finish(), np.concatenate(flags)
+        part = [np.asarray((rows if each.is_standard else rows.array)[each.name]) for each in dimensions]
+        fields = fields or [GrowingRows(values.shape[1:], values.dtype) for values in part]
+        for field, values in zip(fields, part, strict=True):
+            field.append(values)
+    coordinates, withheld = points.finish(), flags.finish()
     cloud = Cloud(
         coordinates,
         steps=np.abs(header.scales),
@@ -104,7 +122,7 @@ def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
         withheld=withheld if withheld.any() and header.version.minor else None,  # 1.0 has no such flag
         shade=shading.finish(coordinates),
     )
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    columns = [field.finish() for field in fields]
     return _with_fields(cloud, header, columns, path) if columns else cloud
 
 
@@ -146,8 +164,11 @@ def _check_records(stream: BinaryIO, size: int) -> None:
             raise Malformed("is truncated or damaged: its extended records do not fit in the file")
 
 
-def _check_chunks(stream: BinaryIO, header: Any, size: int) -> None:
-    """lazrs aborts the process if it cannot allocate what a chunk, or the table of them, claims."""
+def _check_chunks(stream: BinaryIO, header: Any, size: int) -> int:
+    """lazrs aborts the process if it cannot allocate what a chunk, or the table of them, claims.
+
+    Returns where that table starts, or 0 if there is none.
+    """
     description = header.vlrs.get("LasZipVlr")[0].record_data
     compressor, chunk_points, item_count = struct.unpack_from("<H10xI16xH", description)
     items = [struct.unpack_from("<HH", description, 34 + 6 * index) for index in range(item_count)]
@@ -155,6 +176,7 @@ def _check_chunks(stream: BinaryIO, header: Any, size: int) -> None:
     if sum(item_size for _, item_size in items) != point_size:
         raise Malformed("is damaged: its compressed points differ in size from its header's")
     check_count(header.point_count, 0, size)
+    table = 0
     if compressor > 1:  # the oldest has no chunks
         (table,) = _unpack(stream, start, "q")
         if table == -1:  # written to a pipe, so the position comes last
@@ -180,3 +202,24 @@ def _check_chunks(stream: BinaryIO, header: Any, size: int) -> None:
             if position > table:
                 raise Malformed("is damaged: its compressed chunks claim more than the file holds")
     stream.seek(start)
+    return table
+
+
+def _has_true_table(stream: BinaryIO, header: Any, table: int) -> bool:
+    """The parallel decoder cuts the file by its table of chunks, and allocates whatever that claims."""
+    import lazrs
+
+    description, start = lazrs.LazVlr(header.vlrs.get("LasZipVlr")[0].record_data), stream.tell()
+    try:
+        with unprinted_panics():
+            chunks = lazrs.read_chunk_table(stream, description)
+    except lazrs.LazrsError:
+        return False
+    finally:
+        stream.seek(start)
+    return (
+        len(chunks) > 1
+        and sum(size for _, size in chunks) == table - start - 8
+        and sum(count for count, _ in chunks) >= header.point_count
+        and max(count for count, _ in chunks) * header.point_format.size <= _MOST_CHUNK_BYTES
+    )

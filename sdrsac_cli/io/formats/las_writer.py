@@ -27,6 +27,7 @@ from sdrsac_cli.io.formats.las_records import (
     names_system,
     with_true_range,
 )
+from sdrsac_cli.io.formats.laz_threads import has_laz_threads
 from sdrsac_cli.io.frames import CoordinateSystem
 from sdrsac_cli.io.safe import atomic_path
 
@@ -86,7 +87,8 @@ def _compresses(dimensions: Dimensions, path: Path) -> bool:
 
 
 def _write_file(path: Path, header: Any, records: Iterator[Any], is_compressed: bool) -> None:
-    backend = laspy.LazBackend.Lazrs if is_compressed else None
+    lazrs = laspy.LazBackend.LazrsParallel if has_laz_threads() else laspy.LazBackend.Lazrs
+    backend = lazrs if is_compressed else None
     with open(path, "wb") as stream:
         try:
             with laspy.LasWriter(

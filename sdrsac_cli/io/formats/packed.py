@@ -1,7 +1,7 @@
 """Fixed-size binary rows, as PLY and PCD store them."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 
 import numpy as np
@@ -11,6 +11,7 @@ from sdrsac_cli.io.cloud import CHUNK_ROWS
 from sdrsac_cli.io.files import Malformed, check_count
 
 MISMATCH = "its header does not match its body: a count or a type is wrong, or a property is missing"
+_PART_ROWS, _PART_BYTES = 1 << 14, 1 << 21  # the most
 
 Columns = tuple[np.ndarray, list[np.ndarray]]  # the coordinates, and the other columns asked for
 
@@ -37,13 +38,23 @@ def row_type(kinds: Sequence[np.dtype]) -> np.dtype:
 
 
 def read_packed(
-    stream: BinaryIO, count: int, kinds: Sequence[np.dtype], axes: Sequence[int], others: Sequence[int]
-) -> Columns:
+    stream: BinaryIO, count: int, kinds: Sequence[np.dtype], is_parted: bool = False
+) -> Iterator[np.ndarray]:
+    """Records whose fields are f0, f1 and so on."""
     row, start = row_type(kinds), stream.tell()
     check_count(count, count * row.itemsize, bytes_left(stream))
+    if is_parted:
+        return packed_parts(stream, count, row)
     rows = np.memmap(stream, row, "r", start, count) if count else np.empty(0, row)
     stream.seek(start + rows.nbytes)
-    return split_rows(rows, axes, others)
+    return iter([rows])
+
+
+def packed_parts(stream: BinaryIO, count: int, row: np.dtype) -> Iterator[np.ndarray]:
+    """Read, since each page of a mapped file would stay in the process's memory."""
+    most = min(_PART_BYTES // row.itemsize + 1, _PART_ROWS)
+    for start in range(0, count, most):
+        yield np.frombuffer(stream.read(min(most, count - start) * row.itemsize), row)
 
 
 def split_rows(rows: np.ndarray, axes: Sequence[int], others: Sequence[int]) -> Columns:

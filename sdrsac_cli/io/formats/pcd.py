@@ -7,8 +7,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.fields import axis_columns, holds, named
+from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
+from sdrsac_cli.io.fields import Fields, axis_columns, holds, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count, check_width, quoted, whole_number
 from sdrsac_cli.io.formats.packed import (
     Columns,
@@ -17,12 +17,14 @@ from sdrsac_cli.io.formats.packed import (
     check_at_end,
     check_plausible,
     read_packed,
+    split_rows,
 )
 from sdrsac_cli.io.frames import Frame
-from sdrsac_cli.io.normals import is_normal, normals_of
-from sdrsac_cli.io.shade import gives_shade, shade_of
+from sdrsac_cli.io.gathering import gathered
+from sdrsac_cli.io.normals import is_normal
+from sdrsac_cli.io.shade import gives_shade
 from sdrsac_cli.io.text.decoding import lines_after, read_header
-from sdrsac_cli.io.text.numbers import read_rows, words
+from sdrsac_cli.io.text.numbers import read_parts, words
 
 _PADDING = "_"
 _TYPES = {"f4", "f8", *(kind + size for kind in "iu" for size in "1248")}
@@ -47,29 +49,35 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
         and name != _PADDING
         and (with_fields or gives_shade(name) or is_normal(name) or _is_packed_colour(name))
     ]
+
+    def with_names(part: Columns) -> tuple[np.ndarray, Fields]:
+        columns = zip(others, part[1], strict=True)
+        return part[0], named(field for c, values in columns for field in _unpacked(names[c], values))
+
     encoding = header["DATA"][0].lower()
     if encoding == "ascii":
-        points, columns = _read_ascii(path, lines, count, names, kinds, axes, others)
+        parts = _read_ascii(path, lines, count, names, kinds, axes, others, not with_fields)
+        found = gathered(map(with_names, parts), count, with_fields)
     elif encoding in ("binary", "binary_compressed") and size is not None:
         with open(path, "rb") as stream:
             stream.seek(size)
             if encoding == "binary":
-                points, columns = read_packed(stream, count, kinds, axes, others)
+                packed = read_packed(stream, count, kinds, not with_fields)
+                parts = (split_rows(rows, axes, others) for rows in packed)
+                found = gathered(map(with_names, parts), count, with_fields)
                 check_at_end(stream)
-                check_plausible(points)
+                check_plausible(found.points)
             else:
-                points, columns = _read_compressed(stream, count, names, kinds, axes, others)
+                whole = _read_compressed(stream, count, names, kinds, axes, others)
+                found = gathered([with_names(whole)], count, with_fields=True)
     else:
         raise Malformed(f"cannot read DATA {quoted(encoding)}")
-    fields = named(
-        field for c, values in zip(others, columns, strict=True) for field in _unpacked(names[c], values)
-    )
     return Cloud(
-        points,
-        fields if with_fields else {},
+        found.points,
+        found.fields if with_fields else {},
         is_single=all(kinds[axis].itemsize <= 4 for axis in axes),
-        shade=shade_of(points, fields),
-        normals=normals_of(fields),
+        shade=found.shade,
+        normals=found.normals,
         pcd_height=height,
         frame=_frame(header),
     )
@@ -135,7 +143,8 @@ def _read_ascii(
     kinds: list[np.dtype],
     axes: Sequence[int],
     others: Sequence[int],
-) -> Columns:
+    is_parted: bool,
+) -> Iterator[Columns]:
     widths = [kind.itemsize // kind.base.itemsize for kind in kinds]
     with lines_after(path, header_lines) as lines:
         if len(words(lines.peek())) != sum(widths):  # PCL leaves padding out of the rows
@@ -143,18 +152,19 @@ def _read_ascii(
         starts = np.cumsum([0, *widths])
         check_count(count, count * 2 * sum(widths), os.path.getsize(path))
         wanted = [place for column in (*axes, *others) for place in range(starts[column], starts[column + 1])]
-        values = read_rows(lines, count, sum(widths), wanted)
+        ends = np.cumsum([3, *(widths[column] for column in others)])[:-1]
+        for values in read_parts(lines, count, sum(widths), wanted, CHUNK_ROWS if is_parted else count):
+            points, *parts = np.split(values, ends, axis=1)
+            columns = [_typed(part, names[c], kinds[c]) for c, part in zip(others, parts, strict=True)]
+            yield np.ascontiguousarray(points), columns
         lines.check_at_end()
-    points, *parts = np.split(values, np.cumsum([3, *(widths[column] for column in others)])[:-1], axis=1)
-    columns = []
-    for column, part in zip(others, parts, strict=True):
-        kind = kinds[column]
-        if _is_packed_colour(names[column]) and kind.itemsize == 4:
-            # Some writers print the packed integer, and some the float that has its bits.
-            columns.append(part[:, 0].astype(np.uint32 if holds(np.uint32, part) else kind.base))
-        else:
-            columns.append(as_declared(part.reshape(count, *kind.shape), kind.base))
-    return np.ascontiguousarray(points), columns
+
+
+def _typed(values: np.ndarray, name: str, kind: np.dtype) -> np.ndarray:
+    if _is_packed_colour(name) and kind.itemsize == 4:
+        # Some writers print the packed integer, and some the float that has its bits.
+        return values[:, 0].astype(np.uint32 if holds(np.uint32, values) else kind.base)
+    return as_declared(values.reshape(len(values), *kind.shape), kind.base)
 
 
 def _read_compressed(

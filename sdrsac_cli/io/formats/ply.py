@@ -9,8 +9,9 @@ from sdrsac_cli.io.fields import Fields, axis_columns, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_width, quoted, whole_number
 from sdrsac_cli.io.formats.packed import check_plausible, split_rows
 from sdrsac_cli.io.formats.ply_rows import TYPES, Element, Property, element_rows
-from sdrsac_cli.io.normals import is_normal, normals_of
-from sdrsac_cli.io.shade import gives_shade, shade_of
+from sdrsac_cli.io.gathering import gathered
+from sdrsac_cli.io.normals import is_normal
+from sdrsac_cli.io.shade import gives_shade
 from sdrsac_cli.io.text.decoding import read_header
 
 _CORNERS = ("vertex_indices", "vertex_index")
@@ -27,31 +28,36 @@ def read(path: PathLike, with_fields: bool) -> Cloud:
     if any(vertex.properties[axis].length_type for axis in axes):
         raise Malformed("its coordinates are lists, not single numbers")
     elements = [each for each in elements if each.count and each.properties]
+    kept = {
+        column: each.name
+        for column, each in enumerate(vertex.properties)
+        if column not in axes and (with_fields or gives_shade(each.name) or is_normal(each.name))
+    }
+
+    def vertices(rows: np.ndarray) -> tuple[np.ndarray, Fields]:
+        return split_rows(rows, axes, [])[0], named((kept[c], vertex.column(rows, c)) for c in kept)
+
     others: dict[str, Fields] = {}
-    for element, rows in element_rows(path, form, elements, len(lines), size):
+    parted = None if with_fields else vertex
+    for element, parts in element_rows(path, form, elements, len(lines), size, parted):
         if element is vertex:
-            names = [each.name for each in vertex.properties]
-            kept = [
-                c
-                for c, name in enumerate(names)
-                if c not in axes and (with_fields or gives_shade(name) or is_normal(name))
-            ]
-            points = split_rows(rows, axes, [])[0]
-            check_plausible(points)
-            fields = named((names[c], vertex.column(rows, c)) for c in kept)
-        elif with_fields or element.name == "face":
-            others[element.name] = named(_columns(element, rows, with_fields))
+            found = gathered(map(vertices, parts), vertex.count, with_fields)
+            check_plausible(found.points)
+        else:
+            (rows,) = parts
+            if with_fields or element.name == "face":
+                others[element.name] = named(_columns(element, rows, with_fields))
         rest = elements[elements.index(element) + 1 :]
         if not with_fields and [each.name for each in rest] == ["range_grid"]:  # slow, and of no use
             break
     return Cloud(
-        points,
-        fields if with_fields else {},
+        found.points,
+        found.fields,
         faces=others.pop("face", None) or None,
         is_single=all(vertex.properties[axis].kind == np.float32 for axis in axes),
         left_behind=("the camera's pose",) if others.pop("camera", None) else (),
-        shade=shade_of(points, fields),
-        normals=normals_of(fields),
+        shade=found.shade,
+        normals=found.normals,
         ply_elements=others,
         ply_comments=tuple(s for s in map(str.strip, lines) if s.lower().startswith(("comment", "obj_info"))),
     )

@@ -8,18 +8,19 @@ import contextlib
 import io
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 import plyfile
 
+from sdrsac_cli.io.cloud import CHUNK_ROWS
 from sdrsac_cli.io.fields import as_lists
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
-from sdrsac_cli.io.formats.packed import MISMATCH, as_declared, bytes_left, check_at_end
+from sdrsac_cli.io.formats.packed import MISMATCH, as_declared, bytes_left, check_at_end, packed_parts
 from sdrsac_cli.io.text.decoding import Lines, lines_after
-from sdrsac_cli.io.text.numbers import check_complete, parse_rows, read_rows, words
+from sdrsac_cli.io.text.numbers import check_complete, parse_rows, read_parts, words
 
 _STANDARD = {"i1": "char", "u1": "uchar", "i2": "short", "u2": "ushort", "i4": "int", "u4": "uint"}
 TYPE_NAMES: dict[np.dtype, str] = {
@@ -46,6 +47,10 @@ class Element:
     count: int
     properties: list[Property]
 
+    @property
+    def has_lists(self) -> bool:
+        return any(each.length_type for each in self.properties)
+
     def column(self, rows: np.ndarray, column: int) -> np.ndarray:
         values, kind = np.asarray(rows[f"f{column}"]), self.properties[column].kind
         if values.dtype != object:
@@ -54,14 +59,25 @@ class Element:
 
 
 def element_rows(
-    path: PathLike, form: str, elements: list[Element], header_lines: int, header_bytes: int | None
-) -> Iterator[tuple[Element, np.ndarray]]:
-    """Each element with its records, whose fields are f0, f1 and so on."""
+    path: PathLike,
+    form: str,
+    elements: list[Element],
+    header_lines: int,
+    header_bytes: int | None,
+    parted: Element | None,
+) -> Iterator[tuple[Element, Iterable[np.ndarray]]]:
+    """Each element with its records, whose fields are f0, f1 and so on. Only `parted` comes in parts."""
     if form == "ascii":
         with lines_after(path, header_lines) as lines:
             for element in elements:
                 check_count(element.count, element.count * 2 * len(element.properties), os.path.getsize(path))
-                yield element, _text_rows(lines, element)
+                if element.has_lists:
+                    yield element, [_text_lists(lines, element)]
+                else:
+                    yield (
+                        element,
+                        _text_parts(lines, element, CHUNK_ROWS if element is parted else element.count),
+                    )
             lines.check_at_end()
     elif header_bytes is None:
         raise Malformed("is binary, but was saved as UTF-16 text, which damaged it")
@@ -70,7 +86,12 @@ def element_rows(
             body.seek(header_bytes)
             for element in elements:
                 check_count(element.count, element.count * len(element.properties), bytes_left(body))
-                yield element, _binary_rows(body, form, element)
+                start, rows = body.tell(), _binary_rows(body, form, element)
+                if element is parted and not element.has_lists:
+                    body.seek(start)
+                    yield element, packed_parts(body, element.count, rows.dtype)
+                else:
+                    yield element, [rows]
             check_at_end(body)
 
 
@@ -108,10 +129,13 @@ def _binary_rows(body: _Body, form: str, element: Element) -> np.ndarray:
     return rows if rows.dtype.hasobject else rows.view(np.dtype(fields))  # type: ignore[call-overload]
 
 
-def _text_rows(lines: Lines, element: Element) -> np.ndarray:
+def _text_parts(lines: Lines, element: Element, most: int) -> Iterator[np.ndarray]:
     width = len(element.properties)
-    if not any(each.length_type for each in element.properties):
-        return read_rows(lines, element.count, width, range(width)).view("f8," * width)[:, 0]
+    for values in read_parts(lines, element.count, width, range(width), most):
+        yield values.view("f8," * width)[:, 0]
+
+
+def _text_lists(lines: Lines, element: Element) -> np.ndarray:
     rows = [row for _, block in lines.take(element.count) for row in block]
     check_complete(len(rows), element.count)
     with contextlib.suppress(Malformed, ValueError, OverflowError, IndexError):  # lists of one length

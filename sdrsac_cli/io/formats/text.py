@@ -45,10 +45,13 @@ def read(path: PathLike, with_fields: bool, columns: str | None) -> Cloud:
         for c, name in enumerate(names)
         if c not in axes and (with_fields or gives_shade(name) or is_normal(name) or c == placed)
     ]
-    points, shading, parts = GrowingRows(len(axes)), Shading(), []
+    points, shading, parts = GrowingRows((len(axes),)), Shading(), []
     normals = []
     are_labels = [_holds_labels(table.layout, column, names[column]) for column in others]
-    for block in table.blocks(axes, others, ragged=bool(columns)):
+    floats = (
+        [] if with_fields else [c for c, is_label in zip(others, are_labels, strict=True) if not is_label]
+    )
+    for block in table.blocks(axes, others, bool(columns), floats):
         part = list(map(table.typed, block.cells, are_labels))
         if placed in others:
             block.values[part[others.index(placed)] == 0] = np.nan

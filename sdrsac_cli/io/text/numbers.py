@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,12 +91,21 @@ def parse_rows(numbers: Sequence[int], lines: list[str], width: int) -> np.ndarr
 
 def read_rows(lines: Lines, count: int, width: int, columns: Sequence[int]) -> np.ndarray:
     """Some columns of the next `count` rows."""
-    values, done = np.empty((count, len(columns))), 0
-    for numbers, block in lines.take(count):
-        values[done : done + len(block)] = parse_rows(numbers, block, width)[:, columns]
-        done += len(block)
-    check_complete(done, count)
-    return values
+    return next(read_parts(lines, count, width, columns, count))
+
+
+def read_parts(
+    lines: Lines, count: int, width: int, columns: Sequence[int], most: int
+) -> Iterator[np.ndarray]:
+    """The same, `most` rows at a time. No rows make one empty part."""
+    for start in range(0, count, most) if count else [0]:
+        values, done = np.empty((min(most, count - start), len(columns))), 0
+        for numbers, block in lines.take(len(values)):
+            values[done : done + len(block)] = parse_rows(numbers, block, width)[:, columns]
+            done += len(block)
+        if done < len(values):
+            check_complete(start + done, count)
+        yield values
 
 
 def check_complete(found: int, claimed: int) -> None:

@@ -17,6 +17,7 @@ from sdrsac_cli.io.text.numbers import check_complete, is_number
 log = logging.getLogger(__name__)
 
 _HEAD_BLOCKS = 8  # the rows must start within these
+_PLAIN_NUMBER = re.compile(r"-?(?!0\d)\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
 _SUMMARY_ROW = re.compile(r'[\s"]*(?:(?:grand )?totals?|sum|summe|gesamt|average|mean)[":]*[\s,;|]', re.I)
 
 
@@ -53,9 +54,17 @@ class Table:
             raise Malformed(f"{error}. If it is no coordinate, name those with --columns") from None
 
     def blocks(
-        self, numeric: Sequence[int], text: Sequence[int] = (), ragged: bool = False
+        self,
+        numeric: Sequence[int],
+        text: Sequence[int] = (),
+        ragged: bool = False,
+        floats: Sequence[int] = (),
     ) -> Iterator[Block]:
-        """Some columns of all rows. With `ragged`, a row needs no more than the numeric ones."""
+        """Some columns of all rows. With `ragged`, a row needs no more than the numeric ones.
+
+        `floats` are those of `text` that may come as numbers already, which is much faster.
+        """
+        floats = list(filter(self._is_plain, floats))
         self._claimed, self._found = self.layout.count, 0
         with lines_after(self.path, len(self.layout.titles)) as lines:
             lines.is_row = self._is_row
@@ -63,7 +72,8 @@ class Table:
                 while len(block) > 1 and _SUMMARY_ROW.match(block[-1]):
                     self._warn("summary", f"line {numbers[-1]}: skipped a spreadsheet's row of totals")
                     numbers, block = numbers[:-1], block[:-1]
-                rows = self._at_once(numbers, block, numeric, text)
+                rows = self._at_once(numbers, block, numeric, text, floats) if floats else None
+                rows = rows or self._at_once(numbers, block, numeric, text)
                 yield rows or self._one_by_one(numbers, block, numeric, text, ragged)
         if self._claimed is not None:
             check_complete(self._found, self._claimed)
@@ -72,9 +82,11 @@ class Table:
 
     def typed(self, cells: np.ndarray, is_label: bool = False) -> np.ndarray:
         """A column's text as integers or floats, if all of it is. A label is no float: 1.10 is not 1.1."""
-        joined = "\n".join(cells)
-        respelt = r"^ *(?:0\d|\+|-0)" if is_label else r"^ *0\d"
-        if "_" not in joined and not re.search(respelt, joined, re.M):  # names like 1_2 and 007 stay text
+        if cells.dtype != object:
+            return cells
+        joined = "\n" + "\n".join(cells.tolist())
+        respelt = r"\n *(?:0\d|\+|-0)" if is_label else r"\n *0\d"
+        if "_" not in joined and not re.search(respelt, joined):  # names like 1_2 and 007 stay text
             is_plain = self.layout.notation.decimal != "," and not is_label
             for kind in (np.int64, np.float64) if is_plain else (np.int64,):
                 with contextlib.suppress(ValueError, OverflowError):
@@ -83,6 +95,10 @@ class Table:
                 if not is_label:
                     return np.array([self.layout.notation.parse(cell.strip()) for cell in cells])
         return np.array([cell.strip() for cell in cells], dtype=object)
+
+    def _is_plain(self, column: int) -> bool:
+        cells = (row[column] if column < len(row) else "" for row in self.layout.sample)
+        return self.layout.notation.decimal != "," and all(map(_PLAIN_NUMBER.fullmatch, cells))
 
     def _is_row(self, number: int, comment: str) -> bool:
         if self.layout.is_marked_row(comment):
@@ -94,12 +110,19 @@ class Table:
         return False
 
     def _at_once(
-        self, numbers: Sequence[int], lines: list[str], numeric: Sequence[int], text: Sequence[int]
+        self,
+        numbers: Sequence[int],
+        lines: list[str],
+        numeric: Sequence[int],
+        text: Sequence[int],
+        floats: Sequence[int] = (),
     ) -> Block | None:
         layout = self.layout
         if max([*numeric, *text]) >= layout.width:
             return None
-        kinds = ["f8" if c in numeric else "O" if c in text else "U1" for c in range(layout.width)]
+        kinds = [
+            "f8" if c in numeric or c in floats else "O" if c in text else "U1" for c in range(layout.width)
+        ]
         converters: dict[int | str, Any] | None = None
         if layout.notation.decimal == "," or "," in "".join(layout.sample[0]):
             converters = dict.fromkeys(numeric, self._with_comma)
