@@ -19,6 +19,7 @@ from harness.plan import Plan, Row, Tables
 from harness.suites import read_suite
 from harness.terrain import terrain
 from scipy.spatial import KDTree
+from scipy.stats import spearmanr
 from threadpoolctl import threadpool_limits
 
 from sdrsac_cli.analysis.comparison import Comparison
@@ -63,7 +64,7 @@ def row(pairs: list[tuple[Array, Array]], rng: np.random.Generator) -> Row:
     whole = [compare(*pair) for pair in pairs]
     halves = [compare(points[half], points[~half]) for points, half in chosen]
     return {
-        "distances' correlation": medians(whole, "correlation"),
+        "rank correlation": medians(whole, "correlation"),
         "% detected: sdrsac, M3C2": medians(whole, "ours pass", "theirs pass"),
         "between halves": medians(halves, "ours pass", "theirs pass"),
     }
@@ -106,7 +107,7 @@ def compare(source: Array, target: Array) -> dict[str, float]:
     distances = distances[rows] * np.sign(np.sum(normals * directions[rows], axis=1))  # to our positive side
     means = [np.nanmean(values[around]) for around in KDTree(source).query_ball_point(source[rows], radius)]
     return {
-        "correlation": np.corrcoef(means, distances)[0, 1],
+        "correlation": spearmanr(means, distances)[0],  # by rank: M3C2 has a few wild distances
         "ours pass": 100 * np.mean(np.abs(values[rows]) > levels[rows]),
         "theirs pass": 100 * np.mean(np.abs(distances) > their_levels[rows]),
         "our seconds": seconds[0],
