@@ -7,6 +7,7 @@ import numpy as np
 
 from sdrsac_cli.analysis.detection import PoseError, local_variances
 from sdrsac_cli.geometry.kdtree import KdTree
+from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.geometry.quadrics import solve
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.runtime.jit import kernel
@@ -57,7 +58,8 @@ def heights_at(
 
     def interpolate(start: int) -> None:
         flat = places[start : start + CHUNK] * PLAN
-        rows = np.flatnonzero(tree.nearest(flat, gap)[0] >= 0)
+        rows = np.flatnonzero(finite_rows(flat))  # the search for a NaN would try every point within the gap
+        rows = rows[tree.nearest(flat[rows], gap)[0] >= 0]
         found, part = tree.neighbours(flat[rows], min(NEIGHBOURS, len(levels)))[0], np.empty((len(rows), 3))
         _interpolate(tree.points, levels, found, flat[rows], part)
         numbers[start + rows], partners[start + rows] = part, found[:, 0]

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from sdrsac_cli.errors import SdrsacError
-from sdrsac_cli.io.cloud import Cloud, LasOrigin
+from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud, LasOrigin
 from sdrsac_cli.io.fields import named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.las_records import coordinate_system, extra_descriptions, scaled, stored_no_data
@@ -95,7 +95,8 @@ def _chunks(reader: Any) -> Iterator[Any]:
             rows = next(chunks, None)
         if rows is None:
             return
-        yield rows
+        for start in range(0, len(rows), CHUNK_ROWS):
+            yield rows[start : start + CHUNK_ROWS]
 
 
 def _read_points(reader: Any, with_fields: bool, path: PathLike) -> Cloud:
