@@ -31,9 +31,11 @@ def stamp_of(path: Path) -> str | None:
 
 
 def fingerprint(path: Path) -> Fingerprint | None:
-    stamp = stamp_of(path)
+    if not (stamp := stamp_of(path)):
+        return None
+    mark = parse_name(path).mark  # two scans of one file differ, but it is read once for all
     try:
-        return Fingerprint(stamp, _sha256(path, stamp)) if stamp else None
+        return Fingerprint(stamp, _sha256(tuple(_files(path)), stamp.removesuffix(mark)) + mark)
     except OSError:
         return None
 
@@ -47,13 +49,13 @@ def is_unchanged(path: Path, known: Fingerprint | None) -> bool:
 
 
 @functools.lru_cache(maxsize=1 << 14)
-def _sha256(path: Path, _stamp: str) -> str:
+def _sha256(files: tuple[str, ...], _stamp: str) -> str:
     digest = hashlib.sha256()
-    for file in _files(path):
+    for file in files:
         with open(file, "rb") as stream:
             while block := stream.read(1 << 20):
                 digest.update(block)
-    return digest.hexdigest() + parse_name(path).mark  # two scans of one file differ
+    return digest.hexdigest()
 
 
 def _files(path: Path) -> list[str]:

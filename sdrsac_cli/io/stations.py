@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,16 +52,15 @@ def check_scan_number(number: int, count: int) -> None:
 
 
 def joined_stations(stations: Sequence[Station]) -> Cloud:
-    """One after another. A field that only some have is zero in the rest."""
+    """One after another. A field that only some have is zero in the rest. Takes the stations' parts."""
     parts = [part for station in stations for part in station.parts]
     fields = {
         name: np.concatenate([part.fields.get(name, np.zeros(len(part.points), np.uint8)) for part in parts])
         for name in dict.fromkeys(name for part in parts for name in part.fields)
     }
     typed = vector_names(fields) | {name for name in COLOURS if name in fields and fields[name].itemsize < 8}
-    points = [part.points for part in parts]
-    return Cloud(
-        points[0] if len(points) == 1 else np.concatenate([np.empty((0, 3)), *points]),
+    cloud = Cloud(
+        np.empty((0, 3)),
         {name: values if name in typed else narrowed(values) for name, values in fields.items()},
         piled_scans=_count_piled(stations),
         shade=_joined_shade(stations),
@@ -68,6 +68,22 @@ def joined_stations(stations: Sequence[Station]) -> Cloud:
         station=stations[0].pose[:3, 3] if len(stations) == 1 else None,
         pose=stations[0].pose if len(stations) == 1 else np.eye(4),
     )
+    del parts
+    return replace(cloud, points=_taken_points(stations))
+
+
+def _taken_points(stations: Sequence[Station]) -> np.ndarray:
+    """Each station lets go of its points as they are copied, so that they are not all held twice."""
+    counts = [len(part.points) for station in stations for part in station.parts]
+    if len(counts) == 1:
+        return next(part.points for station in stations for part in station.parts)
+    points, end = np.empty((sum(counts), 3)), 0
+    for station in stations:
+        while station.parts:
+            own = station.parts.pop(0).points
+            points[end : end + len(own)] = own
+            end += len(own)
+    return points
 
 
 def _joined_shade(stations: Sequence[Station]) -> np.ndarray | None:

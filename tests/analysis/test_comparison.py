@@ -6,6 +6,8 @@ from shapes import lump
 
 import sdrsac_cli
 from sdrsac_cli.analysis.comparison import Comparison
+from sdrsac_cli.analysis.heights import heights_at
+from sdrsac_cli.geometry.kdtree import KdTree
 from sdrsac_cli.registration.scan.prepared import prepare
 
 MAP = np.array([500_000.0, 5_400_000, 300])
@@ -128,3 +130,10 @@ def test_python_gives_the_figures_in_the_targets_unit_only_if_asked():
     figures = sdrsac_cli.register(source, target, deviation=True, **hints)["deviation"]
     assert [figures["cut"], figures["fill"]] == pytest.approx([0.6 * volume, volume], rel=0.05)
     assert figures["passed"] is figures["outside"] is None
+
+
+def test_a_place_without_a_height_is_not_searched_for(monkeypatch):
+    searched, search = [], KdTree.neighbours
+    monkeypatch.setattr(KdTree, "neighbours", lambda *given: searched.append(given[1]) or search(*given))
+    values = heights_at(ground(5000, 1), MAP + [[50, 50, 0], [40, 40, np.nan]], 10).values
+    assert np.isfinite(values).tolist() == [True, False] and np.isfinite(np.vstack(searched)).all()

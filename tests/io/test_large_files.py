@@ -1,5 +1,6 @@
 """A large file is read in parts, or on several threads, and gives what it would give whole."""
 
+import hashlib
 import struct
 import tracemalloc
 
@@ -10,11 +11,13 @@ import pytest
 from scipy.spatial import KDTree
 from survey_files import write_las
 
+from sdrsac_cli.batch.fingerprints import fingerprint
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.io import summary
 from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.clouds import read_cloud, write_cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS, holds
+from sdrsac_cli.io.formats import ptx
 
 COUNT = 140_000  # three parts, or three of LAZ's chunks
 
@@ -117,6 +120,44 @@ def test_a_false_table_of_chunks_is_not_followed(point_format, tmp_path, monkeyp
         description = lazrs.LazVlr(header.vlrs.get("LasZipVlr")[0].record_data)
         lazrs.write_chunk_table(file, [(50_000, 10**9)] * 3, description)
     np.testing.assert_array_equal(read_cloud(path).points, expected)
+
+
+def write_ptx(path, scans, encoding="utf-8", newline="\n"):
+    header = "1\n{}\n0 0 0\n1 0 0\n0 1 0\n0 0 1\n1 0 0 0\n0 1 0 0\n0 0 1 0\n0 0 0 1\n"
+    text = "".join(header.format(len(s)) + "".join(f"{x} {y} {z} 0.5\n" for x, y, z in s) for s in scans)
+    path.write_text(text, encoding, newline=newline)
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8", "\r\n"), ("utf-16", "\r\n")])
+def test_the_scans_of_a_ptx_are_passed_once_in_any_order(encoding, newline, tmp_path, monkeypatch):
+    scans = np.split(painted(20_000).points, [5000, 5003, 12_000])
+    write_ptx(path := tmp_path / "a.ptx", scans, encoding, newline)
+    skipped, skip = [], ptx._skip_grid
+    monkeypatch.setattr(ptx, "_skip_grid", lambda lines, count: skipped.append(skip(lines, count)))
+    for number in (3, 4, 2, 1, 3, 4):
+        np.testing.assert_array_equal(read_cloud(f"{path}#{number}").points, scans[number - 1])
+    assert skipped == [5000, 3]
+    with pytest.raises(InputError, match="has no scan 6: it holds 4"):
+        read_cloud(f"{path}#6")
+    write_ptx(path, scans[:0:-1], encoding, newline)
+    np.testing.assert_array_equal(read_cloud(f"{path}#3").points, scans[1])
+
+
+def test_a_file_is_hashed_once_for_all_its_scans(tmp_path, monkeypatch):
+    write_ptx(path := tmp_path / "a.ptx", np.split(painted(30).points, 3))
+    expected, made, sha256 = hashlib.sha256(path.read_bytes()).hexdigest(), [], hashlib.sha256
+    monkeypatch.setattr(hashlib, "sha256", lambda: made.append(1) or sha256())
+    found = [fingerprint(path.with_name(f"a.ptx#{number}")).sha256 for number in (1, 2, 3)]
+    assert found == [f"{expected}#{number}" for number in (1, 2, 3)] and len(made) == 1
+
+
+def test_the_faces_of_a_long_obj_keep_their_order(tmp_path):
+    faces = np.random.default_rng(0).integers(3, size=(10_000, 3))
+    lines = [
+        f"f {a}/1 {b}/1 {c}" if row == 9000 else f"f {a} {b} {c}" for row, (a, b, c) in enumerate(faces + 1)
+    ]
+    (path := tmp_path / "a.obj").write_text("\n".join(["v 0 0 0", "v 1 0 0", "v 0 1 0", *lines]))
+    np.testing.assert_array_equal(read_cloud(path).polygons, faces)
 
 
 def test_the_spacing_is_that_among_all_points(monkeypatch):

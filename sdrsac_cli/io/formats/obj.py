@@ -4,9 +4,11 @@ trimesh would drop the vertices that no face uses, repeat those that materials s
 """
 
 import contextlib
+import itertools
 import os
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +22,7 @@ from sdrsac_cli.io.text.decoding import line_blocks, open_text
 from sdrsac_cli.io.text.numbers import Notation, parse_rows, words
 
 _VERTEX_WIDTHS = (3, 4, 6, 7)  # x y z, then a weight, or a colour with or without alpha
+_FACES = 4096  # parsed at a time: their words take many times the room of their numbers
 _UNREAD = {
     **dict.fromkeys(("vt", "usemtl"), "textures and materials"),
     **dict.fromkeys(("o", "g"), "the names of objects and groups"),
@@ -79,15 +82,10 @@ def _vertices(lines: dict[int, str]) -> np.ndarray:
 
 def _corners(found: Statements) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each corner's vertex and normal (-1 for none), from 0; and each face's count of corners."""
-    faces = [words(face) for face in found["f"].values()]
-    cells, sizes = [cell for face in faces for cell in face], np.array(list(map(len, faces)), int)
+    faces = iter(found["f"].values())
+    parts = [_indices(itertools.islice(faces, _FACES)) for _ in range(0, len(found["f"]) or 1, _FACES)]
+    given, sizes = map(np.concatenate, zip(*parts, strict=True))
     lines = np.repeat(list(found["f"]), sizes)
-    try:  # quick, where all corners have one form
-        table = np.loadtxt(" ".join(cells).replace("//", "/0/").split() or ["0"], int, None, "/", ndmin=2)
-        given = np.pad(table[: len(cells)], [(0, 0), (0, 2)])[:, [0, 2]]
-    except (ValueError, OverflowError):
-        parts = (re.fullmatch(r"(-?\d{1,9})(?:/-?\d*(?:/(-?\d{1,9})?)?)?", cell) for cell in cells)
-        given = np.array([list(map(int, each.groups("0"))) if each else [0, 0] for each in parts])
     vertices, normals = (  # a negative index counts back from its face's line
         np.where(each >= 0, each - 1, np.searchsorted(list(found[keyword]), lines) + each)
         for each, keyword in zip(given.T, ("v", "vn"), strict=True)
@@ -95,6 +93,18 @@ def _corners(found: Statements) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if (is_missing := (vertices < 0) | (vertices >= len(found["v"]))).any():
         raise Malformed(f"line {lines[is_missing.argmax()]}: the face names a vertex that the file lacks")
     return vertices.astype(np.int32), normals, sizes
+
+
+def _indices(lines: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each corner's vertex and normal as written (0 for none), and each face's count of corners."""
+    faces = list(map(words, lines))
+    cells, sizes = [cell for face in faces for cell in face], np.array(list(map(len, faces)), int)
+    try:  # quick, where all corners have one form
+        table = np.loadtxt(" ".join(cells).replace("//", "/0/").split() or ["0"], int, None, "/", ndmin=2)
+        return np.pad(table[: len(cells)], [(0, 0), (0, 2)])[:, [0, 2]], sizes
+    except (ValueError, OverflowError):
+        parts = (re.fullmatch(r"(-?\d{1,9})(?:/-?\d*(?:/(-?\d{1,9})?)?)?", cell) for cell in cells)
+        return np.array([list(map(int, each.groups("0"))) if each else [0, 0] for each in parts]), sizes
 
 
 def _vertex_normals(

@@ -1,5 +1,6 @@
 """Leica's PTX: one or more scans, each a grid of rows under a header with its pose."""
 
+import functools
 import os
 from collections.abc import Iterator
 
@@ -9,7 +10,7 @@ from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import COLOURS, NORMALS
 from sdrsac_cli.io.files import Malformed, PathLike, check_count, whole_number
 from sdrsac_cli.io.stations import check_scan_number, gathered_station, joined_stations
-from sdrsac_cli.io.text.decoding import Lines, lines_after
+from sdrsac_cli.io.text.decoding import Bookmark, Lines, MarkedLines, file_encoding, lines_after, open_text
 from sdrsac_cli.io.text.numbers import Notation, check_complete, parse_rows, words
 
 _FIELDS_BY_WIDTH = {3: (), 4: ("intensity",), 6: COLOURS, 7: ("intensity", *COLOURS)}
@@ -17,19 +18,31 @@ _FIELDS_BY_WIDTH[10] = (*_FIELDS_BY_WIDTH[7], *NORMALS)
 
 
 def read(path: PathLike, with_fields: bool, number: int | None) -> Cloud:
-    stations, place = [], 0
-    with lines_after(path, 0) as lines:
-        for place, (count, pose) in enumerate(_headers(path, lines), 1):
+    stations, stat = [], os.stat(path)
+    encoding, ends = _known(os.fspath(path), (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
+    with open_text(path, encoding) as stream:
+        lines = MarkedLines(stream)
+        place = skipped = min(len(ends), max((number or 0) - 1, 0))
+        if skipped:
+            lines.go_to(ends[skipped])
+        for place, (count, pose) in enumerate(_headers(path, lines), skipped + 1):
             if number in (None, place):
                 parts = (_scan_part(rows, pose) for rows in _read_grid(lines, count))
                 stations.append(gathered_station(parts, pose, with_fields))
             else:
                 _skip_grid(lines, count)
+            ends[place] = lines.bookmark()
             if number == place:
                 break
     if number is not None:
         check_scan_number(number, place)
     return joined_stations(stations)
+
+
+@functools.lru_cache(maxsize=64)
+def _known(path: str, _stamp: tuple[int, ...]) -> tuple[str, dict[int, Bookmark]]:
+    """The encoding, and where each scan that has been passed ends. Else each scan would cost the file."""
+    return file_encoding(path), {}
 
 
 def scan_sizes(path: PathLike) -> list[int]:

@@ -6,7 +6,7 @@ import locale
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from sdrsac_cli.io.files import Malformed, PathLike
 
@@ -51,8 +51,8 @@ def file_encoding(path: PathLike) -> str:
     return "utf-8"
 
 
-def open_text(path: PathLike) -> io.TextIOWrapper:
-    return open(path, encoding=file_encoding(path), errors="replace")
+def open_text(path: PathLike, encoding: str | None = None) -> io.TextIOWrapper:
+    return open(path, encoding=encoding or file_encoding(path), errors="replace")
 
 
 def guessed_encoding(path: PathLike) -> str | None:
@@ -143,22 +143,50 @@ class Lines:
         return True
 
 
+class Bookmark(NamedTuple):
+    """A place in a text, which serves for any opening of it."""
+
+    offset: int  # of a block, as the stream tells it
+    first: int  # the number of that block's first line
+    position: int  # among the lines kept of it
+
+
+class MarkedLines(Lines):
+    """Lines that can be taken up again where an earlier reading was."""
+
+    def __init__(self, stream: TextIO) -> None:
+        super().__init__(stream)
+        self._stream, self._block_start, self._blocks = stream, (0, 1), self._noted_blocks(1)
+
+    def bookmark(self) -> Bookmark:
+        return Bookmark(*self._block_start, self._position)
+
+    def go_to(self, mark: Bookmark) -> None:
+        self._stream.seek(mark.offset)
+        self._blocks, self._lines, self._position = self._noted_blocks(mark.first), [], 0
+        self._fill()
+        self._position = min(mark.position, len(self._lines))
+
+    def _noted_blocks(self, first: int) -> Iterator[tuple[int, list[str]]]:
+        offset = self._stream.tell()
+        for number, lines in line_blocks(self._stream, first):
+            self._block_start, offset = (offset, number), self._stream.tell()
+            yield number, lines
+
+
 def line_blocks(stream: TextIO, number: int = 1) -> Iterator[tuple[int, list[str]]]:
     """Every line, a block at a time, each block with its first line's number."""
-    unfinished = ""
-    while text := stream.read(_BLOCK_CHARACTERS):
+    while text := stream.read(_BLOCK_CHARACTERS) + (rest := stream.readline(MAX_LINE_CHARACTERS + 1)):
         if not text.isascii() or "\x1a" in text:
             text = text.translate(_INVISIBLE)
         _refuse_binary(text)
-        lines = (unfinished + text).split("\n")
-        if len(lines[0]) > MAX_LINE_CHARACTERS:
-            raise Malformed(f"line {number} is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
-        unfinished = lines.pop()
-        if lines:
+        lines = text.removesuffix("\n").split("\n")
+        if max(len(lines[-1]), len(rest.rstrip("\n"))) > MAX_LINE_CHARACTERS:
+            last = number + len(lines) - 1
+            raise Malformed(f"line {last} is longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
+        if text:
             yield number, lines
             number += len(lines)
-    if unfinished:
-        yield number, [unfinished]
 
 
 def _refuse_binary(text: str) -> None:
