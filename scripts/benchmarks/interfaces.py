@@ -27,7 +27,7 @@ EXAMPLE = [Path(__file__).parents[2] / "examples" / name for name in ("source.pl
 EXAMPLE_VOXEL = 0.2  # m, for Open3D
 PROJECT, SMALL_PROJECT = "hku_loop", "arm_duck"
 FIXED_COST_POINTS = 30_000
-MOST_TEXT_POINTS = 1_000_000
+MOST_TEXT_POINTS = 1_000_000  # beyond these, only PLY is also timed with a report and with deviations
 
 PYTHON_LOOP = """
 import json, sys, sdrsac_cli
@@ -171,14 +171,17 @@ def _large_pair(name: str, pair: tuple[Survey, Survey, Truth], folder: Path, fix
     library = measure(
         [sys.executable, "-c", f"import sys; paths = sys.argv[1:]\n{FORMATS[name].read}", *paths]
     )
-    row = {
+    row: Row = {
         "format": name,
         "points a cloud": f"{count:,}",
         "`register`": f"{plain.seconds:.1f}",
         "peak MB": f"{plain.megabytes:.0f}",
         "bytes a point": f"{(plain.megabytes - fixed_megabytes) * 1e6 / (2 * count):.0f}",
-        "with `--report`": f"{register('--report', folder / 'pair.html').seconds:.1f}",
-        "with `--deviation --aligned`": moving(register("--deviation", "--aligned", out)),
+    }
+    if count <= MOST_TEXT_POINTS or name == "PLY":
+        row["with `--report`"] = f"{register('--report', folder / 'pair.html').seconds:.1f}"
+        row["with `--deviation --aligned`"] = moving(register("--deviation", "--aligned", out))
+    row |= {
         "`apply`": moving(measure([*SDRSAC, "apply", record, paths[0], out])),
         "reading both alone": f"{library.seconds:.1f} ({FORMATS[name].library})",
     }

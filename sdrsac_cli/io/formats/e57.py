@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sdrsac_cli.io.cloud import CHUNK_ROWS, Cloud
+from sdrsac_cli.io.cloud import Cloud
 from sdrsac_cli.io.fields import Fields, named
 from sdrsac_cli.io.files import Malformed, PathLike, check_count
 from sdrsac_cli.io.formats.e57_colours import colour_limits, rescale_colours
@@ -22,6 +22,7 @@ from sdrsac_cli.runtime.extras import require
 
 OWN = "sdrsac"  # the prefix of the fields that the standard lacks
 CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
+_ROWS = 1 << 14  # at a time: too few for BLAS to wake its threads, which would spin between the reads
 _SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")
 
 
@@ -105,7 +106,7 @@ def _read_scan(libe57: ModuleType, image: Any, scan: Any, with_fields: bool, siz
         and not name.startswith(("cartesian", "spherical"))
     ]
     # Doubles throughout: pye57's own reader keeps colours in bytes, and fails on 16-bit ones.
-    chunk = {name: np.empty(min(count, CHUNK_ROWS)) for name in present if name in (*axes, state, *others)}
+    chunk = {name: np.empty(min(count, _ROWS)) for name in present if name in (*axes, state, *others)}
     buffers = libe57.VectorSourceDestBuffer()
     for name, values in chunk.items():
         buffers.append(libe57.SourceDestBuffer(image, name, values, len(values), True, True))
