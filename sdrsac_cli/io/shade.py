@@ -6,6 +6,7 @@ import numpy as np
 
 from sdrsac_cli.io.cloud import CHUNK_ROWS
 from sdrsac_cli.io.fields import COLOURS, Fields, loose, neutral
+from sdrsac_cli.io.growing import GrowingRows
 
 _INTENSITIES = ("intensity", "reflectance", "reflectivity", "remission", "amplitude")  # the best first
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # ITU-R BT.601
@@ -31,6 +32,9 @@ class Shading:
 
     def __init__(self) -> None:
         self._chunks: list[tuple[int, Fields]] = []
+        # Chunks that are alike are joined. Thousands of small ones would leave the heap in holes.
+        self._run: dict[str, GrowingRows] = {}
+        self._run_count, self._run_types = 0, dict[str, np.dtype]()
         self._brightest = 0.0  # of any colour channel
 
     def add(self, fields: Fields, count: int) -> None:
@@ -42,10 +46,16 @@ class Shading:
         kept = {name: _compact(columns[name]) for name in _INTENSITIES if name in columns}
         if columns.keys() >= set(COLOURS):
             kept["luminance"] = self._luminance([columns[name] for name in COLOURS])
-        self._chunks.append((count, kept))
+        if (types := {name: values.dtype for name, values in kept.items()}) != self._run_types:
+            self._end_run()
+            self._run, self._run_types = {name: GrowingRows((), kind) for name, kind in types.items()}, types
+        for name, values in kept.items():
+            self._run[name].append(values)
+        self._run_count += count
 
     def finish(self, points: np.ndarray) -> np.ndarray | None:
         """Rows whose `points` are NaN, such as rays with no return, have no say in the range."""
+        self._end_run()
         rows = np.arange(0, len(points), len(points) // _SAMPLE_ROWS | 1)
         rows = rows[np.isfinite(points[rows]).all(axis=1)]
         for name in ("luminance", *_INTENSITIES):
@@ -54,6 +64,10 @@ class Shading:
             if len(sample) and sample.min() < sample.max():
                 return self._as_bytes(name, *self._ends(name, sample))
         return None
+
+    def _end_run(self) -> None:
+        self._chunks.append((self._run_count, {name: rows.finish() for name, rows in self._run.items()}))
+        self._run_count = 0
 
     def _luminance(self, channels: list[np.ndarray]) -> np.ndarray:
         is_bytes = all(channel.dtype == np.uint8 for channel in channels)
@@ -99,5 +113,4 @@ def _role(name: str) -> str | None:
 
 
 def _compact(values: np.ndarray) -> np.ndarray:
-    """A copy, since a view would keep its whole chunk alive."""
-    return values.astype(np.float32 if values.itemsize > 4 else values.dtype)
+    return values.astype(np.float32) if values.itemsize > 4 else values
