@@ -16,6 +16,7 @@ MAX_CELLS = 6_000_000
 EMPTY, UNCLAIMED = 0xFFFF, 0xFFFF_FFFF
 AT_REACH = 32_000  # the squared distance in a key, at the reach; twice this still fits in 16 bits
 RUN = 16  # cells in a row that a point bids for at once: more than it can reach, but a whole vector
+SLABS = 12  # of cells, that are open to bids at one time: more than a point can reach
 
 BLOCK = 320
 LANES = 32  # a block of pairs is padded to a multiple of this, which spares loops their slow tails
@@ -40,12 +41,11 @@ def make_grid(rows: np.ndarray) -> NearestGrid:
     while np.prod(extent * density + 5) > MAX_CELLS:
         density *= 0.9
     corner = low - np.float32(REACH + 2 / density)
-    keys = np.full((extent * density + 5).astype(int), UNCLAIMED, dtype=np.uint32)
+    cells = np.empty((extent * density + 5).astype(int), dtype=np.uint16)
+    keys = np.full(SLABS * cells[0].size + RUN, UNCLAIMED, dtype=np.uint32)
     places = ((columns - corner[:, None]) * density - 0.5).astype(np.float32)
-    order = np.argsort(places[0].astype(np.uint16), kind="stable")  # slab by slab, which stays in the cache
-    cells = np.empty(keys.shape, dtype=np.uint16)
-    along = np.empty(RUN, dtype=np.uint32)
-    _claim_cells(keys, places, order, max(REACH * density, 1.0), along, cells.reshape(-1))
+    order = np.argsort(places[0].astype(np.uint16), kind="stable")
+    _claim_cells(keys, places, order, max(REACH * density, 1.0), np.empty(RUN, dtype=np.uint32), cells)
     return NearestGrid(cells, rows, tuple(corner), np.float32(density))
 
 
@@ -58,23 +58,30 @@ def _claim_cells(
     along: np.ndarray,
     cells: np.ndarray,
 ) -> None:
-    """A key is a squared distance above a point's index, so the smallest key names the nearest point."""
+    """A key is a squared distance above a point's index, so the smallest key names the nearest point.
+
+    Points bid in the `order` of their slabs, so that only a ring of slabs needs keys, and stays in the cache.
+    """
     u, grain = np.uint64, AT_REACH / reach**2
-    flat, (_, height, width) = keys.reshape(-1), keys.shape
-    for index in order:
-        x, y, z = places[0, index], places[1, index], places[2, index]
-        first = math.ceil(z - reach)
-        for k in range(RUN):
-            along[k] = np.int32(min((first + k - z) ** 2 * grain, AT_REACH)) << 16 | index
-        for i in range(math.ceil(x - reach), int(x + reach) + 1):
-            half = math.sqrt(max(reach**2 - (i - x) ** 2, 0.0))
-            for j in range(math.ceil(y - half), int(y + half) + 1):
-                across = np.uint32(np.int32(((i - x) ** 2 + (j - y) ** 2) * grain) << 16)
-                start = u((i * height + j) * width + first)
-                for k in range(len(along)):  # a constant length would be unrolled, and not vectorised
-                    flat[start + u(k)] = min(flat[start + u(k)], np.uint32(along[k] + across))
-    for k in range(len(flat)):
-        cells[k] = np.uint16(flat[k] if flat[k] < AT_REACH << 16 else EMPTY)
+    flat, (depth, height, width), turn = cells.reshape(-1), cells.shape, 0
+    for slab in range(depth):
+        while turn < len(order) and int(places[0, order[turn]]) - reach <= slab:
+            index, turn = order[turn], turn + 1
+            x, y, z = places[0, index], places[1, index], places[2, index]
+            first = math.ceil(z - reach)
+            for k in range(RUN):
+                along[k] = np.int32(min((first + k - z) ** 2 * grain, AT_REACH)) << 16 | index
+            for i in range(math.ceil(x - reach), int(x + reach) + 1):
+                half, ring = math.sqrt(max(reach**2 - (i - x) ** 2, 0.0)), i % SLABS * height
+                for j in range(math.ceil(y - half), int(y + half) + 1):
+                    across = np.uint32(np.int32(((i - x) ** 2 + (j - y) ** 2) * grain) << 16)
+                    start = u((ring + j) * width + first)
+                    for k in range(len(along)):  # a constant length would be unrolled, and not vectorised
+                        keys[start + u(k)] = min(keys[start + u(k)], np.uint32(along[k] + across))
+        start, closed = u(slab % SLABS * height * width), u(slab * height * width)
+        for k in range(height * width):
+            key, keys[start + u(k)] = keys[start + u(k)], UNCLAIMED
+            flat[closed + u(k)] = np.uint16(key if key < AT_REACH << 16 else EMPTY)
 
 
 def to_blocks(rows: np.ndarray) -> np.ndarray:
