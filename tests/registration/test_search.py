@@ -10,7 +10,7 @@ from sdrsac_cli.geometry.transforms import kabsch
 from sdrsac_cli.registration import refine
 from sdrsac_cli.registration.proposers.surfaces.point_pairs import Round
 from sdrsac_cli.registration.sdrsac.matching import Matcher
-from sdrsac_cli.registration.sdrsac.solvers.sdp import SdpSolver
+from sdrsac_cli.registration.sdrsac.solvers import picos_model
 
 
 def spy_on(monkeypatch, owner, name):
@@ -37,14 +37,14 @@ def test_the_solver_chooses_among_the_pairs_that_voted_before_any_icp(monkeypatc
 
 
 def test_a_solver_that_throws_costs_only_that_sample(monkeypatch):
-    original, faults = SdpSolver._optimum, [ArithmeticError("singular"), ValueError("rank")]
+    original, faults = picos_model.optimum, [ArithmeticError("singular"), ValueError("rank")]
 
     def flaky(*arguments):
         if faults:
             raise faults.pop()
         return original(*arguments)
 
-    monkeypatch.setattr(SdpSolver, "_optimum", staticmethod(flaky))
+    monkeypatch.setattr(picos_model, "optimum", flaky)
     record = register(*example())
     assert (record["status"], record["sdp_failures"]) == ("aligned", 2)
     assert degrees_between(record["transform"], EXAMPLE_TRUTH) < 0.2
