@@ -12,6 +12,7 @@ from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.result import Result
 from sdrsac_cli.registration.scan.control import CONTROL, agreeing_matches, misses
 from sdrsac_cli.registration.scan.resolution import derive_voxel
+from sdrsac_cli.registration.units import name_units
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +70,10 @@ def reason(found: Result, problem: Problem, of_points: str = "") -> str:
     verdict = found.verdict
     if verdict.pairs and of_points:
         verdict = verdict._replace(finding=verdict.finding.replace(verdict.pairs.in_words, of_points))
+    if found.fit and problem.settings.scale and verdict.status == "aligned":
+        factor = scale_of(found.fit.pose)
+        said = f"The source is scaled by {factor:.6g}{name_units(factor)}."
+        verdict = verdict._replace(finding=f"{verdict.finding} {said}")
     if found.fit and abs(growth := found.fit.growth) > NOTABLE_GROWTH:
         better = f"{abs(math.expm1(growth)):.2%} {'larger' if growth > 0 else 'smaller'}"
         said = f"The source fits better if it is made {better}: check its scale, or add --scale."

@@ -16,6 +16,7 @@ from sdrsac_cli.errors import InputError, SdrsacError
 from sdrsac_cli.geometry.points import finite_points
 from sdrsac_cli.io.files import Malformed
 from sdrsac_cli.io.gzipped import first_bytes
+from sdrsac_cli.io.sidecars.sheets import find_header
 from sdrsac_cli.io.text.decoding import encoding_of
 from sdrsac_cli.runtime.scan_names import stem_of, suffix_of
 
@@ -78,7 +79,7 @@ def _companions(paths: list[Path]) -> set[Path]:
 
 
 def _is_no_scan(path: Path) -> bool:
-    """A picture, results, pairs, a matrix or notes. In doubt it is a scan, whose fault gets reported."""
+    """A picture, results, pairs, control, a matrix or notes. In doubt it is a scan, and gets an error."""
     from sdrsac_cli.io.clouds import is_picture
 
     if suffix_of(path) in RASTER_SUFFIXES:
@@ -95,6 +96,8 @@ def _is_no_scan(path: Path) -> bool:
     if not (lines := list(filter(bytes.strip, text.splitlines()))):
         return False
     if {b"source", b"target"} <= set(re.findall(rb"\w+", lines[0])) and b"#" not in lines[0]:
+        return True
+    if find_header([line.decode("ascii", "ignore") for line in lines], {"scan", "point", "x", "y", "z"}):
         return True
     rows = sum(bool(_TWO_NUMBERS.search(line)) for line in lines)
     is_notes = (

@@ -47,7 +47,7 @@ def summary(record: Record, source: PreparedScan, notes: Sequence[tuple[str, str
         **deviation_lines(record),
         "motion": f"turned {record['rotation_deg']:.2f} degrees, "
         f"centroid moved {record['centroid_shift']:.4g}{scale}",
-        "time": f"{record['seconds']['total']:.2f} s (samples: {record['iterations']}, "
+        "time": f"{record['seconds']['total']:.2f} s (iterations: {record['iterations']}, "
         f"solves: {record['sdp_solves']}, stopped by: {record['stopped_by']})",
     }
     if record["residual"] is not None and record["changed"] is None:  # single points fix the pose
@@ -72,7 +72,11 @@ def _candidate_lines(record: Record, centroid: np.ndarray) -> list[str]:
         pose = np.array(candidate["transform"])
         turn = rotation_degrees(pose @ np.linalg.inv(first))
         shift = np.linalg.norm(move(centroid[None], pose) - move(centroid[None], first))
-        place = "the transform below" if number == 1 else f"{turn:.1f} degrees and {shift:.3g} from #1"
+        place = (
+            "the transform below"
+            if number == 1
+            else f"turned {turn:.1f} degrees from #1, centroid {shift:.3g} away"
+        )
         figures = f"probability {candidate['confidence']:.3f}, fitness {candidate['fitness']:.1%}"
         lines.append(f"{'candidates' * (number == 1):13}#{number}  {figures}: {place}")
     return [*lines, f"{'':13}To use one, save the record with -o RECORD.json, and apply RECORD.json#N."]

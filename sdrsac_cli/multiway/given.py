@@ -1,6 +1,5 @@
 """What the user adds to the scans: picked points, poses of pairs, and the poses of an earlier merge."""
 
-import csv
 import filecmp
 import io
 import json
@@ -18,6 +17,7 @@ from sdrsac_cli.geometry.points import finite_rows
 from sdrsac_cli.io.clouds import read_points
 from sdrsac_cli.io.files import Malformed, PathLike, most_bytes, quoted, reading
 from sdrsac_cli.io.sidecars.matrix import as_matrix, read_saved
+from sdrsac_cli.io.sidecars.sheets import find_header, records
 from sdrsac_cli.io.text.decoding import read_text
 from sdrsac_cli.io.text.numbers import Notation
 from sdrsac_cli.record import SCHEMA
@@ -129,14 +129,10 @@ def _read_picks(file: PathLike, paths: Sequence[str]) -> list[Pick]:
 
 def _table(text: str) -> dict[int, dict[str, str]]:
     """The rows by their line numbers."""
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        numbered = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise Malformed(f"line {reader.line_num}: {error}") from None
-    rows = {line: cells for line, cells in numbered if any(cells)}
-    names = [cell.lower() for cell in rows.pop(min(rows, default=0), [])]
+    lines = io.StringIO(text).readlines()
+    header = find_header(lines, {"scan", "point"}) or find_header(lines, {"scan"}, ",;\t")
+    rows = {line: cells for line, cells in records(lines, header) if any(cells)} if header else {}
+    names = header.names if header else []
     # Under other names, surveyed coordinates would be passed over, and control points taken for ties.
     is_surveyed = any(
         name.startswith(("east", "north", "height", "elev")) or name in ("e", "n", "h") for name in names

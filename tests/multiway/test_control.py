@@ -8,6 +8,7 @@ from made_up_pairs import merge, thin_all
 from scipy.spatial.transform import Rotation
 from support import moved, random_pose
 
+from sdrsac_cli.batch import list_scans
 from sdrsac_cli.errors import InputError
 from sdrsac_cli.geometry.transforms import invert, make_pose
 from sdrsac_cli.multiway.given import Fixed, Given, Pick, Vouched, read_given
@@ -202,10 +203,11 @@ def test_a_vouched_link_outweighs_the_pairs_but_not_fixed_scans(walk):
         walk(Given(links=[link], fixed={scan: Fixed(walk.poses[scan]) for scan in (4, 6)}))
 
 
-def test_a_control_file_is_read_by_its_header(tmp_path):
+@pytest.mark.parametrize("title", ["", "sep=;\n", "Control of each scan\nSurveyed;2026\n\n"])
+def test_a_control_file_is_read_by_its_header(tmp_path, title):
     rows = "a;p;1,5;2;3;0;0;0;\nb.ply;q;1;2;3;9;0;0;\nb.ply;r;1;2;3;0;9;0;0\n\n"
     rows += "day2/c.ply;p;4;5;6\na;t;1;1;1\na;c;1;1;1;5;5;5;1"
-    (tmp_path / "c.csv").write_text(HEADER.replace(",", ";").title() + rows)
+    (tmp_path / "c.csv").write_text(title + HEADER.replace(",", ";").title() + rows)
     picks = read_given(PATHS, tmp_path / "c.csv").picks
     assert [(pick.scan, pick.is_control, pick.is_check) for pick in picks] == [
         *((scan, True, False) for scan in (0, 1, 1, 3)),
@@ -213,6 +215,12 @@ def test_a_control_file_is_read_by_its_header(tmp_path):
         (0, False, True),
     ]
     assert picks[0].picked.tolist() == [1.5, 2, 3]
+
+
+def test_a_control_file_among_the_scans_is_no_scan(tmp_path):
+    (tmp_path / "control.csv").write_text(HEADER + ROWS)
+    (tmp_path / "targets.csv").write_text("point,x,y,z\np,1,2,3\nq,4,5,6\nr,7,8,0\n")
+    assert list_scans(tmp_path) == [tmp_path / "targets.csv"]
 
 
 @pytest.mark.parametrize(

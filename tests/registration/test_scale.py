@@ -38,6 +38,7 @@ def test_scans_that_overlap_in_part_get_their_scale(factor):
     assert_found(record, truth, source)
     assert record["rotation_deg"] == pytest.approx(degrees_between(np.eye(4), random_pose(3)), abs=0.3)
     assert record["config"]["scale"] is True
+    assert f"scaled by {record['scale']:.6g}" in record["reason"]
     assert record["sdp_solves"] > 0
     assert 0 < record["uncertainty"] < 0.01
     assert 0.001 < record["residual"] < 0.006  # in the target's unit

@@ -1,24 +1,21 @@
 """Pair lists: CSV files with a `source` and a `target` column, as spreadsheets save them."""
 
-import csv
 import io
-import itertools
 import logging
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from sdrsac_cli.io.files import Malformed, PathLike, reading
+from sdrsac_cli.io.sidecars.sheets import find_header, records
 from sdrsac_cli.io.text.decoding import guessed_encoding, read_text
 from sdrsac_cli.runtime.scan_names import file_of
 
 log = logging.getLogger(__name__)
 
 MAX_LIST_BYTES = 256 << 20
-_MAX_TITLE_LINES = 100
 _KNOWN_COLUMNS = ("id", "source", "target", "matches", "init")
 
 
@@ -50,12 +47,16 @@ def read_pairs(path: PathLike) -> list[PairRow]:
 
 def _parse(text: str, folder: Path) -> list[PairRow]:
     lines = io.StringIO(text).readlines()
-    start, delimiter, names = _find_header(lines)
+    if not text.strip():
+        raise Malformed("the file is empty")
+    if not (header := find_header(lines, {"source", "target"})):
+        raise Malformed("needs a header row that names a 'source' and a 'target' column")
+    start, delimiter, names = header
     for name in _KNOWN_COLUMNS:
         if names.count(name) > 1:
-            raise Malformed(f"line {start + 1}: the header has two columns named '{name}'")
+            raise Malformed(f"line {start}: the header has two columns named '{name}'")
     rows = []
-    for line, cells in _records(lines, start + 1, delimiter):
+    for line, cells in records(lines, header):
         if not any(cells) or cells[0].startswith("```") or [cell.lower() for cell in cells] == names:
             continue
         row = dict(zip(names, cells + [""] * len(names), strict=False))
@@ -85,46 +86,6 @@ def _parse(text: str, folder: Path) -> list[PairRow]:
 def _start_pose(cell: str, folder: Path) -> Path | str | None:
     is_numbers = re.fullmatch(r"[-+.\deE\s,;\[\]]+", cell) and re.search(r"[\s,;]", cell)
     return cell if is_numbers else _locate(cell, folder) if cell else None
-
-
-def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
-    """The header's index, the delimiter and the column names. Titles may stand above it."""
-    if not any(line.strip() for line in lines):
-        raise Malformed("the file is empty")
-    for (index, line), delimiter in itertools.product(enumerate(lines[:_MAX_TITLE_LINES]), ",;\t| "):
-        is_comment = line.lstrip().startswith("#")
-        if is_comment and delimiter == " ":  # prose that happens to use both words
-            continue
-        cells = next(csv.reader([line[:10_000].lstrip("#")], delimiter=delimiter, skipinitialspace=True), [])
-        names = [cell.strip().lower() for cell in cells]
-        if (
-            "source" in names
-            and "target" in names
-            and (delimiter != " " or not _has_header(lines, index + 1))
-        ):
-            return index, delimiter, names
-    raise Malformed("needs a header row that names a 'source' and a 'target' column")
-
-
-def _has_header(lines: list[str], start: int) -> bool:
-    return any({"source", "target"} <= set(_words(line)) for line in lines[start:_MAX_TITLE_LINES])
-
-
-def _words(line: str) -> list[str]:
-    return line.lower().translate(str.maketrans(',;|"', "    ")).split()
-
-
-def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
-    line = start + 1
-    try:
-        for cells in reader:
-            if any(cell.endswith("\n") for cell in cells[-1:]) and start + reader.line_num == len(lines):
-                raise csv.Error("a quote is never closed")
-            yield line, [cell.strip() for cell in cells]
-            line = start + reader.line_num + 1
-    except csv.Error as error:
-        raise Malformed(f"line {line}: {error}") from None
 
 
 def _locate(name: str, folder: Path) -> Path:

@@ -39,8 +39,7 @@ def verdict_of(pair: ScanPair, found: Findings, decision: Decision | None) -> Ve
         return Verdict(status, cause, decision.confidence, *_doubt(pair, found, decision))
     pose = found.candidates[decision.answer].pose
     pairs = fixing_pairs(pair, pose, decision.table.row(decision.answer))
-    finding = (pairs.in_words if pairs else FITS) + scaled(pair, pose)
-    return Verdict(status, cause, decision.confidence, finding, pairs=pairs)
+    return Verdict(status, cause, decision.confidence, pairs.in_words if pairs else FITS, pairs=pairs)
 
 
 def _doubt(pair: ScanPair, found: Findings, decision: Decision) -> tuple[str, str]:
@@ -63,11 +62,6 @@ def _doubt(pair: ScanPair, found: Findings, decision: Decision) -> tuple[str, st
         else "less well, but is not ruled out"
     )
     return rival(pair, pose, other.pose, how), "regular" if pair.kind.are_landmarks else ""
-
-
-def scaled(pair: ScanPair, pose: np.ndarray) -> str:
-    factor = scale_of(pose)
-    return f" The source is scaled by {factor:.6g}{name_units(factor)}." if pair.settings.scale else ""
 
 
 def fault(pair: ScanPair, candidate: Candidate) -> str:
@@ -125,10 +119,8 @@ def no_fit(pair: ScanPair, has_pose: bool) -> tuple[str, str]:
 def rival(pair: ScanPair, pose: np.ndarray, other: np.ndarray, how: str) -> str:
     factor = scale_of(other)
     resized = f" with the source scaled by {factor:.4g}," if abs(factor / scale_of(pose) - 1) > 0.02 else ""
-    turn = rotation_degrees(other @ invert(pose))
-    return (
-        f"A different pose, turned {turn:.0f}° and {_apart(pair, pose, other):.3g} away,{resized} fits {how}."
-    )
+    turn, away = rotation_degrees(other @ invert(pose)), _apart(pair, pose, other)
+    return f"A different pose, turned {turn:.0f}° and {away:.3g} away (RMS),{resized} fits {how}."
 
 
 def two_motions(pair: ScanPair, pose: np.ndarray, other: np.ndarray, share: float) -> str:

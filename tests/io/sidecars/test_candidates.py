@@ -28,7 +28,7 @@ def test_the_summary_lists_them_if_there_are_several():
     source = load_scan(POINTS - POINTS.mean(axis=0)).prepared
     assert summary(RECORD, source).splitlines()[4:6] == [
         "candidates   #1  probability 0.600, fitness 50.0%: the transform below",
-        "             #2  probability 0.350, fitness 50.0%: 180.0 degrees and 5 from #1",
+        "             #2  probability 0.350, fitness 50.0%: turned 180.0 degrees from #1, centroid 5 away",
     ]
     assert "#1" not in summary(RECORD | {"candidates": CANDIDATES[:1]}, source)
 
