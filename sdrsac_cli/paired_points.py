@@ -43,7 +43,8 @@ def points_in_words(fit: Fit, source: Scan, target: Scan) -> str:
     """How the landmarks or control points fit, and which were left out. Empty if surfaces fix the pose."""
     if not (points := fit.points):
         return ""
-    kept, misses = (residuals(pairs, fit.pose) for pairs in (points.kept, points.left_out))
+    left_out = np.vstack([points.left_out, points.displaced])
+    kept, misses = (residuals(pairs, fit.pose) for pairs in (points.kept, left_out))
     counted = f"{len(kept)} of {len(kept) + len(misses)}" if len(misses) else f"{len(kept)}"
     words = (
         f"{counted} {points.kind} fix the pose, and fit to {fit.residual:.3g} RMS, {kept.max():.3g} at worst."
@@ -51,7 +52,7 @@ def points_in_words(fit: Fit, source: Scan, target: Scan) -> str:
     if not len(misses):
         return words
     worst = np.argsort(-misses, kind="stable")[:NAMED]
-    names = _names(source, target, points.left_out[worst])
+    names = _names(source, target, left_out[worst])
     named = [f"{name} is off by {miss:.3g}" for name, miss in zip(names, misses[worst], strict=True)]
     more = f", and {len(misses) - NAMED} more by less" if len(misses) > NAMED else ""
     return f"{words} Left out, as the others disagree: {', '.join(named)}{more}."

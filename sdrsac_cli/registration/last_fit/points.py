@@ -12,7 +12,7 @@ from sdrsac_cli.registration.icp.loop import Pairs, icp, jacobians
 from sdrsac_cli.registration.icp.points import match_tolerance
 from sdrsac_cli.registration.last_fit.covariance import Body, Error, of_points
 from sdrsac_cli.registration.pair import ScanPair
-from sdrsac_cli.registration.scan.chance import agreement, near_misses
+from sdrsac_cli.registration.scan.chance import agreement, displaced, near_misses
 from sdrsac_cli.registration.scan.control import CONTROL
 
 FALSE_ALARM = 0.002  # the chance that a set of sound points loses one
@@ -27,6 +27,7 @@ class Points(NamedTuple):
     kind: Literal["landmarks", "control points"]
     kept: np.ndarray
     left_out: np.ndarray
+    displaced: np.ndarray = np.empty((0, 6))  # also left out, and too far off to be a part of the noise
 
 
 def paired_points(pair: ScanPair, pose: np.ndarray, motion: np.ndarray) -> Points | None:
@@ -43,7 +44,8 @@ def paired_points(pair: ScanPair, pose: np.ndarray, motion: np.ndarray) -> Point
     pairs, nearly = map(sets.points_of, (found.pairs, near_misses(sets, pose, found.tolerance)))
     least = max(*sets.rounding, sets.exact) * (scale_of(pose) if sets.swapped else 1)
     is_sound = _are_sound(pairs, pose, motion, dimensions, least)
-    return Points("landmarks", pairs[is_sound], np.vstack([pairs[~is_sound], nearly]))
+    moved = sets.points_of(displaced(sets, pose, found.tolerance))
+    return Points("landmarks", pairs[is_sound], np.vstack([pairs[~is_sound], nearly]), moved)
 
 
 def on_points(pairs: np.ndarray, pose: np.ndarray, motion: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from sdrsac_cli.registration.scan.tuning import PREPROCESS
 TOLERANCE = 3.2  # times the pairs' median distance
 ROW_LIKE = 0.1  # the width over the length of a few neighbours, below which they are a row
 NEAR_CHANCE, NEAR_TOLERANCES = 0.25, 10.0  # within both, a pair that was left out may yet be true
+ANY_CHANCE = 0.02  # that two unrelated points of a pair of sets are named as one that moved
 PLAIN = 12.0  # evidence that chance hardly ever reaches
 
 
@@ -44,11 +45,22 @@ def agreement(sets: LandmarkSets, pose: np.ndarray, rows: np.ndarray | None = No
 
 
 def near_misses(sets: LandmarkSets, pose: np.ndarray, tolerance: float) -> np.ndarray:
-    """The pairs beyond the tolerance that are still closer than chance often brings two points."""
+    """The pairs just beyond the tolerance that are still closer than chance often brings two points."""
+    pairs, distances, chances = _misses(sets, pose, tolerance)
+    return pairs[(chances < NEAR_CHANCE) & (distances < NEAR_TOLERANCES * tolerance)]
+
+
+def displaced(sets: LandmarkSets, pose: np.ndarray, tolerance: float) -> np.ndarray:
+    """The pairs farther apart than those, yet too close for any of the unpaired points to be so by chance."""
+    pairs, distances, chances = _misses(sets, pose, tolerance)
+    return pairs[(chances * len(pairs) < ANY_CHANCE) & (distances >= NEAR_TOLERANCES * tolerance)]
+
+
+def _misses(sets: LandmarkSets, pose: np.ndarray, tolerance: float) -> tuple[np.ndarray, ...]:
     found, gaps = sets.larger.nearest(move(sets.smaller.points, sets.oriented(pose)))
     pairs, distances = one_to_one(np.arange(len(found)), found, gaps)
-    is_rare = _chances(sets, pairs[:, 1], distances, scale_of(sets.oriented(pose))) < NEAR_CHANCE
-    return pairs[is_rare & (distances > tolerance) & (distances < NEAR_TOLERANCES * tolerance)]
+    chances = _chances(sets, pairs[:, 1], distances, scale_of(sets.oriented(pose)))
+    return tuple(each[distances > tolerance] for each in (pairs, distances, chances))
 
 
 def one_to_one(rows: np.ndarray, found: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -40,6 +40,16 @@ def test_a_point_with_no_label_is_named_by_its_row():
     assert "the source's row 2 is off by 0.0" in sdrsac_cli.register(points, measured, threads=1)["reason"]
 
 
+@pytest.mark.parametrize("shift, is_named", [(0.2, True), (0.6, True), (20, False)])
+def test_a_point_far_beyond_the_noise_is_named_unless_it_could_be_another(shift, is_named):
+    points, measured = survey(8)
+    measured[2, 0] += shift
+    record = sdrsac_cli.register(points, measured, threads=1)
+    assert record["reason"].startswith("7 of 8 landmarks" if is_named else "7 landmarks")
+    assert ("the source's row 2 is off by" in record["reason"]) == is_named
+    assert record["uncertainty"] < 0.01
+
+
 def test_two_blunders_do_not_hide_each_other():
     points, measured = survey(10)
     measured[[1, 6]] += [[0.03, 0, 0], [0, 0.03, 0]]
