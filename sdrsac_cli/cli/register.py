@@ -70,10 +70,12 @@ def register(
     from sdrsac_cli.cli.register_summary import reading_notes, summary
     from sdrsac_cli.config_loading import check_tolerance
     from sdrsac_cli.io.clouds import check_faces, holds_fields
+    from sdrsac_cli.io.formats.laz_threads import allow_laz_threads
     from sdrsac_cli.io.selection import check_columns, polygon_files
     from sdrsac_cli.io.sidecars.records import record_json
 
     start_logging(quiet, verbose)
+    allow_laz_threads(threads)
     if matches is not None and init is not None:
         raise ConfigError("give --matches or --init, not both: --init skips the search")
     check_tolerance(tolerance)

@@ -39,7 +39,11 @@ class KdTree:
         self._boxes.resize((nodes, 6), refcheck=False)
         self._links.resize((nodes, 2), refcheck=False)
         self.points, self.rows = self._all_points[:distinct], self._all_rows[:distinct]
-        self.repeats = extras[:distinct] + 1 if distinct < count else np.broadcast_to(np.int32(1), count)
+        self.repeats = np.broadcast_to(np.uint8(1), count)
+        if distinct < count:  # most large files repeat a few points
+            self.repeats = np.add(
+                extras[:distinct], 1, dtype=np.min_scalar_type(extras.max() + 1), casting="unsafe"
+            )
 
     @property
     def nbytes(self) -> int:
@@ -50,6 +54,11 @@ class KdTree:
     def corners(self) -> np.ndarray:
         """The lowest and the highest of the points' box."""
         return self._boxes[0].reshape(2, 3)
+
+    def distinct_rows(self, ranks: np.ndarray) -> np.ndarray:
+        """`np.sort(self.rows)[ranks]`, without a copy of them all."""
+        merged = np.sort(self._all_rows[len(self.rows) :])
+        return ranks + np.searchsorted(merged - np.arange(len(merged), dtype=np.int32), ranks, "right")
 
     def given_points(self) -> np.ndarray:
         """A new array of the points in the order that they came in, repeats included."""

@@ -40,6 +40,7 @@ def test_the_tree_finds_the_nearest_distinct_points(points, k):
     tree, distinct, queries = KdTree(points), np.unique(points + 0.0, axis=0), 100 * lump(0, 20)
     assert len(tree.points) == len(distinct)
     assert tree.repeats.sum() == len(points)
+    assert tree.distinct_rows(np.arange(len(tree.rows))).tolist() == sorted(tree.rows)
     assert (points[tree.rows] == tree.points).all()
     expected = KDTree(distinct).query(queries, [*range(1, k + 1)])[0]
     assert tree.neighbours(queries, k)[1] == pytest.approx(expected)

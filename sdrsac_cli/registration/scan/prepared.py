@@ -172,9 +172,7 @@ def _sample(tree: KdTree, count: int) -> np.ndarray:
         order = np.empty(count, dtype=np.int32)
         order[tree.rows] = np.arange(count, dtype=np.int32)
         return order
-    rows = spread_rows(len(tree.rows), PREPROCESS.sample_points)
-    if len(tree.rows) < count:
-        rows = np.sort(tree.rows)[rows]
+    rows = tree.distinct_rows(spread_rows(len(tree.rows), PREPROCESS.sample_points))
     is_chosen = np.zeros(count, dtype=bool)
     is_chosen[rows] = True
     chosen = np.flatnonzero(is_chosen[tree.rows])
