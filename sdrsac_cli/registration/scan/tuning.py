@@ -27,7 +27,7 @@ PREPROCESS = Preprocess()
 
 
 class Station(NamedTuple):
-    """Set on the scans that scripts/benchmarks/benchmark_stations.py measures."""
+    """Set by hand, on the projects and the LiDAR suite of docs/benchmarks.md."""
 
     rough: float = 0.5  # the usual roughness over width, above which a scan is foliage or noise
     uneven: float = 0.7  # the deviation of the log density that such a scan needs, to show a station
