@@ -39,7 +39,7 @@ AGAINST = """
     closer_near closer_far coarse_near coarse_far *_violations differing passed passed_least passed_smaller
     passed_larger behind violations violations_deep violations_flat violations_least violations_most
     violations_of_* violations*_within opposed_* inside_out play turn_play usual_gap raster
-    turned_over *duel_losses faulty mirrored outside
+    turned_over *duel_losses quarter*_lacking* torn* faulty mirrored outside
 """
 APART = "apart* turn growth across* perturbed *contested *outdone"  # against being one answer
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdrsac_cli.config import Settings
 from sdrsac_cli.record import Cause
-from sdrsac_cli.registration.judge.model import Model, Odds
+from sdrsac_cli.registration.judge.model import NEAR, Model, Odds
 from sdrsac_cli.registration.judge.table import Table
 
 BLAMING = 0.9  # the probability that a cause needs, if it sends users to change their data
@@ -154,7 +154,7 @@ def _doubt(decision: Decision) -> Outcome:
 def own_body(table: Table, own: int, other: int) -> float | None:
     """The share that follows one of two near poses, if each explains much that speaks against the other."""
     columns = table.columns
-    if "wins" not in columns or columns["apart"][own, other] > 4:
+    if "wins" not in columns or columns["apart"][own, other] > NEAR:
         return None
     wins, losses = columns["wins"][own, other], columns["wins"][other, own]
     return float(wins / (wins + losses)) if min(wins, losses) > 0.2 * columns["agreeing_count"][own] else None

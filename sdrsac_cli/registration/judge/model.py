@@ -39,6 +39,7 @@ RATIOS = (  # by ratio; each with what is next to nothing
     | dict.fromkeys(("relief_sigmas", "intensity_sigmas", "fine_image_sigmas", "coarse_image_sigmas"), 1.0)
     | dict.fromkeys(("on_smaller", "grip", *FAULTS), 0.005)
 )
+NEAR = 4.0  # voxels RMS: as far as a part of a scene may have moved
 FREE_SPACE = ("violations", "violations_deep", "violations_least", "violations_of_hold")
 DUELS = {"wins": "duel", "close_wins": "close_duel", "dense_wins": "dense_duel"}
 OF_BOTH = (
@@ -176,6 +177,25 @@ def with_rivals(columns: Columns, same: np.ndarray) -> Columns:
         found[f"{duel}_with_strong"], found[f"{duel}_ratio"] = strong
         found[duel] = against_best(sigmas, 15.0)
         found[f"{duel}_losses"] = -against_best(-wins.T / (counts[:, None] + 5), 0.0)
+    return found | _against_near_poses(columns)
+
+
+def _against_near_poses(columns: Columns) -> Columns:
+    """Whether parts of the scene follow other poses, even ones so near that they pass for the same answer."""
+    found = {}
+    is_near = (columns["apart"] < NEAR) & (columns["faulty"] == 0) | np.eye(
+        len(columns["faulty"]), dtype=bool
+    )
+    if "cell" in columns:
+        quarters = np.array([columns[f"quarter_{k}"] for k in range(4)]).clip(0)
+        best = np.fmax.reduce(np.where(is_near, quarters[:, None], np.nan), axis=-1)
+        lacking = np.sort((best - quarters) / (best.mean(axis=0) + 0.05), axis=0)
+        found |= {f"quarter_lacking_{rank}": values for rank, values in enumerate(lacking)}
+        found["quarters_lacking"] = lacking.mean(axis=0)
+    if "wins" in columns:
+        wins, counts = columns["wins"], columns["agreeing_count"][:, None] + 10
+        found["torn"] = np.fmax.reduce(is_near * np.minimum(wins, wins.T) / counts, axis=1)
+        found["torn_evenly"] = np.fmax.reduce(is_near * wins.T / (wins + 0.2 * counts), axis=1)
     return found
 
 

@@ -179,8 +179,8 @@ def wood(rng: Rng, least_overlap: float = 0.3, is_other: bool = False) -> Scene:
     return replace(_flight_lines(rng, woods, side, rng.uniform(least_overlap, 1)), is_related=not is_other)
 
 
-def slid_wood(rng: Rng, is_even: bool) -> Scene:
-    return _slid(rng, wood(rng, least_overlap=1), is_even, rng.uniform(2.4, 8))
+def slid_wood(rng: Rng, is_even: bool, slips: tuple[float, float] = (2.4, 8)) -> Scene:
+    return _slid(rng, wood(rng, least_overlap=1), is_even, rng.uniform(*slips))
 
 
 def plot_in_stand(rng: Rng, is_other: bool = False) -> Scene:
