@@ -8,7 +8,7 @@ from sdrsac_cli.config import Settings
 from sdrsac_cli.registration.derived import derived_settings, final_settings
 from sdrsac_cli.registration.hypotheses import Findings, Hypothesis, Work
 from sdrsac_cli.registration.judge.decide import BELIEVED, NOTABLE, Decision
-from sdrsac_cli.registration.judge.verdict import Verdict, verdict_of
+from sdrsac_cli.registration.judge.verdict import FITS, Verdict, verdict_of
 from sdrsac_cli.registration.last_fit.fit import Fit, last_fit
 from sdrsac_cli.registration.limits import are_within, righted
 from sdrsac_cli.registration.pair import ScanPair
@@ -42,6 +42,8 @@ def result_of(pair: ScanPair, found: Findings, decision: Decision | None, is_fin
         judged = judged._replace(max_distance=0.0) if judged.role == "published" else judged
         with pair.problem.progress.stage("refine"):
             fit = last_fit(pair, judged.pose, judged, pair.once(derived_settings, pair), verdict)
+    if verdict.pairs and fit and not fit.points:  # the surfaces overruled them
+        verdict = verdict._replace(finding=FITS, pairs=None)
     transform = fit.pose if fit else None
     settings = final_settings(pair, transform, verdict.pairs is not None)
     return Result(transform, verdict, settings, _stopped_by(pair, found, is_final), found.work, others, fit)

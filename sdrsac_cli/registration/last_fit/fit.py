@@ -21,7 +21,13 @@ from sdrsac_cli.registration.last_fit.points import (
     on_points,
     paired_points,
 )
-from sdrsac_cli.registration.last_fit.surfaces import Surfaces, on_surfaces, step_on, with_scale
+from sdrsac_cli.registration.last_fit.surfaces import (
+    Surfaces,
+    is_contradicted,
+    on_surfaces,
+    step_on,
+    with_scale,
+)
 from sdrsac_cli.registration.limits import fault_of
 from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.problem import Problem
@@ -92,19 +98,20 @@ def _fit(
     motion, is_free = pair.motion.twists(pair.settings.scale), method != "none"
     body = Body(pair.source, pair.problem.source.centroid, judged)
     pose = matched = on_matches(pair, judged, motion) if is_free else judged
-    surfaces = None
-    if pair.kind.has_surface and (origin.centre is None or not pair.kind.landmarks):
-        pose, surfaces = _with_surfaces(pair, pose, origin, method, motion, body, is_aligned)
-    if (
-        is_free
-        and pair.kind.landmarks
-        and (not surfaces or agreement(pair.kind.landmarks, pose).evidence > PLAIN)
-    ):
+    is_from_landmarks = origin.centre is not None and bool(pair.kind.landmarks)
+    on_surface, surfaces = pose, None
+    if pair.kind.has_surface and (not is_from_landmarks or _may_be_grids(pair)):
+        on_surface, surfaces = _with_surfaces(pair, pose, origin, method, motion, body, is_aligned)
+    pose = pose if is_from_landmarks else on_surface
+    sets = pair.kind.landmarks
+    if is_free and sets and (is_from_landmarks or not surfaces or agreement(sets, pose).evidence > PLAIN):
         pose = on_landmarks(pair, pose, motion, None)
     pose = unless_control_objects(pair, pose, matched)
     points = paired_points(pair, pose, motion) if by_points else None
     if points and is_free and (points.kind == "landmarks" or pose is matched or not surfaces):
         pose = on_points(points.kept, pose, motion)
+    if surfaces and _may_be_grids(pair) and is_contradicted(surfaces, pose, body):
+        pose, points = on_surface, None
     pose = _allowed(pair, pose, judged) if is_free else judged
 
     if points:
@@ -124,6 +131,14 @@ def _fit(
         return fit
     covariance = (error.covariance + np.outer(error.offset, error.offset))[:6, :6]
     return fit._replace(covariance=(covariance + covariance.T) / 2, uncertainty=body.uncertainty(error))
+
+
+def _may_be_grids(pair: ScanPair) -> bool:
+    """The nodes of two small grids pair up like landmarks, at the wrong shift. Only their surfaces tell."""
+    kind = pair.kind
+    if not (kind.has_surfaces and kind.landmarks) or kind.are_landmarks or pair.control_points:
+        return False
+    return min(scan.detail.smooth_share for scan in (pair.source, pair.target)) > SURFACE
 
 
 def _with_surfaces(

@@ -29,7 +29,7 @@ SHARED = (0.55, 0.9), (3.0, 0.5)  # at such shares, how much of the usual residu
 ALIASED = 0.25  # of the scatter: residuals so small show it to be relief, as of a coarse grid, and no noise
 GAIN = 0.8  # of the variance, that they must bring it under for yet more to be
 TIGHT = 3.0  # times the scans' noise: the limit of a pose that fits a part to that
-TELLING = 0.7  # of the residuals, that a scale must bring them under to be their cause
+TELLING = 0.7  # of the residuals, that a scale or a pose must bring them under, to be clearly better
 SPARE = 1.1  # times the way to the scaled pose, which one projection does not quite reach
 AS_CLOSE = 1.1  # times the residuals
 SUSPECT, SURE = 1.5, 4.0  # standard deviations of a scale: by one step, and in the end
@@ -78,6 +78,12 @@ def step_on(
     return icp(
         pose, lambda at, _: weighed(overlap, at, weighing), [0.0] * steps, motion, least_squares, settled
     )
+
+
+def is_contradicted(found: Surfaces, other: np.ndarray, body: Body) -> bool:
+    """Whether the surfaces fit clearly worse under another pose, which lies beyond their error."""
+    is_beyond = body.size(body.twist(found.pose, other)) > body.uncertainty(found.error)
+    return is_beyond and _misfit(found.even, found.pose) < TELLING * _misfit(found.even, other)
 
 
 def with_scale(found: Surfaces, scaled: np.ndarray, body: Body, voxel: float) -> tuple[Error, float]:

@@ -63,6 +63,15 @@ def test_two_grids_a_third_of_a_cell_apart_are_not_drawn_onto_each_other():
     assert error_of(source, record["transform"], make_pose(np.eye(3), [0.02 / 3, 0, 0])) < 0.02 / 50
 
 
+@pytest.mark.parametrize("cell, share", [(0.05, 1 / 3), (0.06, 0.2), (0.07, 1 / 3)])
+def test_the_nodes_of_small_grids_are_not_taken_for_landmarks(cell, share):
+    x, y = (each.ravel() for each in np.meshgrid(*[np.arange(-1, 1, cell)] * 2))
+    source, target = (np.c_[x, y, heights(x + shift, y)] for shift in (share * cell, 0))
+    record = sdrsac_cli.register(source, target, threads=1)
+    error = error_of(source, record["transform"], make_pose(np.eye(3), [share * cell, 0, 0]))
+    assert error < cell / 20 and "landmarks" not in record["reason"]
+
+
 def test_dense_scans_are_fitted_on_more_points():
     source, target = lump(0, 60_000, 1, 0.002), lump(0, 60_000, 2, 0.002)
     fit = fitted(source, target)
