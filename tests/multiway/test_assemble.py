@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from harness.pose_graphs import SPACING, World, assembled, no_clashes, site
+from pose_graphs import SPACING, World, assembled, no_clashes, site
 
 from sdrsac_cli.geometry.transforms import invert, make_pose
 from sdrsac_cli.multiway.adjustment import Datum, adjust

@@ -9,6 +9,7 @@ SECTIONS = {  # and the names of their tables
     "sdp": ("sdp",),
     "precision": ("precision", "uncertainty"),
     "deviation": ("deviation", "deviation_time"),
+    "stations": ("stations",),
     "paper": ("paper",),
     "merging": ("merged_projects", "merged_rooms"),
     "processes": ("processes", "large_files"),
