@@ -18,6 +18,9 @@ from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.scans import Scan
 
 LOOK_ITERATIONS = 2
+LOOK_P_S = (
+    0.985  # about what a lone link needs in a large project; a search that stops sooner may not show it
+)
 GATHERED_POINTS = 200_000  # of the scans that stand in for one target
 
 
@@ -30,7 +33,7 @@ def register_by(method: Method, scans: Sequence[Scan], settings: Settings, **opt
         target = _gathered([target, *others], [np.eye(4), *poses])
     if method.name == "look" and settings.sampler == "guided":
         most = min(max(LOOK_ITERATIONS, settings.min_iter), settings.max_iter)
-        settings = settings.model_copy(update={"max_iter": most})
+        settings = settings.model_copy(update={"max_iter": most, "p_s": max(settings.p_s, LOOK_P_S)})
     return register_scans(source, target, settings, **options)
 
 

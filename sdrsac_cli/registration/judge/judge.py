@@ -25,7 +25,7 @@ class Judge:
 
     model: Model
     settings: Settings
-    glance: float = 0.2  # that a glance may leave, since it errs more often than a close look
+    glance: float = 0.6  # that a glance may leave, since it errs more often than a close look
     contending: float = 0.2  # the share from which a pose could still win
     search: float = 0.4  # the chance that a search changes the outcome, from which it is run
     variant: float = 0.04  # the same for a variant of a pose that is believed
