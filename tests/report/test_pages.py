@@ -22,6 +22,7 @@ Image = pytest.importorskip("PIL.Image")
 
 MARKUP = "<img src=x>{{ 1+1 }}&amp;\"'</script><!--<script>.ply"
 UTM = np.array([512_345.0, 5_432_100.0, 310.0])
+SCENE = "document.querySelector('.scene')._fullLayout.scene._scene"
 
 
 def settle(page):
@@ -35,7 +36,7 @@ def picture(page):
 
 
 def eye(page):
-    return page.evaluate("document.querySelector('.scene')._fullLayout.scene._scene.getCamera().eye")
+    return page.evaluate(f"{SCENE}.getCamera().eye")
 
 
 def field(page, name):
@@ -79,6 +80,8 @@ def test_a_pair_page(tmp_path, visit, example, make_record, coloured):
     assert gap_between_colours() > 100
 
     start = eye(page)
+    # Plotly's camera ignores the mouse for half a second after it is drawn.
+    page.wait_for_function(f"{SCENE}.camera.view.lastT() < performance.now()")
     page.mouse.move(300, 400)
     page.mouse.down()
     page.mouse.move(400, 400, steps=3)
