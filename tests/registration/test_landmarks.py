@@ -203,10 +203,18 @@ def test_given_settings_are_honoured():
     assert (record["config"]["gamma"], record["config"]["epsilon"]) == (0.02, 1e-4)
 
 
-def test_three_common_targets_do_if_m_says_so():
-    source, target = measured_twice(scatter(7, HALL), 2, 0.0005, POSE)
+@pytest.mark.parametrize("seed", [1, 4, 8])
+def test_three_common_targets_do_if_m_says_so(seed):
+    source, target = measured_twice(scatter(7, HALL, seed), 2, 0.0005, POSE)
     assert register(source, target)["status"] == "failed"
     assert_found(register(source, target, m=3), source, POSE, 0.02)
+
+
+def test_three_common_targets_that_are_nearly_isosceles_get_their_pose():
+    source, target = measured_twice(scatter(7, HALL), 2, 0.0005, POSE)
+    assert (
+        np.abs(moved(source, register(source, target, m=3)["transform"]) - moved(source, POSE)).max() < 0.02
+    )
 
 
 @pytest.mark.parametrize("factor", [0.975, 1.025])

@@ -182,10 +182,9 @@ def with_rivals(columns: Columns, same: np.ndarray) -> Columns:
 
 def _against_near_poses(columns: Columns) -> Columns:
     """Whether parts of the scene follow other poses, even ones so near that they pass for the same answer."""
-    found = {}
-    is_near = (columns["apart"] < NEAR) & (columns["faulty"] == 0) | np.eye(
-        len(columns["faulty"]), dtype=bool
-    )
+    found: Columns = {}
+    is_near = (columns["apart"] < NEAR) & (columns["faulty"] == 0)
+    np.fill_diagonal(is_near, True)
     if "cell" in columns:
         quarters = np.array([columns[f"quarter_{k}"] for k in range(4)]).clip(0)
         best = np.fmax.reduce(np.where(is_near, quarters[:, None], np.nan), axis=-1)

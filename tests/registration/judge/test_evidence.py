@@ -66,7 +66,16 @@ def test_a_scale_is_kept_only_if_it_is_worth_naming(factor, found):
 
 def test_a_twin_beyond_the_limits_is_no_rival_but_has_one():
     own = {"on": np.array([0.8, 0.8]), "faulty": np.array([0.0, 1]), "outside": np.array([0.0, 1])}
-    assert with_rivals(own, np.eye(2))["on_lead"].tolist() == [1, 0]
+    assert with_rivals(own | {"apart": 9 - 9 * np.eye(2)}, np.eye(2))["on_lead"].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("apart, lacking", [(1, [0.5, 0.5, 0.5]), (9, [0, 0, 0])])
+def test_a_pose_between_two_motions_lacks_what_near_poses_reach_in_every_quarter(apart, lacking):
+    quarters = np.array([[0.2, 0.2, 0.2, 0.2], [0.45, 0, 0.45, 0], [0, 0.45, 0, 0.45]])
+    own = {f"quarter_{k}": quarters[:, k] for k in range(4)} | {"cell": np.ones(3), "faulty": np.zeros(3)}
+    found = with_rivals(own | {"apart": apart * (1 - np.eye(3))}, np.ones((3, 3)))
+    assert found["quarter_lacking_0"] == pytest.approx([lacking[0], 0, 0])
+    assert found["quarters_lacking"] == pytest.approx(lacking, abs=0.06)
 
 
 @pytest.mark.parametrize("missing_right", [0, 1])
