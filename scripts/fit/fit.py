@@ -68,7 +68,7 @@ def main() -> None:
     store.mkdir(parents=True, exist_ok=True)
     saved.write_bytes(pickle.dumps((folds, weights)))
     random.Random(0).shuffle(every)
-    for share in BATCHES:
+    for share in BATCHES[-1:] if len(weights) > ALL_SITES else BATCHES:  # a whole fit needs no pilots
         waiting = [
             each for each in every[: int(share * len(every))] if not path_of(store, "entries", each).exists()
         ]

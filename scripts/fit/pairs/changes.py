@@ -240,6 +240,13 @@ def within(rng: Rng, scene: Scene, reach: float, settles: bool = True) -> Scene:
     return replace(scene, shape=None, twins=None) if settles else scene
 
 
+def placed_within(rng: Rng, scene: Scene) -> Scene:
+    """The files have the scans in place, as from GNSS or a fixture. Limits cannot settle a free motion."""
+    reach = size_of(scene.smaller) * spread(rng, 0.04, 0.25)
+    scene = started(rng, scene, spread(rng, 0.001, 2), reach * spread(rng, 0.001, 0.3))
+    return replace(scene, is_placed=True).with_settings(within=reach, within_deg=rng.uniform(4, 20))
+
+
 def with_putative_matches(rng: Rng, scene: Scene) -> Scene:
     """80 to 98 % of them are wrong."""
     source, target = surface_of(scene.source), surface_of(scene.target)
