@@ -15,6 +15,7 @@ from sdrsac_cli.geometry.subsets import spread_rows
 from sdrsac_cli.io.cloud import Cloud, LasOrigin, Series, UnlikeParts, fine_steps
 from sdrsac_cli.io.clouds import (
     is_named_as_e57,
+    is_named_as_las,
     read_cloud,
     read_frame,
     split_scans,
@@ -25,7 +26,7 @@ from sdrsac_cli.io.fields import Fields, colours_16_bit, flattened, has_colours,
 from sdrsac_cli.io.frames import Frame
 from sdrsac_cli.io.moving import warn_of_dropped_system, without_fields
 from sdrsac_cli.io.suspicions import unwarned
-from sdrsac_cli.multiway.merged_fields import joined_fields, on_common_terms
+from sdrsac_cli.multiway.merged_fields import joined_fields, on_common_terms, with_whole_intensities
 
 SCAN_FIELD = "scan"
 CLOUDCOMPARE_SCAN_FIELD = "scalar_scan"  # its command line drops a PLY's fields that lack the prefix
@@ -120,7 +121,8 @@ def _sample(cloud: Cloud) -> Cloud:
 
 def _joined(clouds: Sequence[Cloud], path: Path, frame: Frame | None = None) -> tuple[Cloud, list[str]]:
     """And the names of the fields that some lack."""
-    first, *_ = clouds = on_common_terms(list(clouds))
+    clouds = with_whole_intensities(list(clouds)) if is_named_as_las(path) else list(clouds)
+    first, *_ = clouds = on_common_terms(clouds)
     fields, partial = joined_fields(clouds, path)
     points = np.concatenate([cloud.points for cloud in clouds])
     fine = fine_steps(points)  # what suits the whole model, for scans that have no steps

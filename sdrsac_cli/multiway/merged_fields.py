@@ -8,12 +8,35 @@ import numpy as np
 
 from sdrsac_cli.errors import OutputError
 from sdrsac_cli.io.cloud import Cloud
-from sdrsac_cli.io.fields import Fields, colour_scale, colours_16_bit, flattened, has_colours, is_text, loose
+from sdrsac_cli.io.fields import (
+    Fields,
+    colour_scale,
+    colours_16_bit,
+    flattened,
+    has_colours,
+    is_text,
+    loose,
+    unused,
+)
 
 
 def on_common_terms(clouds: list[Cloud]) -> list[Cloud]:
     for step in (_with_one_shape, _with_one_no_data, _with_one_colour_scale):
         clouds = step(clouds)
+    return clouds
+
+
+def with_whole_intensities(clouds: list[Cloud]) -> list[Cloud]:
+    """For LAS. Among whole numbers, fractions would have every scan's intensity stretched, and be black."""
+    values = [cloud.fields.get("intensity", np.empty(0)) for cloud in clouds]
+    if not any(each.dtype.kind in "iu" and each.max(initial=0) > 1 for each in values):
+        return clouds
+    for number, own in enumerate(values):
+        if own.dtype.kind == "f" and len(own) and not ((own < 0) | (own > 1)).any():
+            fields = clouds[number].fields
+            whole = np.rint(np.nan_to_num(own) * 65535).astype(np.uint16)
+            kept = {"intensity": whole, unused("original_intensity", fields): own}
+            clouds[number] = replace(clouds[number], fields=fields | kept)
     return clouds
 
 

@@ -9,6 +9,7 @@ from plyfile import PlyData
 from support import moved, random_pose
 
 from sdrsac_cli.errors import OutputError
+from sdrsac_cli.io.clouds import read_cloud
 from sdrsac_cli.multiway.merged import write_merged
 from sdrsac_cli.multiway.poses_file import aln_name
 
@@ -31,6 +32,15 @@ def write_las(laspy, path, points, point_format):
     las.intensity = np.arange(len(points))
     las.write(path)
     return str(path)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_in_las_fractional_intensities_are_stretched_and_whole_ones_stay(tmp_path, order):
+    files = [write_table(tmp_path / f"{k}.csv", POINTS, intensity=each) for k, each in enumerate((1957, 0.5))]
+    write_merged(tmp_path / "m.las", {k: (file, np.eye(4)) for k, file in [*enumerate(files)][::order]}, None)
+    fields = read_cloud(tmp_path / "m.las").fields
+    assert fields["intensity"][::order].tolist() == [1957] * 20 + [32768] * 20
+    assert fields["original_intensity"][::order][20:].tolist() == [0.5] * 20
 
 
 def test_fields_are_kept_even_if_some_scans_lack_them(tmp_path, caplog):
