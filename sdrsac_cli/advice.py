@@ -12,6 +12,7 @@ from sdrsac_cli.registration.problem import Problem
 from sdrsac_cli.registration.result import Result
 from sdrsac_cli.registration.scan.control import CONTROL, agreeing_matches, misses
 from sdrsac_cli.registration.scan.resolution import derive_voxel
+from sdrsac_cli.registration.scan.tuning import PREPROCESS
 from sdrsac_cli.registration.units import name_units
 
 log = logging.getLogger(__name__)
@@ -102,8 +103,11 @@ def _missed_matches(problem: Problem, found: Result) -> str | None:
 def _own_settings(problem: Problem, found: Result) -> str | None:
     """A choice of the user's that is enough to explain the failure."""
     given, voxel = problem.settings, found.settings.voxel
+    fewer, more = sorted(len(scan.tree.points) for scan in (problem.source, problem.target))
     if problem.is_limited:
         return "Check that the scans overlap, and that the start is within --within and --within-deg."
+    if problem.init is not None and fewer <= PREPROCESS.few < more:
+        return "So few points fit a surface in many places: add --within and --within-deg."
     if problem.init is not None:
         judged = (
             "Leave out --refine none to improve it, or --init"

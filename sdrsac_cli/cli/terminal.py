@@ -38,9 +38,16 @@ def console() -> Console:
 
 
 class _Handler(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._warnings: set[str] = set()  # a file that is read again would repeat its own
+
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        say(prefix + record.getMessage())
+        if record.levelno < logging.WARNING:
+            say(record.getMessage())
+        elif (text := record.getMessage()) not in self._warnings:
+            self._warnings.add(text)
+            say(f"warning: {text}")
 
 
 def start_logging(quiet: bool, verbose: bool) -> None:

@@ -1,6 +1,7 @@
 """What a merge hands over, from poses that are given: E57, trajectories, moved scans, and `apply`."""
 
 import json
+import logging
 
 import laspy
 import numpy as np
@@ -167,6 +168,13 @@ def test_apply_finds_a_scans_pose_by_its_name(here, scan, status, outcome):
         assert outcome in run.stderr and not (here / "out.las").exists()
     else:
         np.testing.assert_allclose(laspy.read("out.las").xyz, moved(POINTS, outcome), 0, 2e-6)
+
+
+def test_a_warning_is_not_repeated(capsys):
+    start_logging(quiet=False, verbose=False)
+    for name in "aba":
+        logging.getLogger("sdrsac_cli.io").warning("%s: is odd", name)
+    assert capsys.readouterr().err == "warning: a: is odd\nwarning: b: is odd\n"
 
 
 def test_what_every_moved_scan_loses_is_said_once(here, capsys):

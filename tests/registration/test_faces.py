@@ -226,6 +226,7 @@ def test_probed_points_are_fitted_to_the_surface_from_a_start(tmp_path):
     assert np.abs(moved(probed, record["transform"]) - points).max() < 0.03
     assert record["uncertainty"] < 0.1
     assert "--init" in register(moved(probed, POSE), model)["reason"]
+    assert "--within" in register_pair(probed, model, Settings(min_confidence=1), init=np.eye(4))["reason"]
 
 
 def test_a_shallow_dent_counts_as_changed(tmp_path):
