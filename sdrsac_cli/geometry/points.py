@@ -1,5 +1,7 @@
 """N×3 arrays of points. Plain NumPy, so that reading and writing files needs no compiler."""
 
+import math
+
 import numpy as np
 
 
@@ -33,3 +35,14 @@ def enclosing_ball(points: np.ndarray) -> tuple[np.ndarray, float]:
     """The centre and half the diagonal of the bounding box."""
     low, high = bounds(points)
     return (low + high) / 2, float(np.linalg.norm(high - low)) / 2
+
+
+def rounding_step(points: np.ndarray) -> float:
+    """The step that all these coordinates were rounded to, or 0. They must not all be equal."""
+    gaps = np.diff(np.sort(points, axis=0), axis=0).ravel()
+    gaps = gaps[gaps > 1e-9 * gaps.max()]
+    decade = 10.0 ** math.floor(math.log10(gaps.min()))
+    for step in (gaps.min(), *(decade / 10**digits for digits in range(4))):
+        if np.abs(gaps / step - np.rint(gaps / step)).max() < 0.02:
+            return float(step)
+    return 0.0

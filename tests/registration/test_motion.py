@@ -37,6 +37,13 @@ def test_shift_does_not_turn(scans):
     )
 
 
+def test_a_turn_that_is_forbidden_counts_in_the_uncertainty():
+    (source, target), truth = overlapping_halves(0), heading(0.4)
+    record = register(source, moved(target, truth), motion="shift")
+    error = np.sqrt(np.square(moved(source, record["transform"]) - moved(source, truth)).sum(axis=1).mean())
+    assert error < record["uncertainty"] < 3 * error
+
+
 def test_the_vertical_is_the_up_axis():
     truth, (source, target) = (
         heading(70, (1, 2, 3))[np.ix_([1, 2, 0, 3], [1, 2, 0, 3])],

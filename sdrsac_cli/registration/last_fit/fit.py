@@ -1,5 +1,6 @@
 """Which data fix the judged pose, and what their residuals say of it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from sdrsac_cli.registration.last_fit.surfaces import (
     is_contradicted,
     on_surfaces,
     step_on,
+    way_to_rigid,
     with_scale,
 )
 from sdrsac_cli.registration.limits import fault_of
@@ -130,7 +132,10 @@ def _fit(
     if not is_aligned:
         return fit
     covariance = (error.covariance + np.outer(error.offset, error.offset))[:6, :6]
-    return fit._replace(covariance=(covariance + covariance.T) / 2, uncertainty=body.uncertainty(error))
+    uncertainty = body.uncertainty(error)
+    if surfaces and not points and pair.settings.motion != "rigid" and not pair.kind.planes:
+        uncertainty = math.hypot(uncertainty, way_to_rigid(surfaces, body, pair.views.at(judged).voxel))
+    return fit._replace(covariance=(covariance + covariance.T) / 2, uncertainty=uncertainty)
 
 
 def _may_be_grids(pair: ScanPair) -> bool:

@@ -25,7 +25,7 @@ LIMIT = 4.0  # times the misfit of the kept parts: a residual that is no longer 
 
 
 def on_stable_part(
-    overlap: Overlap, pose: np.ndarray, motion: np.ndarray, start: np.ndarray | None
+    overlap: Overlap, pose: np.ndarray, motion: np.ndarray, start: np.ndarray | None, rounding: float
 ) -> tuple[np.ndarray, float] | None:
     """A pose under which a third of the overlap fits far better than any does now, and its residuals' limit.
 
@@ -37,6 +37,8 @@ def on_stable_part(
     some = overlap.take(rows[spread_rows(len(rows), PARTS * PLACES)])
     gaps = pairs_of(some, pose).residuals
     now = np.sort(_misfits(gaps.reshape(PARTS, PLACES)))[:KEPT].mean()
+    if BETTER * now < rounding:  # only terraces could fit so much better
+        return None
     trimmed, misfit, is_tied = _trimmed(some, pose, motion)
     if 0 < misfit < BETTER * now:
         if is_tied or _is_oversize(some, pose):  # then any of its corners would fit

@@ -10,8 +10,10 @@ from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import move
 from sdrsac_cli.registration.icp.kernels import deviation_of, least_squares
 from sdrsac_cli.registration.icp.loop import icp
+from sdrsac_cli.registration.icp.motions import RIGID
 from sdrsac_cli.registration.last_fit.covariance import Body, Error, of_surfaces, with_unseen
 from sdrsac_cli.registration.last_fit.overlap import NEIGHBOURS, Overlap, Queries, choose_queries, overlap_of
+from sdrsac_cli.registration.last_fit.rounding import rounding_of
 from sdrsac_cli.registration.last_fit.stable import on_stable_part
 from sdrsac_cli.registration.last_fit.weights import Weighing, pairs_of, weighed
 from sdrsac_cli.registration.scan.view import View
@@ -53,11 +55,12 @@ def on_surfaces(
 ) -> Surfaces | None:
     """None if the scans hardly overlap. `start` is the user's, if that is nearly in place."""
     count, way = QUERIES if is_thorough else FEW_QUERIES, view.ways[0]
-    weighing = Weighing(TIGHT * way.noise * view.voxel / way.voxel if is_tight else math.inf)
+    noise, rounding = way.noise * view.voxel / way.voxel, rounding_of(view)
+    weighing = Weighing(TIGHT * max(noise, rounding) if is_tight else math.inf, rounding=rounding)
     queries = choose_queries(view, pose, count, True)
     pose, even = _settle(view, queries, pose, motion, weighing, PROJECTIONS if is_thorough else 2)
-    if is_thorough and not is_tight and (stable := on_stable_part(even, pose, motion, start)):
-        weighing = Weighing(stable[1])
+    if is_thorough and not is_tight and (stable := on_stable_part(even, pose, motion, start, rounding)):
+        weighing = weighing._replace(limit=stable[1])
         pose, even = _settle(view, queries, stable[0], motion, weighing, PROJECTIONS)
     if not _is_enough(even):
         return None
@@ -88,7 +91,8 @@ def is_contradicted(found: Surfaces, other: np.ndarray, body: Body) -> bool:
 
 def with_scale(found: Surfaces, scaled: np.ndarray, body: Body, voxel: float) -> tuple[Error, float]:
     """The error, with any scale that is beyond doubt; and its logarithm, if it is the misfit's cause."""
-    pose, even, weighing = found.pose, found.even, Weighing(found.weighing.limit)
+    pose, even = found.pose, found.even
+    weighing = Weighing(found.weighing.limit, rounding=found.weighing.rounding)
     error = of_surfaces(weighed(even, pose, weighing), scaled, body, voxel)
     if error.offset[6] ** 2 <= SUSPECT**2 * error.covariance[6, 6] + 1e-18:
         return found.error, 0.0
@@ -101,6 +105,15 @@ def with_scale(found: Surfaces, scaled: np.ndarray, body: Body, voxel: float) ->
         return found.error._replace(offset=twist), 0.0
     error = with_unseen(error, error.independent, pairs_of(even, pose), scaled, body)
     return error._replace(offset=SPARE * twist), float(twist[6])
+
+
+def way_to_rigid(found: Surfaces, body: Body, voxel: float) -> float:
+    """How far a turn that was forbidden would move the source, if the surfaces show one beyond doubt."""
+    weighing = Weighing(found.weighing.limit, rounding=found.weighing.rounding)
+    pose = step_on(found.even, found.pose, RIGID, weighing)
+    free = of_surfaces(weighed(found.even, pose, weighing), RIGID, body, voxel)
+    way = body.size(body.twist(found.pose, pose) + free.offset)
+    return SPARE * way if way**2 > SURE**2 * body.variance(free.covariance) else 0.0
 
 
 def _on_more_points(view: View, found: Surfaces, motion: np.ndarray, body: Body) -> Surfaces:

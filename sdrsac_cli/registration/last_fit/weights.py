@@ -12,6 +12,7 @@ from sdrsac_cli.registration.last_fit.overlap import Overlap, make_turn
 
 SMOOTHEST = 0.002  # of a piece's width: the least scatter that is believed
 LEAST = 0.03  # of that noise: the least standard deviation
+TERRACED = 2.0  # times that of any rounding: the least too, since a whole terrace shares its error
 POINT_WIDTH = 3.5  # standard deviations, at which a residual counts a quarter
 PATCH_WIDTH = 2.7  # and a patch's mean
 PATCHES = 12, 96  # places
@@ -22,6 +23,7 @@ CLIP = 3.0  # standard deviations: the most that one residual adds to its patch
 class Weighing(NamedTuple):
     limit: float = math.inf  # where only a part fits: residuals that exceed their scatter by it do not count
     shared: float = 3.0  # times the usual residual: what every place has beside its scatter, as from a warp
+    rounding: float = 0.0  # the standard deviation that rounded heights add to a residual
 
 
 def pairs_of(overlap: Overlap, pose: np.ndarray) -> Pairs:
@@ -45,6 +47,7 @@ def weighed(overlap: Overlap, pose: np.ndarray, weighing: Weighing) -> Pairs:
     usual = weighing.shared * deviation_of(lengths[counts])
     noise = np.sqrt(overlap.scatter**2 + (SMOOTHEST * overlap.widths) ** 2 + usual**2)
     noise *= max(deviation_of((lengths / noise)[counts]), LEAST)
+    noise = np.maximum(noise, TERRACED * weighing.rounding)
     scores = pairs.residuals / noise
     weights = weights * _geman_mcclure(scores**2, POINT_WIDTH) / noise**2
     # A block that moved shows in a patch's mean long before it does in a point.

@@ -1,10 +1,10 @@
 """Clouds seen as landmarks: points that were each measured in both, with no surface between them."""
 
-import math
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sdrsac_cli.geometry.points import rounding_step
 from sdrsac_cli.geometry.subsets import spread
 from sdrsac_cli.geometry.transforms import invert
 from sdrsac_cli.registration.scan.prepared import PreparedScan
@@ -111,7 +111,7 @@ class LandmarkSets:
         largest = max(np.abs(scan.centroid).max() + scan.radius for scan in self.scans)
         self.exact = max(1e-6 * self.unit, 1e-14 * largest)  # a distance that is only arithmetic's rounding
         # The step of coordinates that were written with few digits, such as whole pixels; not a grid's.
-        steps = [_step(spread(tree.points, 1000)) for tree in (self.smaller, self.larger)]
+        steps = [rounding_step(spread(tree.points, 1000)) for tree in (self.smaller, self.larger)]
         self.rounding = [step * (step < spacing / 1.5) for step, spacing in zip(steps, spacings, strict=True)]
 
     def oriented(self, pose: np.ndarray) -> np.ndarray:
@@ -136,13 +136,3 @@ def _crowds(scan: PreparedScan) -> Crowding:
     found, distances = scan.tree.neighbours(points, min(LANDMARKS.crowds[0], len(points)))
     wide, narrow = (2 * spreads(points[found[:, :count]]) for count in LANDMARKS.crowds)
     return Crowding(found.shape[1], wide, narrow, distances[:, 1].copy())
-
-
-def _step(points: np.ndarray) -> float:
-    gaps = np.diff(np.sort(points, axis=0), axis=0).ravel()
-    gaps = gaps[gaps > 1e-9 * gaps.max()]
-    decade = 10.0 ** math.floor(math.log10(gaps.min()))
-    for step in (gaps.min(), *(decade / 10**digits for digits in range(4))):
-        if np.abs(gaps / step - np.rint(gaps / step)).max() < 0.02:
-            return float(step)
-    return 0.0
