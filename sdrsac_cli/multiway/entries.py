@@ -164,7 +164,9 @@ def explain_scans(
         return pairs[row]["source_scan"], pairs[row]["target_scan"]
 
     for number, (scan, own) in enumerate(zip(scans, rows, strict=True)):
-        scan["links"] = len({frozenset(ends(row)) for row in own if pairs[row]["used"]})
+        # A refit starts where the other links put its scans, so it is no check on them.
+        holding = (row for row in own if pairs[row]["used"] and pairs[row]["method"] != "refit")
+        scan["links"] = len({frozenset(ends(row)) for row in holding})
         if scan["status"] == "placed":
             scan["reason"] = _why_placed(scan, number in picked)
         elif scan["status"] == "unplaced":

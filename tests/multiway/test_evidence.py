@@ -102,6 +102,7 @@ def test_refits_bring_rough_pairs_down_to_the_noise(floor):
         pytest.approx(0.985, abs=0.006),
     )
     assert 0.1 < refit["overlap"] < 1
+    assert sorted(scan["links"] for scan in model.scans) == [1, 1, 2]
 
 
 @pytest.mark.parametrize("shift, status", [(0, "placed"), (1.5, "unplaced")])
