@@ -36,6 +36,11 @@ def test_a_record_with_no_pose_is_no_start():
         sdrsac.register(POINTS, POINTS, init={"status": "failed", "transform": None})
 
 
+def test_a_depth_frame_is_its_points():
+    points = np.random.default_rng(0).random((20, 30, 3))
+    assert np.array_equal(sdrsac.load(points).points, points.reshape(-1, 3))
+
+
 def test_the_first_three_columns_of_a_wide_array_are_its_points_unless_others_are_named():
     wide = np.c_[POINTS, np.arange(50), COLOURS]
     before = wide.copy()

@@ -30,6 +30,7 @@ def _of_array(rows: np.ndarray, label: str, columns: str | None, with_fields: bo
         cloud = from_array(rows, True, columns, label)
         return _cloud(cloud.points, cloud.fields)
     rows = rows if rows.dtype.kind in "fiu" else rows.astype(np.float64)
+    rows = rows.reshape(-1, 3) if rows.ndim == 3 and rows.shape[2] == 3 else rows  # a depth frame
     if rows.ndim != 2 or rows.shape[1] < 2 or 3 < rows.shape[1] > len(rows):
         raise Malformed(
             f"must have the shape N×3, N×2 or wider, with a row for each point, but has {rows.shape}"
