@@ -22,6 +22,7 @@ from sdrsac_cli.registration.last_fit.points import (
     on_points,
     paired_points,
 )
+from sdrsac_cli.registration.last_fit.rounding import rounding_of
 from sdrsac_cli.registration.last_fit.surfaces import (
     Surfaces,
     is_contradicted,
@@ -33,6 +34,7 @@ from sdrsac_cli.registration.last_fit.surfaces import (
 from sdrsac_cli.registration.limits import fault_of
 from sdrsac_cli.registration.pair import ScanPair
 from sdrsac_cli.registration.problem import Problem
+from sdrsac_cli.registration.proposers.start import exact_copies
 from sdrsac_cli.registration.scan.chance import PLAIN, agreement
 from sdrsac_cli.registration.scan.prepared import PreparedScan
 from sdrsac_cli.registration.sdrsac.solvers import make_solver
@@ -127,6 +129,8 @@ def _fit(
             error, growth = with_scale(surfaces, pair.motion.twists(True), body, pair.views.at(judged).voxel)
             fit = fit._replace(growth=growth)
         error = error._replace(offset=error.offset + body.twist(pose, surfaces.pose))
+        if (shared := rounding_of(pair.views.at(judged)).shared) and not pair.once(exact_copies, pair):
+            error = error._replace(covariance=error.covariance + 3 * shared**2 * body.evenly(motion))
     else:
         fit, error = Fit(pose), body.within(pair.views.at(judged).voxel, motion)
     if not is_aligned:

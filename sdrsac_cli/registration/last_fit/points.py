@@ -18,6 +18,7 @@ from sdrsac_cli.registration.scan.control import CONTROL
 FALSE_ALARM = 0.002  # the chance that a set of sound points loses one
 MOST_TESTED = 30  # points that may be left out
 MANY_MISSED = 0.2  # pairs that only just missed, for each that was kept: the kept may then fit well by luck
+DIAGONAL = 1.8  # steps, across a cell
 ROUNDING = 1e-3  # of a match's tolerance: a misfit that is no blunder, however well the others fit
 
 
@@ -39,7 +40,10 @@ def paired_points(pair: ScanPair, pose: np.ndarray, motion: np.ndarray) -> Point
         if is_near.sum() >= 3:
             is_near[is_near] = _are_sound(matches[is_near], pose, motion, dimensions, ROUNDING * tolerance)
             return Points("control points", matches[is_near], matches[~is_near])
-    if not (sets := pair.kind.landmarks) or len((found := agreement(sets, pose)).pairs) < 3:
+    if not (sets := pair.kind.landmarks):
+        return None
+    # Of lists that are rounded alike, some points coincide, and the others fall in a neighbouring cell.
+    if len((found := agreement(sets, pose, least=DIAGONAL * min(sets.rounding))).pairs) < 3:
         return None
     pairs, nearly = map(sets.points_of, (found.pairs, near_misses(sets, pose, found.tolerance)))
     least = max(*sets.rounding, sets.exact) * (scale_of(pose) if sets.swapped else 1)

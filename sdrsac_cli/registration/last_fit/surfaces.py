@@ -55,7 +55,7 @@ def on_surfaces(
 ) -> Surfaces | None:
     """None if the scans hardly overlap. `start` is the user's, if that is nearly in place."""
     count, way = QUERIES if is_thorough else FEW_QUERIES, view.ways[0]
-    noise, rounding = way.noise * view.voxel / way.voxel, rounding_of(view)
+    noise, rounding = way.noise * view.voxel / way.voxel, rounding_of(view).each
     weighing = Weighing(TIGHT * max(noise, rounding) if is_tight else math.inf, rounding=rounding)
     queries = choose_queries(view, pose, count, True)
     pose, even = _settle(view, queries, pose, motion, weighing, PROJECTIONS if is_thorough else 2)

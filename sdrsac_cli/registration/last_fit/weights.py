@@ -23,7 +23,7 @@ CLIP = 3.0  # standard deviations: the most that one residual adds to its patch
 class Weighing(NamedTuple):
     limit: float = math.inf  # where only a part fits: residuals that exceed their scatter by it do not count
     shared: float = 3.0  # times the usual residual: what every place has beside its scatter, as from a warp
-    rounding: float = 0.0  # the standard deviation that rounded heights add to a residual
+    rounding: float = 0.0  # the standard deviation that rounded coordinates add to a residual
 
 
 def pairs_of(overlap: Overlap, pose: np.ndarray) -> Pairs:

@@ -23,7 +23,9 @@ class Agreement(NamedTuple):
     evidence: float  # −ln of how many poses would fit this well, were the sets unrelated
 
 
-def agreement(sets: LandmarkSets, pose: np.ndarray, rows: np.ndarray | None = None) -> Agreement:
+def agreement(
+    sets: LandmarkSets, pose: np.ndarray, rows: np.ndarray | None = None, least: float = 0.0
+) -> Agreement:
     """Judged on those `rows` of the smaller set, or on all. The tolerance is the one least due to chance."""
     rows = np.arange(len(sets.smaller.points)) if rows is None else rows
     pose = sets.oriented(pose)
@@ -39,7 +41,7 @@ def agreement(sets: LandmarkSets, pose: np.ndarray, rows: np.ndarray | None = No
     count = int(evidence.argmax()) + 1
     # A fit draws few pairs closer than their noise would.
     typical = float(np.median(distances[order[:count]])) * math.sqrt(count / max(count - 2.5, 1))
-    tolerance = max(TOLERANCE * typical, sets.exact)
+    tolerance = max(TOLERANCE * typical, sets.exact, least)
     within = distances <= tolerance
     return Agreement(pairs[within], distances[within], tolerance, float(evidence[count - 1]))
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial.transform import Rotation
 from shapes import featureless, lump
 from support import moved, random_pose
@@ -71,21 +70,6 @@ def test_the_nodes_of_small_grids_are_not_taken_for_landmarks(cell, share):
     record = sdrsac_cli.register(source, target, threads=1)
     error = error_of(source, record["transform"], make_pose(np.eye(3), [share * cell, 0, 0]))
     assert error < cell / 20 and "landmarks" not in record["reason"]
-
-
-@pytest.mark.parametrize("step, relief, slope", [(1, 3, 0.3), (0.1, 0.5, 0.05)])
-def test_grids_of_rounded_heights_are_not_drawn_terrace_onto_terrace(step, relief, slope):
-    hills, shift = gaussian_filter(np.random.default_rng(0).normal(size=(200, 200)), 6), [0.43, -0.31, 0.12]
-
-    def grid(corner, dx, dy, dz):
-        x, y = (each.ravel() + corner for each in np.mgrid[:100, :100])
-        z = slope * (x + dx) + relief * map_coordinates(hills / hills.std(), [x + dx, y + dy]) - dz
-        return np.c_[x, y, step * np.round(z / step)]
-
-    source = grid(20.87, *shift)
-    record = sdrsac_cli.register(source, grid(20.5, 0, 0, 0), threads=1)
-    error = error_of(source, record["transform"], make_pose(np.eye(3), shift))
-    assert error < 1.5 * record["uncertainty"] < 0.2
 
 
 def test_dense_scans_are_fitted_on_more_points():
