@@ -97,7 +97,8 @@ def _is_no_scan(path: Path) -> bool:
         return False
     if {b"source", b"target"} <= set(re.findall(rb"\w+", lines[0])) and b"#" not in lines[0]:
         return True
-    if find_header([line.decode("ascii", "ignore") for line in lines], {"scan", "point", "x", "y", "z"}):
+    picks = find_header([line.decode("ascii", "ignore") for line in lines], {"scan", "point", "x", "y", "z"})
+    if picks and picks.names[-1] != "scan":  # there, a merged list has its scans' numbers
         return True
     rows = sum(bool(_TWO_NUMBERS.search(line)) for line in lines)
     is_notes = (

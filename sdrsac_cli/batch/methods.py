@@ -18,9 +18,7 @@ from sdrsac_cli.registration.scan.prepared import prepare
 from sdrsac_cli.scans import Scan
 
 LOOK_ITERATIONS = 2
-LOOK_P_S = (
-    0.985  # about what a lone link needs in a large project; a search that stops sooner may not show it
-)
+LOOK_P_S = 0.985  # about the confidence that a lone link needs in a large project
 GATHERED_POINTS = 200_000  # of the scans that stand in for one target
 
 

@@ -219,7 +219,7 @@ def test_a_control_file_is_read_by_its_header(tmp_path, title):
 
 def test_a_control_file_among_the_scans_is_no_scan(tmp_path):
     (tmp_path / "control.csv").write_text(HEADER + ROWS)
-    (tmp_path / "targets.csv").write_text("point,x,y,z\np,1,2,3\nq,4,5,6\nr,7,8,0\n")
+    (tmp_path / "targets.csv").write_text("point,x,y,z,scan\np,1,2,3,0\nq,4,5,6,0\nr,7,8,0,1\n")
     assert list_scans(tmp_path) == [tmp_path / "targets.csv"]
 
 

@@ -130,7 +130,8 @@ def _fit(
             fit = fit._replace(growth=growth)
         error = error._replace(offset=error.offset + body.twist(pose, surfaces.pose))
         if (shared := rounding_of(pair.views.at(judged)).shared) and not pair.once(exact_copies, pair):
-            error = error._replace(covariance=error.covariance + 3 * shared**2 * body.evenly(motion))
+            along_each_axis = 3 * shared**2 * body.evenly(motion)
+            error = error._replace(covariance=error.covariance + along_each_axis)
     else:
         fit, error = Fit(pose), body.within(pair.views.at(judged).voxel, motion)
     if not is_aligned:
