@@ -43,4 +43,4 @@ def test_the_true_pose_brings_the_parts_of_a_scan_together(tmp_path):
 
 
 def test_a_generated_pair_gets_its_ratio(tmp_path):
-    assert 1 < measure("exact", make_pair("rooms", 2, tmp_path, seed=0))["ratio"] < 20
+    assert 1 < measure("exact", make_pair("mounds", 1, tmp_path, seed=0))["ratio"] < 20
