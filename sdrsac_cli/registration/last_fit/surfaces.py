@@ -91,8 +91,7 @@ def is_contradicted(found: Surfaces, other: np.ndarray, body: Body) -> bool:
 
 def with_scale(found: Surfaces, scaled: np.ndarray, body: Body, voxel: float) -> tuple[Error, float]:
     """The error, with any scale that is beyond doubt; and its logarithm, if it is the misfit's cause."""
-    pose, even = found.pose, found.even
-    weighing = Weighing(found.weighing.limit, rounding=found.weighing.rounding)
+    pose, even, weighing = found.pose, found.even, found.weighing
     error = of_surfaces(weighed(even, pose, weighing), scaled, body, voxel)
     if error.offset[6] ** 2 <= SUSPECT**2 * error.covariance[6, 6] + 1e-18:
         return found.error, 0.0
@@ -109,9 +108,8 @@ def with_scale(found: Surfaces, scaled: np.ndarray, body: Body, voxel: float) ->
 
 def way_to_rigid(found: Surfaces, body: Body, voxel: float) -> float:
     """How far a turn that was forbidden would move the source, if the surfaces show one beyond doubt."""
-    weighing = Weighing(found.weighing.limit, rounding=found.weighing.rounding)
-    pose = step_on(found.even, found.pose, RIGID, weighing)
-    free = of_surfaces(weighed(found.even, pose, weighing), RIGID, body, voxel)
+    pose = step_on(found.even, found.pose, RIGID, found.weighing)
+    free = of_surfaces(weighed(found.even, pose, found.weighing), RIGID, body, voxel)
     way = body.size(body.twist(found.pose, pose) + free.offset)
     return SPARE * way if way**2 > SURE**2 * body.variance(free.covariance) else 0.0
 
