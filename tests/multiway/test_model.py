@@ -105,7 +105,7 @@ def test_a_pair_that_nothing_suggests_is_found_while_components_stay_apart(strip
 
 def test_the_work_is_bounded_when_nothing_fits(strip):
     model = merge(*strip, lambda *_: (0.0, np.eye(4)))
-    assert len(model.pairs) == len({pair["id"] for pair in model.pairs}) <= PAIRS_PER_SCAN * 48
+    assert len(model.pairs) == len({pair["id"] for pair in model.pairs}) == PAIRS_PER_SCAN * 48
     assert {scan["status"] for scan in model.scans} == {"unplaced"}
 
 

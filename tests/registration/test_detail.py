@@ -32,6 +32,7 @@ def test_the_pose_is_that_of_the_unchanged_ground(change, share, seed):
     assert error < 0.01
     assert record["changed"] == pytest.approx(share, abs=0.1)
     assert record["residual"] == pytest.approx(0.012, abs=0.006)
+    assert record["status"] == "aligned" or change is under_snow  # which is among the doubtful pairs
 
 
 @pytest.mark.parametrize("change", [under_snow, slid(0.4)], ids=["snow", "landslide"])
@@ -47,6 +48,12 @@ def test_gentle_slopes_hold_a_slide_to_about_the_noise(seed):
     record = register(source, target + shift)
     assert record["status"] == "aligned"
     assert np.abs(moved(source, record["transform"]) - source - shift).max() < 0.15
+
+
+def test_two_bodies_of_like_size_are_ambiguous():
+    record, _ = registered(*hillside(0, slid(0.5)))
+    assert record["status"] == "ambiguous"
+    assert record["reason"].count("a turn of") == 2 or record["cause"] == "rival"
 
 
 def test_the_residual_does_not_grow_with_the_spacing():

@@ -71,6 +71,16 @@ def test_landmarks_are_matched(count, unshared, box, noise, swapped):
     assert 0.3 * noise < record["residual"] < 3.5 * noise
 
 
+def test_a_plot_is_found_among_the_stems_of_a_stand():
+    rng, stand = np.random.default_rng(0), scatter(1200, MAP)
+    stand[:, 2] = np.sin(stand[:, 0] / 9) + np.cos(stand[:, 1] / 7)
+    plot = stand[np.linalg.norm(stand[:, :2] - [30, 60], axis=1) < 17]
+    plot, stand = (
+        rng.permutation(each + rng.normal(0, 0.08, each.shape))[len(each) // 5 :] for each in (plot, stand)
+    )
+    assert_found(register(plot, moved(stand, YAW)), plot, YAW, 0.15)
+
+
 def test_a_few_of_the_landmarks_are_found_among_them_all():
     source, target = measured_twice(scatter(300, TANK), 0, 0.05, POSE)
     assert_found(register(source[:30], target), source, POSE, 0.3)
